@@ -16,12 +16,13 @@ import time
 import numpy as np
 
 import parfemcouple as pfc
-from parfemcouple import adaptive, marking
-from parfemcouple.expressions import Expression, define
+from parfemcouple.adaptivity import loop as adaptive
+from parfemcouple.adaptivity import marking
+from parfemcouple.data.expressions import Expression, define
 from parfemcouple.mesh.shapes import make_shape
 from parfemcouple.parallel import mesh as distributed
-from parfemcouple.parallel.exterior import exterior_of
 from parfemcouple.parallel.runtime import MPI
+from parfemcouple.spaces.exterior import exterior_of
 
 WORLD = MPI.COMM_WORLD
 POLAR = define({"a": "atan2(y, x)", "phi": "where(a < -pi/8, a + 2*pi, a)"})

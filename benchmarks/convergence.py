@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 import parfemcouple as pfc
-from parfemcouple.couplings import COUPLINGS
-from parfemcouple.io.experiments import EXPERIMENTS, FIT_FROM
-from parfemcouple.io.problem_file import read_problem_file
+from parfemcouple.problem_file.reader import read_problem_file
+from parfemcouple.runs.experiments import EXPERIMENTS, FIT_FROM
+from parfemcouple.solvers.couplings import COUPLINGS
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 MISSED = " MISSED"

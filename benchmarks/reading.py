@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from parfemcouple.io.meshes import read_triangulation
-from parfemcouple.io.tables import read_points
+from parfemcouple.io.meshes.reader import read_triangulation
+from parfemcouple.io.tables.reader import read_points
 
 
 def box(counts):

@@ -8,51 +8,51 @@ package starts neither MPI nor PETSc.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import threads, transport
+from .base import threads, transport
 
 threads.default_to_one()
 transport.set_defaults()
 
 if TYPE_CHECKING:
-    from .adaptive import Level, adapt
-    from .errors import Error, InputError, SolverError, Stopped
-    from .estimator import Estimate, estimate
-    from .exact import Exact
-    from .io.bh import read_bh
-    from .io.sources import read_mesh, shape
+    from .adaptivity.estimator import Estimate, estimate
+    from .adaptivity.loop import Level, adapt
+    from .adaptivity.marking import Marks, mark, refine
+    from .base.errors import Error, InputError, SolverError, Stopped
+    from .coupled.problem import Floating, Problem
+    from .coupled.solution import Solution, solve
+    from .data.exact import Exact
+    from .data.materials import Isotropic, Linear, Nonlinear
+    from .io.meshes.sources import read_mesh, shape
     from .io.state import load, save
+    from .io.tables.bh import read_bh
     from .io.vtu import write
-    from .marking import Marks, mark, refine
-    from .materials import Isotropic, Linear, Nonlinear
     from .parallel.mesh import Mesh
     from .parallel.runtime import log
     from .physics.coils import Loop, Polyline, Winding
     from .physics.curves import BHCurve
     from .physics.electrostatics import Electrostatics
     from .physics.magnetostatics import Magnetostatics
-    from .problem import Floating, Problem
-    from .solution import Solution, solve
     from .solvers.operators import BoundaryOperators, boundary_operators
 
 _MODULES = {
-    "adaptive": ["Level", "adapt"],
-    "errors": ["Error", "InputError", "SolverError", "Stopped"],
-    "estimator": ["Estimate", "estimate"],
-    "exact": ["Exact"],
-    "io.bh": ["read_bh"],
-    "io.sources": ["read_mesh", "shape"],
+    "adaptivity.loop": ["Level", "adapt"],
+    "base.errors": ["Error", "InputError", "SolverError", "Stopped"],
+    "adaptivity.estimator": ["Estimate", "estimate"],
+    "data.exact": ["Exact"],
+    "io.tables.bh": ["read_bh"],
+    "io.meshes.sources": ["read_mesh", "shape"],
     "io.state": ["load", "save"],
     "io.vtu": ["write"],
-    "marking": ["Marks", "mark", "refine"],
-    "materials": ["Isotropic", "Linear", "Nonlinear"],
+    "adaptivity.marking": ["Marks", "mark", "refine"],
+    "data.materials": ["Isotropic", "Linear", "Nonlinear"],
     "parallel.mesh": ["Mesh"],
     "parallel.runtime": ["log"],
     "physics.coils": ["Loop", "Polyline", "Winding"],
     "physics.curves": ["BHCurve"],
     "physics.electrostatics": ["Electrostatics"],
     "physics.magnetostatics": ["Magnetostatics"],
-    "problem": ["Floating", "Problem"],
-    "solution": ["Solution", "solve"],
+    "coupled.problem": ["Floating", "Problem"],
+    "coupled.solution": ["Solution", "solve"],
     "solvers.operators": ["BoundaryOperators", "boundary_operators"],
 }
 

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import parfemcouple as pfc
-from parfemcouple import couplings
-from parfemcouple.expressions import Expression, define
+from parfemcouple.data.expressions import Expression, define
+from parfemcouple.solvers import couplings
 
 COUPLINGS = list(couplings.COUPLINGS)
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parent / "samples"
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SATURATING = pfc.Isotropic(lambda t: 2 + 1 / (1 + t))
 _POLAR = define({"r": "hypot(x, y)", "a": "atan2(y, x)", "phi": "where(a < -pi/8, a + 2*pi, a)"})

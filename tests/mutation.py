@@ -20,17 +20,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from parfemcouple.errors import InputError
-from parfemcouple.expressions import Expression, define
-from parfemcouple.io.meshes import read_triangulation
-from parfemcouple.io.probes import probe_points
-from parfemcouple.io.problem_file import read_problem_file
-from parfemcouple.io.sources import shape
-from parfemcouple.io.tables import read_points, read_table
+from parfemcouple.base.errors import InputError
+from parfemcouple.data.expressions import Expression, define
+from parfemcouple.io.meshes.reader import read_triangulation
+from parfemcouple.io.meshes.sources import shape
+from parfemcouple.io.tables.reader import read_points, read_table
 from parfemcouple.io.text import read_text
-from parfemcouple.mesh.description import describe
+from parfemcouple.mesh.checks.description import describe
+from parfemcouple.problem_file.probes import probe_points
+from parfemcouple.problem_file.reader import read_problem_file
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parent / "samples"
 WORDS = [
     *b"0 1 2 3 4 -1 15 0.5 1e-320 1e308 -1e999 nan inf 2147483648 99999999999 18446744073709551616".split(),
     *b"1,5 1.000 x y $Nodes $EndNodes *ELSET # \" ' ; , ( ] \0 \xff \xc2\xb2 \r".split(b" "),

@@ -13,7 +13,7 @@ import parfemcouple as pfc
 
 MU0 = 4e-7 * math.pi
 EPS0 = 8.854187817e-12
-TABLES = Path(__file__).parent / "data" / "bh"
+TABLES = Path(__file__).parent / "samples" / "bh"
 CUBE_CAPACITANCE = 0.66067815  # over 4 pi eps0 a
 POLARISABILITY = {2: 2.1884396, 3: 3.6443052}  # of the conducting square and cube, over their volume
 PRISM_FACTOR = 0.49592204  # the demagnetising factor of 10 x 10 x 5 along its short edge

@@ -6,8 +6,8 @@ import tempfile
 import pytest
 from commands import start
 
-from parfemcouple import jit, transport
-from parfemcouple.memory import group_limits
+from parfemcouple.base import jit, transport
+from parfemcouple.base.memory import group_limits
 
 COMPLEX = "import mpi4py.MPI; from petsc4py import PETSc; PETSc.ScalarType = complex"
 

@@ -2,11 +2,16 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from ..mesh.surface import Surface
-from . import segment_fields, segment_pairs, segments, triangle_blocks, triangle_fields, triangles
 from .curl import Curl
-from .rules import TRIANGLE_RULES
+from .segments import closed_forms as segments
+from .segments import fields as segment_fields
+from .segments import pairs as segment_pairs
+from .triangles import blocks as triangle_blocks
+from .triangles import closed_forms as triangles
+from .triangles import fields as triangle_fields
+from .triangles.rules import TRIANGLE_RULES
 from .workspace import new_workspace
 
 _NO_FACET = -1

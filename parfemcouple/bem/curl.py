@@ -7,7 +7,7 @@ nu x grad g in 3D (c = 3).
 import numpy as np
 import scipy.sparse
 
-from ..arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from ..mesh.surface import Surface
 
 

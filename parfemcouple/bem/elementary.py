@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..jit import helper
+from ..base.jit import helper
 
 TINY = 1e-290  # keeps a point that rounds onto a corner or an edge from giving infinity
 _MANTISSA_BITS = 52

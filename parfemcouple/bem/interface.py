@@ -7,7 +7,7 @@ facet and `g` is given at the nodes. Every member of a team passes the whole of 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from ..arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 
 
 class Team(NamedTuple):

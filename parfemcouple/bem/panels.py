@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
-from ..jit import helper
-from ..mesh.quadrature import gauss
+from ..base.arrays import Floats
+from ..base.jit import helper
+from ..elements.quadrature import gauss
 from .workspace import LANES, NODE, POLE, TILE, WEIGHT
 
 SHORTEST_PANEL = 1e-11  # steps over a singularity on the line itself, at a hundredth of this error

@@ -5,8 +5,8 @@ BLAS packs the matrix first, which takes three times as long for so few vectors.
 
 import numpy as np
 
-from ..arrays import Floats
-from ..jit import kernel
+from ..base.arrays import Floats
+from ..base.jit import kernel
 from .workspace import borrowing
 
 _COLUMNS = 8  # added at a time, so that the sums are seldom loaded and stored

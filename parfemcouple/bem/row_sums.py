@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..errors import notices
+from ..base.arrays import Floats, Ints
+from ..base.errors import notices
 from ..mesh.surface import Surface
 from .interface import Team
 

@@ -1,6 +1,6 @@
 """The choice between dense and multipole operators."""
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from ..mesh.surface import Surface
 from .dense import DenseOperators, dense_potential
 from .fmm import MultipoleOperators, multipole_potential

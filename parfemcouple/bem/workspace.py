@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import helper
+from ..base.arrays import Floats, Ints
+from ..base.jit import helper
 
 LANES = 8  # doubles in the widest vector; loops are padded to it, so that none has a scalar tail
 TILE = 256  # facets or points handled at once, few enough to stay in the first cache

@@ -8,15 +8,16 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import Error, InputError, SolverError, Stopped, notices
+from ..base.errors import Error, InputError, SolverError, Stopped, notices
 from ..io.archive import read_archive
-from ..io.folder import STATE, read_summary
-from ..io.identity import fingerprint, identify, require_unchanged
-from ..io.problem_file import ProblemFile, read_problem_file
-from ..io.variations import Case
+from ..io.records import STATE
 from ..parallel import stopping
 from ..parallel.failure import from_root, on_root
 from ..parallel.runtime import MPI
+from ..problem_file.reader import ProblemFile, read_problem_file
+from ..runs.folder import read_summary
+from ..runs.identity import fingerprint, identify, require_unchanged
+from ..runs.variations import Case
 from .runner import run_problem
 from .terminal import counted, say
 

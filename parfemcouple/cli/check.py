@@ -4,19 +4,19 @@ import argparse
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ..assembly import check_data
-from ..errors import InputError
-from ..io.first_mesh import expected_bytes, given_mesh
-from ..io.meshes import read_triangulation
-from ..io.probes import probe_points
-from ..io.problem_file import read_problem_file
-from ..io.schema import Settings
+from ..base.errors import InputError
+from ..coupled.assembly import check_data
+from ..io.meshes.reader import read_triangulation
 from ..io.text import naming
-from ..io.validation import quoted
-from ..mesh.description import Description, Group, describe
+from ..mesh.checks.description import Description, Group, describe
 from ..parallel.failure import from_root, on_root
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI, Comm
+from ..problem_file.first_mesh import expected_bytes, given_mesh
+from ..problem_file.probes import probe_points
+from ..problem_file.reader import read_problem_file
+from ..problem_file.schema import Settings
+from ..problem_file.validation import quoted
 from .solve import add_overrides
 from .terminal import counted, say
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, NoReturn
 
 from .. import __version__
-from ..errors import Error, InputError, SolverError, Stopped, notices
+from ..base.errors import Error, InputError, SolverError, Stopped, notices
 from . import launch, terminal
 
 

@@ -5,12 +5,12 @@ import contextlib
 import shlex
 from pathlib import Path
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..io.atomic import writing
-from ..io.problem_file import read_problem_file
-from ..io.validation import Refusal, choose
 from ..parallel.failure import on_root
 from ..parallel.runtime import MPI
+from ..problem_file.reader import read_problem_file
+from ..problem_file.validation import Refusal, choose
 from .terminal import say
 
 

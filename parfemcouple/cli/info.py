@@ -14,17 +14,17 @@ from pathlib import Path
 import numpy as np
 
 from .. import __version__
-from ..adaptive import adapt
-from ..couplings import COUPLINGS
-from ..exact import Exact
-from ..io.figures.raster import Window, paint
-from ..io.figures.section import Patches
-from ..io.sources import read_mesh
-from ..marking import refine
-from ..materials import Isotropic
+from ..adaptivity.loop import adapt
+from ..adaptivity.marking import refine
+from ..coupled.problem import Problem
+from ..data.exact import Exact
+from ..data.materials import Isotropic
+from ..figures.raster import Window, paint
+from ..figures.section import Patches
+from ..io.meshes.sources import read_mesh
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI, PETSc
-from ..problem import Problem
+from ..solvers.couplings import COUPLINGS
 from .signals import watching
 from .terminal import counted, say
 

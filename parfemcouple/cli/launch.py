@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from types import ModuleType
 from typing import Any
 
-from ..errors import InputError, notices
+from ..base.errors import InputError, notices
 
 # What launchers tell their processes: how many there are, and which one this is.
 # SLURM_NTASKS is left out, as it is set in a batch script's own shell too.

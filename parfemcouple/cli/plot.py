@@ -9,16 +9,16 @@ import re
 from functools import partial
 from pathlib import Path
 
-from ..errors import InputError
-from ..io import folder as files
+from ..base.errors import InputError
+from ..figures.scene import Scene, scene_of
+from ..figures.section import Plane
 from ..io.atomic import replacing, writing
-from ..io.figures.scene import Scene, scene_of
-from ..io.figures.section import Plane
-from ..io.history import History
-from ..io.identity import stored_problem
 from ..io.state import read_state
 from ..parallel.failure import from_root, on_root
 from ..parallel.runtime import MPI, Comm
+from ..runs import folder as files
+from ..runs.history import History
+from ..runs.identity import stored_problem
 from .terminal import say
 
 COMPARISON = Path("comparison.png")
@@ -76,7 +76,7 @@ def _compare(folders: list[Path], path: Path) -> None:
         )
     shared = os.path.commonpath([os.path.dirname(os.path.abspath(folder)) for folder in folders])
     runs = [History.read(folder, os.path.relpath(folder, shared)) for folder in folders]
-    from ..io.figures.files import write_comparison
+    from ..figures.files import write_comparison
 
     _make_parent(path)
     write_comparison(path, runs)
@@ -116,7 +116,7 @@ def _enlist(folder: Path, names: list[str]) -> None:
 
 
 def _draw(path: Path, subjects: list[str], run: History, scene: Scene | None) -> None:
-    from ..io.figures.files import write_run
+    from ..figures.files import write_run
 
     _make_parent(path)
     write_run(path, subjects, run, scene)

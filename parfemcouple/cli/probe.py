@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..io.atomic import writing
-from ..io.identity import stored_problem
-from ..io.probes import csv_chunks
 from ..io.state import read_state
-from ..io.tables import read_points
+from ..io.tables.reader import read_points
 from ..parallel.failure import from_root, on_root
 from ..parallel.runtime import MPI
+from ..problem_file.probes import csv_chunks
+from ..runs.identity import stored_problem
 from .terminal import emit
 
 

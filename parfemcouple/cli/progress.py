@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..io.problem_file import ProblemFile
-from ..problem import Problem
+from ..coupled.problem import Problem
+from ..problem_file.reader import ProblemFile
 from .terminal import counted, say
 
 Entry = dict[str, Any]  # a level, as in the summary

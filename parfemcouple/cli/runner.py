@@ -10,23 +10,24 @@ from typing import Any
 
 from msgspec.structs import asdict
 
-from ..adaptive import adapt
-from ..assembly import check_data
-from ..errors import Error, Stopped, notices
-from ..io.first_mesh import given_mesh, refined
-from ..io.folder import STATE, claim
-from ..io.identity import fingerprint, identify, require_unchanged
-from ..io.probes import probe_points
-from ..io.problem_file import ProblemFile, read_problem_file
-from ..io.results import Results
+from ..adaptivity.level import Level
+from ..adaptivity.loop import adapt
+from ..base.errors import Error, Stopped, notices
+from ..coupled.assembly import check_data
+from ..coupled.problem import Problem
+from ..io.records import STATE
 from ..io.state import State, read_state
 from ..io.text import naming
-from ..level import Level
 from ..parallel.failure import from_root, on_root
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI, Comm
-from ..problem import Problem
+from ..problem_file.first_mesh import given_mesh, refined
+from ..problem_file.probes import probe_points
+from ..problem_file.reader import ProblemFile, read_problem_file
+from ..runs.folder import claim
+from ..runs.identity import fingerprint, identify, require_unchanged
 from .progress import Progress
+from .results import Results
 from .signals import before_forced_exit
 from .terminal import say
 

@@ -16,9 +16,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numba import types
 
-from ..arrays import Ints
-from ..errors import Stopped
-from ..jit import kernel
+from ..base.arrays import Ints
+from ..base.errors import Stopped
+from ..base.jit import kernel
 from ..parallel import stopping
 from .launch import STOP_SIGNALS
 

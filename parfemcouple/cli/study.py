@@ -9,18 +9,18 @@ import itertools
 from pathlib import Path
 from typing import Any
 
-from ..adaptive import adapt
-from ..couplings import COUPLINGS
+from ..adaptivity.loop import adapt
+from ..coupled.problem import Problem
+from ..data.materials import Isotropic
 from ..io.atomic import writing
-from ..io.case_table import require_own_table, write_table
-from ..io.experiments import EXPERIMENTS, MODES, Experiment, measure
-from ..io.history import History
-from ..io.sources import shape
-from ..io.variations import Case
-from ..materials import Isotropic
+from ..io.meshes.sources import shape
 from ..parallel.failure import on_root
 from ..parallel.runtime import MPI
-from ..problem import Problem
+from ..runs.case_table import require_own_table, write_table
+from ..runs.experiments import EXPERIMENTS, MODES, Experiment, measure
+from ..runs.history import History
+from ..runs.variations import Case
+from ..solvers.couplings import COUPLINGS
 from .batch import Outcome, add_batch_arguments, run_batch
 from .example import bundled
 from .solve import add_overrides
@@ -117,7 +117,7 @@ def _row(
 
 
 def _draw(folder: Path, outcomes: list[tuple[Experiment, Outcome]]) -> None:
-    from ..io.figures.study import write_experiment, write_first_meshes
+    from ..figures.study import write_experiment, write_first_meshes
 
     write_first_meshes(folder / FIRST_MESHES)
     for experiment, group in itertools.groupby(outcomes, key=lambda pair: pair[0]):

@@ -7,10 +7,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..io.case_table import require_own_table, results_of, write_table
-from ..io.variations import combinations, read_variations
 from ..parallel.failure import on_root
 from ..parallel.runtime import MPI
+from ..runs.case_table import require_own_table, results_of, write_table
+from ..runs.variations import combinations, read_variations
 from .batch import Outcome, add_batch_arguments, run_batch
 from .solve import add_overrides
 from .terminal import say

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from typing import TextIO
 
-from ..errors import InputError, notices
+from ..base.errors import InputError, notices
 from .launch import is_first_rank
 
 

@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
-from ..arrays import Floats
-from ..exact import Smooth
-from ..mesh.quadrature import quintic_rule
+from ..base.arrays import Floats
+from ..data.exact import Smooth
+from ..elements.quadrature import quintic_rule
 from .interior import Interior, chunks
 
 _SHARE = 1e-3  # a simplex with more than this share of the squared error is halved,

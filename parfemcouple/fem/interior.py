@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
-from ..fields import ByRegion, Field, Sample, position
-from ..materials import Law
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError
+from ..data.fields import ByRegion, Field, Sample, position
+from ..data.materials import Law
+from ..elements.quadrature import Rule, quadratic_rule
 from ..mesh.piece import Piece
-from ..mesh.quadrature import Rule, quadratic_rule
 from . import kernels
 from .stiffness import Tensors
 

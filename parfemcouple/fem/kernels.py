@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import helper, kernel
+from ..base.arrays import Floats, Ints
+from ..base.jit import helper, kernel
 
 Axes = tuple[int, ...]
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import helper, kernel
+from ..base.arrays import Floats, Ints
+from ..base.jit import helper, kernel
 from ..mesh.piece import Piece
 from .kernels import Axes, hat_gradients, new_hats
 

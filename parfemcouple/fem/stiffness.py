@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import helper, kernel
+from ..base.arrays import Floats, Ints
+from ..base.jit import helper, kernel
 from ..mesh.piece import Piece
 from .kernels import Axes, hat_gradients, new_hats
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 _REMEDIES = {
     errno.ENOSPC: "Free some space",

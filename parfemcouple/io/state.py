@@ -11,21 +11,20 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..estimator import estimate
-from ..fields import require_type
-from ..level import Level
+from ..adaptivity.estimator import estimate
+from ..adaptivity.level import Level
+from ..base.errors import InputError
+from ..coupled.problem import Problem
+from ..coupled.solution import Solution
+from ..data.fields import require_type
 from ..mesh.triangulation import Facets, Groups, Triangulation
 from ..parallel.exchange import gather
 from ..parallel.failure import on_root
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import Comm
-from ..problem import Problem
-from ..settings import Method
-from ..solution import Solution
+from ..solvers.settings import Method
 from .archive import read_archive, write_archive
-from .folder import STATE
-from .summary import plain
+from .records import STATE, plain
 from .text import PathLike, naming
 
 # These lists are the file format, so they are spelled out instead of following the classes.

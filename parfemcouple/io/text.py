@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias
 
-from ..errors import InputError, notices
+from ..base.errors import InputError, notices
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

@@ -6,13 +6,13 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
-from ..estimator import Estimate
-from ..fields import require_type
+from ..adaptivity.estimator import Estimate
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError
+from ..coupled.solution import Solution
+from ..data.fields import require_type
 from ..mesh.triangulation import Triangulation
 from ..parallel.failure import on_root
-from ..solution import Solution
 
 _CELL_TYPES = {2: 5, 3: 10}  # VTK_TRIANGLE, VTK_TETRA
 _TYPE_NAMES = {"f8": "Float64", "i4": "Int32", "i8": "Int64", "u1": "UInt8"}

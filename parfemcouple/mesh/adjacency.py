@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Ints
-from ..jit import helper, kernel
+from ..base.arrays import Ints
+from ..base.jit import helper, kernel
 
 CROWDED = -2  # in place of a neighbour: three or more cells share the facet
 HASH_FACTORS = (0x9E3779B1, 0x85EBCA6B)  # large odd numbers that scatter nearby nodes

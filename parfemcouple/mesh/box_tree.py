@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import kernel
+from ..base.arrays import Floats, Ints
+from ..base.jit import kernel
 from .ordering import curve_order
 
 BATCH = 1 << 16  # pairs handed out at a time, at least

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from .adjacency import components
 from .surface import area_vectors, vertices_of_sides
 

@@ -6,8 +6,8 @@ sorting. All targets go down the tree together. Triangles are treated as lying i
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import helper, kernel
+from ..base.arrays import Floats, Ints
+from ..base.jit import helper, kernel
 
 TOLERANCE = 1e-9  # a target this far outside a cell, relative to the cell's height, is inside
 ROUNDING = 4 * 2.0**-52  # and so is one that is off by the rounding of its coordinates

@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import kernel
+from ..base.arrays import Floats, Ints
+from ..base.jit import kernel
 
 KEY_BITS = 30  # divisible by 2 and 3, and leaves room in 64 bits for the number of a run
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import kernel
+from ..base.arrays import Floats, Ints
+from ..base.jit import kernel
 
 
 @dataclass(frozen=True)

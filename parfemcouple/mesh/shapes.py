@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
-from .bisection_cells import MOST_CELLS
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError
+from .bisection.cells import MOST_CELLS
 from .topology import triangulate
 from .triangulation import Triangulation
 

@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import kernel
+from ..base.arrays import Floats, Ints
+from ..base.jit import kernel
 from .adjacency import CROWDED, components, find_neighbours
-from .bisection_rules import mark_longest_edges
+from .bisection.rules import mark_longest_edges
 from .domains import exterior_domains
 from .ordering import curve_order, number_by_first_use
 from .surface import vertices_of_sides

@@ -5,7 +5,7 @@ Rank 0 only sends contiguous slices. The ranks then find their ghosts among them
 
 import numpy as np
 
-from ..arrays import Ints
+from ..base.arrays import Ints
 from ..mesh.piece import Piece, outside
 from ..mesh.triangulation import Triangulation
 from .exchange import Halo, scatter

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..errors import Error, SolverError
+from ..base.errors import Error, SolverError
 from .runtime import MPI, Comm
 
 Result = TypeVar("Result")

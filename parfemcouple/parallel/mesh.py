@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
-from ..fields import require_type
-from ..mesh.bisection import Refinement
+from ..base.arrays import Floats, Ints
+from ..data.fields import require_type
+from ..mesh.bisection.refinement import Refinement
 from ..mesh.surface import Boundary, boundary_of, vertices_of_sides
 from ..mesh.triangulation import Groups, Triangulation
 from . import exchange
@@ -58,7 +58,7 @@ class Mesh:
         facet_groups: Mapping[str, ArrayLike] | None = None,
         comm: Comm = MPI.COMM_WORLD,
     ) -> None:
-        from ..mesh.validation import from_arrays
+        from ..mesh.checks.validation import from_arrays
 
         require_type("comm", comm, Comm)
         self._take(on_root(comm, lambda: from_arrays(points, cells, regions, facet_groups)), comm)

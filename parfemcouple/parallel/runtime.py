@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..errors import Error, InputError, notices
+from ..base.errors import Error, InputError, notices
 
 try:
     from mpi4py import MPI

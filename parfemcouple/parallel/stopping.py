@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from ..errors import Stopped
+from ..base.errors import Stopped
 from .runtime import MPI, Comm
 
 requested = threading.Event()

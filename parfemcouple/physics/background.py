@@ -11,13 +11,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
-from ..fields import BoundaryField, position
-from ..mesh.quadrature import Rule
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError
+from ..data.fields import BoundaryField, position
+from ..elements.quadrature import Rule
 from ..mesh.surface import Boundary
 from ..parallel.mesh import Mesh
-from ..parallel.probing import Layers, evaluate
+from ..spaces.probing import Layers, evaluate
 from .coils import SKIN, Coil
 from .surface_potential import SurfacePotential, domains_of_nodes
 

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError
+from ..base.units import METRES, length_unit
+from ..coupled.problem import Problem, require_replaceable
+from ..coupled.solution import Solution
+from ..data.fields import ByRegion, Sample
+from ..data.materials import Linear
 from ..fem.interior import mean
-from ..fields import ByRegion, Sample
-from ..materials import Linear
 from ..parallel.exchange import add_up, gather
 from ..parallel.mesh import Mesh
-from ..parallel.probing import as_points, evaluate
-from ..problem import Problem, require_replaceable
-from ..solution import Solution
-from ..units import METRES, length_unit
+from ..spaces.probing import as_points, evaluate
 from .background import Background, FluxJump, PotentialJump
 from .forces import stress_integrals
 from .layers import layers_of

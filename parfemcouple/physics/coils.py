@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..base.arrays import Floats, Mask
+from ..base.errors import InputError, notices
 from ..bem.select import layer_potential
-from ..errors import InputError, notices
 from ..mesh.surface import Surface, area_vectors
 from .quantities import frame, lengths, number, positive, vector
 

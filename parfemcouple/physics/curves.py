@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..errors import InputError, notices
-from ..materials import Isotropic
+from ..base.arrays import Floats
+from ..base.errors import InputError, notices
+from ..data.materials import Isotropic
 from .quantities import MU0
 
 # Of mu0. Rounded tables fall a little short of 1; the cubics keep B rising from 2/3 on.

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..constraints import Floating
-from ..errors import InputError
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..coupled.problem import Drawing, Problem
+from ..coupled.solution import Solution, solve
+from ..data.fields import Field, Sample, per_label
 from ..fem.interior import mean
-from ..fields import Field, Sample, per_label
 from ..parallel.exchange import add_up, gather, total
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
-from ..problem import Drawing, Problem
-from ..solution import Solution, solve
+from ..spaces.constraints import Floating
 from .background import Background, middle_of
 from .base import Physical, by_region, linear_material, own_problem, titled, with_vacuum
 from .quantities import EPS0, lengths, number, vector

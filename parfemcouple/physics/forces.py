@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from ..bem.select import layer_potential
+from ..coupled.solution import Solution
 from ..mesh.surface import Boundary
 from ..parallel.exchange import add_up
-from ..parallel.exterior import kernel_length
 from ..parallel.mesh import Mesh
-from ..parallel.probing import Layers
-from ..solution import Solution
+from ..spaces.exterior import kernel_length
+from ..spaces.probing import Layers
 from .background import Background
 from .integration import integrate
 from .layers import layers_of

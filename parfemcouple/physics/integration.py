@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..mesh.quadrature import Rule, quadratic_rule, quintic_rule
+from ..base.arrays import Floats, Ints
+from ..elements.quadrature import Rule, quadratic_rule, quintic_rule
 from ..mesh.surface import area_vectors
 from ..parallel.exchange import add_up
 from ..parallel.runtime import Comm

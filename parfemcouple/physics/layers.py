@@ -7,12 +7,12 @@ Beside iron these would spoil the cancellation by which it shields, so they are 
 
 import numpy as np
 
-from ..arrays import Floats
-from ..mesh.quadrature import quintic_rule
+from ..base.arrays import Floats
+from ..coupled.problem import Problem
+from ..coupled.solution import Solution
+from ..elements.quadrature import quintic_rule
 from ..parallel.exchange import gather
-from ..parallel.probing import Layers
-from ..problem import Problem
-from ..solution import Solution
+from ..spaces.probing import Layers
 
 NEARLY_AIR = 0.5  # the largest |1 / a - 1|, which is the share of Phi's error that remains
 

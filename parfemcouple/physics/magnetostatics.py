@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError, notices
-from ..fields import Field, Sample, per_label
-from ..materials import Law, Linear
+from ..base.arrays import Floats
+from ..base.errors import InputError, notices
+from ..coupled.problem import Drawing
+from ..coupled.solution import Solution
+from ..data.fields import Field, Sample, per_label
+from ..data.materials import Law, Linear
 from ..parallel.exchange import gather
 from ..parallel.mesh import Mesh
-from ..parallel.probing import as_points
-from ..problem import Drawing
-from ..solution import Solution
+from ..spaces.probing import as_points
 from .background import Background, middle_of, place
 from .base import Physical, by_region, linear_material, own_problem, titled, with_vacuum
 from .coils import Coil

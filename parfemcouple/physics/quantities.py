@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..base.arrays import Floats
+from ..base.errors import InputError
 
 MU0 = 4e-7 * np.pi  # V s / (A m); the measured value differs by 1e-10 of this
 EPS0 = 1 / (MU0 * 299_792_458**2)  # A s / (V m)

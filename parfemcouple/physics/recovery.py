@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..base.arrays import Floats, Ints, Mask
+from ..coupled.problem import Problem
+from ..coupled.solution import Solution
 from ..mesh.location import locate
 from ..parallel.exchange import add_up
-from ..problem import Problem
-from ..solution import Solution
 
 
 def continuous_labels(problem: Problem) -> Mask:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
-from ..errors import InputError
+from ..base.arrays import Floats, Ints, Mask
+from ..base.errors import InputError
 from ..mesh.surface import area_vectors
 from ..parallel.exchange import total
 from ..parallel.mesh import Mesh

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse
 
-from ..arrays import Floats, Ints, Mask
+from ..base.arrays import Floats, Ints, Mask
 from ..mesh.surface import Boundary
 from ..parallel.exchange import gather
 from ..parallel.runtime import Comm

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
-from ..couplings import Coupling
+from ..base.arrays import Floats
 from ..fem.interior import Interior
 from ..fem.stiffness import Tensors
 from ..parallel.exchange import add_up
-from ..parallel.exterior import Exterior
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI
+from ..spaces.exterior import Exterior
+from .couplings import Coupling
 from .matrices import NodalMatrices, product_with
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.sparse
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from ..parallel.exchange import gather, starts_of
-from ..parallel.exterior import require_memory
+from ..spaces.exterior import require_memory
 from .blocks import BoundaryBlocks, Stiffness
 from .inverses import factorisation
 from .matrices import NodalMatrices, from_rows

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from ..parallel.runtime import PETSc
 from .matrices import on_arrays
 from .options import defaults, read_options

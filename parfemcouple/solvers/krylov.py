@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import Error, SolverError
+from ..base.arrays import Floats
+from ..base.errors import Error, SolverError
 from ..parallel.runtime import PETSc
 from .equations import Equations
 from .operators import Shell

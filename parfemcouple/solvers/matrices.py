@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from ..fem.stiffness import Tensors, sparsity, stiffness
 from ..mesh.piece import Piece
 from ..parallel.runtime import Comm, PETSc

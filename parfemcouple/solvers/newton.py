@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import SolverError
+from ..base.arrays import Floats
+from ..base.errors import SolverError
 from ..fem.interior import mean
 from ..parallel.exchange import total
 from ..parallel.failure import agreed

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..base.arrays import Floats, Ints
 from ..bem.curl import Curl
-from ..fields import require_type
+from ..data.fields import require_type
 from ..parallel.exchange import add_up, gather
-from ..parallel.exterior import Exterior, exterior_of
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import Comm, PETSc
-from ..settings import Method
+from ..spaces.exterior import Exterior, exterior_of
 from .matrices import from_rows
+from .settings import Method
 
 
 class BoundaryOperators(NamedTuple):

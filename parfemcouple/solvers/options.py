@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..parallel.runtime import PETSc
 
 

@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse
 
-from ..arrays import Floats
+from ..base.arrays import Floats
 from ..parallel.runtime import PETSc
 from .blocks import BoundaryBlocks, Stiffness
 from .inverses import Inverse, factorisation, multigrid

@@ -5,19 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
-from ..constraints import Constrained
-from ..couplings import COUPLINGS
+from ..base.arrays import Floats
 from ..fem.interior import Interior
 from ..parallel import stopping
 from ..parallel.exchange import add_up, total
-from ..parallel.exterior import exterior_of
 from ..parallel.mesh import Mesh
-from ..settings import Method
+from ..spaces.constraints import Constrained
+from ..spaces.exterior import exterior_of
 from .blocks import BoundaryBlocks, Stiffness
+from .couplings import COUPLINGS
 from .direct import DirectInverse
 from .matrices import NodalMatrices
 from .preconditioner import BlockPreconditioner
+from .settings import Method
 from .unknowns import Unknowns
 
 _SELF_ENERGY = 0.25  # V's diagonal is near this times h |E|

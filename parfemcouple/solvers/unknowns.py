@@ -3,11 +3,11 @@
 import numpy as np
 import scipy.sparse
 
-from ..arrays import Floats, Ints, Mask
-from ..constraints import Constrained, Floating
+from ..base.arrays import Floats, Ints, Mask
 from ..parallel.exchange import add_up, starts_of
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import PETSc
+from ..spaces.constraints import Constrained, Floating
 from .matrices import from_rows, on_arrays, product_with
 
 

@@ -8,12 +8,12 @@ import pytest
 from bem_surfaces import affine_data, all_facets, box, hard_surfaces, model_length, turned
 
 from parfemcouple.bem.blocks import Integrator
-from parfemcouple.mesh.bisection import bisect
-from parfemcouple.mesh.quadrature import gauss
+from parfemcouple.elements.quadrature import gauss
+from parfemcouple.mesh.bisection.refinement import bisect
 from parfemcouple.mesh.shapes import make_shape
 from parfemcouple.mesh.surface import Surface, boundary_of
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[1] / "samples"
 PAIRS = [
     pytest.param(pair, id=f"{d}d-{pair['name']}")
     for d in (2, 3)

@@ -7,7 +7,7 @@ from bem_surfaces import affine_data, all_facets, box, hard_surfaces, inside_out
 from parfemcouple.bem.blocks import Integrator
 from parfemcouple.bem.dense import DenseOperators, dense_potential
 from parfemcouple.bem.interface import Team
-from parfemcouple.mesh.quadrature import quadratic_rule, quintic_rule
+from parfemcouple.elements.quadrature import quadratic_rule, quintic_rule
 from parfemcouple.mesh.surface import Surface
 
 HARD = [

@@ -8,7 +8,7 @@ import pytest
 
 from parfemcouple.bem.elementary import angle, log_ratio
 from parfemcouple.bem.panels import LOGARITHMIC_RULE
-from parfemcouple.bem.rules import TRIANGLE_RULES
+from parfemcouple.bem.triangles.rules import TRIANGLE_RULES
 
 
 def test_logarithm_keeps_its_relative_accuracy():

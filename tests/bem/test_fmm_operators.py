@@ -13,7 +13,7 @@ from parfemcouple.bem.fmm.plan import plan_of, share_of
 from parfemcouple.bem.fmm.settings import settings_for
 from parfemcouple.bem.interface import Team
 from parfemcouple.bem.select import layer_operators, layer_potential
-from parfemcouple.mesh.quadrature import quadratic_rule
+from parfemcouple.elements.quadrature import quadratic_rule
 from parfemcouple.mesh.surface import Surface
 
 dimensions = pytest.mark.parametrize("dimension", [2, 3])

@@ -5,10 +5,10 @@ import pytest
 from cases import COUPLINGS, deviation
 
 import parfemcouple as pfc
-from parfemcouple.mesh.bisection import bisect
+from parfemcouple.mesh.bisection.refinement import bisect
 from parfemcouple.mesh.shapes import make_shape
 from parfemcouple.mesh.topology import triangulate
-from parfemcouple.parallel.exterior import exterior_of
+from parfemcouple.spaces.exterior import exterior_of
 
 PARTS = ("jump", "flux", "trace")
 

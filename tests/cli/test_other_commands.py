@@ -7,7 +7,7 @@ from commands import PROBLEM, solve
 
 from parfemcouple.cli import example, main
 
-MESH = Path(__file__).parents[1] / "data/meshes/2d_text41.msh"
+MESH = Path(__file__).parents[1] / "samples/meshes/2d_text41.msh"
 
 
 def test_check_describes_a_problem_and_writes_nothing(capsys):

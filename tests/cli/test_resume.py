@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from commands import assert_same_result, snapshot, solve, summary
 
+from parfemcouple.base.errors import InputError
 from parfemcouple.cli import main
-from parfemcouple.errors import InputError
 from parfemcouple.io.archive import FORMAT, read_archive
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[1] / "samples"
 
 
 @pytest.mark.parametrize("shape", ["l-shape", "fichera"])

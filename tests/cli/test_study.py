@@ -7,7 +7,7 @@ from cases import COUPLINGS, rate
 from commands import snapshot, summary
 
 from parfemcouple.cli import main
-from parfemcouple.io.history import History
+from parfemcouple.runs.history import History
 
 # From an independent dense solver, with each coupling: the rates over 3,000 triangles and more, then
 # the error times sqrt(N) and the efficiency index of the adaptive meshes near 30,000 triangles.

@@ -7,8 +7,8 @@ import pytest
 from commands import PROBLEM, assert_same_result, finish, snapshot, solve, start, summary
 
 from parfemcouple.cli import batch, main
-from parfemcouple.io.variations import folder_name, split_values
 from parfemcouple.parallel import stopping
+from parfemcouple.runs.variations import folder_name, split_values
 
 TWO = ["--vary", "interior.A=2,3"]
 

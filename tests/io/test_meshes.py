@@ -1,4 +1,4 @@
-"""The files in data/meshes hold one mesh, as described in generate.py there."""
+"""The files in samples/meshes hold one mesh, as described in generate.py there."""
 
 import logging
 import struct
@@ -8,11 +8,11 @@ import meshio
 import numpy as np
 import pytest
 
-from parfemcouple.errors import InputError
-from parfemcouple.io.meshes import read_triangulation
-from parfemcouple.mesh.description import describe
+from parfemcouple.base.errors import InputError
+from parfemcouple.io.meshes.reader import read_triangulation
+from parfemcouple.mesh.checks.description import describe
 
-DATA = Path(__file__).parents[1] / "data" / "meshes"
+DATA = Path(__file__).parents[1] / "samples" / "meshes"
 NAMED = [
     *(f"{kind}{version}.msh" for kind in ("text", "binary", "parametric") for version in (22, 41)),
     *(f"{kind}{version}.msh" for kind in ("overlapping", "partitioned") for version in (22, 41)),

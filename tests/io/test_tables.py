@@ -3,9 +3,9 @@ import logging
 import numpy as np
 import pytest
 
-from parfemcouple.errors import InputError
-from parfemcouple.io import tables
-from parfemcouple.io.tables import read_points, read_table
+from parfemcouple.base.errors import InputError
+from parfemcouple.io.tables import reader as tables
+from parfemcouple.io.tables.reader import read_points, read_table
 
 POINTS = [[0.5, -1.25], [1200.5, 3.0]]
 

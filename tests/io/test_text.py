@@ -1,6 +1,6 @@
 import pytest
 
-from parfemcouple.errors import InputError
+from parfemcouple.base.errors import InputError
 from parfemcouple.io.text import quoted, read_text
 
 

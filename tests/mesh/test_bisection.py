@@ -5,8 +5,8 @@ import pytest
 from mesh_invariants import all_sides, check_contract, facet_areas, irregular_mesh, volumes
 from scipy.spatial import Delaunay
 
-from parfemcouple.mesh import bisection_forest
-from parfemcouple.mesh.bisection import at_resolution, bisect, bisect_uniformly
+from parfemcouple.mesh.bisection import forest as bisection_forest
+from parfemcouple.mesh.bisection.refinement import at_resolution, bisect, bisect_uniformly
 from parfemcouple.mesh.location import locate
 from parfemcouple.mesh.shapes import make_shape
 from parfemcouple.mesh.surface import boundary_of

@@ -3,7 +3,7 @@ import pytest
 from mesh_invariants import irregular_mesh
 
 from parfemcouple.mesh import location
-from parfemcouple.mesh.bisection import bisect
+from parfemcouple.mesh.bisection.refinement import bisect
 from parfemcouple.mesh.location import locate
 from parfemcouple.mesh.shapes import make_shape
 from parfemcouple.mesh.surface import boundary_of

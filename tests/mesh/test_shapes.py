@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from mesh_invariants import check_contract, facet_areas, volumes
 
-from parfemcouple.errors import InputError
+from parfemcouple.base.errors import InputError
 from parfemcouple.mesh.shapes import PAPER_CELLS, PAPER_POINTS, SHAPES, make_shape
 
 # Volume, surface, and the centroid's first two coordinates.

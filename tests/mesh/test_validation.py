@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from parfemcouple.errors import InputError
+from parfemcouple.base.errors import InputError
 from parfemcouple.mesh import box_tree
-from parfemcouple.mesh.description import describe
-from parfemcouple.mesh.validation import from_arrays
+from parfemcouple.mesh.checks.description import describe
+from parfemcouple.mesh.checks.validation import from_arrays
 
 # Scale, offset and whether to rotate. No verdict may depend on them.
 PLACEMENTS = {"plain": (1, 0, False), "nanometres": (1e-9, 0, True), "map": (1, 5e6, True)}

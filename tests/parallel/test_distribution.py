@@ -6,8 +6,8 @@ from cases import COUPLINGS, SATURATING, blocks, corner_problem, deviation, edge
 from mpi4py import MPI
 
 import parfemcouple as pfc
-from parfemcouple.assembly import assemble
-from parfemcouple.settings import Method
+from parfemcouple.coupled.assembly import assemble
+from parfemcouple.solvers.settings import Method
 
 pytestmark = pytest.mark.mpi
 

@@ -6,8 +6,8 @@ from mpi4py import MPI
 from physics_cases import EPS0, ball, box, last_level, mesh_of, sensor
 
 import parfemcouple as pfc
-from parfemcouple.parallel.exterior import Exterior
 from parfemcouple.solvers.system import System
+from parfemcouple.spaces.exterior import Exterior
 
 
 def close(expected, rel):

@@ -7,7 +7,7 @@ import pytest
 from cases import COUPLINGS, corner_problem, edge_problem
 
 import parfemcouple as pfc
-from parfemcouple.parallel.exterior import exterior_of
+from parfemcouple.spaces.exterior import exterior_of
 
 each_coupling = pytest.mark.parametrize("coupling", COUPLINGS)
 

@@ -7,10 +7,10 @@ import pytest
 from cases import COUPLINGS, SATURATING, corner_problem
 
 import parfemcouple as pfc
-from parfemcouple.assembly import assemble
-from parfemcouple.settings import Method
+from parfemcouple.coupled.assembly import assemble
 from parfemcouple.solvers import preconditioner
 from parfemcouple.solvers.options import defaults
+from parfemcouple.solvers.settings import Method
 
 
 def matrix_of(coupling, A=1.0, **options):
@@ -38,7 +38,7 @@ def test_new_data_reuse_the_operators_and_the_preconditioner(monkeypatch):
     problem = pfc.Problem(pfc.shape("square"), A=3, f=1)
     first = pfc.solve(problem)([[2, 2]])
     monkeypatch.delattr(preconditioner.BlockPreconditioner, "__init__")
-    monkeypatch.delattr("parfemcouple.parallel.exterior.Exterior.__init__")
+    monkeypatch.delattr("parfemcouple.spaces.exterior.Exterior.__init__")
     assert pfc.solve(problem.replace(f=2))([[2, 2]]) == pytest.approx(2 * first)
     assert pfc.solve(pfc.Problem(problem.mesh, A=3, f=3))([[2, 2]]) == pytest.approx(3 * first)
 
@@ -90,7 +90,7 @@ def test_a_petsc_without_hypre_and_mumps_will_do(monkeypatch, options, coupling)
 
 @pytest.mark.mpi
 def test_a_dense_run_that_cannot_fit_is_refused_with_the_figure(monkeypatch):
-    monkeypatch.setattr("parfemcouple.parallel.exterior.available_bytes", lambda: 5e7)
+    monkeypatch.setattr("parfemcouple.spaces.exterior.available_bytes", lambda: 5e7)
     with pytest.raises(pfc.InputError, match=r"need 0\.1 GB"):
         pfc.solve(pfc.Problem(pfc.shape("cube", 16), f=1), operators="dense")
 

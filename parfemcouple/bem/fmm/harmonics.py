@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import comb
 
-from ...arrays import Floats, Ints
-from ...jit import helper
+from ...base.arrays import Floats, Ints
+from ...base.jit import helper
 
 LANES = 64  # points or pairs that the kernels' innermost loops treat at once
 STRIDE = LANES + 8  # rows of this length do not compete for the same sets of the cache

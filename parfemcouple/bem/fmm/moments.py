@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...jit import kernel
+from ...base.arrays import Floats, Ints
+from ...base.jit import kernel
 from ...mesh.surface import Surface
 from .harmonics import LANES, STRIDE, Basis, Recurrence, Table, aligned, evaluate, multiply, table_of
 from .tree import Tree, in_space

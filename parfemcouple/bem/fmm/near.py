@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...jit import kernel
+from ...base.arrays import Floats, Ints
+from ...base.jit import kernel
 from ..blocks import Integrator
 
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...mesh.quadrature import gauss
+from ...base.arrays import Floats, Ints
+from ...elements.quadrature import gauss
 from ...mesh.surface import Surface
-from ..rules import TRIANGLE_RULES
+from ..triangles.rules import TRIANGLE_RULES
 
 LEAST_ORDER = 4  # far from a closed surface the lowest moments cancel, and the next must still be there
 LEAF_WIDTH = 4  # the radius of a leaf on a uniform mesh, in radii of its facets

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Floats, Ints
+from ...base.arrays import Floats, Ints
 from ...mesh.surface import Surface
 from ..interface import Team
 from . import translation

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...jit import helper, kernel
+from ...base.arrays import Floats, Ints
+from ...base.jit import helper, kernel
 from .harmonics import LANES, STRIDE, Basis, Table, aligned, multiply
 from .tree import Tree
 

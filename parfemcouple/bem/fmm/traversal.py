@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...jit import kernel
+from ...base.arrays import Floats, Ints
+from ...base.jit import kernel
 from .tree import Tree, squared_distance
 
 PAIRS_PER_BOX = 128  # room for the first attempt; a second one knows the count

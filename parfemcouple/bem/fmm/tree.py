@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask
-from ...jit import helper, kernel
+from ...base.arrays import Floats, Ints, Mask
+from ...base.jit import helper, kernel
 
 # A shift is measured in units of its own length, so a child's centre keeps this share of the
 # parent's radius away from the parent's.

@@ -1,0 +1,83 @@
+"""What the adaptive loop reports of one mesh."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from ..coupled.solution import Solution
+from ..parallel.mesh import Mesh
+from .estimator import Estimate
+
+PHASES = ("distribute", "assemble", "solve", "estimate", "mark", "refine", "error", "output")
+
+
+class Stopwatch:
+    """Wall seconds by phase. The time between two phases goes to the later, so they add up."""
+
+    def __init__(self) -> None:
+        self.seconds = dict.fromkeys(PHASES, 0.0)
+        self._last = time.perf_counter()
+
+    @contextlib.contextmanager
+    def __call__(self, phase: str) -> Iterator[None]:
+        yield
+        now = time.perf_counter()
+        self.seconds[phase] += now - self._last
+        self._last = now
+
+
+@dataclass(eq=False)
+class Level:
+    """One turn of the loop. `stopped_by` is set on the last one, and names the reason.
+
+    There is a solution and an estimate for each of the problem's cases, which is one unless a
+    capacitance matrix is wanted. `seconds` are rank 0's wall times.
+    """
+
+    index: int
+    solutions: list[Solution]
+    estimates: list[Estimate] = field(default_factory=list)
+    error_h1: float | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+    stopped_by: str | None = None
+
+    @property
+    def solution(self) -> Solution:
+        """That of the problem itself, the first of `solutions`."""
+        return self.solutions[0]
+
+    @property
+    def estimate(self) -> Estimate:
+        """That of `solution`."""
+        return self.estimates[0]
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh that was solved on."""
+        return self.solution.mesh
+
+    @property
+    def cells(self) -> int:
+        """The number of cells on all ranks."""
+        return self.mesh.cells
+
+    @property
+    def boundary_facets(self) -> int:
+        """The number of boundary facets."""
+        return self.mesh.boundary_facets
+
+    @property
+    def unknowns(self) -> int:
+        """Those of U and of Phi together."""
+        return self.solution.unknowns
+
+    @property
+    def linear_iterations(self) -> int:
+        """The GMRES steps of all cases."""
+        return sum(each.linear_iterations for each in self.solutions)
+
+    @property
+    def newton_steps(self) -> int:
+        """The Newton steps of all cases; none if the laws are linear."""
+        return sum(each.newton_steps for each in self.solutions)

@@ -1,0 +1,136 @@
+"""Dörfler marking, and refinement of what is marked."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints, Mask
+from ..base.errors import InputError
+from ..base.jit import kernel
+from ..data.fields import require_type
+from ..mesh.bisection.refinement import Refinement, bisect, bisect_uniformly
+from ..parallel.exchange import add_up, gather
+from ..parallel.failure import on_root
+from ..parallel.mesh import Mesh
+from ..solvers.settings import require_between
+from .estimator import Estimate
+
+NEAR_TIE = 1e-3
+_BIN_SHIFT = 49  # a float's leading bits sort it into one of eight bins an octave
+
+
+class Marks(NamedTuple):
+    """What to split, numbered like `mesh.gather()`. `refine` reads rank 0's arrays."""
+
+    cells: Ints  # (k,)
+    facets: Ints  # (j, 2) a cell, and the local vertex opposite the facet
+
+
+def doerfler(indicators: Floats, goal: float) -> Mask:
+    """Mark the largest squared indicators until they add up to `goal`.
+
+    Near-ties with the last one are marked too, so that rounding, which differs with the number
+    of ranks, cannot change the mesh.
+    """
+    if not len(indicators):
+        return np.zeros(0, bool)
+    ranked = np.sort(indicators)[::-1]
+    last = min(int(np.searchsorted(np.cumsum(ranked), goal * (1 - 1e-9))), len(ranked) - 1)
+    return indicators >= ranked[last] * (1 - NEAR_TIE)
+
+
+def mark(estimates: Estimate | list[Estimate], theta: float = 0.25) -> Marks:
+    """The fewest cells and facets that carry `theta` of the squared estimator. Collective.
+
+    Several estimates on one mesh are added, each relative to its solution's norm.
+    """
+    require_between("theta", theta, 0, 1)
+    estimates = estimates if isinstance(estimates, list | tuple) else [estimates]
+    for each in estimates:
+        require_type("an estimate", each, Estimate)
+    if len({each.mesh for each in estimates}) != 1:
+        raise InputError("mark needs at least one estimate, and all of them on the same mesh.")
+    return estimates[0].mesh.comm.bcast(mark_on_root(estimates, theta))
+
+
+def mark_on_root(estimates: list[Estimate], theta: float) -> Marks:
+    """Like `mark`, but the ranks other than 0 get empty arrays. Collective."""
+    mesh = estimates[0].mesh
+    comm, piece, boundary = mesh.comm, mesh.piece, mesh.boundary
+    in_cells, on_sides, on_boundary = (
+        _combine(estimates, name) for name in ("in_cells", "on_sides", "on_boundary")
+    )
+    own_facets, _ = piece.own_cells(boundary.cells)
+    indicators = in_cells, on_sides.reshape(-1), on_boundary[own_facets]
+
+    # Rank 0 gets only the indicators that a histogram cannot rule out.
+    histogram = np.zeros(1 << (63 - _BIN_SHIFT))
+    for values in indicators:
+        _add_to_bins(values, values.view(np.int64), histogram)
+    from_top = np.cumsum(add_up(comm, histogram)[::-1])
+    goal = theta * from_top[-1]
+    lowest_bin = len(from_top) - 1 - np.searchsorted(from_top, goal)
+    cutoff = (np.int64(lowest_bin) << _BIN_SHIFT).view(np.float64) * (1 - 2 * NEAR_TIE)
+    cells, sides, facets = chosen = [np.flatnonzero(values > cutoff) for values in indicators]
+    corners, facets = piece.dimension + 1, own_facets[facets]
+    places = np.concatenate(
+        [
+            np.column_stack([piece.first_cell + cells, np.full(len(cells), -1)]),
+            np.column_stack([piece.first_cell + sides // corners, sides % corners]),
+            np.column_stack([boundary.cells[facets], boundary.sides[facets]]),
+        ]
+    )
+    candidates = gather(comm, np.concatenate([values[which] for values, which in zip(indicators, chosen)]))
+    marked = gather(comm, places.astype(np.int32))[doerfler(candidates, goal)]
+    whole_cell = marked[:, 1] < 0
+    return Marks(marked[whole_cell, 0], marked[~whole_cell])
+
+
+def refine(mesh: Mesh, marks: Marks | None = None) -> Mesh:
+    """Split what is marked, and what keeps the mesh conforming; without marks, everything. Collective."""
+    require_type("mesh", mesh, Mesh)
+    return mesh.child(bisected(mesh, marks))
+
+
+def bisected(mesh: Mesh, marks: Marks | None) -> Refinement | None:
+    """The refinement, on rank 0. Collective."""
+
+    def run() -> Refinement:
+        assert mesh.whole is not None
+        if marks is None:
+            return bisect_uniformly(mesh.whole)
+        require_type("marks", marks, Marks)
+        cells = _numbers("cells", marks.cells, mesh.cells)
+        return bisect(mesh.whole, cells, _numbers("facets", marks.facets, (mesh.cells, mesh.dimension + 1)))
+
+    return on_root(mesh.comm, run)
+
+
+def _numbers(name: str, given: Any, stops: int | tuple[int, int]) -> Ints:
+    """Marks as a list of numbers below `stops`, or of rows of such."""
+    row = np.shape(stops)
+    try:
+        numbers = np.asarray(given)
+    except ValueError:  # rows of different lengths
+        numbers = np.array(None)
+    if numbers.size == 0:
+        return np.empty((0, *row), np.int32)
+    if numbers.dtype.kind not in "iu" or numbers.shape[1:] != row:
+        form = "rows of two whole numbers" if row else "a list of whole numbers"
+        raise InputError(f"the marked {name} must be {form}. np.flatnonzero gives those of a mask.")
+    if numbers.min() < 0 or (numbers >= stops).any():
+        raise InputError("the marks do not fit this mesh. Mark with an estimate on the same mesh.")
+    return numbers
+
+
+def _combine(estimates: list[Estimate], name: str) -> Floats:
+    if len(estimates) == 1:
+        return getattr(estimates[0], name)
+    return np.sum([getattr(each, name) / (each.norm or each.total or 1) ** 2 for each in estimates], axis=0)
+
+
+@kernel
+def _add_to_bins(values: Floats, bits: Ints, histogram: Floats) -> None:
+    for index in range(len(values)):
+        if values[index] > 0:
+            histogram[bits[index] >> _BIN_SHIFT] += values[index]

@@ -1,0 +1,1 @@
+"""Integrals over straight segments at lowest order."""

@@ -1,0 +1,1 @@
+"""Integrals over flat triangles at lowest order."""

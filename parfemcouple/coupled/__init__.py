@@ -1,0 +1,1 @@
+"""One mesh's problem, equations and solution."""

@@ -1,0 +1,1 @@
+"""Users' numbers, formulas, functions and material laws."""

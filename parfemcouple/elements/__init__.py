@@ -1,0 +1,1 @@
+"""Reference simplices: quadrature rules and polynomial bases."""

@@ -1,0 +1,90 @@
+"""Lagrange polynomials of any degree on segments, triangles and tetrahedra."""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Lagrange:
+    """The nodal basis at equally spaced nodes. Get one from `lagrange`.
+
+    Points are given by barycentric coordinates (..., dimension + 1). The reference coordinates are
+    all of those but the first. The vertices are the first nodes, in their own order; the nodes
+    inside edges, faces and the cell follow.
+    """
+
+    dimension: int
+    degree: int
+    indices: Ints  # (nodes, dimension + 1) each node's barycentric coordinates, times the degree
+
+    @property
+    def size(self) -> int:
+        """The number of nodes."""
+        return len(self.indices)
+
+    @functools.cached_property
+    def barycentric(self) -> Floats:
+        """The nodes (nodes, dimension + 1). At degree 0 the one node is the centroid."""
+        if self.degree == 0:
+            return np.full(self.indices.shape, 1 / (self.dimension + 1))
+        return self.indices / self.degree
+
+    def values(self, barycentric: Floats) -> Floats:
+        """The basis functions (..., nodes) at some points."""
+        factors, _ = self._factors(barycentric)
+        return factors.prod(axis=-1)
+
+    def slopes(self, barycentric: Floats) -> Floats:
+        """The basis functions' derivatives (..., nodes, dimension) by the reference coordinates."""
+        factors, derivatives = self._factors(barycentric)
+        partials = np.empty_like(factors)
+        for vertex in range(self.dimension + 1):
+            others = np.delete(factors, vertex, axis=-1)
+            partials[..., vertex] = derivatives[..., vertex] * others.prod(axis=-1)
+        return partials[..., 1:] - partials[..., :1]
+
+    def bernstein(self, barycentric: Floats) -> Floats:
+        """The Bernstein polynomials (..., nodes) of this degree, in the order of the nodes."""
+        factorials = np.array([math.factorial(count) for count in range(self.degree + 1)])
+        multinomials = factorials[-1] / factorials[self.indices].prod(axis=1)
+        return multinomials * (barycentric[..., None, :] ** self.indices).prod(axis=-1)
+
+    @functools.cached_property
+    def to_bernstein(self) -> Floats:
+        """The matrix from nodal values to Bernstein coefficients, whose hull holds the polynomial."""
+        return np.linalg.inv(self.bernstein(self.barycentric))
+
+    def nodes_at(self, indices: Ints) -> Ints:
+        """The numbers of the nodes that have these rows (..., dimension + 1) in `indices`."""
+        return (indices[..., None, :] == self.indices).all(axis=-1).argmax(axis=-1)
+
+    def _factors(self, barycentric: Floats) -> tuple[Floats, Floats]:
+        """Each basis function is a product with one factor for each barycentric coordinate t.
+
+        For the index i that factor is the binomial coefficient (degree * t choose i). Returns the
+        factors and their derivatives by t, both (..., nodes, dimension + 1).
+        """
+        binomials = np.ones((*barycentric.shape, self.degree + 1))
+        derivatives = np.zeros_like(binomials)
+        for index in range(1, self.degree + 1):
+            ratio = (self.degree * barycentric - index + 1) / index
+            previous = binomials[..., index - 1]
+            binomials[..., index] = previous * ratio
+            derivatives[..., index] = derivatives[..., index - 1] * ratio + previous * self.degree / index
+        vertices = np.arange(self.dimension + 1)
+        return binomials[..., vertices, self.indices], derivatives[..., vertices, self.indices]
+
+
+@functools.cache
+def lagrange(dimension: int, degree: int) -> Lagrange:
+    """The element of this degree on the simplex of this dimension."""
+    candidates = itertools.product(range(degree, -1, -1), repeat=dimension + 1)
+    indices = [index for index in candidates if sum(index) == degree]
+    indices.sort(key=lambda index: (np.count_nonzero(index), np.flatnonzero(index).tolist()))
+    return Lagrange(dimension, degree, np.array(indices))

@@ -1,0 +1,1 @@
+"""Conforming refinement by bisection."""

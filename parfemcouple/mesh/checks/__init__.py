@@ -1,0 +1,1 @@
+"""From a user's mesh to a valid one: repairs, refusals and a description."""

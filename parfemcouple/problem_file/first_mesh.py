@@ -1,0 +1,54 @@
+"""The mesh that a problem file starts from, and the memory that a mesh needs."""
+
+from ..base.errors import InputError
+from ..base.memory import available_bytes
+from ..io.text import naming
+from ..mesh.bisection.refinement import bisect_uniformly
+from ..mesh.shapes import make_shape
+from ..mesh.triangulation import Triangulation
+from .reader import ProblemFile
+from .schema import MAX_COUNT
+
+# Fitted to the peak memory of one-rank runs on the square and the cube, up to a million cells.
+BYTES_PER_RANK = 220e6
+BYTES_PER_CELL = {2: 580, 3: 450}
+BYTES_PER_BOUNDARY_FACET = {2: 2_000, 3: 7_000}
+
+
+def expected_bytes(dimension: int, cells: float, boundary_facets: float, ranks: int) -> float:
+    """The memory of a solve, summed over the ranks. It is a guide, good to a factor of two."""
+    volume, surface = cells * BYTES_PER_CELL[dimension], boundary_facets * BYTES_PER_BOUNDARY_FACET[dimension]
+    return ranks * BYTES_PER_RANK + volume + surface
+
+
+def given_mesh(source: ProblemFile, ranks: int) -> Triangulation:
+    """The file's mesh or shape, if it can be solved on after `mesh.refine`."""
+    table = source.settings.mesh
+    if table.file is not None:
+        from ..io.meshes.reader import read_triangulation
+
+        whole = read_triangulation(source.locate(table.file))
+    else:
+        with naming(f"{source.path}: mesh"):
+            whole = make_shape(str(table.shape), table.divisions)
+    if table.refine:
+        with naming(f"{source.path}: mesh.refine"):
+            _require_room(whole.dimension, len(whole.cells) * 2 ** (whole.dimension * table.refine), ranks)
+    return whole
+
+
+def refined(whole: Triangulation, times: int) -> Triangulation:
+    for _ in range(times):
+        whole = bisect_uniformly(whole).mesh
+    return whole
+
+
+def _require_room(dimension: int, cells: int, ranks: int) -> None:
+    if cells > MAX_COUNT:
+        raise InputError(f"it would give {cells:.3g} cells, and {MAX_COUNT:,} can be numbered. Refine less.")
+    needed, room = cells * BYTES_PER_CELL[dimension] / ranks, available_bytes()
+    if needed > 2 * room:
+        raise InputError(
+            f"it would give {cells:.3g} cells, which need about {needed / 1e9:.0f} GB on each rank, "
+            f"and {room / 1e9:.0f} GB are free. Refine less, or use more nodes."
+        )

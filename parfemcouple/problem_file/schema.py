@@ -1,0 +1,127 @@
+"""The keys of a problem file. `validation` checks a document against these classes.
+
+A description completes the sentence "it must be ...". A physics adds its keys in a subclass of
+`Settings`, and enters it in `problem_file.PHYSICS`.
+"""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct, field, structs
+
+from ..mesh.shapes import SHAPES
+from ..solvers.couplings import COUPLINGS
+from ..solvers.settings import Method, Plan
+
+# Limits far above real use. The size of the first mesh and the total of probe points have their own.
+MAX_REFINE = 14  # one more would make a billion triangles of one
+MAX_PROBE_POINTS = 10_000_000
+MAX_COUNT = 2**31 - 1  # cells are numbered with 32 bits
+
+Formula = Annotated[float | str, Meta(description="a number, or an expression in quotes")]
+FileName = Annotated[
+    str,
+    Meta(pattern=r"\A[^\x00-\x1f]{1,4000}\Z", description="a file's name in quotes, with / between folders"),
+    Meta(extra={"file": True}),
+]
+Point = Annotated[list[float], Meta(min_length=2, max_length=3, description="a list of 2 or 3 numbers")]
+Positive = Annotated[float, Meta(gt=0, description="a number above 0")]
+Count = Annotated[int, Meta(ge=1, le=MAX_COUNT, description=f"a whole number from 1 to {MAX_COUNT:,}")]
+Switch = Annotated[bool, Meta(description="true or false, without quotes")]
+
+
+def one_of(*names: str) -> Meta:
+    """Marks a string that must be one of these, in any letter case."""
+    return Meta(extra={"choices": names})
+
+
+class Table(Struct, frozen=True, kw_only=True):
+    """A TOML table. `__post_init__` may refuse a combination of keys with a ValueError."""
+
+
+class MeshTable(Table, frozen=True, kw_only=True):
+    file: FileName | None = None
+    shape: Annotated[str, one_of(*SHAPES)] | None = None
+    divisions: Count | None = None
+    refine: Annotated[
+        int, Meta(ge=0, le=MAX_REFINE, description=f"a whole number from 0 to {MAX_REFINE}")
+    ] = 0
+
+    def __post_init__(self) -> None:
+        if (self.file is None) == (self.shape is None):
+            raise ValueError('give either file = "part.msh" or shape = "cube"')
+        if self.file is not None and self.divisions is not None:
+            raise ValueError("divisions belongs to a shape. To refine a file's mesh, use refine")
+
+
+class SolveTable(Table, frozen=True, kw_only=True):
+    coupling: Annotated[str, one_of(*COUPLINGS)] = Method.coupling
+    rtol: Annotated[float, Meta(gt=0, lt=1, description="a number above 0 and below 1")] = Method.rtol
+    solver: Annotated[str, one_of("iterative", "direct")] = Method.solver
+    accuracy: Annotated[str, one_of("standard", "high")] = Method.accuracy
+    operators: Annotated[str, one_of("auto", "dense", "fmm")] = Method.operators
+    stabilize: Switch = Method.stabilize
+
+    def __post_init__(self) -> None:
+        Method(**structs.asdict(self))
+
+
+class AdaptTable(Table, frozen=True, kw_only=True):
+    mode: Annotated[str, one_of("adaptive", "uniform", "none")] = Plan.mode
+    theta: Annotated[float, Meta(gt=0, le=1, description="a number above 0 and at most 1")] = Plan.theta
+    max_cells: Count = Plan.max_cells
+    max_levels: Count | None = None
+    tolerance: Positive | None = None
+    max_seconds: Positive | None = None
+
+
+class Line(Table, frozen=True, kw_only=True):
+    start: Point = field(name="from")
+    end: Point = field(name="to")
+    count: Count = 50
+
+
+class Grid(Table, frozen=True, kw_only=True):
+    start: Point = field(name="from")
+    end: Point = field(name="to")
+    count: Annotated[
+        Count | list[Count], Meta(description="a whole number above 0, or one for each axis")
+    ] = 50
+
+
+class ProbeTable(Table, frozen=True, kw_only=True):
+    points: (
+        Annotated[
+            list[Point], Meta(min_length=1, description="a list of points, such as [[0.5, 0.3], [1, 2]]")
+        ]
+        | None
+    ) = None
+    line: Line | None = None
+    grid: Grid | None = None
+    file: FileName | None = None
+
+    def __post_init__(self) -> None:
+        if sum(kind is not None for kind in (self.points, self.line, self.grid, self.file)) != 1:
+            raise ValueError("give exactly one of points, line, grid and file")
+
+
+class OutputTable(Table, frozen=True, kw_only=True):
+    fields: Switch = True
+    plots: Switch = True
+    checkpoint: Switch = True
+
+
+class Settings(Table, frozen=True, kw_only=True):
+    """The keys that every physics has."""
+
+    physics: str = "potential"
+    mesh: MeshTable
+    definitions: dict[str, Formula] = field(default_factory=dict)
+    solve: SolveTable = SolveTable()
+    adapt: AdaptTable = AdaptTable()
+    probes: dict[str, ProbeTable] = field(default_factory=dict)
+    output: OutputTable = OutputTable()
+
+    @property
+    def length_unit(self) -> str | None:
+        """The unit of the mesh and of the probes, for a physics that has one."""
+        return None

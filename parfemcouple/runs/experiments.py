@@ -1,0 +1,76 @@
+"""The experiments of Aurada et al., and what is measured in a run of one."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+from ..base.arrays import Floats
+from .history import History
+
+MODES = ("adaptive", "uniform")
+OPTIMAL = Fraction(1, 2)  # the paper's adaptive rate in every experiment
+FIT_FROM = 3000  # triangles; coarser meshes are far from the asymptotic rate
+FIT_RANGE = 20  # a small study fits from its size over this, which spans two uniform refinements
+
+
+class Experiment(NamedTuple):
+    number: int
+    example: str
+    subject: str
+    c: float | None  # in A = diag(c, 1)
+    uniform_rate: Fraction | None  # the paper's, or None where it says only that it is below the optimal one
+
+    @property
+    def name(self) -> str:
+        return f"experiment-{self.number}" + (f"-c{self.c}" if self.c else "")
+
+    @property
+    def title(self) -> str:
+        return f"Experiment {self.number}: {self.subject}" + (f", c = {self.c}" if self.c else "")
+
+    def paper_rate(self, mode: str) -> str:
+        return str(OPTIMAL if mode == "adaptive" else self.uniform_rate or f"below {OPTIMAL}")
+
+
+EXPERIMENTS = [
+    Experiment(1, "paper-1-laplace", "Laplacian on the L-shape", None, Fraction(1, 3)),
+    *[
+        Experiment(2, "paper-2-anisotropic", "A = diag(c, 1) on the L-shape", c, Fraction(1, 3))
+        for c in (0.25, 0.001)
+    ],
+    *[
+        Experiment(3, "paper-3-unknown-solution", "unit source on the Z-shape", c, None)
+        for c in (0.25, 0.001)
+    ],
+    Experiment(4, "paper-4-nonlinear", "nonlinear material on the Z-shape", None, Fraction(2, 7)),
+]
+
+
+class Measures(NamedTuple):
+    """Of the H1 error, or of the estimator where there is no exact solution. All but the rate are final."""
+
+    cells: int
+    quantity: str
+    value: float
+    rate: float | None
+    constant: float  # the value times sqrt(cells)
+    efficiency: float | None  # the volume estimator over the error
+    seconds: float
+
+
+def error_or_estimator(run: History) -> Floats:
+    return run.error if run.has_error else run.estimator()
+
+
+def measure(run: History, max_cells: int) -> Measures:
+    values = error_or_estimator(run)
+    cells, value = int(run.cells[-1]), float(values[-1])
+    return Measures(
+        cells,
+        "error_h1" if run.has_error else "estimator",
+        value,
+        run.rate(values, min(FIT_FROM, max_cells / FIT_RANGE)),
+        value * math.sqrt(cells),
+        float(run.volume_estimator[-1]) / value if run.has_error else None,
+        float(run.seconds[-1]),
+    )

@@ -1,0 +1,67 @@
+"""How to solve and when to stop: the keys of [solve] and [adapt], checked."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from ..base.errors import InputError
+from .couplings import COUPLINGS
+
+
+@dataclass(frozen=True)
+class Method:
+    coupling: str = "symmetric"
+    rtol: float = 1e-8
+    solver: str = "iterative"
+    accuracy: str = "standard"
+    operators: str = "auto"
+    stabilize: bool = False
+
+    def __post_init__(self) -> None:
+        _choose(self, "coupling", COUPLINGS)
+        _choose(self, "solver", ("iterative", "direct"))
+        _choose(self, "accuracy", ("standard", "high"))
+        _choose(self, "operators", ("auto", "dense", "fmm"))
+        require_between("rtol", self.rtol, 0, 1)
+        if self.stabilize not in (True, False):
+            raise InputError(f"stabilize must be True or False, not {self.stabilize!r}.")
+        if self.solver == "direct":
+            if self.operators == "fmm":
+                raise InputError('solver = "direct" needs dense operators. Drop it, or operators = "fmm".')
+            object.__setattr__(self, "operators", "dense")
+
+
+@dataclass(frozen=True)
+class Plan:
+    mode: str = "adaptive"
+    theta: float = 0.25
+    max_cells: int = 100_000
+    max_levels: int | None = None
+    tolerance: float | None = None
+    max_seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        _choose(self, "mode", ("adaptive", "uniform", "none"))
+        require_between("theta", self.theta, 0, 1)
+        require_between("max_cells", self.max_cells, 0, math.inf)
+        for name in ("max_levels", "tolerance", "max_seconds"):
+            if getattr(self, name) is not None:
+                require_between(name, getattr(self, name), 0, math.inf)
+
+
+def require_between(name: str, value: Any, above: float, at_most: float) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) <= at_most:
+        limit = f" and at most {at_most}" if at_most < math.inf else ""
+        raise InputError(f"{name} must be a number above {above}{limit}, not {value!r}.")
+
+
+def _choose(settings: Any, name: str, choices: Collection[str]) -> None:
+    """Put a name into its standard spelling."""
+    given = getattr(settings, name)
+    spelled = str(given).strip().lower().replace("é", "e").replace("_", "-").replace(" ", "-")
+    if spelled not in choices:
+        listed = ", ".join(f'"{choice}"' for choice in choices)
+        raise InputError(f"{name} must be one of {listed}, not {given!r}.")
+    object.__setattr__(settings, name, spelled)

@@ -1,0 +1,1 @@
+"""Unknowns across the ranks, and the operators and point values that belong to them."""
