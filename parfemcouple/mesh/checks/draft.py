@@ -30,6 +30,9 @@ class Draft:
     node_numbers: Ints  # (n,) what the user calls them
     cells: Simplices
     facets: Simplices
+    # For cells of degree 2 or more: (cells, nodes, coordinates as in `points`), in the order of
+    # `lagrange(d, degree)` relative to each cell's vertices, which come first.
+    curved_nodes: Floats | None = None
 
     def node(self, row: int) -> str:
         return f"node {self.node_numbers[row]} at {position(self.points[row])}"
