@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.checks import require_type
 from ..coupled.problem import Problem
 from ..coupled.solution import Solution
-from ..data.fields import require_type
 from ..elements.quadrature import Rule, quadratic_rule
 from ..fem.interior import mean
 from ..fem.residuals import divergence, squared_jumps

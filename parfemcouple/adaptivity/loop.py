@@ -5,11 +5,11 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
+from ..base.checks import require_type
 from ..base.errors import notices
 from ..coupled.assembly import assemble
 from ..coupled.problem import Problem
 from ..coupled.solution import Solution, solve_equations
-from ..data.fields import require_type
 from ..mesh.bisection.refinement import Refinement, at_resolution
 from ..parallel import stopping
 from ..parallel.failure import from_root

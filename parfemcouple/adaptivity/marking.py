@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats, Ints, Mask
+from ..base.checks import require_between, require_type
 from ..base.errors import InputError
 from ..base.jit import kernel
-from ..data.fields import require_type
 from ..mesh.bisection.refinement import Refinement, bisect, bisect_uniformly
 from ..parallel.exchange import add_up, gather
 from ..parallel.failure import on_root
 from ..parallel.mesh import Mesh
-from ..solvers.settings import require_between
 from .estimator import Estimate
 
 NEAR_TIE = 1e-3

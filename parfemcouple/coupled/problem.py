@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.checks import require_type
 from ..base.errors import InputError
 from ..data.exact import Exact
-from ..data.fields import BoundaryField, ByRegion, Field, per_label, require_type
+from ..data.fields import BoundaryField, ByRegion, Field, per_label
 from ..data.materials import Law, Linear, as_law
 from ..fem.interior import Interior
 from ..parallel.exchange import gather

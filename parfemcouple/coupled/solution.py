@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats, Ints
+from ..base.checks import require_type
 from ..base.errors import InputError
-from ..data.fields import require_type
 from ..fem.error import SquaredError
 from ..parallel import exchange
 from ..parallel.failure import agreed

@@ -1,14 +1,13 @@
 """Users' data, whether a number, a formula or a function, as checked functions of position."""
 
 import inspect
-import math
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Real
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+from ..base.checks import is_number
 from ..base.errors import Error, InputError
 from ..elements.quadrature import Rule
 from ..mesh.surface import Boundary
@@ -82,16 +81,6 @@ def checked(name: str, values: Floats, shape: tuple[int, ...], where: Floats, la
         row = np.argwhere(~np.isfinite(values))[0, 0]
         raise InputError(f"{name} is not finite at {label}{position(where[row])}. Define it there.")
     return values
-
-
-def require_type(name: str, value: Any, kind: type) -> None:
-    if not isinstance(value, kind):
-        raise InputError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}.")
-
-
-def is_number(value: Any) -> bool:
-    """Whether it is real and finite."""
-    return isinstance(value, Real) and math.isfinite(value)
 
 
 def position(x: Floats) -> str:

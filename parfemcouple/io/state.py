@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from ..adaptivity.estimator import estimate
 from ..adaptivity.level import Level
+from ..base.checks import require_type
 from ..base.errors import InputError
 from ..coupled.problem import Problem
 from ..coupled.solution import Solution
-from ..data.fields import require_type
 from ..mesh.triangulation import Facets, Groups, Triangulation
 from ..parallel.exchange import gather
 from ..parallel.failure import on_root

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..adaptivity.estimator import Estimate
 from ..base.arrays import Floats, Ints
+from ..base.checks import require_type
 from ..base.errors import InputError
 from ..coupled.solution import Solution
-from ..data.fields import require_type
 from ..mesh.triangulation import Triangulation
 from ..parallel.failure import on_root
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats, Mask
+from ..base.checks import number, positive, vector
 from ..base.errors import InputError, notices
 from ..bem.select import layer_potential
 from ..mesh.surface import Surface, area_vectors
-from .quantities import frame, lengths, number, positive, vector
+from .quantities import frame, lengths
 
 ON_WIRE = 1e-9  # a point this close to a thin wire, relative to the wire's length, lies on it
 SIDES = 64  # of the polygon that stands for a winding's circle; it has the circle's area

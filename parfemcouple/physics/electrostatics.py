@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.checks import number, vector
 from ..base.errors import InputError
 from ..coupled.problem import Drawing, Problem
 from ..coupled.solution import Solution, solve
@@ -18,7 +19,7 @@ from ..parallel.mesh import Mesh
 from ..spaces.constraints import Floating
 from .background import Background, middle_of
 from .base import Physical, by_region, linear_material, own_problem, titled, with_vacuum
-from .quantities import EPS0, lengths, number, vector
+from .quantities import EPS0, lengths
 
 NEUTRAL = 1e-3  # a net charge below this share of all charges is put down to the faceting of regions
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.checks import number, vector
 from ..base.errors import InputError, notices
 from ..coupled.problem import Drawing
 from ..coupled.solution import Solution
@@ -22,7 +23,7 @@ from .background import Background, middle_of, place
 from .base import Physical, by_region, linear_material, own_problem, titled, with_vacuum
 from .coils import Coil
 from .curves import BHCurve
-from .quantities import MU0, lengths, number, vector
+from .quantities import MU0, lengths
 from .sections import Section
 
 NOTABLE_SHARE = 0.01  # of a region beyond its table; corners always exceed it in a few cells

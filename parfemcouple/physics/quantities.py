@@ -1,33 +1,15 @@
-"""The constants of nature, and users' numbers checked."""
+"""The constants of nature, and the lengths and frames of vectors."""
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.checks import vector
 from ..base.errors import InputError
 
 MU0 = 4e-7 * np.pi  # V s / (A m); the measured value differs by 1e-10 of this
 EPS0 = 1 / (MU0 * 299_792_458**2)  # A s / (V m)
-
-
-def number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
-    return float(value)
-
-
-def positive(name: str, value: Any) -> float:
-    if number(name, value) <= 0:
-        raise InputError(f"{name} must be above 0, not {value!r}.")
-    return float(value)
-
-
-def vector(name: str, value: Any, size: int) -> Floats:
-    if not isinstance(value, list | tuple | np.ndarray) or len(value) != size:
-        raise InputError(f"{name} must be a list of {size} numbers, not {value!r}.")
-    return np.array([number(f"each entry of {name}", entry) for entry in value])
 
 
 def frame(axis: Any, direction: Any = None) -> Floats:

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Floats, Ints, Mask
+from ..base.checks import positive, vector
 from ..base.errors import InputError
 from ..mesh.surface import area_vectors
 from ..parallel.exchange import total
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI
 from .integration import integrate, split
-from .quantities import frame, lengths, positive, vector
+from .quantities import frame, lengths
 
 SIDES = 64  # of the polygon that stands for a disc; it has the disc's area
 FLAT = 1e-4  # how far a corner may lie off the plane, relative to the section's size

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+from ..base.checks import require_type
 from ..bem.curl import Curl
-from ..data.fields import require_type
 from ..parallel.exchange import add_up, gather
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import Comm, PETSc

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
+from ..base.checks import require_between
 from ..base.errors import InputError
 from .couplings import COUPLINGS
 
@@ -49,12 +49,6 @@ class Plan:
         for name in ("max_levels", "tolerance", "max_seconds"):
             if getattr(self, name) is not None:
                 require_between(name, getattr(self, name), 0, math.inf)
-
-
-def require_between(name: str, value: Any, above: float, at_most: float) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) <= at_most:
-        limit = f" and at most {at_most}" if at_most < math.inf else ""
-        raise InputError(f"{name} must be a number above {above}{limit}, not {value!r}.")
 
 
 def _choose(settings: Any, name: str, choices: Collection[str]) -> None:

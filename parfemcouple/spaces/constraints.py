@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.arrays import Ints, Mask
+from ..base.checks import is_number, require_type
 from ..base.errors import InputError
-from ..data.fields import Field, Sample, is_number, position, require_type
+from ..data.fields import Field, Sample, position
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 
