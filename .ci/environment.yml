@@ -7,6 +7,7 @@ dependencies:
   - mpi4py 4.*
   - petsc 3.25.* real_*
   - petsc4py 3.25.*
+  - fenics-basix
   - h5py 3.*
   - numpy 2.*
   - scipy 1.*

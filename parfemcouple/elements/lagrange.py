@@ -88,3 +88,11 @@ def lagrange(dimension: int, degree: int) -> Lagrange:
     indices = [index for index in candidates if sum(index) == degree]
     indices.sort(key=lambda index: (np.count_nonzero(index), np.flatnonzero(index).tolist()))
     return Lagrange(dimension, degree, np.array(indices))
+
+
+def lagrange_with(dimension: int, nodes: int) -> Lagrange:
+    """The element on the simplex of this dimension that has so many nodes."""
+    degree = 1
+    while lagrange(dimension, degree).size < nodes:
+        degree += 1
+    return lagrange(dimension, degree)

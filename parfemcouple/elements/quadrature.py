@@ -8,6 +8,10 @@ import numpy as np
 
 from ..base.arrays import Floats
 
+Point = tuple[float, ...]  # barycentric coordinates
+
+_XIAO_GIMBUTAS = {2: 30, 3: 15}  # the highest degree of these rules in Basix, by dimension
+
 
 class Rule(NamedTuple):
     barycentric: Floats  # (q, dimension + 1)
@@ -15,17 +19,29 @@ class Rule(NamedTuple):
 
     def points(self, corners: Floats) -> Floats:
         """The rule's points (k, q, d) in simplices (k, vertices, d)."""
-        return corners[:, :1] + self.barycentric[:, 1:] @ (corners[:, 1:] - corners[:, :1])
+        origins = corners[:, :1]
+        edges = corners[:, 1:] - origins
+        return origins + self.barycentric[:, 1:] @ edges
 
 
-def _orbits(*orbits: tuple[tuple[float, ...], float]) -> Rule:
-    """All permutations of each point, with its weight."""
-    pairs = [
-        (permuted, weight)
-        for point, weight in orbits
-        for permuted in sorted(set(itertools.permutations(point)), reverse=True)
-    ]
-    return Rule(np.array([point for point, _ in pairs]), np.array([weight for _, weight in pairs]))
+@functools.cache
+def exact_rule(dimension: int, degree: int) -> Rule:
+    """A small rule with positive weights that integrates polynomials of this degree exactly."""
+    if dimension == 1:
+        return gauss(degree // 2 + 1)
+    if degree <= 2:
+        return quadratic_rule(dimension)
+    if degree == 5:
+        return quintic_rule(dimension)
+
+    import basix  # only higher orders need it
+
+    cell = basix.CellType.triangle if dimension == 2 else basix.CellType.tetrahedron
+    tabulated = degree <= _XIAO_GIMBUTAS[dimension]
+    family = basix.QuadratureType.xiao_gimbutas if tabulated else basix.QuadratureType.gauss_jacobi
+    points, weights = map(np.array, basix.make_quadrature(cell, degree, family))
+    barycentric = np.column_stack([1 - points.sum(axis=1), points])
+    return Rule(barycentric, weights / weights.sum())
 
 
 @functools.cache
@@ -39,22 +55,46 @@ def gauss(count: int) -> Rule:
 def quadratic_rule(dimension: int) -> Rule:
     """Exact to degree 2, with one point towards each vertex, in the vertices' order."""
     small = (1 - 1 / np.sqrt(dimension + 2)) / (dimension + 1)
-    return _orbits(((1 - dimension * small, *[small] * dimension), 1 / (dimension + 1)))
+    return _orbits([(_towards_vertex(dimension, small), 1 / (dimension + 1))])
 
 
 @functools.cache
 def quintic_rule(dimension: int) -> Rule:
     """Exact to degree 5 or more: 4 points on a segment, 7 on a triangle, 15 on a tetrahedron."""
-    root = np.sqrt(15)
     if dimension == 1:
         return gauss(4)
+    root = np.sqrt(15)
+    centroid = _towards_vertex(dimension, 1 / (dimension + 1))
     if dimension == 2:
-        pairs = [((6 + sign * root) / 21, (155 + sign * root) / 1200) for sign in (-1, 1)]
-        return _orbits(((1 / 3,) * 3, 9 / 40), *[((1 - 2 * c, c, c), weight) for c, weight in pairs])
-    pairs = [((7 + sign * root) / 34, (2665 - sign * 14 * root) / 37800) for sign in (-1, 1)]
-    edge = (10 - 2 * root) / 40
-    return _orbits(
-        ((1 / 4,) * 4, 16 / 135),
-        *[((1 - 3 * c, c, c, c), weight) for c, weight in pairs],
-        ((edge, edge, 1 / 2 - edge, 1 / 2 - edge), 10 / 189),
-    )
+        orbits = [(centroid, 9 / 40)]
+        for sign in (-1, 1):
+            point = _towards_vertex(2, (6 + sign * root) / 21)
+            orbits.append((point, (155 + sign * root) / 1200))
+        return _orbits(orbits)
+
+    orbits = [(centroid, 16 / 135)]
+    for sign in (-1, 1):
+        point = _towards_vertex(3, (7 + sign * root) / 34)
+        orbits.append((point, (2665 - sign * 14 * root) / 37800))
+    small = (10 - 2 * root) / 40
+    large = 1 / 2 - small
+    orbits.append(((small, small, large, large), 10 / 189))
+    return _orbits(orbits)
+
+
+def _towards_vertex(dimension: int, others: float) -> Point:
+    """The point whose barycentric coordinates are all `others`, but for the first."""
+    if others == 1 / (dimension + 1):
+        return (others,) * (dimension + 1)  # rounding must not tell the centroid's coordinates apart
+    return (1 - dimension * others, *[others] * dimension)
+
+
+def _orbits(orbits: list[tuple[Point, float]]) -> Rule:
+    """All permutations of each point, with its weight."""
+    points: list[Point] = []
+    weights: list[float] = []
+    for point, weight in orbits:
+        permuted = sorted(set(itertools.permutations(point)), reverse=True)
+        points += permuted
+        weights += [weight] * len(permuted)
+    return Rule(np.array(points), np.array(weights))

@@ -5,7 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints, Mask
+from ..elements.lagrange import Lagrange, lagrange_with
+from ..elements.modes import Modes, modes
+from ..elements.quadrature import Rule
+from .measure import Measure, bent
 from .triangulation import Triangulation
 
 
@@ -25,19 +29,56 @@ def area_vectors(corners: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Surface:
-    """Segments or triangles whose vertex order gives the normal out of the bodies."""
+    """Segments or triangles whose vertex order gives the normal out of the bodies.
+
+    A facet lists its vertices, and above degree 1 its other Lagrange nodes after them. These nodes
+    carry both the facet's shape and the traces on it. `corners`, `measures`, `sizes`, `normals`,
+    `centroids` and `hat_gradients` are those of the straight facets through the vertices;
+    `measure` knows the curved ones.
+
+    A flux has `modes` coefficients on each facet E, facet after facet. Its basis is q_m |E| / J,
+    with the `flux_element`'s polynomials q_m and the curved facet's density J. So the integral of a
+    basis function times f is |E| times the mean of q_m f over the reference facet.
+    """
 
     points: Floats  # (n, d)
-    facets: Ints  # (k, d)
+    facets: Ints  # (k, nodes of the element)
 
     @property
     def dimension(self) -> int:
         return int(self.points.shape[1])
 
     @cached_property
+    def element(self) -> Lagrange:
+        return lagrange_with(self.dimension - 1, self.facets.shape[1])
+
+    @property
+    def degree(self) -> int:
+        return self.element.degree
+
+    @property
+    def flux_element(self) -> Modes:
+        return modes(self.dimension - 1, self.degree - 1)
+
+    @property
+    def modes(self) -> int:
+        """The flux's coefficients on one facet."""
+        return self.flux_element.size
+
+    @property
+    def vertices(self) -> Ints:
+        """(k, d)"""
+        return self.facets[:, : self.dimension]
+
+    @cached_property
     def corners(self) -> Floats:
         """(k, d vertices, d coordinates)"""
-        return self.points[self.facets]
+        return self.points[self.vertices]
+
+    @cached_property
+    def curved(self) -> Mask:
+        """The facets (k,) that are not the affine image of the reference facet."""
+        return bent(self.element, self.points[self.facets])
 
     @cached_property
     def measures(self) -> Floats:
@@ -59,21 +100,40 @@ class Surface:
     @cached_property
     def hat_gradients(self) -> Floats:
         """Surface gradients (k, d vertices, d coordinates) of each facet's hat functions."""
+        measures = self.measures[:, None]
         if self.dimension == 2:
-            slope = (self.corners[:, 1] - self.corners[:, 0]) / self.measures[:, None] ** 2
-            return np.stack([-slope, slope], axis=1)
-        opposite = np.roll(self.corners, -2, axis=1) - np.roll(self.corners, -1, axis=1)
-        return np.cross(self.normals[:, None], opposite) / (2 * self.measures[:, None, None])
+            tangents = self.corners[:, 1] - self.corners[:, 0]
+            slopes = tangents / measures**2
+            return np.stack([-slopes, slopes], axis=1)
+        starts = np.roll(self.corners, -1, axis=1)
+        ends = np.roll(self.corners, -2, axis=1)
+        inwards = np.cross(self.normals[:, None], ends - starts)
+        return inwards / (2 * measures[:, None])
+
+    def measure(self, facets: Ints | slice, rule: Rule) -> Measure:
+        """The rule on some of the facets, in their curved shape."""
+        return Measure(self.element, self.points[self.facets[facets]], rule)
 
     def gradient(self, values: Floats) -> Floats:
-        """The surface gradient (k, d) of nodal values, from differences so that constants drop out."""
-        rises = values[self.facets[:, 1:]] - values[self.facets[:, :1]]
+        """The surface gradient (k, d) of the linear interpolant of nodal values.
+
+        It is taken from differences, so that constants drop out.
+        """
+        at_vertices = values[self.vertices]
+        rises = at_vertices[:, 1:] - at_vertices[:, :1]
         return np.einsum("kj,kjx->kx", rises, self.hat_gradients[:, 1:])
+
+    def coefficients(self, facets: Ints) -> Ints:
+        """The positions in a flux of these facets' coefficients."""
+        if self.modes == 1:
+            return facets
+        return (self.modes * facets[:, None] + np.arange(self.modes)).ravel()
 
     def part(self, facets: Ints) -> tuple["Surface", Ints]:
         """Some facets as a surface of their own, and the numbers that its nodes have here."""
         nodes, renumbered = np.unique(self.facets[facets], return_inverse=True)
-        return Surface(self.points[nodes], renumbered.reshape(-1, self.dimension).astype(np.int32)), nodes
+        renumbered = renumbered.reshape(-1, self.element.size).astype(np.int32)
+        return Surface(self.points[nodes], renumbered), nodes
 
 
 @dataclass(frozen=True)

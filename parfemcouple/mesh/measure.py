@@ -1,0 +1,147 @@
+"""A quadrature rule carried onto cells or facets, straight or curved."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..base.arrays import Floats, Mask
+from ..elements.lagrange import Lagrange
+from ..elements.quadrature import Rule
+
+_STRAIGHT = 1e-10  # of a simplex's extent: nodes that are this close to their affine places
+_ROUNDING = 16 * np.finfo(float).eps  # of its coordinates, likewise
+
+
+def bent(element: Lagrange, nodes: Floats) -> Mask:
+    """Which simplices, given by their nodes (k, nodes, d), are not affine."""
+    if element.degree == 1:
+        return np.zeros(len(nodes), bool)
+    offsets = nodes - nodes[:, :1]
+    affine = element.barycentric @ offsets[:, : element.dimension + 1]
+    bulges = abs(offsets - affine).max(axis=(1, 2))
+    extents = abs(offsets).max(axis=(1, 2))
+    return bulges > _STRAIGHT * extents + _ROUNDING * abs(nodes[:, 0]).max(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """The q points of a rule on k simplices in d-dimensional space, each mapped through its nodes.
+
+    The rule's points are (q, vertices) for all simplices, or (k, q, vertices) for each its own.
+    What is constant on a simplex of degree 1 has one entry there in place of q.
+    """
+
+    element: Lagrange
+    nodes: Floats  # (k, nodes, d)
+    rule: Rule
+
+    @cached_property
+    def basis(self) -> Floats:
+        """The basis functions at the points, ([k,] q, nodes)."""
+        return self.element.values(self.rule.barycentric)
+
+    @cached_property
+    def x(self) -> Floats:
+        """The points (k, q, d)."""
+        origins = self.nodes[:, :1]
+        return origins + self.basis @ (self.nodes - origins)
+
+    @cached_property
+    def tangents(self) -> Floats:
+        """The derivatives of x by the reference coordinates, (k, q, reference axes, d)."""
+        return self._by_reference(self.nodes)
+
+    @cached_property
+    def densities(self) -> Floats:
+        """J (k, q): the measure that a simplex would have if it were everywhere as at this point."""
+        if self.element.dimension == self.nodes.shape[2]:
+            return abs(self._determinants) / math.factorial(self.element.dimension)
+        lengths = np.linalg.norm(self._across, axis=-1)
+        return lengths / math.factorial(self.element.dimension)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """(k, q), adding up to each simplex's measure."""
+        return self.densities * self.rule.weights
+
+    @cached_property
+    def normals(self) -> Floats:
+        """Of facets, (k, q, d)."""
+        return self._across / np.linalg.norm(self._across, axis=-1, keepdims=True)
+
+    @cached_property
+    def inverse_jacobians(self) -> Floats:
+        """The gradients (k, q, reference axes, d) of the reference coordinates, along a facet."""
+        if self.element.dimension == self.nodes.shape[2]:
+            return self._cofactors / self._determinants[..., None, None]
+        frame = np.concatenate([self.tangents, self.normals[..., None, :]], axis=-2)
+        cofactors = _cofactors(frame)[..., :-1, :]
+        determinants = np.einsum("...x,...x->...", cofactors[..., 0, :], frame[..., 0, :])
+        return cofactors / determinants[..., None, None]
+
+    def values(self, nodal: Floats) -> Floats:
+        """A function (k, q, ...) at the points, from its values (k, nodes, ...) at the nodes."""
+        columns = nodal.reshape(*nodal.shape[:2], math.prod(nodal.shape[2:]))
+        values = self.basis @ columns
+        return values.reshape(*values.shape[:2], *nodal.shape[2:])
+
+    def gradient(self, nodal: Floats) -> Floats:
+        """Its gradient (k, q, d), along a facet, from its values (k, nodes) at the nodes."""
+        slopes = self._by_reference(nodal[..., None])[..., 0]
+        return self.chained(slopes)
+
+    def chained(self, slopes: Floats) -> Floats:
+        """The gradient (k, q, d) that has these derivatives (k, q, axes) by the reference coordinates."""
+        return np.einsum("...r,...rx->...x", slopes, self.inverse_jacobians)
+
+    def integral(self, values: Floats) -> Floats:
+        """Over each simplex (k, ...), of values (k, q, ...) at the points."""
+        return np.einsum("kq,kq...->k...", self.weights, values)
+
+    def moments(self, values: Floats) -> Floats:
+        """The integrals (k, nodes) of values (k, q) times each basis function."""
+        return (self.weights * values) @ self.basis
+
+    def _by_reference(self, nodal: Floats) -> Floats:
+        """The derivatives (k, q, axes, columns) of nodal values (k, nodes, columns).
+
+        They are taken from differences, so that constants drop out.
+        """
+        rises = nodal[:, 1:] - nodal[:, :1]
+        if self.element.degree == 1:
+            return rises[:, None]
+        slopes = self.element.slopes(self.rule.barycentric)[..., 1:, :]
+        *leading, points, nodes, axes = slopes.shape
+        table = slopes.swapaxes(-1, -2).reshape(*leading, points * axes, nodes)
+        return (table @ rises).reshape(len(rises), points, axes, rises.shape[2])
+
+    @cached_property
+    def _across(self) -> Floats:
+        """A facet's normal, as long as the parallelogram of its tangents is large."""
+        first = self.tangents[..., 0, :]
+        if self.element.dimension == 1:
+            return _turned_right(first)
+        return np.cross(first, self.tangents[..., 1, :])
+
+    @cached_property
+    def _cofactors(self) -> Floats:
+        return _cofactors(self.tangents)
+
+    @cached_property
+    def _determinants(self) -> Floats:
+        return np.einsum("...x,...x->...", self._cofactors[..., 0, :], self.tangents[..., 0, :])
+
+
+def _turned_right(vectors: Floats) -> Floats:
+    return np.stack([vectors[..., 1], -vectors[..., 0]], axis=-1)
+
+
+def _cofactors(rows: Floats) -> Floats:
+    """Of matrices (..., d, d): the transposed inverses, times the determinants."""
+    if rows.shape[-1] == 2:
+        first = _turned_right(rows[..., 1, :])
+        second = -_turned_right(rows[..., 0, :])
+        return np.stack([first, second], axis=-2)
+    return np.cross(rows[..., [1, 2, 0], :], rows[..., [2, 0, 1], :])
