@@ -11,7 +11,7 @@ dependencies:
   - h5py 3.*
   - numpy 2.*
   - scipy 1.*
-  - numba
+  - numba <0.69
   - matplotlib-base 3.*
   - meshio 5.*
   - msgspec

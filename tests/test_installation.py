@@ -1,12 +1,11 @@
-"""What differs between machines: the libraries, the kernel cache's place and the job's memory limit."""
+"""What differs between machines: the libraries, the network and the job's memory limit."""
 
 import os
-import tempfile
 
 import pytest
 from commands import start
 
-from parfemcouple.base import jit, transport
+from parfemcouple.base import transport
 from parfemcouple.base.memory import group_limits
 
 COMPLEX = "import mpi4py.MPI; from petsc4py import PETSc; PETSc.ScalarType = complex"
@@ -26,21 +25,6 @@ def test_a_missing_or_unfit_library_gets_one_message(prelude, remedy):
     _, errors = process.communicate(timeout=120)
     assert process.returncode == 2
     assert errors.count(remedy) == 1 and "Traceback" not in errors
-
-
-def test_without_a_home_the_kernels_last_in_a_private_folder(tmp_path, monkeypatch):
-    (tmp_path / "file").touch()
-    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    choose, private = jit._cache_folder.__wrapped__, tmp_path / f"parfemcouple-{os.getuid()}"
-    assert choose() == choose() == private
-    private.chmod(0o777)
-    assert choose() != private
-    private.chmod(0o700)
-    private.rename(tmp_path / "elsewhere")
-    private.symlink_to(tmp_path / "elsewhere")
-    assert choose() != private
 
 
 @pytest.mark.parametrize(

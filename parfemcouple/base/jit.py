@@ -1,27 +1,23 @@
 """Numba compilation with a cache that many ranks can share.
 
-Numba's own cache needs a writable package folder, misses edits to helpers in other files, and
-can be corrupted by ranks that compile at once. Here the cache lives in the user's cache folder,
-is keyed by the sources of a kernel and its helpers, and a file lock lets one process compile a
-kernel while the others wait and then load it.
+Numba's own cache needs a writable package folder, misses edits to other files, fails on a full
+disk, and can be corrupted by ranks that compile at once. Here each compiled kernel is one file,
+named by its fingerprint. A lock lets one process compile it while the others wait and then load it.
+
+This rests on private parts of numba, which is why pyproject.toml bounds its version.
 """
 
-import contextlib
-import fcntl
 import functools
-import hashlib
-import os
-import stat
-import sys
-import tempfile
-from collections.abc import Callable, Iterator
+import pickle
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import caching, compiler, serialize, sigutils
 
+from . import kernel_store
 from .errors import notices
+from .fingerprint import fingerprint
 
 
 def kernel(function: Any = None, *, fastmath: bool = False) -> Any:
@@ -29,13 +25,10 @@ def kernel(function: Any = None, *, fastmath: bool = False) -> Any:
     if function is None:
         return functools.partial(kernel, fastmath=fastmath)
     compiled = helper(function, fastmath=fastmath, entry=True)
-    folder = _cache_folder() / _fingerprint(function.__module__)
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        compiled.enable_caching()
-    finally:
-        numba.config.CACHE_DIR = usual
-    compiled.compile = _locked(compiled.compile, folder / f"{function.__name__}.lock")
+    if not numba.config.DISABLE_JIT:
+        cache = _Cache(compiled)
+        compiled._cache = cache
+        compiled.compile = cache.load_or_compile
     return compiled
 
 
@@ -54,72 +47,60 @@ def helper(function: Any = None, *, fastmath: bool = False, inline: bool = False
     )
 
 
-@functools.cache
-def _cache_folder() -> Path:
-    """The first writable one of NUMBA_CACHE_DIR, the user's cache and a private temporary folder."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for parent in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), home]):
-        folder = Path(parent) / "parfemcouple"
-        with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return folder
-    # Loading a kernel runs its code, so a folder that others could have filled will not do.
-    folder = Path(tempfile.gettempdir()) / f"parfemcouple-{os.getuid()}"
-    with contextlib.suppress(OSError):
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-        if status.st_uid == os.getuid() and stat.filemode(status.st_mode) in ("drwx------", "drwx--S---"):
-            return folder
-    return Path(_scratch().name)
+class _Cache(caching.NullCache):
+    """The stored forms of one kernel. numba calls `load_overload`, and `save_overload` after compiling."""
+
+    def __init__(self, compiled: Any) -> None:
+        self._compiled = compiled
+        self._compile = compiled.compile
+        self._file_names: dict[Any, str] = {}
+
+    def load_or_compile(self, signature: Any) -> Any:
+        name = self._file_name(signature)
+        is_loaded = signature in self._compiled.overloads
+        if is_loaded or any(kernel_store.copies(name)):
+            return self._compile(signature)
+        with kernel_store.lock(name):
+            return self._compile(signature)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        for content in kernel_store.copies(self._file_name(signature)):
+            try:
+                parts = pickle.loads(content)
+            except Exception:  # a crash may leave a file empty or cut short
+                continue
+            return compiler.CompileResult._rebuild(context, *parts)
+        _announce_pause()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # it holds addresses of this process
+            notices.warning("the kernel %s cannot be cached.", self._compiled.__name__)
+            return
+        content = serialize.dumps(result._reduce())
+        folder = kernel_store.store(self._file_name(signature), content)
+        if folder != next(kernel_store.folders()):
+            _announce_detour(folder)
+
+    def _file_name(self, signature: Any) -> str:
+        if signature not in self._file_names:
+            argument_types, _ = sigutils.normalize_signature(signature)
+            digest = fingerprint(self._compiled, tuple(argument_types))
+            self._file_names[signature] = f"{self._compiled.__name__}-{digest}"
+        return self._file_names[signature]
 
 
 @functools.cache
-def _scratch() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="parfemcouple-")
+def _announce_pause() -> None:
+    """Say once why the run pauses."""
+    folder = next(kernel_store.folders())
+    notices.info("compiling kernels for this processor; later runs load them from %s", folder)
 
 
 @functools.cache
-def _fingerprint(name: str) -> str:
-    """A hash of a module's source and of the modules whose compiled functions it imports."""
-    module = sys.modules[name]
-    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes() + numba.__version__.encode())
-    homes = {value.py_func.__module__ for value in vars(module).values() if hasattr(value, "py_func")}
-    for home in sorted(homes - {name}):
-        digest.update(_fingerprint(home).encode())
-    return f"{name.removeprefix('parfemcouple.')}-{digest.hexdigest()[:16]}"
-
-
-def _locked(compile_: Callable[[Any], Any], path: Path) -> Callable[[Any], Any]:
-    def compile_alone(signature: Any) -> Any:
-        with _lock(path), event.install_listener("numba:compile", _announcer):
-            return compile_(signature)
-
-    return compile_alone
-
-
-@contextlib.contextmanager
-def _lock(path: Path) -> Iterator[None]:
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):  # some network file systems have no locks
-            fcntl.flock(stack.enter_context(path.open("a")), fcntl.LOCK_EX)
-        yield
-
-
-class _Announcer(event.Listener):
-    """Says once why the run pauses."""
-
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.said:
-            self.said = True
-            notices.info(
-                "compiling kernels for this processor; later runs load them from %s", _cache_folder()
-            )
-
-    def on_end(self, _: Any) -> None:
-        """Nothing to add."""
-
-
-_announcer = _Announcer()
+def _announce_detour(folder: Path | None) -> None:
+    """Say once where kernels go instead of the usual folder."""
+    usual = next(kernel_store.folders())
+    outcome = f"kernels go to {folder}" if folder else "each run compiles its kernels again"
+    notices.info("%s is full or cannot be written, so %s. NUMBA_CACHE_DIR moves it.", usual, outcome)
