@@ -1,20 +1,48 @@
-"""Accurate layer integrals over lists of facets, for dense rows and for the multipole near field."""
+"""Layer integrals at order 1 over lists of facets, for dense rows and for the multipole near field."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+from ..base.jit import kernel
 from ..mesh.surface import Surface
 from .curl import Curl
+from .pair_store import PairStore
 from .segments import closed_forms as segments
 from .segments import fields as segment_fields
 from .segments import pairs as segment_pairs
-from .triangles import blocks as triangle_blocks
 from .triangles import closed_forms as triangles
+from .triangles import edges, far_pairs
 from .triangles import fields as triangle_fields
 from .triangles.rules import TRIANGLE_RULES
-from .workspace import new_workspace
+from .workspace import NO_FACET, TEST, TILE, TRIAL, Block, Targets, borrowing, new_workspace
 
-_NO_FACET = -1
+
+class _Kernels(NamedTuple):
+    """The functions that differ between the dimensions."""
+
+    tabulate: Callable[[Surface], Floats]
+    add_far_pairs: Callable[..., int]
+    fill_close_pairs: Callable[..., None]
+    fill_field: Callable[..., None]
+
+
+_KERNELS = {
+    2: _Kernels(
+        tabulate=segments.tabulate,
+        add_far_pairs=segment_pairs.add_far_pairs,
+        fill_close_pairs=segment_pairs.fill_close_pairs,
+        fill_field=segment_fields.fill_field,
+    ),
+    3: _Kernels(
+        tabulate=triangles.tabulate,
+        add_far_pairs=far_pairs.add_far_pairs,
+        fill_close_pairs=edges.fill_close_pairs,
+        fill_field=triangle_fields.fill_field,
+    ),
+}
 
 
 class Integrator:
@@ -25,41 +53,48 @@ class Integrator:
     owns scratch space, so it serves one thread. docs/quadrature.md has the rules and their errors.
     """
 
-    def __init__(self, surface: Surface, length: float, accuracy: str) -> None:
+    def __init__(
+        self, surface: Surface, length: float, accuracy: str, store: PairStore | None = None
+    ) -> None:
         self.surface = surface
         self.curl = Curl(surface)
-        self._facets = np.array(surface.facets, dtype=np.int32, order="C")
-        self._places = np.zeros(len(surface.points), dtype=np.int32)
+        self._store = store or PairStore()
+        self._kernels = _KERNELS[surface.dimension]
+        self._table = self._kernels.tabulate(surface)
+        # Segments have one set of rules, and triangles have no length in their kernel.
+        self._setting = float(length) if surface.dimension == 2 else TRIANGLE_RULES[accuracy]
+        self._facets = np.array(surface.facets, np.int32, order="C")
+        self._places = np.zeros(len(surface.points), np.int32)
         self._work = new_workspace()
-        self._setting: object
-        if surface.dimension == 2:
-            self._table, self._setting = segments.tabulate(surface), float(length)
-            self._galerkin, self._field = segment_pairs.add_block, segment_fields.add_field
-        else:
-            self._table, self._setting = triangles.tabulate(surface), TRIANGLE_RULES[accuracy]
-            self._galerkin, self._field = triangle_blocks.add_block, triangle_fields.add_field
 
     def galerkin(self, tests: Ints, trials: Ints) -> tuple[Floats, Floats, Ints]:
         """V (tests, trials), those trials' part of K (tests, nodes), and their nodes, ascending."""
         corners = self._facets.take(trials, axis=0)
-        ordered = np.sort(corners, axis=None)
-        nodes = np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+        nodes = _distinct(corners)
         self._places[nodes] = np.arange(len(nodes), dtype=np.int32)
-        single, double = self._block(tests, trials, self._places.take(corners), len(nodes))
-        return np.ascontiguousarray(single), np.ascontiguousarray(double), nodes
+        places = self._places.take(corners)
+        block = self._block(tests, trials, places, len(nodes))
+        single = np.ascontiguousarray(block.single.T)
+        double = np.ascontiguousarray(block.double.T)
+        return single, double, nodes
 
     def whole_rows(self, tests: Ints) -> tuple[Floats, Floats]:
         """V (tests, facets) and K (tests, nodes) against the whole surface, in Fortran order."""
         trials = np.arange(len(self._facets), dtype=np.int32)
-        return self._block(tests, trials, self._facets, len(self.surface.points))
+        node_count = len(self.surface.points)
+        block = self._block(tests, trials, self._facets, node_count)
+        return block.single.T, block.double.T
 
     def sources(self, phi: Floats, g: Floats | None) -> Floats:
         """What `gradient` and `potential` need of phi and g. Compute it once for all their calls.
 
         Each facet's row holds phi, g at its d corners, and the curl of g. `None` stands for zero.
         """
-        g = np.zeros(len(self.surface.points)) if g is None else g
-        return np.ascontiguousarray(np.column_stack([phi, g[self._facets], self.curl.of(g)]), float)
+        if g is None:
+            g = np.zeros(len(self.surface.points))
+        at_corners = g[self._facets]
+        rows = np.column_stack([phi, at_corners, self.curl.of(g)])
+        return np.ascontiguousarray(rows, float)
 
     def gradient(self, tests: Ints, barycentric: Floats, trials: Ints, sources: Floats) -> Floats:
         """The trials' part (tests, q, d) of the principal value of grad(SL phi - DL g).
@@ -67,30 +102,75 @@ class Integrator:
         The q points lie inside each test facet. grad DL g is in curl form, so only the sum over a
         closed surface is the gradient of DL g.
         """
+        count = len(barycentric)
         corners = self.surface.corners.take(tests, axis=0)
-        shape = len(tests), len(barycentric), self.surface.dimension
-        anchors = corners[:, 0].repeat(len(barycentric), axis=0)
-        offsets = (barycentric[:, 1:] @ (corners[:, 1:] - corners[:, :1])).reshape(anchors.shape)
-        field = self._evaluate((anchors, offsets, tests.repeat(len(barycentric))), trials, sources, False)
-        return field[:, 1:].reshape(shape)
+        sides = corners[:, 1:] - corners[:, :1]
+        offsets = barycentric[:, 1:] @ sides
+        anchors = corners[:, 0].repeat(count, axis=0)
+        homes = tests.repeat(count)
+        targets = Targets(anchors, offsets.reshape(anchors.shape), homes)
+        field = self._field(targets, trials, sources, values=False)
+        return field[:, 1:].reshape(offsets.shape)
 
     def potential(self, targets: Floats, trials: Ints, sources: Floats) -> tuple[Floats, Floats]:
         """The trials' part of SL phi - DL g (t,) and of its gradient (t, d) at points off the surface."""
-        anchors = np.array(targets, dtype=float, order="C")
-        homes = np.full(len(anchors), _NO_FACET, dtype=np.int32)
-        field = self._evaluate((anchors, np.zeros_like(anchors), homes), trials, sources, True)
+        anchors = np.array(targets, float, order="C")
+        homes = np.full(len(anchors), NO_FACET, np.int32)
+        free_points = Targets(anchors, np.zeros_like(anchors), homes)
+        field = self._field(free_points, trials, sources, values=True)
         return field[:, 0], field[:, 1:]
 
-    def _block(self, tests: Ints, trials: Ints, nodes: Ints, node_count: int) -> tuple[Floats, Floats]:
-        """The kernels fill the transposes, because adding K onto nodes vectorises across the tests."""
-        single, double = np.empty((len(trials), len(tests))), np.zeros((node_count, len(tests)))
-        self._galerkin(self._table, self._setting, tests, trials, nodes, single, double, self._work)
-        return single.T, double.T
+    def _block(self, tests: Ints, trials: Ints, nodes: Ints, node_count: int) -> Block:
+        """Tile by tile: the cheap rules, and then the pairs that are too close for them."""
+        single = np.empty((len(trials), len(tests)))
+        double = np.zeros((node_count, len(tests)))
+        block = Block(tests, trials, nodes, single, double)
+        width = 1 + self.surface.dimension
+        most_pairs = min(TILE, len(tests)) * len(trials)
+        room = np.empty((most_pairs, 2), np.int32)
+        for first in range(0, len(tests), TILE):
+            count = self._kernels.add_far_pairs(self._table, self._setting, block, first, room, self._work)
+            close = room[:count]
+            close_tests = tests.take(close[:, TEST])
+            close_trials = trials.take(close[:, TRIAL])
+            entries = self._store.entries(close_tests, close_trials, width, self._close_pairs)
+            _add_close_pairs(close, entries, nodes, single, double)
+        return block
 
-    def _evaluate(
-        self, targets: tuple[Floats, Floats, Ints], trials: Ints, sources: Floats, values: bool
-    ) -> Floats:
-        """Value and gradient (t, 1 + d) at anchor + offset, where each target may lie in a facet."""
-        field = np.empty((len(targets[0]), 1 + self.surface.dimension))
-        self._field(self._table, self._setting, targets, trials, sources, values, field, self._work)
+    def _close_pairs(self, tests: Ints, trials: Ints) -> Floats:
+        """V, and K at the trial's corners, as a row for each pair."""
+        width = 1 + self.surface.dimension
+        entries = np.empty((len(tests), width))
+        fill = self._kernels.fill_close_pairs
+        fill(self._table, self._setting, tests, trials, entries, self._work)
+        return entries
+
+    def _field(self, targets: Targets, trials: Ints, sources: Floats, values: bool) -> Floats:
+        """The potential, which holds only if `values`, and its gradient, as (t, 1 + d)."""
+        count, dimension = targets.anchors.shape
+        field = np.empty((count, 1 + dimension))
+        fill = self._kernels.fill_field
+        fill(self._table, self._setting, targets, trials, sources, values, field, self._work)
         return field
+
+
+def _distinct(numbers: Ints) -> Ints:
+    """As np.unique, which takes several times as long on short arrays."""
+    ordered = np.sort(numbers, axis=None)
+    new = np.ones(len(ordered), bool)
+    new[1:] = ordered[1:] != ordered[:-1]
+    return ordered[new]
+
+
+@borrowing
+@kernel
+def _add_close_pairs(close: Ints, entries: Floats, nodes: Ints, single: Floats, double: Floats) -> None:
+    """Enter the rows of `entries` into the arrays of a `Block`, at the positions that `close` lists."""
+    corners = nodes.shape[1]
+    for pair in range(len(close)):
+        test = close[pair, TEST]
+        trial = close[pair, TRIAL]
+        single[trial, test] = entries[pair, 0]
+        for corner in range(corners):
+            node = nodes[trial, corner]
+            double[node, test] += entries[pair, 1 + corner]

@@ -5,7 +5,8 @@ import numpy as np
 from ..base.arrays import Floats
 from ..mesh.surface import Surface
 from .blocks import Integrator
-from .interface import Team
+from .interface import Products, Team
+from .pair_store import PairStore
 from .products import multiply_channels
 from .row_sums import row_sum_correction
 
@@ -17,25 +18,33 @@ class DenseOperators:
     Fortran order. Building it is collective over the team; nothing else communicates.
     """
 
-    def __init__(self, surface: Surface, length: float, accuracy: str, team: Team) -> None:
+    def __init__(
+        self, surface: Surface, length: float, accuracy: str, team: Team, store: PairStore | None = None
+    ) -> None:
         self._facets = np.arange(len(surface.facets), dtype=np.int32)
-        self._integrator = Integrator(surface, length, accuracy)
-        self.rows = np.array_split(self._facets, team.size)[team.member]
+        self._integrator = Integrator(surface, length, accuracy, store)
+        shares = np.array_split(self._facets, team.size)
+        self.rows = shares[team.member]
         self.single, self.double = self._integrator.whole_rows(self.rows)
-        sums = self.double @ np.ones(len(surface.points))
+        ones = np.ones(len(surface.points))
+        sums = self.double @ ones
         correction = row_sum_correction(surface, self.rows, sums, team).tocoo()
         self.double[correction.row, correction.col] += correction.data
 
-    def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> tuple[Floats, Floats | None]:
+    def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
         """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g on all nodes."""
-        adjoint = phi[self.rows] @ self.double if nodal else None
+        on_nodes = phi[self.rows] @ self.double if nodal else None
         if g is None:
-            return self.single @ phi, adjoint
-        if adjoint is None:
-            return self.single @ phi - self.double @ g, None
-        curl = self._integrator.curl
-        products = multiply_channels(self.single, np.vstack([phi, curl.of(g).T]))
-        return products[0] - self.double @ g, adjoint + curl.transposed(self.rows, products[1:].T)
+            return Products(self.single @ phi, on_nodes)
+        if on_nodes is None:
+            on_rows = self.single @ phi
+        else:
+            curl = self._integrator.curl
+            densities = np.vstack([phi, curl.of(g).T])
+            products = multiply_channels(self.single, densities)
+            on_rows = products[0]
+            on_nodes += curl.transposed(self.rows, products[1:].T)
+        return Products(on_rows - self.double @ g, on_nodes)
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
         """The principal value of grad(SL phi - DL g), as (rows, q, d), at q points inside each facet."""
@@ -49,4 +58,5 @@ def dense_potential(
     """SL phi - DL g (t,) and its gradient (t, d) at targets (t, d) off the surface."""
     integrator = Integrator(surface, length, accuracy)
     facets = np.arange(len(surface.facets), dtype=np.int32)
-    return integrator.potential(targets, facets, integrator.sources(phi, g))
+    sources = integrator.sources(phi, g)
+    return integrator.potential(targets, facets, sources)

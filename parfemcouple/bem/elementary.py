@@ -8,7 +8,11 @@ from ..base.jit import helper
 
 TINY = 1e-290  # keeps a point that rounds onto a corner or an edge from giving infinity
 _MANTISSA_BITS = 52
-_TAN_1, _TAN_2, _TAN_3 = (math.tan(k * math.pi / 16) for k in (1, 2, 3))
+_HALF_OCTAVE = 1 << (_MANTISSA_BITS - 1)  # rounds a difference of exponents to the nearest integer
+# The tangents of 1, 2 and 3 times pi / 16.
+_TAN_1 = math.tan(math.pi / 16)
+_TAN_2 = math.tan(2 * math.pi / 16)
+_TAN_3 = math.tan(3 * math.pi / 16)
 
 
 @helper(inline=True)
@@ -28,24 +32,38 @@ def _odd_series(x: float) -> float:
 
 @helper(fastmath=True, inline=True)
 def log_ratio(above: float, below: float, excess: float) -> float:
-    """log(above / below) of positive numbers. `excess` is above - below, formed without cancellation."""
-    bits = np.float64(below).view(np.int64)
-    exponent = (np.float64(above).view(np.int64) - bits + (1 << (_MANTISSA_BITS - 1))) >> _MANTISSA_BITS
-    scaled = np.int64(bits + (exponent << _MANTISSA_BITS)).view(np.float64)
-    s = (excess if exponent == 0 else above - scaled) / (above + scaled)
-    return 2 * s * _odd_series(s * s) + math.log(2) * np.int32(exponent)
+    """log(above / below) of positive numbers. `excess` is above - below, formed without cancellation.
+
+    A power of two brings the ratio near to one, where its logarithm is 2 atanh(s).
+    """
+    above_bits = np.float64(above).view(np.int64)
+    below_bits = np.float64(below).view(np.int64)
+    exponent = (above_bits - below_bits + _HALF_OCTAVE) >> _MANTISSA_BITS
+    scaled_bits = below_bits + (exponent << _MANTISSA_BITS)
+    scaled = np.int64(scaled_bits).view(np.float64)
+    gap = excess if exponent == 0 else above - scaled
+    s = gap / (above + scaled)
+    remainder = 2 * s * _odd_series(s * s)
+    return remainder + math.log(2) * np.int32(exponent)
 
 
 @helper(fastmath=True, inline=True)
 def angle(y: float, x: float) -> float:
     """atan2(y, x), by a rotation into a sector of pi / 16 either side of zero."""
-    low, high = min(abs(x), abs(y)), max(abs(x), abs(y), TINY)
-    slope = _TAN_2 if low > _TAN_1 * high else 0.0
-    slope = 1.0 if low > _TAN_3 * high else slope
-    turn = math.pi / 8 if low > _TAN_1 * high else 0.0
-    turn = math.pi / 4 if low > _TAN_3 * high else turn
-    t = (low - slope * high) / (high + slope * low)
-    result = turn + t * _odd_series(-t * t)
-    result = math.pi / 2 - result if abs(y) > abs(x) else result
-    result = math.pi - result if x < 0 else result
+    low = min(abs(x), abs(y))
+    high = max(abs(x), abs(y), TINY)
+    slope = 0.0
+    turn = 0.0
+    if low > _TAN_1 * high:
+        slope = _TAN_2
+        turn = math.pi / 8
+    if low > _TAN_3 * high:
+        slope = 1.0
+        turn = math.pi / 4
+    tangent = (low - slope * high) / (high + slope * low)
+    result = turn + tangent * _odd_series(-tangent * tangent)
+    if abs(y) > abs(x):
+        result = math.pi / 2 - result
+    if x < 0:
+        result = math.pi - result
     return -result if y < 0 else result

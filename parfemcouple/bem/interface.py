@@ -18,19 +18,28 @@ class Team(NamedTuple):
     add_up: Callable[[Floats], object] = lambda _: None  # sums a contiguous array over the team, in place
 
 
+class Products(NamedTuple):
+    """What one pass of the operators over phi and g gives."""
+
+    on_rows: Floats  # V phi - K g, on this member's rows
+    on_nodes: Floats | None  # this member's summand of K^T phi + W g on all nodes, if it was asked for
+
+
 class LayerOperators(Protocol):
     """One member's rows of the Galerkin operators of the closed surface of one exterior domain.
 
-    Implementations are built as `Class(surface, length, accuracy, team)`, where `accuracy` is
-    "standard" or "high". K holds no identity term, and V is symmetric to the operators' accuracy.
+    Implementations are built as `Class(surface, length, accuracy, team, store)`, where `accuracy`
+    is "standard" or "high", and the optional `PairStore` may know the entries of close pairs. K holds
+    no identity term, and V is symmetric to the operators' accuracy.
     """
 
     rows: Ints  # this member's facets, possibly none; the team's rows partition the surface
 
-    def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> tuple[Floats, Floats | None]:
+    def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
         """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g on all nodes.
 
-        `g = None` stands for zero. The result is linear in its input to double precision.
+        The two come from one call since they share most of their work. `g = None` stands for zero.
+        The result is linear in its input to double precision.
         """
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:

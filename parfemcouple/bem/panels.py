@@ -12,11 +12,10 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.jit import helper
 from ..elements.quadrature import gauss
-from .workspace import LANES, NODE, POLE, TILE, WEIGHT
+from .workspace import NODE, POLE, TILE, WEIGHT
 
 SHORTEST_PANEL = 1e-11  # steps over a singularity on the line itself, at a hundredth of this error
 _AT_START = 1e-9  # a singularity this close to zero is the one that the logarithmic rule covers
-_GAUSS = np.column_stack([gauss(LANES).barycentric[:, 1], gauss(LANES).weights])
 
 # Nodes and weights of the rule that is exact for s^k and s^k log s up to k = 7.
 LOGARITHMIC_RULE = np.array(
@@ -31,32 +30,49 @@ LOGARITHMIC_RULE = np.array(
         (0.962839759269448, 0.09386546033845297),
     ]
 )
+# The Gauss rule has as many points. Every clearance was measured for this number.
+PANEL_POINTS = len(LOGARITHMIC_RULE)
+_GAUSS = gauss(PANEL_POINTS)
+GAUSS_RULE = np.column_stack([_GAUSS.barycentric[:, 1], _GAUSS.weights])
+
+
+@helper(inline=True)
+def store_pole(work: Floats, pole: int, real: float, squared_imaginary: float) -> None:
+    """Write a singularity into POLE."""
+    place = POLE + 2 * pole
+    work[place] = real
+    work[place + 1] = squared_imaginary
 
 
 @helper(fastmath=True)
 def fill_panels(
     work: Floats, poles: int, start: float, clearance: float, singular: bool
 ) -> tuple[int, float]:
-    """Put up to a tile of nodes from `start` on into NODE and WEIGHT, given some poles in POLE.
+    """Make the panels from `start` on, as many as fit into a tile.
 
-    `singular` says that the integrand has a logarithm at zero. Returns the number of nodes and
-    the position reached, which is one at the end.
+    Reads so many `poles` from POLE, and writes NODE and WEIGHT. `singular` says that the integrand
+    has a logarithm at zero. Returns the number of nodes and the position reached, which is one at
+    the end.
     """
     count = 0
-    while start < 1 and count < TILE:
+    squared_clearance = clearance * clearance
+    while start < 1 and count + PANEL_POINTS <= TILE:
         logarithmic = singular and start == 0
-        room = clearance * clearance  # more than reaches the end
+        room = squared_clearance  # more than reaches the end
         for pole in range(poles):
-            ahead = work[POLE + 2 * pole] - start
-            distance = math.sqrt(ahead * ahead + work[POLE + 2 * pole + 1])
+            place = POLE + 2 * pole
+            ahead = work[place] - start
+            distance = math.sqrt(ahead * ahead + work[place + 1])
             if distance > _AT_START or not logarithmic:
                 room = min(room, clearance * distance - ahead)
-        step = max(2 * room / (clearance * clearance - 1), SHORTEST_PANEL)
+        step = 2 * room / (squared_clearance - 1)
+        step = max(step, SHORTEST_PANEL)
         end = start + step if step < 1 - start else 1.0
-        rule = LOGARITHMIC_RULE if logarithmic else _GAUSS
-        for j in range(LANES):
-            work[NODE + count + j] = start + (end - start) * rule[j, 0]
-            work[WEIGHT + count + j] = (end - start) * rule[j, 1]
-        count += LANES
+        width = end - start
+        rule = LOGARITHMIC_RULE if logarithmic else GAUSS_RULE
+        for j in range(PANEL_POINTS):
+            work[NODE + count + j] = start + width * rule[j, 0]
+            work[WEIGHT + count + j] = width * rule[j, 1]
+        count += PANEL_POINTS
         start = end
     return count, start

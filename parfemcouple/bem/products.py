@@ -10,24 +10,36 @@ from ..base.jit import kernel
 from .workspace import borrowing
 
 _COLUMNS = 8  # added at a time, so that the sums are seldom loaded and stored
+_CHANNELS = 2  # that share each load of the matrix
 
 
 def multiply_channels(matrix: Floats, channels: Floats) -> Floats:
-    """The products (c, rows) of a Fortran-ordered matrix with vectors (c, columns), for even c."""
-    whole = matrix.shape[1] // _COLUMNS * _COLUMNS
-    products = channels[:, whole:] @ matrix.T[whole:]
-    _add_products(matrix.T[:whole], np.ascontiguousarray(channels, float), products)
-    return products
+    """The products (c, rows) of a Fortran-ordered matrix with vectors (c, columns)."""
+    count, width = channels.shape
+    paired = np.zeros((count + count % _CHANNELS, width))
+    paired[:count] = channels
+    columns = matrix.T
+    whole = width - width % _COLUMNS
+    products = paired[:, whole:] @ columns[whole:]
+    _add_products(columns[:whole], paired, products)
+    return products[:count]
 
 
 @borrowing
 @kernel(fastmath=True)
 def _add_products(columns: Floats, channels: Floats, products: Floats) -> None:
+    """products += channels @ columns, for whole groups of _COLUMNS columns and _CHANNELS channels."""
+    row_count = columns.shape[1]
     for first in range(0, len(columns), _COLUMNS):
-        for c in range(0, len(channels), 2):
-            for row in range(columns.shape[1]):
-                one, other = products[c, row], products[c + 1, row]
+        for channel in range(0, len(channels), _CHANNELS):
+            partner = channel + 1
+            for row in range(row_count):
+                one = products[channel, row]
+                other = products[partner, row]
                 for k in range(_COLUMNS):
-                    one += channels[c, first + k] * columns[first + k, row]
-                    other += channels[c + 1, first + k] * columns[first + k, row]
-                products[c, row], products[c + 1, row] = one, other
+                    column = first + k
+                    entry = columns[column, row]
+                    one += channels[channel, column] * entry
+                    other += channels[partner, column] * entry
+                products[channel, row] = one
+                products[partner, row] = other

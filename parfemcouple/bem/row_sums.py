@@ -19,24 +19,29 @@ def row_sum_correction(surface: Surface, rows: Ints, sums: Floats, team: Team) -
     """
     measures = surface.measures[rows]
     defects = np.copysign(measures / 2, sums) - sums
-    _report(surface, rows, np.abs(defects) / measures, team)
+    relative = np.abs(defects) / measures
+    _report(surface, rows, relative, team)
     corners = surface.dimension
-    entries = np.repeat(defects / corners, corners), surface.facets[rows].ravel()
+    entries = np.repeat(defects / corners, corners)
+    columns = surface.facets[rows].ravel()
     starts = corners * np.arange(len(rows) + 1)
-    return sparse.csr_matrix((*entries, starts), shape=(len(rows), len(surface.points)))
+    shape = len(rows), len(surface.points)
+    return sparse.csr_matrix((entries, columns, starts), shape)
 
 
 def _report(surface: Surface, rows: Ints, defects: Floats, team: Team) -> None:
     """Every member warns of the team's worst defect, if it is large."""
-    worst = np.zeros((team.size, 2))
+    worst = np.zeros((team.size, 2))  # each member's largest defect, and its facet
     if len(rows):
-        worst[team.member] = defects.max(), rows[defects.argmax()]
+        row = defects.argmax()
+        worst[team.member] = defects[row], rows[row]
     team.add_up(worst)
-    defect, facet = worst[worst[:, 0].argmax()]
+    defect, facet = max(worst.tolist())
     if defect > LARGE_DEFECT:
+        centroid = surface.centroids[int(facet)]
         notices.warning(
             "the boundary integrals miss the identity K1 = -1/2 by %.2g near (%s), so results there are "
             "doubtful. Look for bodies that overlap or touch, or for degenerate facets.",
             defect,
-            ", ".join(f"{x:.6g}" for x in surface.centroids[int(facet)]),
+            ", ".join(f"{x:.6g}" for x in centroid),
         )

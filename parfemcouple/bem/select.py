@@ -5,27 +5,40 @@ from ..mesh.surface import Surface
 from .dense import DenseOperators, dense_potential
 from .fmm import MultipoleOperators, multipole_potential
 from .interface import LayerOperators, Team
+from .pair_store import PairStore
 
 # Measured on one core. The team's size plays no part, so that it cannot change the results.
 # Up to this many facets, dense rows are faster to build, multiply twenty times and differentiate once.
-DENSE_FACETS = {(2, "standard"): 1100, (2, "high"): 1100, (3, "standard"): 1500, (3, "high"): 2200}
+DENSE_FACETS = {
+    2: {"standard": 1100, "high": 1100},
+    3: {"standard": 1500, "high": 2200},
+}
 # Expansions cost as much as this many direct pairs for each facet, and for each target.
 PAIRS_PER_FACET = {2: 900, 3: 3500}
 PAIRS_PER_TARGET = {2: 130, 3: 500}
 
 
-def layer_operators(surface: Surface, length: float, accuracy: str, kind: str, team: Team) -> LayerOperators:
+def layer_operators(
+    surface: Surface, length: float, accuracy: str, kind: str, team: Team, store: PairStore | None = None
+) -> LayerOperators:
     """The operators of `kind` "dense" or "fmm", or with "auto" the faster ones. Collective over the team."""
-    small = len(surface.facets) <= DENSE_FACETS[surface.dimension, accuracy]
-    dense = {"auto": small, "dense": True, "fmm": False}[kind]
-    return (DenseOperators if dense else MultipoleOperators)(surface, length, accuracy, team)
+    limit = DENSE_FACETS[surface.dimension][accuracy]
+    small = len(surface.facets) <= limit
+    operators = DenseOperators if _is_dense(kind, small) else MultipoleOperators
+    return operators(surface, length, accuracy, team, store)
 
 
 def layer_potential(
     surface: Surface, length: float, accuracy: str, kind: str, phi: Floats, g: Floats | None, targets: Floats
 ) -> tuple[Floats, Floats]:
     """SL phi - DL g (t,) and its gradient (t, d) at targets (t, d) off the surface, by the same choice."""
-    facets, d = len(surface.facets), surface.dimension
-    small = facets * len(targets) <= PAIRS_PER_FACET[d] * facets + PAIRS_PER_TARGET[d] * len(targets)
-    dense = {"auto": small, "dense": True, "fmm": False}[kind]
-    return (dense_potential if dense else multipole_potential)(surface, length, accuracy, phi, g, targets)
+    facets = len(surface.facets)
+    expansion_cost = PAIRS_PER_FACET[surface.dimension] * facets
+    expansion_cost += PAIRS_PER_TARGET[surface.dimension] * len(targets)
+    small = facets * len(targets) <= expansion_cost
+    potential = dense_potential if _is_dense(kind, small) else multipole_potential
+    return potential(surface, length, accuracy, phi, g, targets)
+
+
+def _is_dense(kind: str, small: bool) -> bool:
+    return {"auto": small, "dense": True, "fmm": False}[kind]

@@ -1,7 +1,9 @@
 """The boundary operators of all exterior domains, with their rows spread over the ranks."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -9,7 +11,8 @@ import scipy.sparse
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.memory import available_bytes
-from ..bem.interface import Team
+from ..bem.interface import LayerOperators, Team
+from ..bem.pair_store import KeptPairs, PairStore
 from ..bem.preconditioner import SingleLayerInverse
 from ..bem.select import layer_operators
 from ..mesh.surface import Boundary, Surface
@@ -18,6 +21,8 @@ from ..parallel.exchange import add_up
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI, Comm
+
+Stores: TypeAlias = Mapping[int, PairStore]  # by the number of the domain
 
 
 class Domain(NamedTuple):
@@ -41,11 +46,25 @@ def kernel_length(boundary: Boundary) -> float:
     return 2 * float(np.linalg.norm(np.ptp(boundary.points, axis=0)))
 
 
+class Handover:
+    """Carries the entries of close pairs of facets from the operators of one mesh to those of the next."""
+
+    def __init__(self) -> None:
+        self.stores: Stores = defaultdict(KeptPairs)
+
+    def attach(self, mesh: Mesh) -> None:
+        """Let the operators that are built on this mesh take entries from here, and leave theirs."""
+        mesh.keep("pair stores", None, lambda: self.stores)
+
+
 def exterior_of(mesh: Mesh, accuracy: str, operators: str) -> "Exterior":
     """The mesh's operators, built once. Collective."""
-    return mesh.keep(
-        "exterior", (accuracy, operators), lambda: Exterior(mesh.boundary, mesh.comm, accuracy, operators)
-    )
+
+    def build() -> Exterior:
+        stores = mesh.keep("pair stores", None, lambda: None)
+        return Exterior(mesh.boundary, mesh.comm, accuracy, operators, stores)
+
+    return mesh.keep("exterior", (accuracy, operators), build)
 
 
 class Exterior:
@@ -54,7 +73,9 @@ class Exterior:
     Arguments are whole on every rank, and every method is collective.
     """
 
-    def __init__(self, boundary: Boundary, comm: Comm, accuracy: str, operators: str) -> None:
+    def __init__(
+        self, boundary: Boundary, comm: Comm, accuracy: str, operators: str, stores: Stores | None = None
+    ) -> None:
         self.boundary, self.comm = boundary, comm
         self.length, self.domains = kernel_length(boundary), domains_of(boundary)
         if operators == "dense":
@@ -62,10 +83,14 @@ class Exterior:
                 comm, sum(len(each.facets) * (len(each.facets) + len(each.nodes)) for each in self.domains)
             )
         self._team = Team(comm.rank, comm.size, lambda values: add_up(comm, values))
-        self.blocks = [
-            layer_operators(each.surface, self.length, accuracy, operators, self._team)
-            for each in self.domains
-        ]
+        # Only the 2D kernel depends on the length.
+        rules = accuracy, self.length if boundary.dimension == 2 else None
+        self.blocks: list[LayerOperators] = []
+        for number, (surface, _, _) in enumerate(self.domains):
+            store = PairStore() if stores is None else stores[number]
+            with store.level(surface, rules):
+                block = layer_operators(surface, self.length, accuracy, operators, self._team, store)
+            self.blocks.append(block)
         self.rows = np.concatenate(
             [each.facets[block.rows] for each, block in zip(self.domains, self.blocks)]
         )

@@ -8,6 +8,7 @@ import pytest
 
 from parfemcouple.bem.elementary import angle, log_ratio
 from parfemcouple.bem.panels import LOGARITHMIC_RULE
+from parfemcouple.bem.products import multiply_channels
 from parfemcouple.bem.triangles.rules import TRIANGLE_RULES
 
 
@@ -43,3 +44,11 @@ def test_triangle_rules_integrate_polynomials(accuracy, far_degree):
             assert rule[:, 0] ** i * rule[:, 1] ** (degree - i) @ rule[:, 2] == pytest.approx(
                 exact, rel=1e-13
             )
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4])
+def test_products_take_any_number_of_channels(count):
+    rng = np.random.default_rng(0)
+    matrix = np.asfortranarray(rng.normal(size=(13, 21)))
+    channels = rng.normal(size=(count, 21))
+    np.testing.assert_allclose(multiply_channels(matrix, channels), channels @ matrix.T, atol=1e-13)

@@ -5,7 +5,8 @@ import numpy as np
 from ...base.arrays import Floats
 from ...mesh.surface import Surface
 from ..blocks import Integrator
-from ..interface import Team
+from ..interface import Products, Team
+from ..pair_store import PairStore
 from ..row_sums import row_sum_correction
 from . import translation
 from .moments import series_at
@@ -21,13 +22,15 @@ class MultipoleOperators:
     Building it and all its methods are collective. `work` estimates the member's cost, in near entries.
     """
 
-    def __init__(self, surface: Surface, length: float, accuracy: str, team: Team) -> None:
+    def __init__(
+        self, surface: Surface, length: float, accuracy: str, team: Team, store: PairStore | None = None
+    ) -> None:
         settings = settings_for(surface, accuracy)
         plan = plan_of(surface, settings)
         self._tree = tree = plan.tree
         self._leaves, self.work = share_of(plan, surface.dimension, team)
         self.rows = tree.span(self._leaves)
-        self._integrator = Integrator(surface, length, accuracy)
+        self._integrator = Integrator(surface, length, accuracy, store)
 
         tests = [tree.items(leaf) for leaf in self._leaves]
         trials = list(neighbourhoods(plan.pairs.near, tree, self._leaves))
@@ -43,10 +46,10 @@ class MultipoleOperators:
         sums = -self._uncorrected(np.zeros(len(surface.facets)), np.ones(len(surface.points)))
         self._correction = row_sum_correction(surface, self.rows, sums, team)
 
-    def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> tuple[Floats, Floats | None]:
+    def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
         """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g on all nodes."""
         result, adjoint = self._with_nodal(phi, g) if nodal else (self._uncorrected(phi, g), None)
-        return (result if g is None else result - self._correction @ g), adjoint
+        return Products(result if g is None else result - self._correction @ g, adjoint)
 
     def _locals(self, densities: Floats, g: Floats | None) -> Floats:
         """The far field of `Sources.expand`, as local expansions that hold in this member's leaves."""

@@ -12,39 +12,55 @@ from ...mesh.surface import Surface
 from ..elementary import TINY, angle, difference, log_ratio
 from ..workspace import ANCHOR, OFFSET, ROW
 
-# Columns of the table.
-START, END, TANGENT, LENGTH = 0, 2, 4, 6
+# Columns of the table. The first three are points, of two columns each.
+START = 0
+END = 2
+TANGENT = 4
+LENGTH = 6
 
 
 def tabulate(surface: Surface) -> Floats:
     """One row of geometry for each segment."""
-    start, end = surface.corners[:, 0], surface.corners[:, 1]
-    tangents = (end - start) / surface.measures[:, None]
-    return np.ascontiguousarray(np.column_stack([start, end, tangents, surface.measures]), float)
+    starts = surface.corners[:, 0]
+    ends = surface.corners[:, 1]
+    lengths = surface.measures
+    tangents = (ends - starts) / lengths[:, None]
+    table = np.column_stack([starts, ends, tangents, lengths])
+    return np.ascontiguousarray(table, float)
 
 
 @helper(inline=True)
 def point(table: Floats, segment: int, column: int) -> complex:
-    return complex(table[segment, column], table[segment, column + 1])
+    """Two neighbouring entries of the table."""
+    x = table[segment, column]
+    y = table[segment, column + 1]
+    return complex(x, y)
 
 
 @helper(fastmath=True, inline=True)
 def seen_from(corner: complex, work: Floats, j: int) -> complex:
-    """The vector from a corner to a target or a centre of the tile."""
-    x = difference(work[ANCHOR + j], corner.real) + work[OFFSET + j]
-    return complex(x, difference(work[ANCHOR + ROW + j], corner.imag) + work[OFFSET + ROW + j])
+    """The vector from a corner to the point j of the tile. Reads ANCHOR and OFFSET."""
+    x = difference(work[ANCHOR + j], corner.real)
+    y = difference(work[ANCHOR + ROW + j], corner.imag)
+    x += work[OFFSET + j]
+    y += work[OFFSET + ROW + j]
+    return complex(x, y)
 
 
 @helper(fastmath=True, inline=True)
 def square(z: complex) -> float:
+    """|z|^2"""
     return z.real * z.real + z.imag * z.imag
 
 
 @helper(fastmath=True, inline=True)
 def local_coordinates(from_start: complex, from_end: complex, tangent: complex) -> tuple[float, float, float]:
     """(x - p).t, (x - q).t and the height (x - p).nu, the last from the nearer end for accuracy."""
-    first, second = from_start.conjugate() * tangent, from_end.conjugate() * tangent
-    return first.real, second.real, first.imag if first.real + second.real < 0 else second.imag
+    first = from_start.conjugate() * tangent
+    second = from_end.conjugate() * tangent
+    start_is_nearer = first.real + second.real < 0
+    height = first.imag if start_is_nearer else second.imag
+    return first.real, second.real, height
 
 
 @helper(fastmath=True, inline=True)
@@ -55,9 +71,19 @@ def subtended(past_start: float, past_end: float, height: float, size: float) ->
     second times nu. Both keep their relative accuracy at any distance.
     """
     lift = height * height + TINY
-    to_start, to_end = past_start * past_start + lift, past_end * past_end + lift
-    logarithm = log_ratio(to_start, to_end, size * (past_start + past_end)) / 2
-    return logarithm, angle(height * size, past_start * past_end + lift)
+    to_start = past_start * past_start + lift
+    to_end = past_end * past_end + lift
+    excess = size * (past_start + past_end)
+    logarithm = log_ratio(to_start, to_end, excess) / 2
+    opening = angle(height * size, past_start * past_end + lift)
+    return logarithm, opening
+
+
+@helper(fastmath=True, inline=True)
+def log_distance(squared: float, length: float) -> float:
+    """log(r / length), given r^2."""
+    unit = length * length
+    return log_ratio(squared, unit, squared - unit) / 2
 
 
 @helper(fastmath=True, inline=True)
@@ -72,6 +98,7 @@ def potentials(
     past_start, past_end, height = place
     logarithm, opening = subtended(past_start, past_end, height, size)
     to_end = past_end * past_end + height * height + TINY
-    far_end = log_ratio(to_end, length * length, to_end - length * length) / 2
-    single = size * (far_end - 1) + past_start * logarithm + height * opening
-    return single, (past_start * opening - height * logarithm) / size, logarithm, opening
+    single = size * (log_distance(to_end, length) - 1)
+    single += past_start * logarithm + height * opening
+    hat = (past_start * opening - height * logarithm) / size
+    return single, hat, logarithm, opening

@@ -4,7 +4,20 @@ import math
 
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
-from ..workspace import HOME, RESULT, ROW, TILE, borrowing, load_targets, padded, store_field
+from ..workspace import (
+    HOME,
+    PHI,
+    RESULT,
+    RESULT_VECTOR,
+    ROW,
+    TILE,
+    G,
+    Targets,
+    borrowing,
+    load_targets,
+    padded,
+    store_field,
+)
 from .closed_forms import (
     END,
     LENGTH,
@@ -17,6 +30,8 @@ from .closed_forms import (
     subtended,
 )
 
+_CURL = G + 2  # its column in the sources
+_KERNEL_FACTOR = -1 / (2 * math.pi)
 # From this squared distance in segment lengths, a hat function's first moment cancels in closed
 # form, and one term of its series is more accurate.
 _REMOTE = 1e7
@@ -24,52 +39,74 @@ _REMOTE = 1e7
 
 @borrowing
 @kernel(fastmath=True)
-def add_field(
+def fill_field(
     table: Floats,
     length: float,
-    targets: tuple[Floats, Floats, Ints],
+    targets: Targets,
     trials: Ints,
     sources: Floats,
     values: bool,
     field: Floats,
     work: Floats,
 ) -> None:
-    """Fill `field` (t, 3) with SL phi - DL g, if `values`, and with its gradient."""
+    """Fill `field` (t, 3) with SL phi - DL g, if `values`, and with its gradient. `work` is scratch."""
     for first in range(0, len(field), TILE):
         count = min(TILE, len(field) - first)
+        lanes = padded(count)
         load_targets(targets, first, count, work)
         for trial in trials:
-            _add_gradients(table, trial, sources, padded(count), work)
+            _add_gradients(table, trial, sources, lanes, work)
             if values:
-                _add_values(table, trial, sources, length, padded(count), work)
-        store_field(work, first, count, -1 / (2 * math.pi), field)
+                _add_values(table, trial, sources, length, lanes, work)
+        store_field(work, first, count, _KERNEL_FACTOR, field)
 
 
 @helper(fastmath=True, inline=True)
 def _add_gradients(table: Floats, trial: int, sources: Floats, count: int, work: Floats) -> None:
-    """With s = grad of the integral of G, the gradient is phi s - g' s turned clockwise."""
-    start, end, tangent = point(table, trial, START), point(table, trial, END), point(table, trial, TANGENT)
+    """Add one trial's gradient to RESULT_VECTOR. Reads ANCHOR, OFFSET and HOME.
+
+    With s the gradient of the integral of G, it is phi s - g' s turned clockwise. In the trial
+    itself the jump is left out.
+    """
+    start = point(table, trial, START)
+    end = point(table, trial, END)
+    tangent = point(table, trial, TANGENT)
     size = table[trial, LENGTH]
-    strength = complex(sources[trial, 0], sources[trial, 3]) * tangent
+    phi = sources[trial, PHI]
+    curl = sources[trial, _CURL]
+    strength = complex(phi, curl) * tangent
     for j in range(count):
-        past_start, past_end, height = local_coordinates(
-            seen_from(start, work, j), seen_from(end, work, j), tangent
-        )
+        from_start = seen_from(start, work, j)
+        from_end = seen_from(end, work, j)
+        past_start, past_end, height = local_coordinates(from_start, from_end, tangent)
         logarithm, opening = subtended(past_start, past_end, height, size)
-        gradient = strength * complex(logarithm, 0.0 if work[HOME + j] == trial else -opening)
-        work[RESULT + ROW + j] += gradient.real
-        work[RESULT + 2 * ROW + j] += gradient.imag
+        if work[HOME + j] == trial:
+            opening = 0.0
+        gradient = strength * complex(logarithm, -opening)
+        work[RESULT_VECTOR + j] += gradient.real
+        work[RESULT_VECTOR + ROW + j] += gradient.imag
 
 
 @helper(fastmath=True, inline=True)
 def _add_values(table: Floats, trial: int, sources: Floats, length: float, count: int, work: Floats) -> None:
-    start, end, tangent = point(table, trial, START), point(table, trial, END), point(table, trial, TANGENT)
+    """Add one trial's potential to RESULT. Reads ANCHOR and OFFSET."""
+    start = point(table, trial, START)
+    end = point(table, trial, END)
+    tangent = point(table, trial, TANGENT)
     size = table[trial, LENGTH]
-    phi, first, rise = sources[trial, 0], sources[trial, 1], sources[trial, 2] - sources[trial, 1]
+    phi = sources[trial, PHI]
+    g_start = sources[trial, G]
+    rise = sources[trial, G + 1] - g_start
     for j in range(count):
-        place = local_coordinates(seen_from(start, work, j), seen_from(end, work, j), tangent)
+        from_start = seen_from(start, work, j)
+        from_end = seen_from(end, work, j)
+        place = local_coordinates(from_start, from_end, tangent)
         single, hat, _, opening = potentials(place, size, length)
-        along, height = (place[0] + place[1]) / (2 * size), place[2] / size
-        squared = along * along + height * height
-        hat = opening / 2 + along * height / (6 * squared * squared) if squared > _REMOTE else hat
-        work[RESULT + j] += phi * single + first * opening + rise * hat
+        past_start, past_end, height = place
+        along = (past_start + past_end) / (2 * size)
+        across = height / size
+        squared = along * along + across * across
+        if squared > _REMOTE:
+            hat = opening / 2 + along * across / (6 * squared * squared)
+        double = g_start * opening + rise * hat
+        work[RESULT + j] += phi * single + double

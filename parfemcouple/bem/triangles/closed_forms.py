@@ -3,6 +3,8 @@
 With u(x) the integral of 1 / |x - y| over a triangle, every layer potential follows from u and its
 gradient. At height z above the plane, the integral of the double-layer kernel z / |x - y|^3
 against an affine function w is  -w(x) nu.grad u + z grad w.grad u.
+
+The corners 0, 1 and 2 are also called a, b and c, and each edge is named after its first corner.
 """
 
 import math
@@ -13,8 +15,8 @@ from ...base.arrays import Floats
 from ...base.jit import helper
 from ...mesh.surface import Surface
 from ..elementary import TINY, angle, log_ratio
-from ..workspace import FIELD, POINT, ROW, padded
-from .vectors import Vector, dot, load, minus, plus, read, store
+from ..workspace import FIELD, FIELD_GRADIENT, POINT, padded
+from .vectors import Vector, dot, load, minus, norm, plus, read, scaled, store
 
 # Columns of the table. Edge k runs from corner k to corner k + 1.
 CORNER = 0  # 3 vectors
@@ -27,28 +29,41 @@ LENGTH = 36  # 3 edges
 AREA = 39
 RADIUS = 40  # from the centroid to the farthest corner
 
+# Columns of a rule: the barycentric coordinates of corners 1 and 2, and the weight.
+RULE_B = 0
+RULE_C = 1
+RULE_WEIGHT = 2
+
 ZERO = (0.0, 0.0, 0.0)
+KERNEL_FACTOR = 1 / (4 * math.pi)
 
 
 def tabulate(surface: Surface) -> Floats:
     """One row of geometry for each triangle."""
     corners = surface.corners
+    normals = surface.normals
     spokes = corners - corners[:, :1]
     edges = np.roll(corners, -1, axis=1) - corners
     lengths = np.linalg.norm(edges, axis=2)
-    outward = np.cross(edges / lengths[:, :, None], surface.normals[:, None])
+    tangents = edges / lengths[:, :, None]
     centres = spokes.mean(axis=1)
-    radii = np.linalg.norm(spokes - centres[:, None], axis=2).max(axis=1)
-    triples = np.concatenate([corners, spokes[:, 1:], outward, surface.hat_gradients[:, 1:]], axis=1)
-    columns = [
-        triples.reshape(len(corners), NORMAL),
-        surface.normals,
-        centres,
-        lengths,
-        surface.measures,
-        radii,
-    ]
-    return np.ascontiguousarray(np.column_stack(columns), float)
+    distances = np.linalg.norm(spokes - centres[:, None], axis=2)
+    columns = {
+        CORNER: corners,
+        SIDE: spokes[:, 1:],
+        OUTWARD: np.cross(tangents, normals[:, None]),
+        SLOPE: surface.hat_gradients[:, 1:],
+        NORMAL: normals,
+        CENTRE: centres,
+        LENGTH: lengths,
+        AREA: surface.measures,
+        RADIUS: distances.max(axis=1),
+    }
+    table = np.empty((len(corners), RADIUS + 1))
+    for first, values in columns.items():
+        flat = values.reshape(len(corners), -1)
+        table[:, first : first + flat.shape[1]] = flat
+    return table
 
 
 @helper(fastmath=True, inline=True)
@@ -59,36 +74,70 @@ def _edge_integral(size: float, first: float, second: float, inner: float, squar
     `squared_distance` is to the edge's line.
     """
     excess = size * (first + second + size)
-    beside = inner < 0
-    below = (size * size * squared_distance if beside else first * second + inner) + TINY
-    excess = excess * (first * second - inner) if beside else excess
+    below = first * second + inner
+    if inner < 0:  # beside the edge, where that sum cancels
+        below = size * size * squared_distance
+        excess *= first * second - inner
+    below += TINY
     return log_ratio(below + excess, below, excess)
 
 
 @helper(fastmath=True)
 def closed_form(table: Floats, triangle: int, count: int, work: Floats) -> None:
-    """u and its gradient into FIELD, at points in POINT that are measured from corner 0.
+    """Write u into FIELD and grad u into FIELD_GRADIENT, at the points in POINT, measured from corner 0.
 
     grad u is minus the sum of each edge's outward vector times its integral of 1 / |x - y|, minus
     the normal times the solid angle.
     """
-    side_b, side_c = read(table, triangle, SIDE), read(table, triangle, SIDE + 3)
-    out_a, out_b = read(table, triangle, OUTWARD), read(table, triangle, OUTWARD + 3)
-    out_c, normal = read(table, triangle, OUTWARD + 6), read(table, triangle, NORMAL)
-    sizes, area = read(table, triangle, LENGTH), table[triangle, AREA]
+    side_b = read(table, triangle, SIDE)
+    side_c = read(table, triangle, SIDE + 3)
+    out_a = read(table, triangle, OUTWARD)
+    out_b = read(table, triangle, OUTWARD + 3)
+    out_c = read(table, triangle, OUTWARD + 6)
+    normal = read(table, triangle, NORMAL)
+    size_a, size_b, size_c = read(table, triangle, LENGTH)
+    area = table[triangle, AREA]
     for j in range(padded(count)):
+        # The vectors from the corners to the point.
         a = load(work, POINT + j)
-        b, c = minus(a, side_b), minus(a, side_c)
-        to_a, to_b, to_c = math.sqrt(dot(a, a)), math.sqrt(dot(b, b)), math.sqrt(dot(c, c))
-        ab, bc, ca = dot(a, b), dot(b, c), dot(c, a)
-        height, past_a, past_b, past_c = dot(a, normal), dot(a, out_a), dot(b, out_b), dot(c, out_c)
-        along_a = _edge_integral(sizes[0], to_a, to_b, ab, past_a * past_a + height * height)
-        along_b = _edge_integral(sizes[1], to_b, to_c, bc, past_b * past_b + height * height)
-        along_c = _edge_integral(sizes[2], to_c, to_a, ca, past_c * past_c + height * height)
-        solid = 2 * angle(2 * area * height, to_a * to_b * to_c + ab * to_c + bc * to_a + ca * to_b)
-        work[FIELD + j] = -(past_a * along_a + past_b * along_b + past_c * along_c + height * solid)
-        in_plane = plus(plus(plus(ZERO, -along_a, out_a), -along_b, out_b), -along_c, out_c)
-        store(work, FIELD + ROW + j, plus(in_plane, -solid, normal))
+        b = minus(a, side_b)
+        c = minus(a, side_c)
+        to_a = norm(a)
+        to_b = norm(b)
+        to_c = norm(c)
+        ab = dot(a, b)
+        bc = dot(b, c)
+        ca = dot(c, a)
+
+        height = dot(a, normal)
+        lift = height * height
+        past_a = dot(a, out_a)
+        past_b = dot(b, out_b)
+        past_c = dot(c, out_c)
+        along_a = _edge_integral(size_a, to_a, to_b, ab, past_a * past_a + lift)
+        along_b = _edge_integral(size_b, to_b, to_c, bc, past_b * past_b + lift)
+        along_c = _edge_integral(size_c, to_c, to_a, ca, past_c * past_c + lift)
+
+        # The solid angle, by van Oosterom and Strackee's formula.
+        volume = 2 * area * height
+        spread = to_a * to_b * to_c + ab * to_c + bc * to_a + ca * to_b
+        solid = 2 * angle(volume, spread)
+
+        from_edges = past_a * along_a + past_b * along_b + past_c * along_c
+        work[FIELD + j] = -(from_edges + height * solid)
+        gradient = scaled(-along_a, out_a)
+        gradient = plus(gradient, -along_b, out_b)
+        gradient = plus(gradient, -along_c, out_c)
+        gradient = plus(gradient, -solid, normal)
+        store(work, FIELD_GRADIENT + j, gradient)
+
+
+@helper(fastmath=True, inline=True)
+def hat_rises(table: Floats, triangle: int, step: Vector) -> tuple[float, float]:
+    """How much the hats of corners 1 and 2 rise along a step."""
+    slope_b = read(table, triangle, SLOPE)
+    slope_c = read(table, triangle, SLOPE + 3)
+    return dot(slope_b, step), dot(slope_c, step)
 
 
 @helper(fastmath=True, inline=True)
@@ -99,19 +148,33 @@ def double_layer(table: Floats, triangle: int, x: Vector, gradient: Vector) -> V
     """
     normal = read(table, triangle, NORMAL)
     solid = -dot(normal, gradient)
-    moment = plus(plus(ZERO, solid, x), dot(normal, x), gradient)
-    return solid, dot(read(table, triangle, SLOPE), moment), dot(read(table, triangle, SLOPE + 3), moment)
+    height = dot(normal, x)
+    moment = plus(scaled(solid, x), height, gradient)
+    hat_b, hat_c = hat_rises(table, triangle, moment)
+    return solid, hat_b, hat_c
+
+
+@helper(fastmath=True, inline=True)
+def pair_entries(single: float, double: Vector) -> tuple[float, Vector]:
+    """V, and K at the three corners, from 4 pi V and 4 pi K of 1 and of the hats of corners 1 and 2."""
+    whole, hat_b, hat_c = double
+    hats = whole - hat_b - hat_c, hat_b, hat_c
+    return KERNEL_FACTOR * single, scaled(KERNEL_FACTOR, hats)
 
 
 @helper(fastmath=True, inline=True)
 def rule_point(table: Floats, triangle: int, rule: Floats, row: int) -> Vector:
     """A point of a rule, measured from corner 0."""
-    first = plus(ZERO, rule[row, 0], read(table, triangle, SIDE))
-    return plus(first, rule[row, 1], read(table, triangle, SIDE + 3))
+    side_b = read(table, triangle, SIDE)
+    side_c = read(table, triangle, SIDE + 3)
+    along_b = scaled(rule[row, RULE_B], side_b)
+    return plus(along_b, rule[row, RULE_C], side_c)
 
 
 @helper(fastmath=True, inline=True)
 def far_points(table: Floats, triangle: int, rule: Floats, row: int) -> tuple[Vector, Vector, Vector]:
     """A group of the far rule: one point towards each corner."""
-    first, second = rule_point(table, triangle, rule, row), rule_point(table, triangle, rule, row + 1)
-    return first, second, rule_point(table, triangle, rule, row + 2)
+    first = rule_point(table, triangle, rule, row)
+    second = rule_point(table, triangle, rule, row + 1)
+    third = rule_point(table, triangle, rule, row + 2)
+    return first, second, third

@@ -11,6 +11,7 @@ from scipy.special import roots_jacobi
 
 from ...base.arrays import Floats, Ints
 from ...elements.quadrature import Rule, gauss, quadratic_rule, quintic_rule
+from ..workspace import TILE
 
 
 class TriangleRules(NamedTuple):
@@ -29,17 +30,23 @@ class TriangleRules(NamedTuple):
 def _quartic_rule() -> Rule:
     """Six points, exact to degree 4."""
     signs = np.array([1, -1])
-    small = (8 - np.sqrt(10) + signs * np.sqrt(38 - 44 * np.sqrt(2 / 5))) / 18
-    weights = (620 + signs * np.sqrt(213125 - 53320 * np.sqrt(10))) / 3720
-    return Rule(np.vstack([c + (1 - 3 * c) * np.eye(3) for c in small]), weights.repeat(3))
+    spread = np.sqrt(38 - 44 * np.sqrt(2 / 5))
+    coordinates = (8 - np.sqrt(10) + signs * spread) / 18
+    imbalance = np.sqrt(213125 - 53320 * np.sqrt(10))
+    weights = (620 + signs * imbalance) / 3720
+    groups = [small + (1 - 3 * small) * np.eye(3) for small in coordinates]
+    return Rule(np.vstack(groups), weights.repeat(3))
 
 
 def _conical_rule(count: int) -> Rule:
     """count^2 points, exact to degree 2 count - 1."""
-    roots, weights = roots_jacobi(count, 1, 0)
+    line = gauss(count)
+    roots, root_weights = roots_jacobi(count, 1, 0)
     apex = np.repeat((1 + roots) / 2, count)[:, None]
-    base = np.tile(gauss(count).barycentric, (count, 1))
-    return Rule(np.hstack([apex, (1 - apex) * base]), np.outer(weights / 2, gauss(count).weights).ravel())
+    base = np.tile(line.barycentric, (count, 1))
+    barycentric = np.hstack([apex, (1 - apex) * base])
+    weights = np.outer(root_weights / 2, line.weights)
+    return Rule(barycentric, weights.ravel())
 
 
 def _rows(rule: Rule) -> Floats:
@@ -49,9 +56,14 @@ def _rows(rule: Rule) -> Floats:
 def _level(
     far: Rule, reaches: tuple[float, float, float], outer: dict[float, Rule], clearance: float
 ) -> TriangleRules:
-    bounds = np.cumsum([0, *[len(rule.weights) for rule in outer.values()]])
-    stacked = np.vstack([_rows(rule) for rule in outer.values()])
-    return TriangleRules(_rows(far), *reaches, stacked, bounds, np.array(list(outer)), clearance)
+    """`outer` has the rules on the smaller triangle, by the gap from which each holds."""
+    tables = [_rows(rule) for rule in outer.values()]
+    sizes = [len(table) for table in tables]
+    if max(sizes) > TILE:
+        raise ValueError(f"a pair's rule must fit into one tile of {TILE} points")
+    bounds = np.cumsum([0, *sizes])
+    gaps = np.array(list(outer))
+    return TriangleRules(_rows(far), *reaches, np.vstack(tables), bounds, gaps, clearance)
 
 
 TRIANGLE_RULES = {

@@ -17,9 +17,25 @@ def minus(a: Vector, b: Vector) -> Vector:
 
 
 @helper(fastmath=True, inline=True)
+def add(a: Vector, b: Vector) -> Vector:
+    """a + b"""
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@helper(fastmath=True, inline=True)
+def scaled(factor: float, a: Vector) -> Vector:
+    """factor a"""
+    x, y, z = a
+    return factor * x, factor * y, factor * z
+
+
+@helper(fastmath=True, inline=True)
 def plus(a: Vector, factor: float, b: Vector) -> Vector:
     """a + factor b"""
-    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+    x = a[0] + factor * b[0]
+    y = a[1] + factor * b[1]
+    z = a[2] + factor * b[2]
+    return x, y, z
 
 
 @helper(fastmath=True, inline=True)
@@ -28,30 +44,53 @@ def dot(a: Vector, b: Vector) -> float:
 
 
 @helper(fastmath=True, inline=True)
+def norm(a: Vector) -> float:
+    return math.sqrt(dot(a, a))
+
+
+@helper(fastmath=True, inline=True)
 def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+    ax, ay, az = a
+    bx, by, bz = b
+    x = ay * bz - az * by
+    y = az * bx - ax * bz
+    z = ax * by - ay * bx
+    return x, y, z
 
 
 @helper(fastmath=True, inline=True)
 def inverse_lengths(a: Vector, b: Vector, c: Vector) -> Vector:
     """1 / |a|, 1 / |b| and 1 / |c| for the price of one division."""
-    first, second, third = math.sqrt(dot(a, a)), math.sqrt(dot(b, b)), math.sqrt(dot(c, c))
+    first = norm(a)
+    second = norm(b)
+    third = norm(c)
     inverse = 1 / (first * second * third)
-    return second * third * inverse, first * third * inverse, first * second * inverse
+    others = second * third, first * third, first * second
+    return scaled(inverse, others)
 
 
 @helper(inline=True)
 def read(table: Floats, row: int, column: int) -> Vector:
     """Three neighbouring entries of a table."""
-    return table[row, column], table[row, column + 1], table[row, column + 2]
+    x = table[row, column]
+    y = table[row, column + 1]
+    z = table[row, column + 2]
+    return x, y, z
 
 
 @helper(inline=True)
 def load(work: Floats, place: int) -> Vector:
     """A vector from three rows of the workspace."""
-    return work[place], work[place + ROW], work[place + 2 * ROW]
+    x = work[place]
+    y = work[place + ROW]
+    z = work[place + 2 * ROW]
+    return x, y, z
 
 
 @helper(inline=True)
 def store(work: Floats, place: int, a: Vector) -> None:
-    work[place], work[place + ROW], work[place + 2 * ROW] = a
+    """Write a vector into three rows of the workspace."""
+    x, y, z = a
+    work[place] = x
+    work[place + ROW] = y
+    work[place + 2 * ROW] = z
