@@ -1,22 +1,30 @@
-"""A solution's values at points inside and outside the bodies."""
+"""A solution's values at points inside, outside and on the surface of the bodies."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints, Mask
 from ..base.errors import InputError
 from ..bem.select import layer_potential
 from ..fem.kernels import differentiate
+from ..mesh.contact import Contact, find_contact
 from ..mesh.location import locate
 from ..parallel.exchange import add_up, gather
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
-from ..parallel.runtime import MPI
+from ..parallel.runtime import MPI, Comm
 from .exterior import domains_of, kernel_length
 
+SIDES = ("inside", "outside")
+
 _SAME = 1e-12  # of the largest coordinate; processors of different kinds may round differently
+_NEAR_FACE = 1e-3  # a point with a barycentric coordinate below this may lie on the boundary
+_STEP = 1e-7  # of a facet's size: how far from the surface a one-sided limit is taken
+_LEAST_STEP = 1e-13  # of a point's largest coordinate, so that rounding cannot undo the step
+_RESOLVED = 0.1  # of a facet's size: from this distance on, the field does not show the mesh's edges
 
 
 class Layers(NamedTuple):
@@ -36,26 +44,49 @@ class Values(NamedTuple):
     domains: Ints  # (k,) the exterior domain that holds it, or -1
 
 
-def evaluate(mesh: Mesh, nodal: Floats, layers: Layers, points: ArrayLike) -> Values:
-    """Collective, with the same points and results on all ranks."""
-    comm, targets = mesh.comm, _common_points(mesh, points)
-    table, labels = _inside(mesh, nodal, targets)
-    outside = np.flatnonzero(labels < 0)
-    own_table, own_domains = _outside(mesh, layers, targets[np.array_split(outside, comm.size)[comm.rank]])
-    domains = np.full(len(targets), -1)
-    table[outside], domains[outside] = gather(comm, own_table, False), gather(comm, own_domains, False)
-    return Values(table[:, 0], table[:, 1:], labels, domains)
+class InCells(NamedTuple):
+    """The finite elements at some points. Those in no cell have zeros."""
+
+    u: Floats  # (k,)
+    gradient: Floats  # (k, d)
+    labels: Ints  # (k,) or -1
+    near_face: Mask  # (k,) whether the point is close to a face of its cell
 
 
-def _common_points(mesh: Mesh, points: ArrayLike) -> Floats:
+def evaluate(mesh: Mesh, nodal: Floats, layers: Layers, points: ArrayLike, side: str | None = None) -> Values:
+    """U or u_ext at some points. Collective, with the same points and results on all ranks.
+
+    A point on the boundary counts as inside, unless `side` is "outside".
+    """
+    require_side(side)
+    x = common_points(mesh, points)
+    u, gradient, labels, near_face = in_cells(mesh, nodal, x)
+    values = Values(u, gradient, labels, np.full(len(x), -1))
+    fill_air(values, mesh, layers, x)
+    if side == "outside":
+        unmarked = np.zeros(mesh.boundary_facets, bool)
+        contact = find_contact(mesh.boundary, x, np.flatnonzero(near_face), unmarked)
+        u[contact.rows], gradient[contact.rows] = outer_limit(mesh, layers, contact)
+        labels[contact.rows] = -1
+        values.domains[contact.rows] = mesh.boundary.domains[contact.facets]
+    return values
+
+
+def require_side(side: object) -> None:
+    if side is not None and not (isinstance(side, str) and side in SIDES):
+        raise InputError(f'side must be "inside" or "outside", not {side!r}.')
+
+
+def common_points(mesh: Mesh, points: ArrayLike) -> Floats:
     """Rank 0's points, unless another rank has others. Collective."""
     with agreed(mesh.comm):
         own = as_points(points, mesh.dimension)
     if mesh.comm.size == 1:
         return own
     common = mesh.comm.bcast(own)
+    tolerance = _SAME * abs(common).max(initial=0)
     with agreed(mesh.comm):
-        if own.shape != common.shape or (abs(own - common) > _SAME * abs(common).max(initial=0)).any():
+        if own.shape != common.shape or (abs(own - common) > tolerance).any():
             raise InputError(
                 f"rank {mesh.comm.rank} asks for other points than rank 0. "
                 "Pass the same ones on all ranks; random points need a seed."
@@ -78,36 +109,104 @@ def as_points(points: ArrayLike, dimension: int) -> Floats:
     return targets
 
 
-def _inside(mesh: Mesh, nodal: Floats, targets: Floats) -> tuple[Floats, Ints]:
-    """Rows of U and its gradient, and the labels. The lowest cell that holds a point answers."""
-    comm, piece, values = mesh.comm, mesh.piece, mesh.halo.extend(nodal)
-    cells, barycentric = locate(piece.points, piece.cells[: piece.owned_cells], targets)
+def own_share(comm: Comm, count: int) -> Ints:
+    """This rank's positions among so many items that all ranks know."""
+    return np.array_split(np.arange(count), comm.size)[comm.rank]
+
+
+def in_cells(mesh: Mesh, nodal: Floats, x: Floats, among: Mask | None = None) -> InCells:
+    """U at the points x, from the lowest cell that holds each. Collective.
+
+    `among` is a mask of the labels whose cells may answer; by default all do.
+    """
+    comm = mesh.comm
+    piece = mesh.piece
+    values = mesh.halo.extend(nodal)
+    owned = slice(piece.owned_cells)
+    allowed = owned if among is None else np.flatnonzero(among[piece.labels[owned]])
+    candidates = piece.cells[allowed]
+    cells, barycentric = locate(piece.points, candidates, x)
     holders = np.where(cells >= 0, comm.rank, comm.size).astype(np.int32)
     comm.Allreduce(MPI.IN_PLACE, holders, MPI.MIN)
+
     own = np.flatnonzero(holders == comm.rank)
-    nodes, gradients = piece.cells[cells[own]], np.empty((len(own), piece.dimension))
-    differentiate(piece.points, nodes, piece.axes, values, gradients)
-    table, labels = np.zeros((len(targets), 1 + piece.dimension)), np.zeros(len(targets), np.int32)
-    table[own, 0], table[own, 1:] = np.einsum("kj,kj->k", barycentric[own], values[nodes]), gradients
-    labels[own] = piece.labels[cells[own]] + 1
-    return add_up(comm, table), add_up(comm, labels) - 1
+    nodes = candidates[cells[own]]
+    own_gradients = np.empty((len(own), piece.dimension))
+    differentiate(piece.points, nodes, piece.axes, values, own_gradients)
+
+    def on_all_ranks(own_rows: Floats) -> Floats:
+        rows = np.zeros((len(x), *own_rows.shape[1:]), own_rows.dtype)
+        rows[own] = own_rows
+        return add_up(comm, rows)
+
+    near_face = barycentric[own].min(axis=1) < _NEAR_FACE
+    return InCells(
+        u=on_all_ranks(np.einsum("kj,kj->k", barycentric[own], values[nodes])),
+        gradient=on_all_ranks(own_gradients),
+        labels=on_all_ranks(piece.labels[allowed][cells[own]] + 1) - 1,
+        near_face=on_all_ranks(near_face.astype(np.int8)) > 0,
+    )
 
 
-def _outside(mesh: Mesh, layers: Layers, targets: Floats) -> tuple[Floats, Ints]:
-    """Rows of u_ext and its gradient, and the exterior domains."""
-    length, domains = kernel_length(mesh.boundary), domains_of(mesh.boundary)
-    table, homes = np.empty((len(targets), 1 + mesh.dimension)), np.zeros(len(targets), int)
-    for number, (surface, facets, nodes) in enumerate(domains[1:], 1):
-        boxed = ((targets > surface.points.min(axis=0)) & (targets < surface.points.max(axis=0))).all(axis=1)
-        if boxed.any():  # DL 1 is one in the cavity and zero elsewhere
-            constant = np.zeros(len(facets)), -np.ones(len(nodes))
-            winding, _ = layer_potential(surface, length, "standard", "auto", *constant, targets[boxed])
-            homes[np.flatnonzero(boxed)[winding > 0.5]] = number
-    for number in np.unique(homes):
-        (surface, facets, nodes), here = domains[number], homes == number
-        densities = layers.single[facets], None if layers.double is None else layers.double[nodes]
-        values, gradients = layer_potential(
-            surface, length, layers.accuracy, layers.operators, *densities, targets[here]
-        )
-        table[here] = np.column_stack([values + layers.offset, gradients])
-    return table, homes
+def fill_air(values: Values, mesh: Mesh, layers: Layers, x: Floats) -> None:
+    """Write u_ext, its gradient and the exterior domain into the rows without a label. Collective."""
+    air = np.flatnonzero(values.labels < 0)
+    domains = exterior_domains(mesh, x[air])
+    values.domains[air] = domains
+    values.u[air], values.gradient[air] = layer_field(mesh, layers, x[air], domains)
+
+
+def exterior_domains(mesh: Mesh, x: Floats) -> Ints:
+    """The cavity that holds each of the points x in the air, or 0 for the outside. Collective."""
+    length = kernel_length(mesh.boundary)
+    own = x[own_share(mesh.comm, len(x))]
+    domains = np.zeros(len(own), int)
+    for number, (surface, facets, nodes) in enumerate(domains_of(mesh.boundary)[1:], 1):
+        above = own > surface.points.min(axis=0)
+        below = own < surface.points.max(axis=0)
+        boxed = np.flatnonzero((above & below).all(axis=1))
+        if len(boxed):  # DL 1 is one in the cavity and zero elsewhere
+            single = np.zeros(len(facets))
+            double = -np.ones(len(nodes))
+            winding, _ = layer_potential(surface, length, "standard", "auto", single, double, own[boxed])
+            domains[boxed[winding > 0.5]] = number
+    return gather(mesh.comm, domains, root_only=False)
+
+
+def layer_field(mesh: Mesh, layers: Layers, x: Floats, domains: Ints) -> tuple[Floats, Floats]:
+    """The potential and the gradient at each point x of the layers of its domain. Collective."""
+    own = own_share(mesh.comm, len(x))
+    settings = kernel_length(mesh.boundary), layers.accuracy, layers.operators
+    parts = domains_of(mesh.boundary) if len(own) else []
+    u = np.empty(len(own))
+    gradient = np.empty((len(own), mesh.dimension))
+    for number in np.unique(domains[own]):
+        surface, facets, nodes = parts[number]
+        here = domains[own] == number
+        single = layers.single[facets]
+        double = None if layers.double is None else layers.double[nodes]
+        u[here], gradient[here] = layer_potential(surface, *settings, single, double, x[own[here]])
+    u = gather(mesh.comm, u, root_only=False)
+    return u + layers.offset, gather(mesh.comm, gradient, root_only=False)
+
+
+def outer_limit(mesh: Mesh, layers: Layers, contact: Contact) -> tuple[Floats, Floats]:
+    """u_ext and its gradient at points on the boundary. Collective."""
+    domains = mesh.boundary.domains[contact.facets]
+    return one_sided_limit(lambda x: layer_field(mesh, layers, x, domains), contact, contact.normals)
+
+
+def one_sided_limit(
+    field: Callable[[Floats], tuple[Floats, Floats]], contact: Contact, directions: Floats
+) -> tuple[Floats, Floats]:
+    """The limits of a layer potential and its gradient at the surface, coming against `directions`.
+
+    Where the densities jump, as on the mesh's edges, the gradient grows like the logarithm of the
+    distance. Two close points give that term, and it is taken at a distance that the mesh resolves.
+    """
+    least = _LEAST_STEP * abs(contact.feet).max(axis=1)
+    steps = np.maximum(_STEP * contact.sizes, least)[:, None]
+    u, nearer = field(contact.feet + steps * directions)
+    _, farther = field(contact.feet + np.e * steps * directions)
+    logarithms = np.log(_RESOLVED * contact.sizes[:, None] / steps)
+    return u, nearer + (farther - nearer) * logarithms
