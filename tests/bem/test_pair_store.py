@@ -31,7 +31,7 @@ def test_unrefined_pairs_are_reused_level_after_level(shape, divisions):
     matrices(boundary_of(mesh), store)
     assert store.reused == 0
     for _ in range(3):
-        at_corner = np.flatnonzero(mesh.points[mesh.cells].sum(axis=2).min(axis=1) < 0.15)
+        at_corner = np.flatnonzero(mesh.points[mesh.cells].sum(axis=2).min(axis=1) == 0)
         mesh = bisect(mesh, at_corner.astype(np.int32), np.empty((0, 2), np.int32)).mesh
         surface = boundary_of(mesh)
         assert_same(matrices(surface, store), matrices(surface))
