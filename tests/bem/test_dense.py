@@ -7,6 +7,7 @@ from bem_surfaces import affine_data, all_facets, box, hard_surfaces, inside_out
 from parfemcouple.bem.blocks import Integrator
 from parfemcouple.bem.dense import DenseOperators, dense_potential
 from parfemcouple.bem.interface import Team
+from parfemcouple.bem.row_sums import row_sum_correction
 from parfemcouple.elements.quadrature import quadratic_rule, quintic_rule
 from parfemcouple.mesh.surface import Surface
 
@@ -53,13 +54,28 @@ def test_members_add_up_to_the_explicit_matrices(dimension, members):
 
 
 @dimensions
-def test_row_sums_are_exact_outside_and_in_a_cavity(dimension, caplog):
+def test_row_sums_need_only_a_small_correction_outside_and_in_a_cavity(dimension, caplog):
     outside = joined(box(dimension, 4), box(dimension, 2, corner=1.1))
     cavity = joined(inside_out(box(dimension, 4)), box(dimension, 2, 0.3, 0.2))
+    limit = 1e-10 if dimension == 2 else 1e-4
     for surface, expected in [(outside, -0.5), (cavity, 0.5)]:
-        double = DenseOperators(surface, 6.0, "standard", Team()).double
-        np.testing.assert_allclose(double.sum(axis=1) / surface.measures, expected, atol=1e-14, rtol=0)
+        _, raw = Integrator(surface, 6.0, "standard").whole_rows(all_facets(surface))
+        corrected = DenseOperators(surface, 6.0, "standard", Team()).double
+        measures = surface.measures
+        assert np.abs(raw.sum(axis=1) / measures - expected).max() < limit
+        assert (np.abs(corrected - raw).sum(axis=1) / measures).max() < limit
     assert not caplog.records
+
+
+@dimensions
+def test_the_correction_removes_a_defect_on_either_side(dimension):
+    surface = box(dimension, 2)
+    rows = all_facets(surface)[::2].copy()
+    rng = np.random.default_rng(5)
+    halves = rng.choice([-0.5, 0.5], len(rows)) * surface.measures[rows]
+    sums = halves * (1 + 1e-3 * rng.normal(size=len(rows)))
+    correction = row_sum_correction(surface, rows, sums, Team())
+    np.testing.assert_allclose(sums + correction @ np.ones(len(surface.points)), halves, rtol=1e-14)
 
 
 @dimensions

@@ -103,13 +103,20 @@ def test_an_offset_costs_no_more_digits_than_with_dense_operators(dimension, acc
         assert_close(found, expected, tolerance + 2 * loss)
 
 
-@dimensions
-def test_constants_are_exact_outside_and_in_a_cavity(dimension):
+@levels
+def test_greens_identities_hold_outside_and_in_a_cavity(dimension, accuracy, tolerance):
+    """For an affine u, V du/dn - K u = +-M u / 2 and K^T du/dn + W u = +-M^T du/dn / 2.
+
+    A large constant is added to u, which only the corrected row sums can cancel.
+    """
     for surface, sign in [(plain(dimension), 1), (inside_out(plain(dimension)), -1)]:
-        operators = built(MultipoleOperators, surface)
-        rows, nodes = operators.apply(np.zeros(len(surface.facets)), np.full(len(surface.points), 1e6), True)
-        np.testing.assert_allclose(rows, sign * 1e6 * surface.measures[operators.rows] / 2, rtol=1e-13)
-        assert not nodes.any()
+        operators = built(MultipoleOperators, surface, accuracy)
+        _, u, flux = affine_data(surface)
+        rows, nodes = operators.apply(flux, u + 1e3, nodal=True)
+        means = rows / surface.measures[operators.rows] - sign * 1e3 / 2
+        assert_close(means, sign * u[surface.facets[operators.rows]].mean(axis=1) / 2, 10 * tolerance)
+        shares = np.repeat(flux * surface.measures / dimension, dimension)
+        assert_close(nodes, sign * np.bincount(surface.facets.ravel(), shares) / 2, 100 * tolerance)
 
 
 @dimensions

@@ -34,6 +34,43 @@ def test_an_affine_solution_is_found_exactly(dimension, coupling, A):
 
 
 @each_dimension
+@pytest.mark.parametrize("coupling", ["johnson-nedelec", "symmetric"])
+def test_an_affine_exterior_field_is_found_exactly(dimension, coupling):
+    """Only a cavity can hold one. Bielak-MacCamy's density for it is no polynomial."""
+    slope = np.array([0.5, 1.0, -2.0])[:dimension]
+
+    def in_cavity(x):
+        return abs(x - 0.5).max(axis=1) < 0.4
+
+    exact = pfc.Exact(
+        PLANE[dimension],
+        u_ext=lambda x: (4 + x @ slope) * in_cavity(x),
+        gradient_ext=lambda x: np.outer(in_cavity(x), slope),
+    )
+    mesh = blocks(dimension, 5, hollow)
+    solution = pfc.solve(pfc.Problem(mesh, A=3, exact=exact), coupling, rtol=1e-12, accuracy="high")
+    tolerance = 1e-9 if dimension == 2 else 1e-6
+    flux = mesh.boundary.normals @ slope * in_cavity(mesh.boundary.centroids)
+    point = np.array([0.4, 0.55, 0.7])[:dimension]
+    assert solution.error_h1() < tolerance
+    assert deviation(solution.phi, flux) < tolerance
+    assert solution([point])[0] == pytest.approx(4 + point @ slope, abs=tolerance)
+
+
+@each_dimension
+@each_coupling
+def test_the_field_of_a_buried_charge_converges(dimension, coupling):
+    """The interior solution is affine, so all the error comes from the boundary operators."""
+    squared = "(x - 0.45)**2 + (y - 0.55)**2" + " + (z - 0.5)**2" * (dimension == 3)
+    exact = pfc.Exact(PLANE[dimension], f"log({squared})" if dimension == 2 else f"1 / sqrt({squared})")
+    errors = []
+    for divisions in (8, 16) if dimension == 2 else (4, 8):
+        mesh = pfc.shape("square" if dimension == 2 else "cube", divisions)
+        errors.append(pfc.solve(pfc.Problem(mesh, A=3, exact=exact), coupling).error_h1())
+    assert errors[1] < errors[0] / 3
+
+
+@each_dimension
 def test_a_kink_between_two_materials_is_found_exactly(dimension):
     exact = pfc.Exact("y + where(x < 0.5, 4*(x - 0.5), x - 0.5)")
     problem = pfc.Problem(blocks(dimension, 2, halves), A={1: 2, ...: 8}, exact=exact)
