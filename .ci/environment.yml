@@ -13,7 +13,7 @@ dependencies:
   - scipy 1.*
   - numba <0.69
   - matplotlib-base 3.*
-  - meshio 5.*
+  - meshio >=5.3.5,<6
   - msgspec
   - threadpoolctl
   - pytest

@@ -4,195 +4,243 @@ meshio's reader loses the user's numbers, and gives a set the wrong cells if a b
 """
 
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
+from ...base.arrays import Floats
 from ...base.errors import InputError
 from ..text import decode, quoted
-from .elements import DAMAGED, ENDS_EARLY, NO_LINE_END, Block, MeshFile, parse_numbers, whole
+from .abaqus_cards import UNSUPPORTED, Card, cards_of
+from .abaqus_sets import ElementSets
+from .elements import Block, MeshFile, top_dimension
+from .node_orders import VTK
+from .numbers import ENDS_EARLY, NO_LINE_END, whole
 
+# the number of nodes -> the shape
+SOLIDS = {
+    4: "tetrahedron",
+    10: "tetrahedron",
+    5: "pyramid",
+    6: "prism",
+    15: "prism",
+    8: "hexahedron",
+    20: "hexahedron",
+    27: "hexahedron",
+}
+SHEETS = {
+    3: "triangle",
+    6: "triangle",
+    4: "quadrilateral",
+    8: "quadrilateral",
+    9: "quadrilateral",
+}
+LINES = {2: "line", 3: "line"}
 # A type is a family, its number of nodes, and letters for the formulation.
 FAMILIES = {
-    r"(?:D|A|EM|Q|DC)?C?3D": {4: "tetrahedron", 10: "tetrahedron", 5: "pyramid", 6: "prism", 15: "prism"}
-    | dict.fromkeys((8, 20, 27), "hexahedron"),
-    r"CPS|CPEG?|(?:D|A|EM)C2D|D?S|STRI|(?:SF)?M3D|R3D": dict.fromkeys((3, 6), "triangle")
-    | dict.fromkeys((4, 8, 9), "quadrilateral"),
-    r"T[23]D|R2D|DC1D": {2: "line", 3: "line"},
+    r"(?:D|A|EM|Q|DC)?C?3D": SOLIDS,
+    r"CPS|CPEG?|(?:D|A|EM)C2D|D?S|STRI|(?:SF)?M3D|R3D": SHEETS,
+    r"T[23]D|R2D|DC1D": LINES,
 }
-OTHER_TYPES = {"STRI65": ("triangle", 6)} | {
-    f"B{space}{order}{hybrid}": ("line", 3 if order == 2 else 2)
-    for space in (2, 3)
-    for order in (1, 2, 3)
-    for hybrid in ("", "H")
-}
+BEAM = re.compile(r"B[23]([123])H?")  # with its order
+# Elements that have no extent
+LUMPED = re.compile(r"MASS|ROTARYI|HEATCAP|(?:SPRING|DASHPOT)[12A]|CONN[23]D2|DCOUP[23]D")
+GMSH_ENTITY = re.compile(r"(?:Line|Surface|Volume)[0-9]+")
+NODE_COLUMNS = 4  # number, x, y, z
 FLATTEN = "Export one flat file; in Abaqus/CAE, choose 'Do not use parts and assemblies in input files'."
-# These make or move nodes and elements, so a mesh without them would be another one.
-UNSUPPORTED = ("INCLUDE", "NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
-
-
-class Card(NamedTuple):
-    """A keyword line and the data lines after it."""
-
-    keyword: str
-    options: dict[str, str]
-    data: str
-    line: int
-
-    def numbers(self, kind: type) -> Floats:
-        data = re.sub(r"(?<=[0-9.])[dD]", "e", self.data) if "D" in self.data.upper() else self.data
-        return parse_numbers(data.replace(",", " ").encode(), kind, self.line)
-
-    def error(self, cause: str) -> InputError:
-        return InputError(f"line {self.line}: *{self.keyword} {cause}")
 
 
 def read_abaqus(content: bytes) -> MeshFile:
     text = decode(content)
-    cards = list(_cards(text))
+    cards = list(cards_of(text))
     _refuse_unsupported(cards)
-    if cards and cards[-1].keyword in ("NODE", "ELEMENT", "ELSET") and not text.endswith("\n"):
-        raise InputError(NO_LINE_END)
-    tables = [_nodes(card) for card in cards if card.keyword == "NODE"]
-    blocks = [_block(card) for card in cards if card.keyword == "ELEMENT"]
+    mesh_cards = _mesh_cards(cards)
+    tables = [_nodes(card) for card in _with_keyword(mesh_cards, "NODE")]
+    blocks = [_block(card) for card in _with_keyword(mesh_cards, "ELEMENT")]
     if not tables or not blocks:
         raise InputError(
             f"the file ends early, or is no Abaqus mesh: it lacks *NODE or *ELEMENT. {ENDS_EARLY}"
         )
+    _assign_sets(cards, mesh_cards, blocks)
     nodes = np.concatenate(tables)
-    _assign_sets(cards, blocks)
-    has_sets = any(card.keyword == "ELSET" for card in cards)
-    hint = "" if has_sets else "The file has no *ELSET; it may have been cut short."
-    numbers = whole(nodes[:, 0], "*NODE")
-    closed = text.rstrip().rpartition("\n")[2].lstrip().startswith("**")
-    place = "" if closed else _open_end(cards, blocks)
-    doubt = place and (
-        f"The file ends {place}, so check that it was not cut short. If it is whole, end it with a line **."
+    has_sets = _with_keyword(cards, "ELSET")
+    return MeshFile(
+        points=nodes[:, 1:],
+        node_numbers=whole(nodes[:, 0], "*NODE"),
+        blocks=blocks,
+        group_numbers={},
+        hint="" if has_sets else "The file has no *ELSET; it may have been cut short.",
+        doubt=_doubt(text, cards, blocks),
     )
-    return MeshFile(nodes[:, 1:], numbers, blocks, {}, hint, doubt)
 
 
-def _open_end(cards: list[Card], blocks: list[Block]) -> str:
-    """Where the file ends, if more elements or members of a set may have followed."""
-    last = cards[-1]
-    if last.keyword in ("NODE", "ELEMENT"):
-        return f"among its {last.keyword.lower()}s"
-    if last.keyword != "ELSET":
-        return ""
-    sets = [card for card in cards if card.keyword == "ELSET"]
-    widths = [len(line.replace(",", " ").split()) for card in sets for line in card.data.strip().split("\n")]
-    if 0 < widths[-1] < max(widths) and "GENERATE" not in last.options:
-        return ""  # writers fill every line of a list but its last
-    name, listed = last.options.get("ELSET", ""), {card.options.get("ELSET") for card in sets}
-    if widths[-1] and all(
-        listed & block.groups.keys()
-        and all(len(rows) == len(block.numbers) for rows in block.groups.values())
-        for block in blocks
-    ):
-        return ""  # the sets take all blocks, each as a whole, as Gmsh's do
-    return f"in the set {quoted(name)}"
-
-
-def _cards(text: str) -> Iterator[Card]:
-    line = 0
-    pieces = re.sub(r"\n[ \t]*\*\*.*", "\n", "\n" + text)
-    for number, piece in enumerate(re.split(r"\n[ \t]*\*", pieces)):
-        if number:
-            header = re.match(r"(?:.*,[ \t]*\n(?=[ \t]*[A-Za-z]+[ \t]*=))*.*", piece)
-            assert header
-            keyword, *options = re.findall(r'(?:"[^"]*"|[^,])+', header[0]) or [""]
-            pairs = (option.partition("=") for option in options)
-            values = {key.strip().upper(): value.strip().strip('"') for key, _, value in pairs}
-            yield Card(keyword.strip().upper(), values, piece[header.end() :], line)
-        line += piece.count("\n") + 1
+def _with_keyword(cards: list[Card], keyword: str) -> list[Card]:
+    return [card for card in cards if card.keyword == keyword]
 
 
 def _refuse_unsupported(cards: list[Card]) -> None:
-    instances = [card for card in cards if card.keyword == "INSTANCE"]
-    parts = [card for card in cards if card.keyword == "PART"]
-    for card in instances[1:] + parts[1:]:
-        raise card.error(f"is not the first, but only one part with one instance can be read. {FLATTEN}")
+    for keyword in ("INSTANCE", "PART"):
+        for card in _with_keyword(cards, keyword)[1:]:
+            raise card.error(f"is not the first, but only one part with one instance can be read. {FLATTEN}")
     for card in cards:
-        moves = card.keyword in ("INSTANCE", "SYSTEM") and card.numbers(float).any()
-        elsewhere = card.keyword in ("NODE", "ELEMENT") and "INPUT" in card.options
-        curved = card.keyword == "NODE" and card.options.get("SYSTEM", "R").upper() != "R"
-        if card.keyword in UNSUPPORTED or moves or elsewhere or curved:
+        if _changes_the_mesh(card):
             raise card.error(f"includes, makes or moves parts of the mesh, which cannot be read. {FLATTEN}")
 
 
+def _changes_the_mesh(card: Card) -> bool:
+    if card.keyword in ("INSTANCE", "SYSTEM"):
+        return bool(card.numbers(float).any())
+    if card.keyword in ("NODE", "ELEMENT"):
+        system = card.options.get("SYSTEM", "R")
+        return "INPUT" in card.options or system.upper() != "R"
+    return card.keyword in UNSUPPORTED
+
+
+def _mesh_cards(cards: list[Card]) -> list[Card]:
+    """The cards of nodes, elements and sets, less reference points, masses, springs and the like."""
+    has_part = any(card.scope in ("PART", "INSTANCE") for card in cards)
+    kept = []
+    for card in cards:
+        beside_part = has_part and card.scope == "ASSEMBLY"
+        if card.keyword == "ELSET" or (card.keyword == "NODE" and not beside_part):
+            kept.append(card)
+        elif card.keyword == "ELEMENT" and not LUMPED.fullmatch(_type_name(card)):
+            if beside_part:
+                raise card.error(f"is in the assembly, but only the part's elements can be read. {FLATTEN}")
+            kept.append(card)
+    return kept
+
+
 def _nodes(card: Card) -> Floats:
-    """Rows (k, 4) of number, x, y and z."""
-    values, lines = card.numbers(float), len(re.findall(r"\n[ \t]*[^\s]", card.data))
-    if len(values) not in (3 * lines, 4 * lines):
-        raise card.error(f"needs a number and 2 or 3 coordinates on every line. {DAMAGED}")
-    table = values.reshape(lines, -1 if lines else 4)
-    return np.pad(table, ((0, 0), (0, 4 - table.shape[1])))
+    """Rows (k, 4) of number, x, y and z. A coordinate that is left out is 0."""
+    values = card.numbers(float)
+    lines = [line for line in card.data.split("\n") if line.strip()]
+    table = np.zeros((len(lines), NODE_COLUMNS))
+    comma_counts = {line.rstrip(", \t").count(",") for line in lines}
+    for width in (3, 4):
+        if comma_counts == {width - 1} and len(values) == width * len(lines):
+            table[:, :width] = values.reshape(-1, width)
+            return table
+
+    remaining = iter(values)
+    for row, line in enumerate(lines):
+        fields = re.split(r"\s*,\s*|\s+", line.strip())
+        filled = [column for column, field in enumerate(fields) if field]
+        if len(fields) < 2 or not fields[0] or (len(filled) > NODE_COLUMNS and len(filled) != 7):
+            raise card.damaged(f"needs a number and 2 or 3 coordinates, but has {quoted(line)}")
+        for column, value in zip(filled, remaining):
+            if column < NODE_COLUMNS:  # a normal's three components may follow
+                table[row, column] = value
+    return table
 
 
 def _block(card: Card) -> Block:
     shape, count = _element_type(card)
     values = card.numbers(int)
     if len(values) % (count + 1):
-        raise card.error(f"needs a number and {count} nodes for each element. {DAMAGED}")
+        raise card.damaged(f"needs a number and {count} nodes for each element")
     table = values.reshape(-1, count + 1)
-    nodes = table[:, [1, 3, 2]] if (shape, count) == ("line", 3) else table[:, 1:]  # corners first
-    return Block(shape, nodes, table[:, 0], {})
+    numbers = table[:, 0]
+    nodes = table[:, 1:]
+    if shape == "line" and count == 3:
+        nodes = nodes[:, [0, 2, 1]]  # corners first
+    return Block(shape, nodes, numbers, {}, VTK)
+
+
+def _type_name(card: Card) -> str:
+    return card.options.get("TYPE", "").upper()
 
 
 def _element_type(card: Card) -> tuple[str, int]:
-    name = card.options.get("TYPE", "").upper()
-    if name in OTHER_TYPES:
-        return OTHER_TYPES[name]
+    """The shape and the number of nodes."""
+    name = _type_name(card)
+    if name == "STRI65":
+        return "triangle", 6
+    if beam := BEAM.fullmatch(name):
+        return "line", 3 if beam[1] == "2" else 2
     for family, shapes in FAMILIES.items():
-        if (match := re.fullmatch(rf"(?:{family})([0-9]{{1,2}})(?:[A-Z]+5?)?", name)) and int(
-            match[1]
-        ) in shapes:
-            return shapes[int(match[1])], int(match[1])
+        match = re.fullmatch(rf"(?:{family})([0-9]{{1,2}})(?:[A-Z]+5?)?", name)
+        count = int(match[1]) if match else 0
+        if count in shapes:
+            return shapes[count], count
     raise card.error(f"has the type {quoted(name)}. Use plane triangles (CPS3) or tetrahedra (C3D4).")
 
 
-def _assign_sets(cards: list[Card], blocks: list[Block]) -> None:
-    """Fill the blocks' groups. Abaqus ignores the case of names, so the first spelling stands."""
-    numbers = np.concatenate([block.numbers for block in blocks])
-    order = np.argsort(numbers, kind="stable")
-    ascending = numbers[order]
-    if (repeated := ascending[1:][ascending[1:] == ascending[:-1]]).size:
-        raise InputError(f"two elements have the number {repeated[0]}. Give every element its own number.")
-    names: dict[str, str] = {}
-    sets: dict[str, Ints] = {}
-    own_numbers = (block.numbers for block in blocks)
-    for card in (card for card in cards if card.keyword in ("ELEMENT", "ELSET")):
-        members = next(own_numbers) if card.keyword == "ELEMENT" else _members(card, sets, ascending)
-        if name := card.options.get("ELSET"):
-            key = name.upper()
-            names.setdefault(key, name)
-            sets[key] = np.union1d(sets[key], members) if key in sets else members
-    starts = np.cumsum([0, *(len(block.numbers) for block in blocks)])
-    for key, members in sets.items():
-        places = np.searchsorted(ascending, members)
-        rows = np.sort(order[places[np.searchsorted(ascending, members, "right") > places]])
-        cuts = np.searchsorted(rows, starts)
-        for i in np.flatnonzero(np.diff(cuts)):
-            blocks[i].groups[names[key]] = rows[cuts[i] : cuts[i + 1]] - starts[i]
+def _assign_sets(cards: list[Card], mesh_cards: list[Card], blocks: list[Block]) -> None:
+    """Fill the blocks' groups."""
+    instance = "part"
+    for card in _with_keyword(cards, "INSTANCE"):
+        instance = card.options.get("NAME", instance)
+    mesh_lines = {card.line for card in mesh_cards}
+    lumped = [card for card in _with_keyword(cards, "ELEMENT") if card.line not in mesh_lines]
+    assembly_has_elements = any(card.scope == "ASSEMBLY" for card in lumped)
+    sets = ElementSets(blocks, instance, assembly_has_elements)
+    for card in lumped:
+        sets.add(card, np.empty(0, int))
+    remaining = iter(blocks)
+    for card in mesh_cards:
+        if card.keyword == "ELEMENT":
+            sets.add(card, next(remaining).numbers)
+        elif card.keyword == "ELSET":
+            sets.add(card, sets.listed_in(card))
+    sets.fill_groups()
 
 
-def _members(card: Card, sets: dict[str, Ints], ascending: Ints) -> Ints:
-    """The element numbers in a set, which are listed, given as ranges, or those of earlier sets."""
-    parts = [np.empty(0, int)]
-    if "GENERATE" in card.options:
-        for line in filter(str.strip, card.data.split("\n")):
-            first, last, step = [*card._replace(data=line).numbers(int).tolist(), 1, 1, 1][:3]
-            if not 0 <= first <= last or step < 1:
-                raise card.error(f"has the range {quoted(line)}, which is not first, last, step. {DAMAGED}")
-            inside = ascending[np.searchsorted(ascending, first) : np.searchsorted(ascending, last, "right")]
-            parts.append(inside[(inside - first) % step == 0])
-    elif not re.search(r"[^0-9,\s]", card.data):
-        return card.numbers(int)
-    else:
-        for word in filter(None, (word.strip().strip('"') for word in re.split(r"[,\n]", card.data))):
-            if word.upper() not in sets and not re.fullmatch(r"[0-9]{1,18}", word):
-                raise card.error(f"names {quoted(word)}, which is no element or earlier set. {DAMAGED}")
-            parts.append(sets[word.upper()] if word.upper() in sets else np.array([int(word)]))
-    return np.unique(np.concatenate(parts))
+def _doubt(text: str, cards: list[Card], blocks: list[Block]) -> str:
+    """Why the file, which has no end mark, may have been cut."""
+    last = cards[-1]
+    if last.scope:
+        return f"The file has no *End {last.scope.title()}, so check that it was not cut short."
+    last_line = text.rstrip().rpartition("\n")[2]
+    if last_line.lstrip().startswith("**"):
+        return ""
+    place = ""
+    if last.keyword in ("NODE", "ELEMENT"):
+        place = f"among its {last.keyword.lower()}s"
+    elif last.keyword == "ELSET":
+        place = _open_end_of_sets(_with_keyword(cards, "ELSET"), blocks)
+    if place:
+        return (
+            f"The file ends {place}, so check that it was not cut short. "
+            "If it is whole, end it with a line **."
+        )
+    if last.keyword in ("ELSET", "") and not text[-1].isspace():
+        return NO_LINE_END
+    return ""
+
+
+def _open_end_of_sets(sets: list[Card], blocks: list[Block]) -> str:
+    """Where the file ends, if more members of its last set, or more sets, may have followed."""
+    name = quoted(sets[-1].options.get("ELSET", ""))
+    listed = {card.options.get("ELSET", "") for card in sets}
+    if _may_go_on(sets, blocks, listed):
+        return f"in the set {name}"
+    dimension = top_dimension(blocks)
+    for block in blocks:
+        if block.dimension == dimension and not _is_covered(block, listed):
+            return f"after the set {name}, while some cells are in no set"
+    return ""
+
+
+def _may_go_on(sets: list[Card], blocks: list[Block], listed: set[str]) -> bool:
+    widths = []
+    for card in sets:
+        for line in card.data.strip().split("\n"):
+            widths.append(len(line.replace(",", " ").split()))
+    if not widths[-1]:
+        return True
+    if widths[-1] < max(widths) and "GENERATE" not in sets[-1].options:
+        return False  # writers fill every line of a list but its last
+    for block in blocks:
+        sizes = {len(rows) for rows in block.groups.values()}
+        if listed.isdisjoint(block.groups) or sizes != {block.size}:
+            return True
+    return False  # the sets take all blocks, each as a whole, as Gmsh's do
+
+
+def _is_covered(block: Block, listed: set[str]) -> bool:
+    """Whether every element is in a set other than the one that Gmsh gives each block."""
+    covered = np.zeros(block.size, bool)
+    for name, rows in block.groups.items():
+        if name in listed or not GMSH_ENTITY.fullmatch(name):
+            covered[rows] = True
+    return bool(covered.all())

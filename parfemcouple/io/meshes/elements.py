@@ -1,16 +1,17 @@
 """What every mesh format holds, and how cells and facets are picked from it."""
 
-import re
-import warnings
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Floats, Ints
 from ...base.errors import InputError, notices
-from ...mesh.checks.draft import Draft, Simplices, counted
-from ..text import quoted
+from ...elements.lagrange import lagrange
+from ...mesh.checks.draft import ROUND_OFF, Draft, Simplices, counted
+from .node_orders import HIGHEST_DEGREE, NodeOrder, degree_of, lagrange_columns
+from .numbers import damaged, first_repeated
 
 DIMENSIONS = {
     "point": 0,
@@ -25,10 +26,9 @@ DIMENSIONS = {
     "polyhedron": 3,
 }
 SIMPLICES = ("point", "line", "triangle", "tetrahedron")
-ENDS_EARLY = "The file is incomplete: copy or export it again."
-NO_LINE_END = "the file ends early, within a line. Export it again or, if it is whole, end that line."
-DAMAGED = "The file is damaged: export it again."
 SPARSEST_TABLE = 16  # node numbers with wider gaps than this are searched instead of looked up
+STRAIGHT = 1e-7  # of the mesh's extent: a node this near its place in the straight cell is there
+MISSING = np.int32(-1)
 
 
 class Block(NamedTuple):
@@ -38,6 +38,19 @@ class Block(NamedTuple):
     nodes: Ints  # (k, nodes of one) the user's node numbers, corners first
     numbers: Ints  # (k,)
     groups: dict[str, Ints]  # name -> rows
+    node_order: NodeOrder | None = None  # None unless the nodes are those of a complete Lagrange cell
+
+    @property
+    def dimension(self) -> int:
+        return DIMENSIONS[self.shape]
+
+    @property
+    def size(self) -> int:
+        return len(self.numbers)
+
+    @property
+    def node_count(self) -> int:
+        return int(self.nodes.shape[1])
 
 
 class MeshFile(NamedTuple):
@@ -51,101 +64,148 @@ class MeshFile(NamedTuple):
 
 def draft_of(file: MeshFile) -> Draft:
     """The elements of the highest dimension are the cells, and those of the next can be facets."""
-    blocks = [block for block in file.blocks if len(block.numbers)]
-    dimension = max((DIMENSIONS[block.shape] for block in blocks), default=0)
+    blocks = [block for block in file.blocks if block.size]
+    dimension = top_dimension(blocks)
     if dimension < 2:
+        instead = ", only lines" if dimension else ""
         raise InputError(
-            f"the mesh has no triangles or tetrahedra{', only lines' if dimension else ''}. Gmsh saves only "
-            "what is in a physical group: add a Physical Surface (2D) or Physical Volume (3D), and mesh it."
+            f"the mesh has no triangles or tetrahedra{instead}. Gmsh saves only what is in a "
+            "physical group: add a Physical Surface (2D) or Physical Volume (3D), and mesh it."
         )
-    cells = [block for block in blocks if DIMENSIONS[block.shape] == dimension]
-    _refuse_other_shapes(cells, SIMPLICES[dimension])
-    if curved := sum(len(block.numbers) for block in cells if block.nodes.shape[1] > dimension + 1):
-        notices.info("using only the corners of %s of higher order", counted(curved, "cell"))
-    facets = [block for block in blocks if block.shape == SIMPLICES[dimension - 1] and block.groups]
-    return Draft(
-        file.points, file.node_numbers, _joined(file, cells, dimension), _joined(file, facets, dimension - 1)
-    )
+    cell_blocks = []
+    facet_blocks = []
+    for block in blocks:
+        if block.dimension == dimension:
+            cell_blocks.append(block)
+        elif block.shape == SIMPLICES[dimension - 1] and block.groups:
+            facet_blocks.append(block)
+    _refuse_other_shapes(cell_blocks, SIMPLICES[dimension])
+    cells = _joined(file, cell_blocks, dimension)
+    facets = _joined(file, facet_blocks, dimension - 1)
+    curved_nodes = _curved_nodes(file, cell_blocks, cells.numbers)
+    return Draft(file.points, file.node_numbers, cells, facets, curved_nodes)
+
+
+def top_dimension(blocks: Sequence[Block]) -> int:
+    dimensions = [block.dimension for block in blocks if block.size]
+    return max(dimensions, default=0)
 
 
 def _refuse_other_shapes(cells: list[Block], simplex: str) -> None:
-    if others := [block for block in cells if block.shape != simplex]:
-        shape = others[0].shape
-        count = sum(len(block.numbers) for block in others if block.shape == shape)
-        raise InputError(
-            f"the mesh has {counted(count, shape + ' cell')}, such as element {others[0].numbers[0]}, but "
-            "only triangles and tetrahedra can be used. Mesh again without them (in Gmsh, without Recombine)."
-        )
+    for block in cells:
+        if block.shape != simplex:
+            count = sum(other.size for other in cells if other.shape == block.shape)
+            found = counted(count, block.shape + " cell")
+            raise InputError(
+                f"the mesh has {found}, such as element {block.numbers[0]}, but only triangles "
+                "and tetrahedra can be used. Mesh again without them (in Gmsh, without Recombine)."
+            )
 
 
 def _joined(file: MeshFile, blocks: Sequence[Block], dimension: int) -> Simplices:
-    nodes = np.concatenate(
-        [np.empty((0, dimension + 1), int), *(block.nodes[:, : dimension + 1] for block in blocks)]
-    )
-    numbers = np.concatenate([np.empty(0, int), *(block.numbers for block in blocks)])
-    vertices = _rows_of(nodes, file.node_numbers)
-    if vertices.size and vertices.min() < 0:
-        row, corner = np.argwhere(vertices < 0)[0]
-        raise InputError(
-            f"element {numbers[row]} uses node {nodes[row, corner]}, which is missing. {DAMAGED}"
-        )
-    parts: dict[str, list[Ints]] = {}
+    """The corners and the groups of several blocks, as one list."""
+    corner_count = dimension + 1
+    corners = [np.empty((0, corner_count), int)]
+    numbers = [np.empty(0, int)]
+    parts = defaultdict(list)
     start = 0
     for block in blocks:
+        corners.append(block.nodes[:, :corner_count])
+        numbers.append(block.numbers)
         for name, rows in block.groups.items():
-            parts.setdefault(name, []).append(start + rows)
-        start += len(block.numbers)
-    group_numbers = {
-        str(number): name for (own, number), name in sorted(file.group_numbers.items()) if own == dimension
-    }
-    by_number = dict.fromkeys([*group_numbers.values(), *parts])
-    groups = {name: np.concatenate(parts[name]) for name in by_number if name in parts}
-    return Simplices(vertices, numbers, groups, group_numbers, file.hint)
+            parts[name].append(start + rows)
+        start += block.size
+
+    group_numbers = {}
+    for (own_dimension, number), name in sorted(file.group_numbers.items()):
+        if own_dimension == dimension:
+            group_numbers[str(number)] = name
+    groups = {}
+    for name in [*group_numbers.values(), *parts]:
+        if name in parts and name not in groups:
+            groups[name] = np.concatenate(parts[name])
+    element_numbers = np.concatenate(numbers)
+    vertices = _point_rows(file, np.concatenate(corners), element_numbers)
+    return Simplices(vertices, element_numbers, groups, group_numbers, file.hint)
+
+
+def _curved_nodes(file: MeshFile, blocks: list[Block], numbers: Ints) -> Floats | None:
+    """The value of `Draft.curved_nodes`. It is None for straight cells, and for those we cannot follow."""
+    dimension = blocks[0].dimension
+    node_counts = {block.node_count for block in blocks}
+    if node_counts == {dimension + 1}:
+        return None
+    if len(node_counts) > 1:
+        _warn_of_lost_curvature("the cells differ in their order")
+        return None
+
+    degree = degree_of(dimension, node_counts.pop())
+    parts = []
+    for block in blocks:
+        if degree is None or block.node_order is None:
+            _warn_of_lost_curvature(f"this kind of cell with {block.node_count} nodes cannot be followed")
+            return None
+        columns = lagrange_columns(block.node_order, dimension, degree)
+        parts.append(block.nodes[:, columns])
+    assert degree
+    rows = _point_rows(file, np.concatenate(parts), numbers)
+    nodes = file.points[rows]
+    finite = np.isfinite(nodes).all(axis=(1, 2))
+    if not finite.all():
+        element = numbers[finite.argmin()]
+        raise damaged(f"a node of element {element} has a coordinate that is not a finite number")
+    if _are_straight(nodes, dimension, degree):
+        notices.info("using only the corners of the cells of order %d, as all are straight", degree)
+        return None
+    return nodes
+
+
+def _are_straight(nodes: Floats, dimension: int, degree: int) -> bool:
+    corners = nodes[:, : dimension + 1]
+    with np.errstate(over="ignore", invalid="ignore"):
+        straight = lagrange(dimension, degree).barycentric @ corners
+        offset = np.abs(nodes - straight).max()
+        extent = np.ptp(corners, axis=(0, 1)).max()
+    noise = ROUND_OFF * np.abs(corners).max()
+    return bool(offset <= STRAIGHT * extent + noise)
+
+
+def _warn_of_lost_curvature(cause: str) -> None:
+    notices.warning(
+        "using only the corners of the cells, so curved sides become straight: %s. "
+        "Export complete Lagrange cells of one order from 2 to %d, best as a Gmsh file.",
+        cause,
+        HIGHEST_DEGREE,
+    )
+
+
+def _point_rows(file: MeshFile, nodes: Ints, element_numbers: Ints) -> Ints:
+    """Turn the elements' node numbers (k, nodes of one) into rows of the points."""
+    rows = _rows_of(nodes, file.node_numbers)
+    if rows.size and rows.min() == MISSING:
+        row, column = np.argwhere(rows == MISSING)[0]
+        element = element_numbers[row]
+        node = nodes[row, column]
+        raise damaged(f"element {element} uses node {node}, which is missing")
+    return rows
 
 
 def _rows_of(wanted: Ints, numbers: Ints) -> Ints:
-    """The row of each wanted node number, or -1."""
-    if not len(numbers):
-        raise InputError(f"the mesh has no nodes. {DAMAGED}")
+    """The row of each wanted node number, or MISSING."""
+    count = len(numbers)
+    if not count:
+        raise damaged("the mesh has no nodes")
     order = np.argsort(numbers, kind="stable").astype(np.int32)
     ascending = numbers[order]
-    if (repeated := ascending[1:][ascending[1:] == ascending[:-1]]).size:
-        raise InputError(f"two nodes have the number {repeated[0]}. Give every node its own number.")
-    if ascending[0] >= 0 and ascending[-1] <= SPARSEST_TABLE * len(numbers):
-        table = np.full(ascending[-1] + 2, -1, np.int32)
+    repeated = first_repeated(ascending)
+    if repeated is not None:
+        raise InputError(f"two nodes have the number {repeated}. Give every node its own number.")
+    largest = ascending[-1]
+    if ascending[0] >= 0 and largest <= SPARSEST_TABLE * count:
+        table = np.full(largest + 2, MISSING)  # its last entry answers for all numbers out of range
         table[ascending] = order
-        return table[np.clip(wanted, -1, ascending[-1] + 1)]
-    places = np.minimum(np.searchsorted(ascending, wanted), len(numbers) - 1)
-    return np.where(ascending[places] == wanted, order[places], np.int32(-1))
-
-
-def parse_numbers(text: bytes, kind: type, first_line: int) -> Any:
-    """All the numbers, `int` or `float`, in text with white space between them."""
-    if not text or text.isspace():
-        return np.empty(0, kind)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")  # older NumPy only warns, and returns what it has read
-            return np.fromstring(text, kind, sep=" ")  # type: ignore[call-overload]
-    except (ValueError, DeprecationWarning):
-        raise _not_a_number(text, kind, first_line) from None
-
-
-def _not_a_number(text: bytes, kind: type, first_line: int) -> InputError:
-    expected = "whole number" if kind is int else "number"
-    for word in re.finditer(rb"\S+", text):
-        try:
-            kind(word[0].replace(b"_", b"?"))
-        except ValueError:
-            line = first_line + text.count(b"\n", 0, word.start())
-            return InputError(f"line {line}: {quoted(word[0])} is not a {expected}. {DAMAGED}")
-    return InputError(f"there is something other than a {expected} after line {first_line}. {DAMAGED}")
-
-
-def whole(values: Any, what: str) -> Ints:
-    """Numbers that may have been read as floats, as integers."""
-    if values.dtype.kind == "f":
-        wrong = ~(np.abs(values) <= 2**53) | (values != np.floor(values))
-        if wrong.any():
-            raise InputError(f"{what} holds {values[wrong][0]:g} where a whole number belongs. {DAMAGED}")
-    return values.astype(np.int64, copy=False)
+        return table[np.clip(wanted, -1, largest + 1)]
+    places = np.searchsorted(ascending, wanted)
+    places = np.minimum(places, count - 1)
+    found = ascending[places] == wanted
+    return np.where(found, order[places], MISSING)

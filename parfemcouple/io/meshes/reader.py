@@ -3,15 +3,25 @@
 from pathlib import Path
 
 from ...base.errors import InputError, notices
+from ...mesh.checks.faceting import note_faceting
 from ...mesh.checks.validation import validated
 from ...mesh.triangulation import Triangulation
 from ..text import PathLike, read_bytes, reading
 from .abaqus import read_abaqus
 from .elements import MeshFile, draft_of
 from .gmsh import read_gmsh
-from .meshio_formats import FORMATS, read_with_meshio
+from .medit import read_binary_medit, read_medit
+from .vtk_legacy import read_vtk
+from .vtk_xml import read_vtu
 
-SUFFIXES = (".msh", ".inp", *FORMATS)
+READERS = {
+    ".msh": read_gmsh,
+    ".inp": read_abaqus,
+    ".mesh": read_medit,
+    ".meshb": read_binary_medit,
+    ".vtk": read_vtk,
+    ".vtu": read_vtu,
+}
 
 
 def read_triangulation(path: PathLike) -> Triangulation:
@@ -19,28 +29,32 @@ def read_triangulation(path: PathLike) -> Triangulation:
     content = read_bytes(path)
     with reading(path):
         file = _parse(Path(path), content)
-        draft, doubt = draft_of(file), file.doubt
-        del content, file  # the checks need the memory
+        doubt = file.doubt
         try:
+            draft = draft_of(file)
+            del content, file  # the checks need the memory
             mesh = validated(draft)
         except InputError as error:
             raise InputError(f"{error} {doubt}".strip()) from None
         if doubt:
             notices.warning("%s", doubt)
+        if draft.curved_nodes is None:
+            note_faceting(mesh)
+        else:
+            notices.warning("using only the corners of the curved cells, so their sides become straight")
     return mesh
 
 
 def _parse(path: Path, content: bytes) -> MeshFile:
-    suffix = path.suffix.lower()
     if not content or content.isspace():
         raise InputError("the file is empty. Export the mesh again.")
-    if suffix == ".msh" or content.startswith(b"$MeshFormat"):
+    if content.startswith(b"$MeshFormat"):
         return read_gmsh(content)
-    if suffix == ".inp":
-        return read_abaqus(content)
-    if suffix in FORMATS:
-        return read_with_meshio(suffix, content)
-    raise InputError(
-        f"this is not a mesh in a known format ({', '.join(SUFFIXES)}). "
-        "Gmsh meshes a geometry, or converts another format: gmsh FILE -3 -o mesh.msh"
-    )
+    suffix = path.suffix.lower()
+    if suffix not in READERS:
+        known = ", ".join(READERS)
+        raise InputError(
+            f"this is not a mesh in a known format ({known}). "
+            "Gmsh meshes a geometry, or converts another format: gmsh FILE -3 -o mesh.msh"
+        )
+    return READERS[suffix](content)

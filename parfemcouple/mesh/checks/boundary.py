@@ -15,7 +15,7 @@ from ...base.errors import InputError
 from ..adjacency import components
 from ..surface import Surface, area_vectors, vertices_of_sides
 from .draft import Draft, counted, position
-from .overlap import CROSSES, NODE_TOUCHES, TOUCHING, Contact, Shell
+from .overlap import CROSSES, NODE_TOUCHES, Contact, Shell
 
 JOIN = "Join them in Gmsh with BooleanFragments or Coherence, and mesh again."
 SEPARATE = "Move them apart, or cut them in Gmsh with BooleanFragments, and mesh again."
@@ -37,7 +37,13 @@ class Skin:
         return self.draft.cell(self.cells[facet])
 
     def region_at(self, node: int) -> str:
-        return self.draft.region(self.cells[(self.surface.facets == node).any(axis=1).argmax()])
+        has_node = np.any(self.surface.facets == node, axis=1)
+        cell = self.cells[has_node.argmax()]
+        return self.draft.region(cell)
+
+    def node_in_region(self, node: int) -> str:
+        number = self.draft.node_numbers[self.nodes[node]]
+        return f"node {number}{self.region_at(node)}"
 
 
 def check_boundary(draft: Draft, neighbours: Ints, heights: Floats) -> None:
@@ -46,54 +52,84 @@ def check_boundary(draft: Draft, neighbours: Ints, heights: Floats) -> None:
     if contact := shell.contact():
         if contact.kind != CROSSES:
             _refuse_doubled_nodes(skin, shell)
-        raise _contact_error(skin, contact, components(neighbours))
-    facets = skin.surface.facets
-    parts = _connected(facets[:, :-1], facets[:, 1:], len(skin.nodes))[facets[:, 0]]
-    if parts.any() and (buried := shell.buried_facet(parts)) is not None:
-        raise InputError(
-            f"bodies overlap: {skin.cell(buried)}, near {position(skin.surface.centroids[buried])}, lies "
-            f"inside the material of another body. {SEPARATE}"
-        )
+        bodies = components(neighbours)
+        raise _contact_error(skin, contact, bodies[skin.cells])
+    _refuse_buried_parts(skin, shell)
     _refuse_pinches(skin)
 
 
-def _skin(draft: Draft, neighbours: Ints) -> Skin:
-    points, vertices = draft.points, draft.cells.vertices
-    cells, sides = np.divmod(np.flatnonzero(neighbours.ravel() < 0), neighbours.shape[1])
-    facets = vertices_of_sides(vertices[cells], sides)
+def outward_facets(points: Floats, cells: Ints, sides: Ints) -> Ints:
+    """The vertices (k, d) of one side of each cell (k, d + 1), ordered so that the normal leaves the cell."""
+    facets = vertices_of_sides(cells, sides)
     corners = points[facets]
-    flipped = np.einsum("kx,kx->k", area_vectors(corners), points[vertices[cells, sides]] - corners[:, 0]) > 0
+    apexes = cells[np.arange(len(cells)), sides]
+    inwards = points[apexes] - corners[:, 0]
+    normals = area_vectors(corners)
+    flipped = np.einsum("kx,kx->k", normals, inwards) > 0
     facets[flipped, :2] = facets[flipped, 1::-1]
-    surface, nodes = Surface(points, facets).part(np.arange(len(facets)))
+    return facets
+
+
+def connected(starts: Ints, ends: Ints, count: int) -> Ints:
+    """The component (count,) of each item, given links from `starts` to `ends`."""
+    places = (starts.ravel(), ends.ravel())
+    weights = np.ones(starts.size, bool)
+    links = coo_matrix((weights, places), (count, count))
+    _, parts = connected_components(links, directed=False)
+    return parts
+
+
+def _skin(draft: Draft, neighbours: Ints) -> Skin:
+    places = np.flatnonzero(neighbours.ravel() < 0)
+    cells, sides = np.divmod(places, neighbours.shape[1])
+    vertices = draft.cells.vertices[cells]
+    facets = outward_facets(draft.points, vertices, sides)
+    everything = np.arange(len(facets))
+    surface, nodes = Surface(draft.points, facets).part(everything)
     return Skin(draft, surface, nodes, cells)
 
 
-def _connected(starts: Ints, ends: Ints, count: int) -> Ints:
-    links = coo_matrix((np.ones(starts.size, bool), (starts.ravel(), ends.ravel())), (count, count))
-    return connected_components(links, directed=False)[1]
+def _refuse_buried_parts(skin: Skin, shell: Shell) -> None:
+    facets = skin.surface.facets
+    node_parts = connected(facets[:, :-1], facets[:, 1:], len(skin.nodes))
+    if not node_parts.any():
+        return
+    buried = shell.buried_facet(node_parts[facets[:, 0]])
+    if buried is not None:
+        place = position(skin.surface.centroids[buried])
+        raise InputError(
+            f"bodies overlap: {skin.cell(buried)}, near {place}, lies "
+            f"inside the material of another body. {SEPARATE}"
+        )
 
 
 def _refuse_doubled_nodes(skin: Skin, shell: Shell) -> None:
     points = skin.surface.points
+    facets = skin.surface.facets
     tolerances = np.full(len(points), np.inf)
-    np.minimum.at(tolerances, skin.surface.facets, (TOUCHING * shell.heights + shell.noise)[:, None])
+    np.minimum.at(tolerances, facets, shell.margins[:, None])
     distances, nearest = cKDTree(points).query(points, k=2)
     doubled = np.flatnonzero(distances[:, 1] <= tolerances)
-    if len(doubled):
-        first = doubled[0]
-        second = nearest[first][nearest[first] != first][0]
-        clusters = _connected(nearest[doubled, 0], nearest[doubled, 1], len(points))[nearest[doubled, 0]]
-        places = counted(len(np.unique(clusters)), "place")
-        numbers = skin.draft.node_numbers[skin.nodes[[first, second]]]
-        raise InputError(
-            f"parts touch but do not share their nodes, so boundary facets coincide: node {numbers[0]}"
-            f"{skin.region_at(first)} and node {numbers[1]}{skin.region_at(second)} are both at "
-            f"{position(points[first])} (duplicate nodes at {places}). {JOIN}"
-        )
+    if not len(doubled):
+        return
+    first = doubled[0]
+    candidates = nearest[first]  # itself, and its double, in either order
+    second = candidates[candidates != first][0]
+    starts, ends = nearest[doubled].T
+    clusters = connected(starts, ends, len(points))
+    place_count = len(np.unique(clusters[starts]))
+    places = counted(place_count, "place")
+    raise InputError(
+        "parts touch but do not share their nodes, so boundary facets coincide: "
+        f"{skin.node_in_region(first)} and {skin.node_in_region(second)} are both at "
+        f"{position(points[first])} (duplicate nodes at {places}). {JOIN}"
+    )
 
 
-def _contact_error(skin: Skin, contact: Contact, bodies: Ints) -> InputError:
-    first, second, place = skin.cell(contact.facet), skin.cell(contact.other), position(contact.place)
+def _contact_error(skin: Skin, contact: Contact, facet_bodies: Ints) -> InputError:
+    first = skin.cell(contact.facet)
+    second = skin.cell(contact.other)
+    place = position(contact.place)
     if contact.kind == CROSSES:
         return InputError(
             f"bodies overlap: the boundaries of {first} and {second} cross near {place}. {SEPARATE}"
@@ -103,34 +139,50 @@ def _contact_error(skin: Skin, contact: Contact, bodies: Ints) -> InputError:
             f"the meshes of touching parts do not match: boundary facets of {first} and {second} "
             f"coincide near {place}, but are not the same. {JOIN}"
         )
-    node = skin.node(contact.ends[0])
-    if bodies[skin.cells[contact.facet]] == bodies[skin.cells[contact.other]]:
+    node = contact.ends[0]
+    if facet_bodies[contact.facet] == facet_bodies[contact.other]:
         return InputError(
-            f"{node} is a hanging node: it lies on a side of {first} but is not its corner. "
+            f"{skin.node(node)} is a hanging node: it lies on a side of {first} but is not its corner. "
             "Split that cell too, or make a conforming mesh (in Gmsh, with BooleanFragments)."
         )
+    hanging = skin.node(node) + skin.region_at(node)
     return InputError(
-        f"bodies touch but were meshed apart, so boundary facets coincide: {node}"
-        f"{skin.region_at(contact.ends[0])} is a hanging node on a side of {first}. {JOIN}"
+        "bodies touch but were meshed apart, so boundary facets coincide: "
+        f"{hanging} is a hanging node on a side of {first}. {JOIN}"
     )
 
 
 def _refuse_pinches(skin: Skin) -> None:
-    """The facets around a node must form one fan, and in 3D an edge must have two facets."""
-    facets, count = skin.surface.facets.astype(np.int64), len(skin.nodes)
-    if skin.surface.dimension == 2:
-        fans = np.bincount(facets[:, 0])
-    else:
-        starts, ends = facets.ravel(), np.roll(facets, -1, axis=1).ravel()
-        keys = starts * count + ends
-        order = np.argsort(keys)
-        if (repeated := order[1:][keys[order[1:]] == keys[order[:-1]]]).size:
-            raise _pinch(f"the edge from {skin.node(starts[repeated[0]])} to {skin.node(ends[repeated[0]])}")
-        twins = np.argsort(ends * count + starts)  # twins[i] runs against order[i]
-        fan_of_corner = _connected(order, twins - twins % 3 + (twins + 1) % 3, len(keys))
-        fans = np.bincount(starts[np.unique(fan_of_corner, return_index=True)[1]])
+    """The facets around a node must form one fan."""
+    starts = skin.surface.facets[:, 0]
+    fans = np.bincount(starts) if skin.surface.dimension == 2 else _count_fans(skin)
     if fans.max() > 1:
-        raise _pinch(skin.node(int(fans.argmax())))
+        node = int(fans.argmax())
+        raise _pinch(skin.node(node))
+
+
+def _count_fans(skin: Skin) -> Ints:
+    """The number of fans of triangles at each node. An edge with more than two is refused.
+
+    Each triangle has three directed edges, which are numbered like the corners that they start from.
+    """
+    facets = skin.surface.facets.astype(np.int64)
+    node_count = len(skin.nodes)
+    starts = facets.ravel()
+    ends = np.roll(facets, -1, axis=1).ravel()
+    keys = starts * node_count + ends
+    edges = np.argsort(keys)
+    repeated = np.flatnonzero(np.diff(keys[edges]) == 0)
+    if len(repeated):
+        edge = edges[repeated[0]]
+        start = skin.node(starts[edge])
+        end = skin.node(ends[edge])
+        raise _pinch(f"the edge from {start} to {end}")
+    twins = np.argsort(ends * node_count + starts)  # twins[i] runs against edges[i]
+    after_twins = twins - twins % 3 + (twins + 1) % 3
+    fan_of_corner = connected(edges, after_twins, len(keys))
+    _, first_corners = np.unique(fan_of_corner, return_index=True)
+    return np.bincount(starts[first_corners])
 
 
 def _pinch(place: str) -> InputError:

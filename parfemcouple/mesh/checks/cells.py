@@ -1,121 +1,189 @@
 """Refuse flat cells, and cells that overlap a neighbour."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
+from ...base.arrays import Floats, Ints, Mask
 from ...base.errors import InputError, notices
 from ...base.jit import helper, kernel
 from ..adjacency import CROWDED, find_neighbours
 from .draft import ROUND_OFF, Draft, counted
 
 FLATTEST = 1e-12  # a cell's least height over its longest edge; meshers place nodes no better than this
+NO_FOLD = -1
 
 
-def cell_shapes(points: Floats, cells: Ints) -> Floats:
-    """Rows (4, m): signed measure, least height, longest edge and largest |coordinate| of each cell."""
-    shapes = np.empty((4, len(cells)))
-    _measure(np.ascontiguousarray(points, float), np.ascontiguousarray(cells, np.int32), shapes)
+class CellShapes(NamedTuple):
+    """Arrays (m,)."""
+
+    measures: Floats  # negative where the node order is reversed
+    heights: Floats  # the least
+    lengths: Floats  # of the longest edge
+    reaches: Floats  # the largest |coordinate|
+
+
+def cell_shapes(points: Floats, cells: Ints) -> CellShapes:
+    points = np.ascontiguousarray(points, float)
+    cells = np.ascontiguousarray(cells, np.int32)
+    shapes = CellShapes(*np.empty((4, len(cells))))
+    _measure(points, cells, *shapes)
     return shapes
 
 
 def check_cells(draft: Draft) -> tuple[Ints, Floats]:
     """Returns the cells' neighbours (m, d + 1) and least heights (m,)."""
     cells = np.ascontiguousarray(draft.cells.vertices, np.int32)
-    measures, heights, lengths, reaches = cell_shapes(draft.points, cells)
-    flat = np.flatnonzero(~(heights > FLATTEST * lengths + ROUND_OFF * reaches))
-    if len(flat):
-        raise InputError(
-            f"{draft.cell(flat[0])} near {draft.centre(cells[flat[0]])} is flat: it has no "
-            f"{'area' if cells.shape[1] == 3 else 'volume'} beyond round-off "
-            f"({counted(len(flat), 'such cell')}). Mesh again; in Gmsh, try Mesh.Optimize = 1."
-        )
+    shapes = cell_shapes(draft.points, cells)
+    _refuse_flat_cells(draft, shapes)
     neighbours = find_neighbours(cells)
     _refuse_crowds(draft, neighbours)
-    place = _find_fold(cells, neighbours, measures > 0)
-    if place >= 0:
-        cell, side = divmod(place, cells.shape[1])
-        raise InputError(
-            f"the mesh is folded near {draft.centre(np.delete(cells[cell], side))}: {draft.cell(cell)} and "
-            f"{draft.cell(neighbours[cell, side])} lie on the same side of their common facet, so they "
-            "overlap. Move the node that inverts one of them back, or mesh again."
-        )
-    if reversed_count := int((measures < 0).sum()):
+    positive = shapes.measures > 0
+    _refuse_folds(draft, cells, neighbours, positive)
+    reversed_count = int(np.count_nonzero(~positive))
+    if reversed_count:
         notices.info(
             "normals come from the geometry, as the node order is reversed in %s",
             counted(reversed_count, "cell"),
         )
-    return neighbours, heights
+    return neighbours, shapes.heights
+
+
+def _refuse_flat_cells(draft: Draft, shapes: CellShapes) -> None:
+    least_heights = FLATTEST * shapes.lengths + ROUND_OFF * shapes.reaches
+    flat = np.flatnonzero(~(shapes.heights > least_heights))
+    if not len(flat):
+        return
+    cell = flat[0]
+    corners = draft.cells.vertices[cell]
+    measure = "area" if len(corners) == 3 else "volume"
+    count = counted(len(flat), "such cell")
+    raise InputError(
+        f"{draft.cell(cell)} near {draft.centre(corners)} is flat: it has no {measure} "
+        f"beyond round-off ({count}). Mesh again; in Gmsh, try Mesh.Optimize = 1."
+    )
 
 
 def _refuse_crowds(draft: Draft, neighbours: Ints) -> None:
-    if neighbours.min() == CROWDED:
-        cells = draft.cells.vertices
-        cell, side = np.argwhere(neighbours == CROWDED)[0]
-        facet = np.delete(cells[cell], side)
-        sharers = draft.cells.numbers[np.isin(cells, facet).sum(axis=1) == len(facet)]
-        raise InputError(
-            f"elements {sharers[0]}, {sharers[1]} and {sharers[2]} share a facet at {draft.centre(facet)}, "
-            "so cells overlap. Remove the part that was meshed twice, or cut them with BooleanFragments."
-        )
+    if neighbours.min() != CROWDED:
+        return
+    cells = draft.cells.vertices
+    cell, side = np.argwhere(neighbours == CROWDED)[0]
+    facet = np.delete(cells[cell], side)
+    shared_nodes = np.isin(cells, facet).sum(axis=1)
+    sharers = draft.cells.numbers[shared_nodes == len(facet)]
+    first, second, third = sharers[:3]
+    raise InputError(
+        f"elements {first}, {second} and {third} share a facet at {draft.centre(facet)}, "
+        "so cells overlap. Remove the part that was meshed twice, or cut them with BooleanFragments."
+    )
+
+
+def _refuse_folds(draft: Draft, cells: Ints, neighbours: Ints, positive: Mask) -> None:
+    cell, side = _find_fold(cells, neighbours, positive)
+    if cell == NO_FOLD:
+        return
+    place = draft.centre(np.delete(cells[cell], side))
+    neighbour = draft.cell(neighbours[cell, side])
+    raise InputError(
+        f"the mesh is folded near {place}: {draft.cell(cell)} and {neighbour} "
+        "lie on the same side of their common facet, so they overlap. "
+        "Move the node that inverts one of them back, or mesh again."
+    )
 
 
 @helper(inline=True)
 def _edge(points: Floats, start: int, end: int) -> tuple[float, float, float]:
-    z = points[end, 2] - points[start, 2] if points.shape[1] == 3 else 0.0
-    return points[end, 0] - points[start, 0], points[end, 1] - points[start, 1], z
+    x = points[end, 0] - points[start, 0]
+    y = points[end, 1] - points[start, 1]
+    z = 0.0
+    if points.shape[1] == 3:
+        z = points[end, 2] - points[start, 2]
+    return x, y, z
+
+
+@helper(inline=True)
+def _dot(u: tuple[float, float, float], v: tuple[float, float, float]) -> float:
+    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
+
+
+@helper(inline=True)
+def _cross(u: tuple[float, float, float], v: tuple[float, float, float]) -> tuple[float, float, float]:
+    x = u[1] * v[2] - u[2] * v[1]
+    y = u[2] * v[0] - u[0] * v[2]
+    z = u[0] * v[1] - u[1] * v[0]
+    return x, y, z
 
 
 @kernel
-def _measure(points: Floats, cells: Ints, shapes: Floats) -> None:
-    """Height = d |T| / |largest facet|, and |u x v| = (d - 1)! |facet|, with v = e_z in 2D."""
+def _measure(
+    points: Floats, cells: Ints, measures: Floats, heights: Floats, lengths: Floats, reaches: Floats
+) -> None:
+    """Read `points` (n, d) and `cells` (m, d + 1), and write the four arrays of `CellShapes`.
+
+    The least height is d |cell| / |largest facet|. The cross product of a facet's two edges has the
+    length (d - 1)! |facet|, where in 2D the second edge is the unit vector along z.
+    """
     corners = cells.shape[1]
+    solid = corners == 4
     for cell in range(len(cells)):
-        determinant = facet = length = reach = 0.0
+        determinant = 0.0
+        facet_squared = 0.0
+        length_squared = 0.0
+        reach = 0.0
         for side in range(corners):
-            apex, start = cells[cell, side], cells[cell, (side + 1) % corners]
-            ux, uy, uz = _edge(points, start, cells[cell, (side + 2) % corners])
-            vx, vy, vz = (
-                _edge(points, start, cells[cell, (side + 3) % 4]) if corners == 4 else (0.0, 0.0, 1.0)
-            )
-            wx, wy, wz = _edge(points, apex, start)
-            nx, ny, nz = uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
+            apex = cells[cell, side]
+            start = cells[cell, (side + 1) % corners]
+            end = cells[cell, (side + 2) % corners]
+            first_edge = _edge(points, start, end)
+            second_edge = (0.0, 0.0, 1.0)
+            if solid:
+                third = cells[cell, (side + 3) % corners]
+                second_edge = _edge(points, start, third)
+                length_squared = max(length_squared, _dot(second_edge, second_edge))
+            from_apex = _edge(points, apex, start)
+            normal = _cross(first_edge, second_edge)
             if side == 0:
-                determinant = nx * wx + ny * wy + nz * wz
-            facet = max(facet, nx * nx + ny * ny + nz * nz)
-            length = max(length, wx * wx + wy * wy + wz * wz)
-            if corners == 4:
-                length = max(length, vx * vx + vy * vy + vz * vz)
+                determinant = _dot(normal, from_apex)
+            facet_squared = max(facet_squared, _dot(normal, normal))
+            length_squared = max(length_squared, _dot(from_apex, from_apex))
             for axis in range(corners - 1):
                 reach = max(reach, abs(points[apex, axis]))
-        shapes[0, cell] = determinant / (6 if corners == 4 else 2)
-        shapes[1, cell] = abs(determinant) / math.sqrt(facet)
-        shapes[2, cell] = math.sqrt(length)
-        shapes[3, cell] = reach
+        measures[cell] = determinant / (6 if solid else 2)
+        heights[cell] = abs(determinant) / math.sqrt(facet_squared)
+        lengths[cell] = math.sqrt(length_squared)
+        reaches[cell] = reach
 
 
 @helper(inline=True)
 def _is_even(cells: Ints, cell: int, side: int) -> bool:
     """Whether an even permutation puts this vertex first, and the others in ascending order."""
     swaps = side
-    for i in range(cells.shape[1]):
-        for j in range(i):
-            swaps += (i != side) & (j != side) & (cells[cell, j] > cells[cell, i])
+    for later in range(cells.shape[1]):
+        for earlier in range(later):
+            on_facet = (later != side) & (earlier != side)
+            descends = cells[cell, earlier] > cells[cell, later]
+            swaps += on_facet & descends
     return swaps % 2 == 0
 
 
 @kernel
-def _find_fold(cells: Ints, neighbours: Ints, positive: Ints) -> int:
-    """(d + 1) cell + side for the first facet with both of its cells on the same side, or -1."""
+def _find_fold(cells: Ints, neighbours: Ints, positive: Mask) -> tuple[int, int]:
+    """The cell and side of the first facet with both of its cells on one side of it, or NO_FOLD.
+
+    Reads `cells` and `neighbours` (m, d + 1) and the cells' orientations (m,), and writes nothing.
+    """
     for cell in range(len(cells)):
         for side in range(cells.shape[1]):
             other = np.int64(neighbours[cell, side])
-            if other > cell:
-                facing = 0
-                while neighbours[other, facing] != cell:
-                    facing += 1
-                above = _is_even(cells, cell, side) == positive[cell]
-                if above == (_is_even(cells, other, facing) == positive[other]):
-                    return cell * cells.shape[1] + side
-    return -1
+            if other <= cell:
+                continue
+            facing = 0
+            while neighbours[other, facing] != cell:
+                facing += 1
+            above = _is_even(cells, cell, side) == positive[cell]
+            other_above = _is_even(cells, other, facing) == positive[other]
+            if above == other_above:
+                return cell, side
+    return NO_FOLD, NO_FOLD

@@ -8,7 +8,7 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ..surface import Surface, vertices_of_sides
 from ..triangulation import Groups, Triangulation
-from .cells import cell_shapes
+from .cells import CellShapes, cell_shapes
 
 
 class Group(NamedTuple):
@@ -44,41 +44,66 @@ class Description(NamedTuple):
 
 
 def describe(mesh: Triangulation) -> Description:
-    measures, heights, lengths, _ = cell_shapes(mesh.points, mesh.cells)
-    measures = np.abs(measures)
-    qualities = heights / lengths / math.sqrt((mesh.dimension + 1) / (2 * mesh.dimension))
-    worst_at = mesh.points[mesh.cells[qualities.argmin()]].mean(axis=0)
+    shapes = cell_shapes(mesh.points, mesh.cells)
+    measures = np.abs(shapes.measures)
     facets = mesh.facets
-    areas = Surface(mesh.points, vertices_of_sides(mesh.cells[facets.cells], facets.sides)).measures
-    grouped = [label for labels in mesh.regions.members.values() for label in labels]
+    facet_vertices = vertices_of_sides(mesh.cells[facets.cells], facets.sides)
+    areas = Surface(mesh.points, facet_vertices).measures
+    boundary_areas = areas[facets.domains >= 0]
+    in_no_region = np.isin(mesh.labels, _all_labels(mesh.regions), invert=True)
+    lowest = _plain(mesh.points.min(axis=0))
+    highest = _plain(mesh.points.max(axis=0))
+    shortest = float(shapes.lengths.min())
+    longest = float(shapes.lengths.max())
     return Description(
         dimension=mesh.dimension,
         nodes=len(mesh.points),
         cells=len(mesh.cells),
         measure=float(measures.sum()),
-        boundary_facets=int((facets.domains >= 0).sum()),
-        boundary_measure=float(areas[facets.domains >= 0].sum()),
+        boundary_facets=len(boundary_areas),
+        boundary_measure=float(boundary_areas.sum()),
         regions=_groups(mesh.regions, mesh.labels, measures),
-        cells_in_no_region=int((~np.isin(mesh.labels, grouped)).sum()),
+        cells_in_no_region=int(in_no_region.sum()),
         facet_groups=_groups(mesh.facet_groups, facets.labels, areas),
         bodies=int(mesh.bodies.max()) + 1,
         holes=int(facets.domains.max()),
-        bounding_box=(tuple(mesh.points.min(axis=0).tolist()), tuple(mesh.points.max(axis=0).tolist())),
-        cell_sizes=(float(lengths.min()), float(lengths.max())),
-        quality=Quality(float(qualities.min()), float(np.median(qualities)), tuple(worst_at.tolist())),
+        bounding_box=(lowest, highest),
+        cell_sizes=(shortest, longest),
+        quality=_quality(mesh, shapes),
     )
+
+
+def _plain(point: Floats) -> tuple[float, ...]:
+    return tuple(point.tolist())
+
+
+def _quality(mesh: Triangulation, shapes: CellShapes) -> Quality:
+    dimension = mesh.dimension
+    regular = math.sqrt((dimension + 1) / (2 * dimension))
+    qualities = shapes.heights / shapes.lengths / regular
+    worst = qualities.argmin()
+    corners = mesh.points[mesh.cells[worst]]
+    return Quality(
+        worst=float(qualities[worst]),
+        median=float(np.median(qualities)),
+        worst_at=_plain(corners.mean(axis=0)),
+    )
+
+
+def _all_labels(groups: Groups) -> list[int]:
+    return [label for members in groups.members.values() for label in members]
 
 
 def _groups(groups: Groups, labels: Ints, measures: Floats) -> tuple[Group, ...]:
-    count = 1 + max((label for members in groups.members.values() for label in members), default=0)
+    label_count = 1 + max(_all_labels(groups), default=0)
     used = labels >= 0
-    sizes, sums = np.bincount(labels[used], minlength=count), np.bincount(labels[used], measures[used], count)
-    return tuple(
-        Group(
-            name,
-            tuple(number for number, named in groups.numbers.items() if named == name),
-            int(sizes[list(members)].sum()),
-            float(sums[list(members)].sum()),
-        )
-        for name, members in groups.members.items()
-    )
+    sizes = np.bincount(labels[used], minlength=label_count)
+    sums = np.bincount(labels[used], measures[used], label_count)
+    described = []
+    for name, members in groups.members.items():
+        own = list(members)
+        numbers = [number for number in groups.numbers if groups.numbers[number] == name]
+        size = int(sizes[own].sum())
+        measure = float(sums[own].sum())
+        described.append(Group(name, tuple(numbers), size, measure))
+    return tuple(described)

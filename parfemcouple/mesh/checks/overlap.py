@@ -14,7 +14,15 @@ from .draft import ROUND_OFF
 TOUCHING = 1e-7  # a gap this narrow is contact
 SLIT = 1e-4  # and so is this between facets that are hinged together, as at a hanging node with few digits
 # What two facets do beyond their shared nodes, in order of how much it tells the user:
-APART, EDGE_TOUCHES, NODE_TOUCHES, CROSSES = range(4)
+APART = 0
+EDGE_TOUCHES = 1
+NODE_TOUCHES = 2
+CROSSES = 3
+# The columns of the result for a pair of facets:
+KIND = 0
+START = 1  # the local vertices of the second facet's edge that meets the first
+END = 2
+SHARE = 3  # of that edge's length
 ENOUGH_CONTACTS = 1000  # to choose a telling one from
 RAY_WEIGHTS = np.sqrt([0.07, 0.13])  # irrational, so that a ray from within a facet meets no edge
 
@@ -31,34 +39,51 @@ class Shell:
     """A closed surface with outward normals, and the least height (k,) of the cell behind each facet."""
 
     def __init__(self, surface: Surface, heights: Floats) -> None:
-        self.surface, self.heights = surface, heights
+        self.surface = surface
+        self.heights = heights
         corners = surface.corners.transpose(1, 0, 2)
-        boxes = np.stack([np.minimum.reduce(corners), np.maximum.reduce(corners)], axis=1)
-        self.noise = ROUND_OFF * np.abs(boxes).max(axis=(1, 2))
-        boxes += (TOUCHING * heights + self.noise)[:, None, None] * np.array([[-1], [1]])
-        self.tree = BoxTree(boxes)
+        lowest = np.minimum.reduce(corners)
+        highest = np.maximum.reduce(corners)
+        reaches = np.maximum(-lowest, highest).max(axis=1)
+        self.noise = ROUND_OFF * reaches
+        self.margins = TOUCHING * heights + self.noise  # what is nearer to a facet touches it
+        lowest -= self.margins[:, None]
+        highest += self.margins[:, None]
+        self.tree = BoxTree(np.stack([lowest, highest], axis=1))
 
     def contact(self) -> Contact | None:
         """The most telling place where two facets meet other than in their shared nodes."""
-        surface, planes, found, best = self.surface, self._planes(), 0, None
-        scratch = np.empty((surface.dimension, surface.dimension + 1))
+        points = self.surface.points
+        facets = self.surface.facets
+        planes = self._planes()
+        dimension = self.surface.dimension
+        scratch = np.empty((dimension, dimension + 1))
+        found = 0
+        best = None
+        best_kind = APART
         for pairs in self.tree.meeting_each_other():
-            pairs = np.ascontiguousarray(np.concatenate([pairs, pairs[::-1]], axis=1), np.int64)
+            both_ways = np.hstack([pairs, pairs[::-1]])
+            pairs = np.ascontiguousarray(both_ways, np.int64)
             results = np.zeros((pairs.shape[1], 4))
-            _classify(
-                surface.points, surface.facets, planes, self.heights, self.noise, pairs, scratch, results
-            )
-            found += int(np.count_nonzero(results[:, 0]))
-            if results[:, 0].max(initial=APART) > (best.kind if best else APART):
-                row = results[:, 0].argmax()
-                (facet, other), (kind, start, end, share) = pairs[:, row], results[row]
-                ends = surface.facets[other, [int(start), int(end)]]
-                best = Contact(
-                    int(kind), facet, other, ends, np.array([1 - share, share]) @ surface.points[ends]
-                )
+            _classify(points, facets, planes, self.heights, self.noise, pairs, scratch, results)
+            kinds = results[:, KIND]
+            if kinds.max(initial=APART) > best_kind:
+                row = kinds.argmax()
+                best = self._contact(pairs[:, row], results[row])
+                best_kind = best.kind
+            found += int(np.count_nonzero(kinds))
             if found >= ENOUGH_CONTACTS:
                 break
         return best
+
+    def _contact(self, pair: Ints, result: Floats) -> Contact:
+        facet, other = pair
+        vertices = result[[START, END]].astype(int)
+        ends = self.surface.facets[other, vertices]
+        start, end = self.surface.points[ends]
+        share = result[SHARE]
+        place = (1 - share) * start + share * end
+        return Contact(int(result[KIND]), facet, other, ends, place)
 
     def buried_facet(self, parts: Ints) -> int | None:
         """A facet of a connected part (k,) that has material outside it, if no facets meet.
@@ -66,34 +91,46 @@ class Shell:
         The number of cells over a point is the sum of sign(n_x) where a ray along x crosses the surface.
         """
         surface = self.surface
-        order = np.lexsort([surface.normals[:, 0] * surface.measures, parts])
-        sources = order[np.append(parts[order][1:] != parts[order][:-1], True)]  # each faces along +x
+        area_along_x = surface.normals[:, 0] * surface.measures
+        order = np.lexsort([area_along_x, parts])
+        last_of_part = np.diff(parts[order], append=-1) != 0
+        sources = order[last_of_part]  # each faces along +x
         corners = surface.corners[sources]
-        origins = corners[:, 0] + RAY_WEIGHTS[: surface.dimension - 1] @ (corners[:, 1:] - corners[:, :1])
-        rays = np.stack([origins, origins], axis=1)
-        rays[:, 1, 0] = np.inf
+        edges = corners[:, 1:] - corners[:, :1]
+        weights = RAY_WEIGHTS[: surface.dimension - 1]
+        origins = corners[:, 0] + weights @ edges
+        far_ends = origins.copy()
+        far_ends[:, 0] = np.inf
+        rays = np.stack([origins, far_ends], axis=1)
+
         cover = np.zeros(len(sources))
         for ray, facet in self.tree.meeting(rays):
-            signs = _crossings(surface.corners[facet] - origins[ray, None])
-            cover += np.bincount(ray, signs * (facet != sources[ray]), len(sources))
-        return int(sources[cover.argmax()]) if cover.max() > 0 else None
+            spokes = surface.corners[facet] - origins[ray, None]
+            signs = _crossings(spokes)
+            signs[facet == sources[ray]] = 0
+            cover += np.bincount(ray, signs, len(sources))
+        if cover.max() > 0:
+            return int(sources[cover.argmax()])
+        return None
 
     def _planes(self) -> Floats:
         """Unit vectors (k, d + 1, d): into each facet from the side opposite each vertex, then its normal."""
         gradients = self.surface.hat_gradients
-        inwards = gradients / np.sqrt(np.einsum("kjx,kjx->kj", gradients, gradients))[:, :, None]
-        return np.concatenate([inwards, self.surface.normals[:, None]], axis=1)
+        squares = np.einsum("kjx,kjx->kj", gradients, gradients)
+        inwards = gradients / np.sqrt(squares)[..., None]
+        normals = self.surface.normals[:, None]
+        return np.concatenate([inwards, normals], axis=1)
 
 
 def _crossings(spokes: Floats) -> Floats:
     """sign(n_x) where the x axis is a positive combination of a facet's spokes (p, d, d), or else 0."""
-    if spokes.shape[1] == 2:
-        cofactors = spokes[:, ::-1, 1] * [1, -1]
-    else:
-        after, before = np.roll(spokes, -1, axis=1), np.roll(spokes, 1, axis=1)
-        cofactors = after[:, :, 1] * before[:, :, 2] - after[:, :, 2] * before[:, :, 1]
-    signs = np.sign(np.einsum("pj,pj->p", cofactors, spokes[:, :, 0]))
-    return signs * (cofactors * signs[:, None] > 0).all(axis=1)
+    x = spokes[..., 0]
+    y = spokes[..., 1]
+    in_plane = spokes.shape[1] == 2
+    cofactors = y[:, ::-1] * [1, -1] if in_plane else np.cross(y, spokes[..., 2])
+    signs = np.sign(np.einsum("pj,pj->p", cofactors, x))
+    inside = np.all(cofactors * signs[:, None] > 0, axis=1)
+    return signs * inside
 
 
 @helper(inline=True)
@@ -111,21 +148,48 @@ def _clip(start: float, end: float, low: float, high: float) -> tuple[float, flo
 @helper(inline=True)
 def _meeting(distances: Floats, start: int, end: int, tolerance: float) -> tuple[int, float]:
     """How the segment between two rows of `distances` meets the facet, and at which share of its length."""
-    normal = len(distances)
-    first, last = distances[start, normal], distances[end, normal]
+    normal = len(distances)  # the column of the facet's own plane, after those of its sides
+    first = distances[start, normal]
+    last = distances[end, normal]
     low, high = _clip(tolerance + first, tolerance + last, 0.0, 1.0)
     low, high = _clip(tolerance - first, tolerance - last, low, high)
     for side in range(normal):
-        low, high = _clip(tolerance + distances[start, side], tolerance + distances[end, side], low, high)
+        at_start = tolerance + distances[start, side]
+        at_end = tolerance + distances[end, side]
+        low, high = _clip(at_start, at_end, low, high)
     if low > high:
         return APART, 0.0
     if start == end:
         return NODE_TOUCHES, 0.0
-    pierces = first * last < 0 and min(abs(first), abs(last)) > tolerance
+    clearance = min(abs(first), abs(last))
+    pierces = first * last < 0 and clearance > tolerance
     share = (low + high) / 2
     for side in range(normal):
-        pierces &= (1 - share) * distances[start, side] + share * distances[end, side] > tolerance
+        inset = (1 - share) * distances[start, side]
+        inset += share * distances[end, side]
+        pierces &= inset > tolerance
     return CROSSES if pierces else EDGE_TOUCHES, share
+
+
+@helper(inline=True)
+def _sharing(facets: Ints, facet: int, other: int) -> tuple[int, int, int]:
+    """Compare two facets' nodes.
+
+    Returns a bit for each vertex that `other` has alone, the number of shared nodes,
+    and the vertex of `facet` that is not shared, if there is just one.
+    """
+    size = facets.shape[1]
+    own = 0
+    shared = 0
+    free = size * (size - 1) // 2  # the sum of all vertices, from which the shared ones are taken
+    for vertex in range(size):
+        own |= 1 << vertex
+        for corner in range(size):
+            if facets[other, vertex] == facets[facet, corner]:
+                own ^= 1 << vertex
+                shared += 1
+                free -= corner
+    return own, shared, free
 
 
 @kernel
@@ -141,40 +205,41 @@ def _classify(
 ) -> None:
     """Test the second facet's own nodes, and the edges between them, against the first facet.
 
+    Reads `pairs` (2, p) of facets, and writes the KIND, START, END and SHARE of each to `results` (p, 4).
     `distances` (d, d + 1) is scratch for each node's distance from each of the first facet's planes.
-    A row of `results` (p, 4) gets the kind of contact, the edge's two local vertices and a share along it.
     Facets with a common hinge also meet if they lie in one plane on the same side of it.
     """
     size = facets.shape[1]
     for pair in range(pairs.shape[1]):
-        facet, other = pairs[0, pair], pairs[1, pair]
-        own, shared, free = 0, 0, size * (size - 1) // 2  # a bit for each own node; the vertex off the hinge
-        for vertex in range(size):
-            own |= 1 << vertex
-            for corner in range(size):
-                if facets[other, vertex] == facets[facet, corner]:
-                    own, shared, free = own ^ (1 << vertex), shared + 1, free - corner
+        facet = pairs[0, pair]
+        other = pairs[1, pair]
+        own, shared, free = _sharing(facets, facet, other)
         hinged = shared == size - 1
-        tolerance = (SLIT if hinged else TOUCHING) * min(heights[facet], heights[other])
+        tolerance = SLIT if hinged else TOUCHING
+        tolerance *= min(heights[facet], heights[other])
         tolerance += max(noise[facet], noise[other])
         for end in range(size):
             if not own >> end & 1:
                 continue
+            node = facets[other, end]
             for plane in range(size + 1):
-                node, base, total = (
-                    facets[other, end],
-                    facets[facet, plane + 1 if plane < size - 1 else 0],
-                    0.0,
-                )
+                on_plane = plane + 1 if plane < size - 1 else 0
+                base = facets[facet, on_plane]
+                distance = 0.0
                 for axis in range(size):
-                    total += planes[facet, plane, axis] * (points[node, axis] - points[base, axis])
-                distances[end, plane] = total
+                    offset = points[node, axis] - points[base, axis]
+                    distance += planes[facet, plane, axis] * offset
+                distances[end, plane] = distance
             for start in range(end + 1):
-                if own >> start & 1:
-                    kind, share = _meeting(distances, start, end, tolerance)
-                    if hinged:
-                        folded = distances[end, free] > 0 and abs(distances[end, size]) <= tolerance
-                        kind = max(kind, EDGE_TOUCHES) if folded else APART
-                    if kind > results[pair, 0]:
-                        results[pair, 0], results[pair, 1] = kind, start
-                        results[pair, 2], results[pair, 3] = end, share
+                if not own >> start & 1:
+                    continue
+                kind, share = _meeting(distances, start, end, tolerance)
+                if hinged:
+                    in_plane = abs(distances[end, size]) <= tolerance
+                    folded = in_plane and distances[end, free] > 0
+                    kind = max(kind, EDGE_TOUCHES) if folded else APART
+                if kind > results[pair, KIND]:
+                    results[pair, KIND] = kind
+                    results[pair, START] = start
+                    results[pair, END] = end
+                    results[pair, SHARE] = share

@@ -12,7 +12,7 @@ from parfemcouple.base.errors import InputError
 from parfemcouple.io.meshes.reader import read_triangulation
 from parfemcouple.mesh.checks.description import describe
 
-DATA = Path(__file__).parents[1] / "samples" / "meshes"
+DATA = Path(__file__).parents[2] / "samples" / "meshes"
 NAMED = [
     *(f"{kind}{version}.msh" for kind in ("text", "binary", "parametric") for version in (22, 41)),
     *(f"{kind}{version}.msh" for kind in ("overlapping", "partitioned") for version in (22, 41)),
@@ -103,7 +103,7 @@ def test_cells_in_no_group_are_kept(d):
 
 
 @pytest.mark.parametrize(
-    ("name", "words"), [("unsaved.msh", "has no cells for"), ("order2.msh", "only the corners")]
+    ("name", "words"), [("unsaved.msh", "has no cells for"), ("order2.msh", "all are straight")]
 )
 def test_what_is_left_out_is_mentioned(d, caplog, name, words):
     with caplog.at_level(logging.INFO, "parfemcouple"):
@@ -179,7 +179,7 @@ def test_elements_that_cannot_be_used_are_refused(read, elements, message):
         ("2d_text22.msh", "8 2.5 1 0", "8 2,5 1 0", 'line 19: "2,5" is not a number'),
         ("2d_text22.msh", "$EndElements", "$EndElements\n$Nodes\n0\n$EndNodes", r"two \$Nodes"),
         ("2d_text.vtk", "POINTS 8", "POINTS 800000000000", "damaged"),
-        ("2d_text.mesh", "Triangles", "TrianglesP2", "order 1"),
+        ("2d_text.mesh", "Triangles", "TrianglesP2", "TrianglesP2 holds fewer than its 8 rows"),
         ("2d_order1.inp", "*Heading", "*INCLUDE, INPUT=a.inp", r"line 1: \*INCLUDE"),
         ("2d_order1.inp", "CPS3", "CAX3", 'line 15.*type "CAX3"'),
         ("2d_order1.inp", "*ELSET,ELSET=left", "*Instance\n1., 0, 0\n*ELSET,ELSET=left", "moves"),
@@ -193,17 +193,23 @@ def test_damaged_and_partial_files_are_refused(edited, name, old, new, message):
 
 
 @pytest.mark.parametrize("name", [*NAMED[:4], *NUMBERED, "order1.inp"])
-def test_a_file_cut_anywhere_never_passes_for_the_whole(d, read, name):
+def test_a_file_cut_anywhere_never_passes_for_the_whole(d, read, caplog, name):
     content, suffix = (DATA / f"{d}d_{name}").read_bytes().rstrip(b" \n,"), Path(name).suffix
     for length in [*range(0, len(content), 1 + len(content) // 150), *range(len(content) - 20, len(content))]:
+        caplog.clear()
         try:
             mesh = read(content[:length], suffix)
         except InputError as refusal:
             assert suffix != ".msh" or "ends early" in str(refusal) or "empty" in str(refusal)
-        else:  # these formats have no mark at their end, but the last region is not whole
-            sizes = {region.name: region.size for region in describe(mesh).regions}
-            assert suffix in (".inp", ".vtk")
-            assert "2" not in sizes and sizes.get("magnet", 0) < len(mesh.cells) / 2
+        else:  # these formats need no mark at their end
+            assert suffix in (".inp", ".vtk", ".mesh")
+            if "cut short" in caplog.text:
+                continue
+            if suffix == ".mesh":  # only End is lost
+                assert_is_the_sample(mesh, 1, 2, 1)
+            else:  # no trace is left of the regions
+                assert suffix == ".vtk"
+                assert list(mesh.regions.members) == ["domain"]
 
 
 @pytest.mark.parametrize("name", ["text.vtk", "binary.vtk", "order1.inp", "order2.inp"])
@@ -291,3 +297,75 @@ def test_vtu_cells_that_meshio_would_skip_are_refused(tmp_path, read):
     piece = text[text.index("<Piece") : text.index("</UnstructuredGrid")]
     with pytest.raises(InputError, match="several pieces"):
         read(text.replace(piece, 2 * piece), ".vtu")
+
+
+@pytest.mark.parametrize("name", ["text22.msh", "text41.msh", "order1.inp", "text.mesh", "text.vtk"])
+@pytest.mark.parametrize("line_end", ["\r", "\r\n"])
+def test_any_line_end_in_any_format(d, read, name, line_end):
+    text = (DATA / f"{d}d_{name}").read_text().replace("\n", line_end)
+    mesh = read(text, Path(name).suffix)
+    assert_is_the_sample(mesh, *(["iron", "magnet", "left"] if name in NAMED else [1, 2, 1]))
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("vtk/*.vt?")), ids=lambda path: path.name)
+def test_files_from_vtk_itself_with_strings_and_metadata(path, caplog):
+    assert_is_the_sample(read_triangulation(path), 1, 2, 1)
+    assert not caplog.text
+
+
+def test_vtk_needs_no_last_line_end_but_a_region_s_number_may_be_cut(read, caplog):
+    text = (DATA / "2d_text.vtk").read_text()
+    assert len(read(text.partition("CELL_DATA")[0].rstrip(), ".vtk").cells) == 8
+    assert not caplog.text
+    assert_is_the_sample(read(text.rstrip(), ".vtk"), 1, 2, 1)
+    assert "ends within a line" in caplog.text
+
+
+def test_vtk_cut_between_two_arrays_draws_a_warning(read, caplog):
+    text = (DATA / "2d_text.vtk").read_text()
+    read(text + "FIELD FieldData 2\nfirst 1 9 float\n" + "0 " * 9 + "\n", ".vtk")
+    assert "among the arrays of a FIELD" in caplog.text
+
+
+MEDIT = "MeshVersionFormatted 2\nDimension 2\nVertices\n4\n0 0 0\n2 0 0\n2 1 0\n0 1 0\n"
+MEDIT += "Triangles\n2\n1 2 3 1\n1 3 4 2\nEnd\n"
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("End\n", ""),
+        ("End", "END"),
+        ("Vertices\n", "Vertices\n\n# 4 of them\n"),
+        ("Dimension 2", 'Dimension\n2\nIdentifier\n"Triangles made here"'),
+        ("End", "RequiredTriangles\n1\n1\nSubDomainFromMesh\n1\n3 1 1 1\nEnd"),
+        ("2 1 0\n", "2.e0 1E+0 0\n"),
+    ],
+)
+def test_the_dialects_of_medit(read, caplog, old, new):
+    facts = describe(read(MEDIT.replace(old, new), ".mesh"))
+    assert [(region.name, region.measure) for region in facts.regions] == [("1", 1), ("2", 1)]
+    assert not caplog.text
+
+
+def test_medit_without_end_and_with_spare_vertices_may_be_cut(read, caplog):
+    read(MEDIT.replace("2\n1 2 3 1\n1 3 4 2\nEnd", "1\n1 2 3 1"), ".mesh")
+    assert "cut short" in caplog.text
+
+
+def test_mfem_s_format_is_refused_by_name(read):
+    with pytest.raises(InputError, match="MFEM's format"):
+        read("MFEM mesh v1.0\n\ndimension\n2\n", ".mesh")
+
+
+def test_one_part_of_a_split_mesh_of_version_2_is_noticed(read, caplog):
+    def in_partitions(first, second):
+        nodes = ["1 0 0 0", "2 1 0 0", "3 1 1 0", "4 0 1 0"]
+        return read(msh22(nodes, [f"1 2 4 7 1 1 {first} 1 2 3", f"2 2 4 7 1 1 {second} 1 3 4"]))
+
+    in_partitions(1, 2)
+    assert not caplog.text
+    in_partitions(1, 1)
+    assert "one part of a partitioned mesh" in caplog.text
+    with pytest.raises(InputError, match="one part of a partitioned mesh"):
+        in_partitions(2, 2)
