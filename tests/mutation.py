@@ -24,7 +24,8 @@ from parfemcouple.base.errors import InputError
 from parfemcouple.data.expressions import Expression, define
 from parfemcouple.io.meshes.reader import read_triangulation
 from parfemcouple.io.meshes.sources import shape
-from parfemcouple.io.tables.reader import read_points, read_table
+from parfemcouple.io.tables.reader import read_points
+from parfemcouple.io.tables.table import read_table
 from parfemcouple.io.text import read_text
 from parfemcouple.mesh.checks.description import describe
 from parfemcouple.problem_file.probes import probe_points

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from parfemcouple.base.errors import InputError
-from parfemcouple.io.tables import reader as tables
-from parfemcouple.io.tables.reader import read_points, read_table
+from parfemcouple.io.tables import table as tables
+from parfemcouple.io.tables.reader import read_points
+from parfemcouple.io.tables.table import read_table
 
 POINTS = [[0.5, -1.25], [1200.5, 3.0]]
 
@@ -167,3 +168,29 @@ def test_random_numbers_come_back_exactly(saved):
 def test_another_unit_in_a_title_draws_a_warning(saved, caplog, heading, warns):
     assert read_points(saved(heading + "\n0.5,-1.25\n1200.5,3\n"), 2, "mm").tolist() == POINTS
     assert ("table.csv: taking the points to be in mm" in caplog.text) == warns
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("name,x,y\n#1,1,2\n#2,4,5\nref,7,8\n", 'start with "#" as comments (2, from line 2 on)'),
+        ("a 1 2\n#2 4 5\nb 7 8\n", 'start with "#" as comments (1, from line 2 on)'),
+        ("All lengths: metres\nx,y\n1,2\n", 'a title mentions "metres"'),
+        ("Probes, inches\nx,y\n1,2\n", 'a title mentions "inches"'),
+        ("x,y,unit\n1,2,m\n4,5,m\n", 'a column mentions "m"'),
+        ("x,y,unit\n1,2,mm\n4,5,cm\n", 'a column mentions "cm"'),
+        ("x,y,unit\n1,2,mm\n", ""),
+        ("x,y\n#1,2\n4,5\n", ""),
+        ("name,x,y\n# near the pole\na,4,5\n", ""),
+        ("Probes in a 2 cm gap\nx,y\n1,2\n", ""),
+    ],
+)
+def test_skipped_labels_and_units_outside_the_header_draw_a_warning(saved, caplog, text, words):
+    read_points(saved(text), 2, "mm")
+    assert len(caplog.records) == bool(words)
+    assert words in caplog.text
+
+
+def test_a_table_may_close_with_end_as_elmer_s_do(saved):
+    table = read_table(saved("Variable Coupled\n  Real Cubic\n  0.0 0.0\n  1.5 900\n  End\n"))
+    assert table.values.tolist() == [[0, 0], [1.5, 900]]

@@ -10,7 +10,7 @@ from ...base.errors import InputError, notices
 from ...physics.curves import BHCurve
 from ...physics.quantities import MU0
 from ..text import PathLike, quoted, reading
-from .reader import Table, read_table
+from .table import Table, read_table
 
 MAX_ROWS = 10_000  # a measured curve has some hundreds
 MOST_TESLA = 5  # iron saturates below 2.5 T, and tables hardly go on to twice that
@@ -36,6 +36,9 @@ WORDS = {
     "H": r"field|feld|magneti[sz]ing|champ",
     "M": r"magneti[sz]ation|magnetisierung",
 }
+NAME_AND_UNIT = re.compile(r"\s*([^(\[]*?)\s*(?:[(\[](.*)[)\]])?\s*", re.S)
+MAGNETISATION_UNITS = {unit: MU0 * size for unit, size in FIELD_UNITS.items()} | {"T": 1.0}  # to mu0 M in T
+GIVE_UNITS = 'Give the units in a header, or as in bh_columns = ["H ({})", "B (T)"].'
 
 
 class Column(NamedTuple):
@@ -43,121 +46,171 @@ class Column(NamedTuple):
     unit: str
     values: Floats
 
+    @property
+    def largest(self) -> float:
+        return float(abs(self.values).max())
+
 
 def read_bh(path: PathLike, columns: Sequence[str] | None = None) -> BHCurve:
     """A magnetisation curve from a table of H with B, or with the polarisation J.
 
-    The header tells the columns and their units, unless `columns` does, as in ("B (mT)", "H (Oe)").
+    Args:
+        path: The table's file. Its header tells the columns and their units.
+        columns: Each column's name and unit, in place of the header's, as in ("B (mT)", "H (Oe)").
+            An empty name skips a column.
     """
-    table = read_table(path, lambda name: None if columns else _quantity(name))
+    table = read_table(path) if columns else read_table(path, _quantity)
     with reading(path):
         if len(table.values) > MAX_ROWS:
             raise InputError(f"a B-H table may have {MAX_ROWS:,} rows. Thin it out.")
-        field, response = _pair(_renamed(table, columns) if columns else table)
+        if columns:
+            table = _renamed(table, columns)
+        field, response = _pair(table)
         if not (field.unit and response.unit):
             if not columns:
-                _refuse_other_units(table.heading)
+                _refuse_other_units(table)
             field, response = _in_usual_units(field, response)
-        H = field.values * _factor(field, FIELD_UNITS)
-        in_tesla = {name: MU0 * size for name, size in FIELD_UNITS.items() if response.quantity == "M"}
-        B = response.values * _factor(response, FLUX_UNITS if not in_tesla else in_tesla | {"T": 1.0})
-        curve = BHCurve(H, B if response.quantity == "B" else B + MU0 * H, table.lines.tolist())
-        if (polarisation := (curve.B - MU0 * curve.H).max()) > MOST_TESLA:
-            raise InputError(
-                f"B - mu0 H reaches {polarisation:.4g} T, which no material does. Check the units."
-            )
+        curve = _curve(field, response, table.lines.tolist())
     curve.warn_if_unsaturated(str(path))
     return curve
 
 
+def _curve(field: Column, response: Column, lines: list[int]) -> BHCurve:
+    H = _converted(field, FIELD_UNITS)
+    units = MAGNETISATION_UNITS if response.quantity == "M" else FLUX_UNITS
+    B = _converted(response, units)
+    if response.quantity != "B":
+        B += MU0 * H
+    curve = BHCurve(H, B, lines)
+    polarisation = (curve.B - MU0 * curve.H).max()
+    if polarisation > MOST_TESLA:
+        raise InputError(f"B - mu0 H reaches {polarisation:.4g} T, which no material does. Check the units.")
+    return curve
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
 def _quantity(name: str) -> str | None:
     """What a column's name stands for."""
-    plain = unicodedata.normalize("NFKC", name).strip().casefold()
+    plain = _plain(name).strip()
     if re.search(WORDS["J"], plain):
         return "J"
     if symbol := SYMBOL.fullmatch(plain):
         return symbol[1].upper()
-    if re.search("perm", plain):
+    if "perm" in plain:
         return None
-    return next((quantity for quantity, word in WORDS.items() if re.search(word, plain)), None)
+    for quantity, word in WORDS.items():
+        if re.search(word, plain):
+            return quantity
+    return None
 
 
 def _by_unit(spelling: str) -> str | None:
-    return "H" if _unit(spelling, FIELD_UNITS) else "B" if _unit(spelling, FLUX_UNITS) else None
+    if _unit(spelling, FIELD_UNITS):
+        return "H"
+    if _unit(spelling, FLUX_UNITS):
+        return "B"
+    return None
 
 
 def _unit(spelling: str, known: dict[str, float]) -> str | None:
-    plain = unicodedata.normalize("NFKC", spelling).casefold().replace(" ", "").replace("_", "")
+    plain = re.sub("[ _]", "", _plain(spelling))
     for pattern, short in SPELLINGS.items():
         plain = re.sub(pattern, short, plain)
-    return next((unit for unit in known if unit.casefold() == plain), None)
+    for unit in known:
+        if unit.casefold() == plain:
+            return unit
+    return None
 
 
-def _factor(column: Column, known: dict[str, float]) -> float:
-    if (unit := _unit(column.unit, known)) is None:
-        raise InputError(
-            f"{quoted(column.unit)} is not a unit of {column.quantity}. Use one of {', '.join(known)}."
-        )
-    return known[unit]
+def _converted(column: Column, known: dict[str, float]) -> Floats:
+    unit = _unit(column.unit, known)
+    if unit is None:
+        listed = ", ".join(known)
+        raise InputError(f"{quoted(column.unit)} is not a unit of {column.quantity}. Use one of {listed}.")
+    return column.values * known[unit]
 
 
 def _renamed(table: Table, columns: Sequence[str]) -> Table:
-    parts = [re.fullmatch(r"\s*([^(\[]*?)\s*(?:[(\[](.*)[)\]])?\s*", str(each), re.S) for each in columns]
-    if len(parts) != len(table.names) or not all(parts):
+    names = []
+    units = []
+    for title in columns:
+        if match := NAME_AND_UNIT.fullmatch(str(title)):
+            names.append(match[1])
+            units.append(match[2] or "")
+    count = len(table.names)
+    if not len(columns) == len(names) == count:
         raise InputError(
-            f'it has {len(table.names)} columns of numbers. Name each, as in ["H (A/m)", "B (T)"], '
+            f'it has {count} columns of numbers. Name each, as in ["H (A/m)", "B (T)"], '
             'or write "" to skip one.'
         )
-    names, units = zip(*((part[1], part[2] or "") for part in parts if part))
-    return table._replace(names=names, units=units)
+    return table._replace(names=tuple(names), units=tuple(units))
 
 
 def _column(name: str, unit: str, values: Floats) -> Column:
     """A title may be just a unit, of which "A/m" arrives as the name "A" in metres."""
-    if by_unit := _by_unit(title := f"{name}/{unit}".rstrip("/")):
-        return Column(by_unit, title, values)
-    return Column(_quantity(name) or _by_unit(unit) or "", unit, values)
+    title = f"{name}/{unit}".rstrip("/")
+    if quantity := _by_unit(title):
+        return Column(quantity, title, values)
+    quantity = _quantity(name) or _by_unit(unit)
+    return Column(quantity or "", unit, values)
 
 
 def _pair(table: Table) -> tuple[Column, Column]:
     """The column of H, and that of B or else of J or M."""
     found = list(map(_column, table.names, table.units, table.values.T))
     if len(found) == 2 and not any(table.names):
-        response, field = sorted(found, key=lambda column: abs(column.values).max())
-        return field._replace(quantity="H"), response._replace(quantity="B")
-    named = {quantity: [each for each in found if each.quantity == quantity] for quantity in "HBJM"}
-    responses = named["B"] or named["J"] or named["M"]
-    if len(named["H"]) != 1 or len(responses) != 1:
+        response, field = sorted(found, key=lambda column: column.largest)
+        field = field._replace(quantity="H")
+        response = response._replace(quantity="B")
+        return field, response
+
+    def holding(quantity: str) -> list[Column]:
+        return [column for column in found if column.quantity == quantity]
+
+    fields = holding("H")
+    responses = holding("B") or holding("J") or holding("M")
+    if len(fields) != 1 or len(responses) != 1:
         raise InputError(
             "it needs one column of H and one of B (or of the polarisation J), and "
-            f"has {len(named['H'])} and {len(responses)}. Start it with the header H (A/m), B (T), "
+            f"has {len(fields)} and {len(responses)}. Start it with the header H (A/m), B (T), "
             "or name the columns with bh_columns."
         )
-    return named["H"][0], responses[0]
+    return fields[0], responses[0]
 
 
-def _refuse_other_units(heading: str) -> None:
+def _refuse_other_units(table: Table) -> None:
     """The numbers of H in Oe or A/cm could pass for A/m."""
-    for word in re.findall(r"\w+(?:/\w+)?", heading):
-        if _unit(word, FIELD_UNITS) not in (None, "A/m"):
-            raise InputError(
-                f"the text above the numbers mentions {quoted(word)}, but not every column has a unit. "
-                f'Give the units in a header, or as in bh_columns = ["H ({word})", "B (T)"].'
-            )
+    texts = {
+        "the text above the numbers": table.heading,
+        "a column of text": " ".join(table.remarks),
+    }
+    for place, text in texts.items():
+        for word in re.findall(r"\w+(?:/\w+)?", text):
+            unit = _unit(word, FIELD_UNITS)
+            if unit and unit != "A/m":
+                remedy = GIVE_UNITS.format(word)
+                raise InputError(
+                    f"{place} mentions {quoted(word)}, but not every column has a unit. {remedy}"
+                )
 
 
 def _in_usual_units(field: Column, response: Column) -> tuple[Column, Column]:
     """A/m and T, if the numbers and the one unit that may be given fit them."""
-    largest = abs(field.values).max(), abs(response.values).max()
-    usual = (
-        _unit(field.unit or "A/m", FIELD_UNITS) == "A/m" and _unit(response.unit or "T", FLUX_UNITS) == "T"
-    )
-    plausible = response.quantity != "M" and largest[1] <= MOST_TESLA < largest[0]
-    remedy = 'Give the units in a header, or as in bh_columns = ["H (A/m)", "B (T)"].'
-    if not (usual and plausible):
+    field_unit = _unit(field.unit or "A/m", FIELD_UNITS)
+    response_unit = _unit(response.unit or "T", FLUX_UNITS)
+    usual = field_unit == "A/m" and response_unit == "T"
+    plausible = response.largest <= MOST_TESLA < field.largest
+    remedy = GIVE_UNITS.format("A/m")
+    if not (usual and plausible) or response.quantity == "M":
         raise InputError(f"the units of its columns are unknown. {remedy}")
     notices.warning(
         "taking the column that reaches %.6g as H in A/m, and the one that reaches %.6g as %s in T. %s",
-        *(*largest, response.quantity, remedy),
+        field.largest,
+        response.largest,
+        response.quantity,
+        remedy,
     )
     return field._replace(unit="A/m"), response._replace(unit="T")

@@ -12,13 +12,13 @@ from ..text import quoted
 # Marks that only ever separate thousands
 SPACERS = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 MINUS_SIGNS = "\N{MINUS SIGN}\N{EN DASH}"
-LOOKS_NUMERIC = re.compile(
-    rf"[-+{MINUS_SIGNS}]?(?:nan|inf|(?:[0-9]+(?:[.,{SPACERS}][0-9]{{3}})*(?:[.,][0-9]+|\.)?|[.,][0-9]+)"
-    rf"(?:[ed][-+{MINUS_SIGNS}]?[0-9]+)?)",
-    re.IGNORECASE,
-)
-STARTS_NUMERIC = re.compile(rf"\s*[-+{MINUS_SIGNS}]?[.,]?[0-9]")
-PLAIN = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys("dD", "e"))
+SIGN = f"[-+{MINUS_SIGNS}]?"
+DIGITS = rf"[0-9]+(?:[.,{SPACERS}][0-9]{{3}})*(?:[.,][0-9]+|\.)?|[.,][0-9]+"
+EXPONENT = f"[ed]{SIGN}[0-9]+"
+LOOKS_NUMERIC = re.compile(f"{SIGN}(?:nan|inf|(?:{DIGITS})(?:{EXPONENT})?)", re.I)
+STARTS_NUMERIC = re.compile(rf"\s*{SIGN}[.,]?[0-9]")
+PLAIN = str.maketrans(MINUS_SIGNS + "dD", "--ee")
+OTHER_MARK = {".": ",", ",": "."}
 NO_SEPARATORS = "Save the table with one decimal mark and without thousands separators."
 
 
@@ -30,35 +30,48 @@ def parse_cells(cells: list[str], lines: Ints, titles: list[str], delimiter: str
     """The finite values (k, c) of cells that are listed column by column. `titles` name the columns."""
     text = "\n".join(cells)
     mark = _decimal_mark(text, lines, delimiter)
-    try:
-        plain = text.replace(",", ".").split("\n") if mark == "," else cells
-        values = np.fromiter(map(float, plain), float, len(cells))
-    except ValueError:
-        values = None
-    if values is None or "_" in text or (mark == "," and "." in text):
+    values = _parse_quickly(cells, text, mark)
+    if values is None:
         values = _parse_slowly(cells, mark)
-    values = np.ascontiguousarray(values.reshape(len(titles), len(lines)).T)
-    if not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
-        cell = cells[column * len(lines) + row].strip()
-        cause = f"holds {quoted(cell)}, which is not a finite number" if cell else "is empty"
-        raise InputError(
-            f"line {lines[row]}: column {titles[column]} {cause}. Correct it, or delete the row."
-        )
-    return values
+    columns = values.reshape(len(titles), len(lines))
+    table = np.ascontiguousarray(columns.T)
+    finite = np.isfinite(table)
+    if finite.all():
+        return table
+    row, column = np.argwhere(~finite)[0]
+    cell = cells[column * len(lines) + row].strip()
+    cause = "is empty"
+    if cell:
+        cause = f"holds {quoted(cell)}, which is not a finite number"
+    raise InputError(f"line {lines[row]}: column {titles[column]} {cause}. Correct it, or delete the row.")
+
+
+def _parse_quickly(cells: list[str], text: str, mark: str) -> Floats | None:
+    """Plain numbers only. `text` has the cells one to a line."""
+    if "_" in text:
+        return None
+    if mark == ",":
+        if "." in text:
+            return None
+        cells = text.replace(",", ".").split("\n")
+    try:
+        return np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        return None
 
 
 def _parse_slowly(cells: list[str], mark: str) -> Floats:
     """With thousands separators, typographic minus signs and Fortran's exponents. NaN for no number."""
-    separators = SPACERS + ("." if mark == "," else ",")
-    grouped = re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(?:[{separators}][0-9]{{3}})+(?:[{mark}][0-9]*)?")
+    other_mark = OTHER_MARK[mark]
+    separators = SPACERS + other_mark
+    grouped = re.compile(rf"{_in_thousands(separators)}(?:[{mark}][0-9]*)?")
     ungroup = str.maketrans("", "", separators)
 
     def value(cell: str) -> float:
         cell = cell.strip().translate(PLAIN)
         if grouped.fullmatch(cell):
             cell = cell.translate(ungroup)
-        elif "_" in cell or separators[-1] in cell:
+        elif "_" in cell or other_mark in cell:
             return math.nan
         try:
             return float(cell.replace(",", "."))
@@ -68,32 +81,60 @@ def _parse_slowly(cells: list[str], mark: str) -> Floats:
     return np.fromiter(map(value, cells), float, len(cells))
 
 
+def _in_thousands(separators: str) -> str:
+    """The pattern of a whole number whose thousands are separated."""
+    return SIGN + "[1-9][0-9]{0,2}(?:[" + separators + "][0-9]{3})+"
+
+
 def _decimal_mark(text: str, lines: Ints, delimiter: str) -> str:
     """Decide between "." and "," from cells that are one to a line, or refuse to guess."""
-
-    def place(match: re.Match[str]) -> str:
-        cell = text[text.rfind("\n", 0, match.start()) + 1 :].partition("\n")[0].strip()
-        row = text.count("\n", 0, match.start()) % len(lines)
-        return f"line {lines[row]}: {quoted(cell)}"
-
-    point, comma = (re.search(rf"[{mark}](?=[0-9])", text) if mark in text else None for mark in ".,")
+    point = _first_use(".", text)
+    comma = _first_use(",", text)
     if point and comma:
-        both = re.search(r"[.,][0-9]{3}([.,])[0-9]", text)
-        if both is None:
-            raise InputError(f"{place(comma)} has a comma, but {place(point)} has a point. {NO_SEPARATORS}")
-        last = re.findall(r"[.,]", text[both.start() :].partition("\n")[0])
-        return last[-1] if last[0] != last[-1] else ".,".replace(last[0], "")
-    mark, first = (",", comma) if comma else (".", point)
+        if mark := _mark_beside_thousands(text):
+            return mark
+        with_comma = _place(comma, lines)
+        with_point = _place(point, lines)
+        raise InputError(f"{with_comma} has a comma, but {with_point} has a point. {NO_SEPARATORS}")
+    first = comma or point
+    mark = "," if comma else "."
     usual = "," if delimiter == ";" else "."
     if first and mark != usual and _may_all_be_thousands(text, mark):
         raise InputError(
-            f'{place(first)} is ambiguous, as "{mark}" may be a decimal mark or separate thousands. '
+            f'{_place(first, lines)} is ambiguous, as "{mark}" may be a decimal mark or separate thousands. '
             f'Write decimals with "{usual}", and no thousands separators.'
         )
     return mark
 
 
+def _first_use(mark: str, text: str) -> re.Match[str] | None:
+    if mark not in text:  # which is much quicker to find out
+        return None
+    return re.search(f"[{mark}](?=[0-9])", text)
+
+
+def _mark_beside_thousands(text: str) -> str | None:
+    """The decimal mark, as the first number with two marks shows it."""
+    number = re.search(r"[.,][0-9]{3}[.,][0-9].*", text)
+    if number is None:
+        return None
+    first, *_, last = re.findall(r"[.,]", number[0])
+    return OTHER_MARK[first] if first == last else last
+
+
+def _place(match: re.Match[str], lines: Ints) -> str:
+    """The line and the cell in which something was found."""
+    text = match.string
+    start = text.rfind("\n", 0, match.start()) + 1
+    cell, _, _ = text[start:].partition("\n")
+    row = text.count("\n", 0, start) % len(lines)
+    return f"line {lines[row]}: {quoted(cell.strip())}"
+
+
 def _may_all_be_thousands(text: str, mark: str) -> bool:
-    grouped = re.compile(rf"\s*[-+{MINUS_SIGNS}]?[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{3}})+\s*")
-    cells = (cell[0] for cell in re.finditer(r".+", text))
-    return all(grouped.fullmatch(cell) for cell in cells if mark in cell)
+    grouped = re.compile(_in_thousands(mark))
+    for match in re.finditer(r".+", text):
+        cell = match[0].strip()
+        if mark in cell and not grouped.fullmatch(cell):
+            return False
+    return True
