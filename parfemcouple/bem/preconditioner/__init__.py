@@ -1,0 +1,7 @@
+"""Cheap stand-ins for the boundary operators. Each depends on a flat `Surface` alone."""
+
+from .air import Air, air_network
+from .inverse_factor import inverse_factor
+from .tree_norm import SingleLayerInverse
+
+__all__ = ["Air", "SingleLayerInverse", "air_network", "inverse_factor"]

@@ -1,0 +1,138 @@
+"""A sparse factor R of the inverse of V, with R^T R close to V^-1, from V's own entries.
+
+The facets are ordered from coarse to fine, so that those of each level sample the whole surface
+at half the spacing of the last. The potential on a facet is then nearly determined by that on its
+nearest predecessors, which screen all others. Row i of R is the last row of the inverse Cholesky
+factor of V on those predecessors and facet i. This is Vecchia's approximation; see F. Schäfer,
+M. Katzfuss and H. Owhadi, SIAM J. Sci. Comput. 43 (2021), A2019-A2046.
+
+The neighbours may lie across a gap or on another body, and so the factor sees both.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+import scipy.spatial
+
+from ...base.arrays import Floats, Ints
+from ...mesh.surface import Surface
+from ..blocks import Integrator
+from ..interface import Team
+from .clusters import distinct_rows
+
+NEIGHBOURS = {2: 16, 3: 24}  # of each facet, by dimension
+GROUP = 12  # nearby facets of one level, which share their neighbours and one Cholesky factor
+COARSEST = 200  # so many of the first facets are one group
+FLOATING = 1e3  # see `_rows_of_group`
+SHIFTS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)  # of the diagonal, tried in turn where quadrature errors outweigh a gap
+
+
+def inverse_factor(surface: Surface, length: float, team: Team) -> scipy.sparse.csr_matrix:
+    """This member's rows of R, for the surface of one exterior domain. It does not communicate."""
+    integrator = Integrator(surface, length, "standard")
+    entries = [np.empty(0)]
+    columns = [np.empty(0, np.int32)]
+    widths = [np.zeros(1, int)]
+    for index, (earlier, group) in enumerate(_groups(surface)):
+        if index % team.size != team.member:
+            continue
+        facets = np.concatenate([earlier, group], dtype=np.int32)
+        single, _, _ = integrator.galerkin(facets, facets)
+        rows = _rows_of_group(single, surface.measures[facets], len(group))
+        entries.append(rows.ravel())
+        columns.append(np.tile(facets, len(group)))
+        widths.append(np.full(len(group), len(facets)))
+    starts = np.cumsum(np.concatenate(widths))
+    shape = len(starts) - 1, len(surface.facets)
+    arrays = np.concatenate(entries), np.concatenate(columns), starts
+    factor = scipy.sparse.csr_matrix(arrays, shape)
+    factor.eliminate_zeros()
+    return factor
+
+
+def _rows_of_group(single: Floats, measures: Floats, count: int) -> Floats:
+    """The last `count` rows of the inverse Cholesky factor of a block of V.
+
+    A constant added to the kernel lets these rows ignore a constant potential. Without it each row
+    would tie its facet weakly to infinity, which the rest of the surface really screens.
+    """
+    kernel = (single + single.T) / (2 * np.outer(measures, measures))
+    diagonal = np.diag(kernel.diagonal())
+    if count < len(kernel):
+        kernel += FLOATING * diagonal[-1, -1]
+    for shift in SHIFTS:
+        lower, failed = scipy.linalg.lapack.dpotrf(kernel + shift * diagonal, lower=True)
+        if not failed:
+            break
+    inverse, _ = scipy.linalg.lapack.dtrtri(lower, lower=True)
+    return inverse[-count:] / measures
+
+
+def _groups(surface: Surface) -> Iterator[tuple[Ints, Ints]]:
+    """Each group's nearest predecessors, and its own facets."""
+    centroids = surface.centroids
+    neighbours = NEIGHBOURS[surface.dimension]
+    levels = list(_levels(surface))
+    counts = np.cumsum([len(level) for level in levels])
+    coarse_levels = np.count_nonzero(counts <= COARSEST)
+    order = np.concatenate(levels[:coarse_levels])
+    yield order[:0], order
+    for level in levels[coarse_levels:]:
+        groups = list(_nearby_groups(centroids, level))
+        start = len(order)
+        order = np.concatenate([order, *groups])
+        points = centroids[order]
+        nearest = _nearest(points, points[start:], neighbours)
+        coarser = _nearest(points[:start], points[start:], neighbours // 2)
+        candidates = np.column_stack([nearest, coarser])
+        for group in groups:
+            places = np.unique(candidates[: len(group)])
+            yield order[places[places < start]], group
+            candidates = candidates[len(group) :]
+            start += len(group)
+
+
+def _nearest(points: Floats, targets: Floats, count: int) -> Ints:
+    """The indices (targets, count) of the nearest points, or of all if they are fewer."""
+    _, indices = scipy.spatial.KDTree(points).query(targets, min(count, len(points)))
+    return indices.reshape(len(targets), -1)
+
+
+def _nearby_groups(centroids: Floats, facets: Ints) -> Iterator[Ints]:
+    """Halve the facets along their longest extent until each part is a group."""
+    if len(facets) <= GROUP:
+        yield facets
+        return
+    points = centroids[facets]
+    longest = np.ptp(points, axis=0).argmax()
+    ordered = facets[np.argsort(points[:, longest], kind="stable")]
+    middle = len(facets) // 2
+    yield from _nearby_groups(centroids, ordered[:middle])
+    yield from _nearby_groups(centroids, ordered[middle:])
+
+
+def _levels(surface: Surface) -> Iterator[Ints]:
+    """The facets from coarse to fine.
+
+    A level takes the largest facet in each box of its grid that holds no earlier one, and all
+    facets that are as large as its boxes. The first level is a single facet.
+    """
+    by_size = np.argsort(-surface.sizes, kind="stable")
+    offsets = surface.centroids - surface.points.min(axis=0)
+    spacing = 1.01 * np.ptp(surface.points, axis=0).max()
+    taken = np.zeros(len(by_size), bool)
+    taken[by_size[0]] = True
+    yield by_size[:1]
+    while not taken.all():
+        spacing /= 2
+        candidates = np.concatenate([np.flatnonzero(taken), by_size[~taken[by_size]]])
+        boxes = np.floor(offsets[candidates] / spacing)
+        _, firsts = distinct_rows(boxes)
+        chosen = surface.sizes >= spacing
+        chosen[candidates[firsts]] = True
+        level = np.flatnonzero(chosen & ~taken)
+        taken[level] = True
+        if len(level):
+            yield level

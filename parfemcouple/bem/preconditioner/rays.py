@@ -1,0 +1,108 @@
+"""Rays from the surface into the air, along its normals."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats, Ints
+from ...base.jit import helper, kernel
+from ...mesh.surface import Surface
+from .clusters import FIRST, Tree
+
+ON_EDGE = 1e-9  # a ray that misses a facet by this share of its width still hits it
+
+
+class Hits(NamedTuple):
+    """Where each ray meets the surface again."""
+
+    facets: Ints  # (rays,) -1 where it does not
+    distances: Floats  # (rays,) infinite there
+    barycentric: Floats  # (rays, d)
+
+
+class _Planes(NamedTuple):
+    centroids: Floats  # (facets, d)
+    normals: Floats  # (facets, d)
+    hats: Floats  # (facets, d, d) the gradients of the barycentric coordinates
+
+
+def cast_rays(surface: Surface, tree: Tree, facets: Ints, barycentric: Floats) -> Hits:
+    """Follow the normal of each of `facets` (rays,) from its point `barycentric` (rays, d)."""
+    count = len(facets)
+    origins = np.einsum("kj,kjx->kx", barycentric, surface.corners[facets])
+    planes = _Planes(surface.centroids, surface.normals, np.ascontiguousarray(surface.hat_gradients))
+    hits = Hits(np.full(count, -1), np.full(count, np.inf), np.zeros(origins.shape))
+    _cast(tree, planes, np.ascontiguousarray(origins), surface.normals[facets], hits)
+    return hits
+
+
+@kernel
+def _cast(tree: Tree, planes: _Planes, origins: Floats, directions: Floats, hits: Hits) -> None:
+    """Write each ray's first hit into `hits`, visiting only the clusters whose balls it crosses."""
+    dimension = origins.shape[1]
+    stack = np.empty(len(tree.children), np.int32)
+    coordinates = np.empty(dimension)
+    for ray in range(len(origins)):
+        origin = origins[ray]
+        direction = directions[ray]
+        stack[0] = 0
+        height = 1
+        while height:
+            height -= 1
+            cluster = stack[height]
+            if not _crosses(tree, cluster, origin, direction, hits.distances[ray]):
+                continue
+            child = tree.children[cluster]
+            if child:
+                stack[height] = child
+                stack[height + 1] = child + 1
+                height += 2
+                continue
+            facet = tree.order[tree.ranges[cluster, FIRST]]
+            distance = _hit(planes, facet, origin, direction, coordinates)
+            if distance < hits.distances[ray]:
+                hits.facets[ray] = facet
+                hits.distances[ray] = distance
+                for corner in range(dimension):
+                    hits.barycentric[ray, corner] = coordinates[corner]
+
+
+@helper
+def _crosses(tree: Tree, cluster: int, origin: Floats, direction: Floats, length: float) -> bool:
+    """Whether the first `length` of a ray meets a cluster's ball."""
+    centre = tree.centres[cluster]
+    ahead = 0.0
+    for axis in range(len(origin)):
+        ahead += (centre[axis] - origin[axis]) * direction[axis]
+    nearest = min(max(ahead, 0.0), length)
+    square = 0.0
+    for axis in range(len(origin)):
+        miss = centre[axis] - origin[axis] - nearest * direction[axis]
+        square += miss**2
+    return square <= tree.radii[cluster] ** 2
+
+
+@helper
+def _hit(planes: _Planes, facet: int, origin: Floats, direction: Floats, coordinates: Floats) -> float:
+    """How far a ray runs to a facet's outer side, or infinity. Writes the barycentric `coordinates`."""
+    dimension = len(origin)
+    centroid = planes.centroids[facet]
+    normal = planes.normals[facet]
+    approach = 0.0
+    clearance = 0.0
+    for axis in range(dimension):
+        approach -= direction[axis] * normal[axis]
+        clearance += (origin[axis] - centroid[axis]) * normal[axis]
+    if approach <= 0 or clearance <= 0:
+        return math.inf
+    distance = clearance / approach
+    for corner in range(dimension):
+        coordinate = 1 / dimension
+        for axis in range(dimension):
+            offset = origin[axis] - centroid[axis] + distance * direction[axis]
+            coordinate += planes.hats[facet, corner, axis] * offset
+        if coordinate < -ON_EDGE:
+            return math.inf
+        coordinates[corner] = coordinate
+    return distance

@@ -1,0 +1,152 @@
+"""An approximate inverse of V that needs no kernel entries.
+
+The inverse of V is spectrally close to the double integral of (v(x) - v(y))^2 / |x - y|^d, the
+norm of H^(1/2). On a tree of clusters of facets, the well-separated pairs (s, t) sum it up as
+
+    P = sum of w g g^T,   g = 1_s / |s| - 1_t / |t|,   w = 2 |s| |t| / (pi (d - 1) r^d),
+
+plus 1_b 1_b^T / <V 1_b, 1_b> for each body b. Its quality does not depend on the grading.
+"""
+
+import math
+
+import numpy as np
+
+from ...base.arrays import Floats, Ints
+from ...base.jit import helper, kernel
+from ...mesh.surface import Surface
+from ..interface import Team
+from .clusters import FIRST, STOP, Tree, cluster_tree
+
+CLOSEST = 0.6  # no pair counts as closer than this many of its widths
+ADJACENT = 1.3  # single facets closer than this many widths stand for the singular part,
+ADJACENT_BOOST = 2.5  # and get this much more weight
+
+
+class SingleLayerInverse:
+    """Each member of the team sums the pairs of its share of the facets."""
+
+    def __init__(self, surface: Surface, bodies: Ints, length: float, team: Team) -> None:
+        self._team = team
+        self._tree = cluster_tree(surface)
+        count = len(surface.facets)
+        first = count * team.member // team.size
+        stop = count * (team.member + 1) // team.size
+        no_pairs = np.empty((0, 2), np.int32)
+        found = _find_pairs(self._tree, first, stop, no_pairs, np.empty(0))
+        self._pairs = np.empty((found, 2), np.int32)
+        self._weights = np.empty(found)
+        _find_pairs(self._tree, first, stop, self._pairs, self._weights)
+        _, self._bodies = np.unique(bodies, return_inverse=True)
+        self._energies = _constant_energies(surface, self._bodies, length)
+
+    def __call__(self, residual: Floats) -> Floats:
+        """P residual, whole on every member."""
+        result = np.empty(len(residual))
+        means, shares = np.zeros((2, len(self._tree.radii)))
+        _apply(self._tree, self._pairs, self._weights, residual, means, shares, result)
+        self._team.add_up(result)
+        constants = np.bincount(self._bodies, residual) / self._energies
+        return result + constants[self._bodies]
+
+
+def _constant_energies(surface: Surface, bodies: Ints, length: float) -> Floats:
+    """<V 1, 1> of a circle as wide, or of a sphere as large, as each body."""
+    measures = np.bincount(bodies, surface.measures)
+    if surface.dimension == 3:
+        return measures**1.5 / math.sqrt(4 * math.pi)
+    weights = surface.measures / measures[bodies]
+    centres = [np.bincount(bodies, weights * x) for x in surface.centroids.T]
+    offsets = surface.centroids - np.column_stack(centres)[bodies]
+    squares = (offsets**2).sum(axis=1)
+    radii = np.sqrt(np.bincount(bodies, weights * squares))
+    return measures**2 * np.log(length / radii) / (2 * math.pi)
+
+
+@kernel
+def _find_pairs(tree: Tree, first: int, stop: int, pairs: Ints, weights: Floats) -> int:
+    """Count the pairs whose first cluster starts in [first, stop), and write those that fit."""
+    children = tree.children
+    found = 0
+    stack = np.empty((len(children), 2), np.int32)
+    for child in children:
+        stack[0, 0] = child
+        stack[0, 1] = child + 1
+        height = 1 if child else 0
+        while height:
+            height -= 1
+            s = stack[height, 0]
+            t = stack[height, 1]
+            if tree.ranges[s, FIRST] >= stop or tree.ranges[s, STOP] <= first:
+                continue
+            square = 0.0
+            for axis in range(tree.centres.shape[1]):
+                square += (tree.centres[s, axis] - tree.centres[t, axis]) ** 2
+            single = children[s] == 0 and children[t] == 0
+            reach = tree.radii[s] + tree.radii[t]
+            if not single and reach**2 >= square:
+                larger = children[s] != 0 and tree.radii[s] > tree.radii[t]
+                split_first = larger or children[t] == 0
+                for offset in range(2):
+                    stack[height, 0] = children[s] + offset if split_first else s
+                    stack[height, 1] = t if split_first else children[t] + offset
+                    height += 1
+            elif tree.ranges[s, FIRST] >= first:
+                if found < len(weights):
+                    weights[found] = _weight(tree, s, t, math.sqrt(square), single)
+                    pairs[found, 0] = s
+                    pairs[found, 1] = t
+                found += 1
+    return found
+
+
+@helper(inline=True)
+def _weight(tree: Tree, s: int, t: int, distance: float, single: bool) -> float:
+    """The w of two clusters, which are both one facet if `single`."""
+    plane = tree.centres.shape[1] == 2
+    a = tree.measures[s]
+    b = tree.measures[t]
+    widths = a + b if plane else math.sqrt(a) + math.sqrt(b)
+    r = max(distance, CLOSEST * widths / 2)
+    weight = 2 / math.pi * (a / r) * (b / r)
+    if not plane:
+        weight /= 2 * r
+    if single and r < ADJACENT * widths / 2:
+        weight *= ADJACENT_BOOST
+    return weight
+
+
+@kernel
+def _apply(
+    tree: Tree, pairs: Ints, weights: Floats, residual: Floats, means: Floats, shares: Floats, result: Floats
+) -> None:
+    """Sum the residual up the tree, take differences over the pairs, and hand them down to `result`.
+
+    `means` and `shares` are scratch space for each cluster, and start at zero.
+    """
+    clusters = len(means)
+    for cluster in range(clusters - 1, -1, -1):
+        child = tree.children[cluster]
+        if child:
+            means[cluster] = means[child] + means[child + 1]
+        else:
+            facet = tree.order[tree.ranges[cluster, FIRST]]
+            means[cluster] = residual[facet]
+    for cluster in range(clusters):
+        means[cluster] /= tree.measures[cluster]
+    for pair in range(len(weights)):
+        s = pairs[pair, 0]
+        t = pairs[pair, 1]
+        difference = weights[pair] * (means[s] - means[t])
+        shares[s] += difference
+        shares[t] -= difference
+    for cluster in range(clusters):
+        shares[cluster] /= tree.measures[cluster]
+    for cluster in range(clusters):
+        child = tree.children[cluster]
+        if child:
+            shares[child] += shares[cluster]
+            shares[child + 1] += shares[cluster]
+        else:
+            facet = tree.order[tree.ranges[cluster, FIRST]]
+            result[facet] = shares[cluster]
