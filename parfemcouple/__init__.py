@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .adaptivity.loop import Level, adapt
     from .adaptivity.marking import Marks, mark, refine
     from .base.errors import Error, InputError, SolverError, Stopped
-    from .coupled.problem import Floating, Problem
+    from .coupled.reporting import Problem
     from .coupled.solution import Solution, solve
     from .data.exact import Exact
     from .data.materials import Isotropic, Linear, Nonlinear
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .physics.electrostatics import Electrostatics
     from .physics.magnetostatics import Magnetostatics
     from .solvers.operators import BoundaryOperators, boundary_operators
+    from .spaces.constraints import Floating
 
 _MODULES = {
     "adaptivity.loop": ["Level", "adapt"],
@@ -51,7 +52,8 @@ _MODULES = {
     "physics.curves": ["BHCurve"],
     "physics.electrostatics": ["Electrostatics"],
     "physics.magnetostatics": ["Magnetostatics"],
-    "coupled.problem": ["Floating", "Problem"],
+    "coupled.reporting": ["Problem"],
+    "spaces.constraints": ["Floating"],
     "coupled.solution": ["Solution", "solve"],
     "solvers.operators": ["BoundaryOperators", "boundary_operators"],
 }

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.checks import require_type
-from ..coupled.problem import Problem
+from ..coupled.problem import ProblemData
 from ..coupled.solution import Solution
 from ..elements.quadrature import Rule, quadratic_rule
 from ..fem.interior import mean
@@ -100,7 +100,7 @@ def estimate(solution: Solution) -> Estimate:
     return Estimate(element, jump, flux_part, trace, oscillation, norm, mesh, in_cells, on_sides, on_boundary)
 
 
-def _element_terms(problem: Problem, vertex_flux: Floats) -> Floats:
+def _element_terms(problem: ProblemData, vertex_flux: Floats) -> Floats:
     """h_T^2 ||f + div flux||^2 on the owned cells."""
     piece, source = problem.mesh.piece, problem.source_samples
     residual = divergence(piece, vertex_flux)[:, None]
@@ -114,7 +114,7 @@ def _element_terms(problem: Problem, vertex_flux: Floats) -> Floats:
     )
 
 
-def _secant(problem: Problem, gradients: Floats, response: Floats) -> Floats:
+def _secant(problem: ProblemData, gradients: Floats, response: Floats) -> Floats:
     """A(p) . p / |p|^2 in each cell, or the smallest eigenvalue of the tangent where p = 0."""
     squares = np.einsum("ki,ki->k", gradients, gradients)
     tangent = problem.interior.tangent()
@@ -168,7 +168,7 @@ def _normal_flux(mesh: Mesh, vertex_flux: Floats) -> Floats:
     return exchange.add_up(mesh.comm, values)
 
 
-def _oscillation(problem: Problem, rows: Floats, rule: Rule) -> Floats:
+def _oscillation(problem: ProblemData, rows: Floats, rule: Rule) -> Floats:
     """grad (u0 - U0) as (rows, q, d), with the quadratic interpolant standing in for u0."""
     boundary = problem.mesh.boundary
     a, b = np.array(list(itertools.combinations(range(boundary.dimension), 2))).T

@@ -8,7 +8,7 @@ from functools import partial
 from ..base.checks import require_type
 from ..base.errors import notices
 from ..coupled.assembly import assemble
-from ..coupled.problem import Problem
+from ..coupled.problem import ProblemData, require_problem
 from ..coupled.solution import Solution, solve_equations
 from ..mesh.bisection.refinement import Refinement, at_resolution
 from ..parallel import stopping
@@ -22,7 +22,7 @@ _MARGIN = 1.25  # the next level may take this much longer per cell than the las
 
 
 def adapt(
-    problem: Problem,
+    problem: ProblemData,
     coupling: str = "symmetric",
     *,
     rtol: float = 1e-8,
@@ -43,14 +43,14 @@ def adapt(
     The options are those of a problem file's [solve] and [adapt]. With `resume` the loop yields
     that level again, without solving it, and goes on from there.
     """
-    require_type("problem", problem, Problem)
+    require_problem(problem)
     if resume is not None:
         require_type("resume", resume, Level)
     method = Method(coupling, rtol, solver, accuracy, operators, stabilize)
     return _levels(problem, method, Plan(mode, theta, max_cells, max_levels, tolerance, max_seconds), resume)
 
 
-def _levels(problem: Problem, method: Method, plan: Plan, resume: Level | None) -> Iterator[Level]:
+def _levels(problem: ProblemData, method: Method, plan: Plan, resume: Level | None) -> Iterator[Level]:
     began, clock = time.perf_counter(), Stopwatch()
     solutions = resume.solutions if resume else []
     clock.seconds.update(resume.seconds if resume else {})  # its cost predicts the next level's
@@ -86,7 +86,7 @@ def _levels(problem: Problem, method: Method, plan: Plan, resume: Level | None) 
 
 
 def _solve_cases(
-    problem: Problem, method: Method, starts: list[Solution], clock: Stopwatch
+    problem: ProblemData, method: Method, starts: list[Solution], clock: Stopwatch
 ) -> list[Solution]:
     solutions = []
     for case, start in itertools.zip_longest(problem.cases(), starts):

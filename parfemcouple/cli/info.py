@@ -16,7 +16,7 @@ import numpy as np
 from .. import __version__
 from ..adaptivity.loop import adapt
 from ..adaptivity.marking import refine
-from ..coupled.problem import Problem
+from ..coupled.reporting import Problem
 from ..data.exact import Exact
 from ..data.materials import Isotropic
 from ..figures.raster import Window, paint

@@ -26,9 +26,10 @@ def run(arguments: argparse.Namespace) -> None:
     source = stored_problem(state.record, arguments.folder)
     unit = source.settings.length_unit
     points = from_root(comm, lambda: read_points(arguments.points, state.mesh.dimension, unit))
-    solution = state.level(source.build(state.mesh)).solution
-    values = solution.problem.probe(solution, points)
-    on_root(comm, lambda: _write(csv_chunks(points, values, solution.problem.units), arguments.output))
+    problem = source.build(state.mesh)
+    solution = state.level(problem).solution
+    values = problem.probe(solution, points)
+    on_root(comm, lambda: _write(csv_chunks(points, values, problem.units), arguments.output))
 
 
 def _write(chunks: Iterable[bytes], path: Path | None) -> None:

@@ -3,10 +3,12 @@
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..coupled.problem import Problem
+from ..coupled.outputs import Headline, Output
+from ..coupled.reporting import Problem
 from ..problem_file.reader import ProblemFile
 from .terminal import counted, say
 
@@ -18,59 +20,84 @@ class Column(NamedTuple):
     text: Callable[[Entry], str]
 
 
-def _scientific(value: float | None) -> str:
-    return "-" if value is None else f"{value:.3e}"
+def _scientific(value: float | None, decimals: int = 3) -> str:
+    return "-" if value is None else f"{value:.{decimals}e}"
 
 
-COLUMNS = {
+_SIZE_AND_ESTIMATOR = {
     "level": Column(5, lambda level: str(level["level"])),
     "cells": Column(11, lambda level: f"{level['cells']:,}"),
     "facets": Column(8, lambda level: f"{level['boundary_facets']:,}"),
     "estimator": Column(10, lambda level: _scientific(level["estimator"]["total"])),
     "relative": Column(10, lambda level: _scientific(level["estimator"]["relative"])),
-    "H1 error": Column(10, lambda level: _scientific(level["error_h1"])),
-    "force": Column(10, lambda level: f"{max(math.hypot(*body['force']) for body in level['bodies']):.4e}"),
-    "capacitance": Column(12, lambda level: f"{level['capacitance']['matrix'][0][0]:.6e}"),
-    "Newton": Column(7, lambda level: str(level["newton_steps"])),
-    "GMRES": Column(6, lambda level: str(level["linear_iterations"])),
-    "seconds": Column(8, lambda level: f"{sum(level['seconds'].values()):.2f}"),
 }
+_ERROR = Column(10, lambda level: _scientific(level["error_h1"]))
+_NEWTON = Column(7, lambda level: str(level["newton_steps"]))
+_GMRES = Column(6, lambda level: str(level["linear_iterations"]))
+_SECONDS = Column(8, lambda level: f"{sum(level['seconds'].values()):.2f}")
 
 
-def _can_pull(problem: Problem) -> bool:
-    """A lone body in a uniform field feels no force, so its column would show rounding."""
-    return bool(problem.mesh.bodies.any() or getattr(problem, "sources", {}).get("coils"))
+def _columns(problem: Problem) -> dict[str, Column]:
+    """Those that say something about this problem, by title."""
+    columns = dict(_SIZE_AND_ESTIMATOR)
+    if problem.exact:
+        columns["H1 error"] = _ERROR
+    columns |= _output_columns(problem)
+    if not all(law.linear for law in problem.laws.values):
+        columns["Newton"] = _NEWTON
+    return columns | {"GMRES": _GMRES, "seconds": _SECONDS}
+
+
+def _output_columns(problem: Problem) -> dict[str, Column]:
+    groups: dict[str, list[tuple[Headline, Output[Any]]]] = {}
+    for output in problem.outputs():
+        if output.headline:
+            groups.setdefault(output.headline.title, []).append((output.headline, output))
+    columns = {}
+    for title, group in groups.items():
+        headline, _ = group[0]
+        width = max(len(title), len(_scientific(1.0, headline.decimals)))
+        outputs = [output for _, output in group]
+        columns[title] = Column(width, partial(_largest, headline, outputs))
+    return columns
+
+
+def _largest(headline: Headline, outputs: list[Output[Any]], level: Entry) -> str:
+    values = [output.read(level) for output in outputs]
+    numbers = [headline.number(value) for value in values if value is not None]
+    return _scientific(max(numbers, key=abs, default=None), headline.decimals)
 
 
 class Progress:
+    """Prints a run's title, its levels and its end. `started` is a `time.monotonic`."""
+
     def __init__(self, source: ProblemFile, problem: Problem, started: float, quiet: bool) -> None:
-        self.plan, self.started = source.settings.adapt, started
+        self.plan = source.settings.adapt
+        self.started = started
         self.say: Callable[[str], None] = (lambda text: None) if quiet else say
-        shown = {
-            "H1 error": bool(problem.exact),
-            "force": "force" in problem.units and _can_pull(problem),
-            "capacitance": getattr(problem, "capacitance", False),
-            "Newton": not all(law.linear for law in problem.laws.values),
-        }
-        self.columns = {title: column for title, column in COLUMNS.items() if shown.get(title, True)}
-        mesh, coupling = problem.mesh, source.settings.solve.coupling
-        self.title = (
-            f"{source.path}: {mesh.dimension}D, {coupling} coupling, {counted(mesh.comm.size, 'rank')}"
-        )
+        self.columns = _columns(problem)
+        coupling = source.settings.solve.coupling
+        ranks = counted(problem.mesh.comm.size, "rank")
+        self.title = f"{source.path}: {problem.mesh.dimension}D, {coupling} coupling, {ranks}"
 
     def begin(self, stored: list[Entry]) -> None:
-        self.say(self.title + (f", resumed after level {stored[-1]['level']}" if stored else ""))
-        self.say(" ".join(title.rjust(column.width) for title, column in self.columns.items()) + "  progress")
+        """Print the heading, and the last of the levels that a resumed run has stored."""
+        resumed = f", resumed after level {stored[-1]['level']}" if stored else ""
+        self.say(self.title + resumed)
+        titles = [title.rjust(column.width) for title, column in self.columns.items()]
+        self.say(" ".join(titles) + "  progress")
         if stored:
             self.show(stored)
 
     def show(self, levels: list[Entry]) -> None:
         """Print the last of the levels."""
-        cells = " ".join(column.text(levels[-1]).rjust(column.width) for column in self.columns.values())
-        limit, share = max(self._shares(levels).items(), key=lambda item: item[1])
-        self.say(
-            f"{cells}  {min(share, 1):4.0%} of {limit}" if self.plan.mode != "none" else f"{cells}  100%"
-        )
+        level = levels[-1]
+        cells = [column.text(level).rjust(column.width) for column in self.columns.values()]
+        shares = self._shares(levels)
+        nearest = max(shares, key=shares.__getitem__)
+        share = min(shares[nearest], 1)
+        progress = "100%" if self.plan.mode == "none" else f"{share:4.0%} of {nearest}"
+        self.say(f"{' '.join(cells)}  {progress}")
 
     def end(self, summary: dict[str, Any], folder: Path) -> None:
         seconds = time.monotonic() - self.started

@@ -13,6 +13,7 @@ from .. import __version__
 from ..adaptivity.level import Level
 from ..base.arrays import Floats
 from ..base.errors import Error, notices
+from ..coupled.reporting import Problem
 from ..figures.scene import Scene, scene_of
 from ..io.atomic import replacing, writing
 from ..io.records import STATE, plain
@@ -25,7 +26,8 @@ from ..problem_file.schema import Settings
 from ..runs import folder as files
 from ..runs.folder import FIELDS, FIGURES, HISTORY, SUMMARY, probe_file
 from ..runs.history import History
-from ..runs.summary import FORMAT, history_csv, level_entry, peak_memory_mb
+from ..runs.history_table import column_units, history_csv, stored_units
+from ..runs.summary import FORMAT, level_entry, peak_memory_mb
 
 MAX_SUMMARY_POINTS = 1_000  # a larger probe goes to its CSV only
 _RUNNING_FILES = (STATE, SUMMARY, HISTORY)  # the others show the last level, and are written at the end
@@ -58,6 +60,7 @@ class Results:
             "files": [SUMMARY, HISTORY, *filter(optional.get, optional), *map(probe_file, settings.probes)],
         }
         self._is_root = comm.rank == 0
+        self._column_units: dict[str, str] = {}
         self._outdated: list[str] = []
         self._publishing = threading.Lock()
 
@@ -73,8 +76,10 @@ class Results:
     def add(self, level: Level) -> bool:
         """Record a level, unless it is the one that was resumed from. Tells whether it did. Collective."""
         began, levels = time.perf_counter(), self.summary["levels"]
-        report = plain(level.solution.problem.report(level.solutions))
-        self.summary |= report | {"units": level.solution.problem.units, "dimension": level.mesh.dimension}
+        problem = Problem.of(level.solution)
+        report = plain(problem.report(level.solutions))
+        self._column_units |= column_units(problem.outputs(), report)
+        self.summary |= report | {"units": problem.units, "dimension": level.mesh.dimension}
         if level.index < len(levels):
             return False
         levels = [*levels, level_entry(level) | report]
@@ -92,7 +97,7 @@ class Results:
         """Write the last level's probes, fields and figures. Collective."""
         began = time.perf_counter()
         for name, points in probes.items():
-            values = level.solution.problem.probe(level.solution, points)
+            values = Problem.of(level.solution).probe(level.solution, points)
             on_root(self.comm, partial(self._write_probe, name, points, values))
         if self.output.fields:
             with self._replacing(FIELDS) as path:
@@ -123,6 +128,7 @@ class Results:
         files.require_free(self.folder, self.summary["files"], own)
         self._outdated = [name for name in own if name not in _RUNNING_FILES]
         self._list(own)
+        self._column_units = stored_units(self.folder)
         self._publish()
 
     def _remove_outdated(self) -> None:
@@ -150,7 +156,7 @@ class Results:
             with replacing(self.folder / SUMMARY) as path:
                 path.write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n")
             with replacing(self.folder / HISTORY) as path:
-                path.write_text(history_csv(self.summary["levels"], self.summary["units"]), encoding="utf-8")
+                path.write_text(history_csv(self.summary["levels"], self._column_units), encoding="utf-8")
 
     def _write_probe(self, name: str, points: Floats, values: dict[str, Floats]) -> None:
         target = self.folder / probe_file(name)

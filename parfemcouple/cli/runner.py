@@ -14,7 +14,7 @@ from ..adaptivity.level import Level
 from ..adaptivity.loop import adapt
 from ..base.errors import Error, Stopped, notices
 from ..coupled.assembly import check_data
-from ..coupled.problem import Problem
+from ..coupled.reporting import Problem
 from ..io.records import STATE
 from ..io.state import State, read_state
 from ..io.text import naming

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..adaptivity.loop import adapt
-from ..coupled.problem import Problem
+from ..coupled.reporting import Problem
 from ..data.materials import Isotropic
 from ..io.atomic import writing
 from ..io.meshes.sources import shape

@@ -37,14 +37,14 @@ def run(arguments: argparse.Namespace) -> None:
     on_root(MPI.COMM_WORLD, lambda: require_own_table(folder / TABLE))
 
     def report(outcomes: list[Outcome]) -> None:
-        write_table(folder / TABLE, [_row(outcome) for outcome in outcomes])
+        write_table(folder / TABLE, [_row(outcome, folder) for outcome in outcomes])
         if not arguments.quiet:
             say(f"The table is in {folder / TABLE}")
 
     run_batch(cases, folder, arguments, report)
 
 
-def _row(outcome: Outcome) -> dict[str, Any]:
+def _row(outcome: Outcome, folder: Path) -> dict[str, Any]:
     row = {
         "case": outcome.number,
         "folder": outcome.case.name,
@@ -53,4 +53,4 @@ def _row(outcome: Outcome) -> dict[str, Any]:
     }
     if outcome.status == "failed":
         return row | {"message": " ".join(str(outcome.error).splitlines())}
-    return row | (results_of(outcome.summary) if outcome.summary else {})
+    return row | (results_of(outcome.summary, folder / outcome.case.name) if outcome.summary else {})

@@ -11,10 +11,10 @@ from ..solvers.equations import Data, Equations
 from ..solvers.settings import Method
 from ..solvers.system import System
 from ..spaces.constraints import Floating
-from .problem import Problem
+from .problem import ProblemData
 
 
-def assemble(problem: Problem, method: Method) -> Equations:
+def assemble(problem: ProblemData, method: Method) -> Equations:
     """The mesh keeps the system, so that new data with the same materials reuse it. Collective."""
     laws = tuple(problem.laws[label].key() for label in range(len(problem.mesh.bodies)))
     held = tuple((each.name, isinstance(each.value, Floating)) for each in problem.constraints)
@@ -30,7 +30,7 @@ def assemble(problem: Problem, method: Method) -> Equations:
     return Equations(system, Data(load, jump, constrained.values, _shared_sources(problem, system, load)))
 
 
-def check_data(problem: Problem) -> None:
+def check_data(problem: ProblemData) -> None:
     """Sample the materials and the data as a solve would, so that unusable values show. Collective."""
     comm, boundary = problem.mesh.comm, problem.mesh.boundary
     with agreed(comm):
@@ -40,7 +40,7 @@ def check_data(problem: Problem) -> None:
         _boundary_load(problem, np.arange(comm.rank, len(boundary.facets), comm.size))
 
 
-def warn_if_unproven(problem: Problem, system: System) -> None:
+def warn_if_unproven(problem: ProblemData, system: System) -> None:
     """Once for a problem and all its refinements."""
     coupling = system.blocks.coupling
     if system.stiffness.smallest <= coupling.proven_above and coupling.name not in problem.warned:
@@ -53,7 +53,7 @@ def warn_if_unproven(problem: Problem, system: System) -> None:
         )
 
 
-def _volume_load(problem: Problem) -> Floats:
+def _volume_load(problem: ProblemData) -> Floats:
     """<f, v> + <P, grad v> at the owned nodes."""
     load = np.zeros(problem.mesh.piece.owned_nodes)
     if problem.source_samples is not None:
@@ -63,7 +63,7 @@ def _volume_load(problem: Problem) -> Floats:
     return load
 
 
-def _boundary_load(problem: Problem, rows: Floats) -> Floats:
+def _boundary_load(problem: ProblemData, rows: Floats) -> Floats:
     """These facets' part of <phi0, v>, at all boundary nodes."""
     boundary = problem.mesh.boundary
     rule = quintic_rule(boundary.dimension - 1)
@@ -73,7 +73,7 @@ def _boundary_load(problem: Problem, rows: Floats) -> Floats:
     ).astype(float)
 
 
-def _shared_sources(problem: Problem, system: System, load: Floats) -> Floats:
+def _shared_sources(problem: ProblemData, system: System, load: Floats) -> Floats:
     """Those of the floating constraints; in 2D the fixed ones then balance all other sources."""
     sources = [each.value.source for each in problem.constraints if isinstance(each.value, Floating)]
     if len(sources) < system.unknowns.shared:

@@ -1,9 +1,9 @@
-"""The transmission problem: a mesh, its materials and the data."""
+"""The data of the transmission problem: a mesh, its materials, sources and constraints."""
 
 import copy
 from collections.abc import Callable, Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,45 +11,19 @@ from ..base.arrays import Floats
 from ..base.checks import require_type
 from ..base.errors import InputError
 from ..data.exact import Exact
-from ..data.fields import BoundaryField, ByRegion, Field, per_label
+from ..data.fields import BoundaryField, ByLabel, ByRegion, Field, per_label, snapshot
 from ..data.materials import Law, Linear, as_law
 from ..fem.interior import Interior
-from ..parallel.exchange import gather
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
-from ..spaces.constraints import Constrained, Floating, resolve
+from ..spaces.constraints import Constrained, resolve
 from .interfaces import require_continuous_flux
 
-if TYPE_CHECKING:
-    from .solution import Solution
 
-__all__ = ["Drawing", "Floating", "Problem"]
+class ProblemData:
+    """All that assembly, solvers and estimator know of a problem. Collective.
 
-
-class Drawing(NamedTuple):
-    """What the figure of a solution shows at k points. Labels are plain text, with their units."""
-
-    colours: Floats  # (k,)
-    label: str  # of the colours, such as "|B| (T)"
-    title: str  # says what the lines are
-    contours: Floats | None = None  # (k,) a field whose level lines are drawn
-    lines: Floats | None = None  # (k, d) a vector field whose field lines are drawn
-    logarithmic: bool = False  # for a magnitude that spans decades
-    length_unit: str = ""  # of the points, for the axes
-
-
-class Problem:
-    """-div(A(grad u) - P) = f in the bodies and -Laplace u_ext = 0 outside, where on the boundary
-    u - u_ext = u0 and (A(grad u) - P - grad u_ext) . nu = phi0.
-
-    Data are numbers, formulas such as "sin(pi*x)", or functions of the points x (k, d); `phi0`
-    may take the normals as a second argument. `A` is also a diagonal, a matrix or a law such as
-    `Isotropic`. `A`, `f`, `P` and `phi0` may be dictionaries by region, with the key `...` for all
-    other cells. With `exact`, the data that are not given are derived from it.
-
-    `fixed` maps regions or facet groups to the value of u there, or to `Floating`. In 2D a fixed
-    value makes u_ext bounded: it tends to the constant that leaves no net flux at infinity.
-    Collective.
+    `Problem` describes the arguments, and adds what is reported of a solution.
     """
 
     weighted = False  # whether the indicators measure the error of the field where A < 1
@@ -66,45 +40,120 @@ class Problem:
         fixed: Mapping[Any, Any] | None = None,
     ) -> None:
         require_type("mesh", mesh, Mesh)
-        self.mesh, self.warned = mesh, set[str]()
-        self.constraints = resolve(mesh, fixed)
-        self.laws = self._laws(A)
-        self._given = {"f": f, "P": P, "u0": u0, "phi0": phi0, "exact": exact, "fixed": fixed}
-        self._take_data(**self._given)
+        self.mesh = mesh
+        self.warned: set[str] = set()  # shared with all copies, on refinements and with other data
+        self._take_materials(A)
+        self._given = snapshot({"f": f, "P": P, "u0": u0, "phi0": phi0, "exact": exact, "fixed": fixed})
+        self._take_data(**self._data())
 
-    def _laws(self, A: Any) -> ByRegion[Law]:
-        regions = self.mesh.regions
-        given = per_label("A", A, regions, len(self.mesh.bodies), as_law)
-        needless = {label for each in self.constraints for label in each.region_labels}
-        missing = [label for label, law in enumerate(given) if law is None and label not in needless]
-        if missing and any(given):
-            names = [name for name, labels in regions.members.items() if missing[0] in labels]
-            names.sort(key=lambda name: len(regions.members[name]))
-            place = f'region "{names[0]}" has' if names else "some cells are in no region, and have"
-            raise InputError(
-                f"{place} no material. Give it one, or set one for all other cells "
-                "([interior] in a problem file, the key ... in Python)."
-            )
+    def on(self, mesh: Mesh) -> Self:
+        """The same problem on another mesh. Collective.
+
+        Args:
+            mesh: A refinement of the problem's mesh. Facet groups are matched by name.
+        """
+        require_type("mesh", mesh, Mesh)
+        remedy = "Make a new Problem for it."
+        if mesh.dimension != self.mesh.dimension:
+            raise InputError(f"that mesh has another dimension than the problem's. {remedy}")
+        if mesh.regions != self.mesh.regions or len(mesh.bodies) != len(self.mesh.bodies):
+            raise InputError(f"that mesh has other regions than the problem's. {remedy}")
+        moved = copy.copy(self)
+        moved.mesh = mesh
+        if mesh.facet_groups != self.mesh.facet_groups:
+            moved.constraints = resolve(mesh, self._fixed)
+        moved.release()
+        return moved
+
+    def replace(self, **data: Any) -> Self:
+        """The same mesh and materials with other data. Collective.
+
+        Solving it reuses the operators and the preconditioner.
+
+        Args:
+            data: New values for any of `f`, `P`, `u0`, `phi0`, `exact` and `fixed`.
+        """
+        require_replaceable(data, self._given)
+        changed = copy.copy(self)
+        changed._given = self._given | snapshot(data)
+        changed._take_data(**changed._data())
+        return changed
+
+    def cases(self) -> list[Self]:
+        """The problems that `adapt` solves on each level and refines for, this one first."""
+        return [self]
+
+    def first_warning(self, subject: str) -> bool:
+        """Whether nobody has yet warned of this, for the problem or any of its copies."""
+        is_new = subject not in self.warned
+        self.warned.add(subject)
+        return is_new
+
+    def _take_materials(self, A: Any) -> None:
+        given = per_label("A", A, self.mesh.regions, len(self.mesh.bodies), as_law)
+        bare = [label for label, law in enumerate(given) if law is None]
+        self._bare_labels = bare if any(given) else []
         unit = Linear(1.0)
-        return ByRegion([law or unit for law in given])
+        self.laws = ByRegion([law or unit for law in given])
 
-    def _take_data(self, f: Any, P: Any, u0: Any, phi0: Any, exact: Exact | None, fixed: Any) -> None:
+    def _data(self) -> dict[str, Any]:
+        """The arguments of `_take_data`. A physics translates them from its own terms."""
+        return self._given
+
+    def _take_data(
+        self,
+        f: Any = None,
+        P: Any = None,
+        u0: Any = None,
+        phi0: Any = None,
+        exact: Exact | None = None,
+        fixed: Mapping[Any, Any] | None = None,
+    ) -> None:
+        self.release()
+        self._fixed = fixed
+        self.constraints = resolve(self.mesh, fixed)
+        self._require_materials()
         if exact is not None:
             require_type("exact", exact, Exact)
-        self.exact, self.constraints = exact, resolve(self.mesh, fixed)
+        self.exact = exact
         self.P = self._fields("P", P, (self.mesh.dimension,))
         self.f = self._fields("f", f, (), exact.source if exact else None)
-        self.phi0 = phi0
-        if not isinstance(phi0, BoundaryField):
-            self.phi0 = BoundaryField(self._fields("phi0", phi0, (), exact.flux_jump if exact else None))
-        self.u0 = u0
-        if not isinstance(u0, BoundaryField):
-            jump = exact.jump() if exact and u0 is None else Field("u0", 0.0 if u0 is None else u0)
-            self.u0 = BoundaryField(ByRegion([jump] * len(self.mesh.bodies)))
-        if exact and (f is None or phi0 is None) and len(self.mesh.bodies) > 1:
+        self.phi0 = self._flux_jump(phi0)
+        self.u0 = self._jump(u0)
+        derives_sources = f is None or phi0 is None
+        if exact and derives_sources and len(self.mesh.bodies) > 1:
             held = self.constrained.sides()
             with agreed(self.mesh.comm):
                 require_continuous_flux(self.mesh.piece, self.laws, self.P, exact, held)
+
+    def _require_materials(self) -> None:
+        """Once any cell has a material, all need one, but for those in which u is fixed or floats."""
+        held = {label for each in self.constraints for label in each.region_labels}
+        missing = [label for label in self._bare_labels if label not in held]
+        if not missing:
+            return
+        members = self.mesh.regions.members
+        names = [name for name, labels in members.items() if missing[0] in labels]
+        names.sort(key=lambda name: len(members[name]))
+        place = f'region "{names[0]}" has' if names else "some cells are in no region, and have"
+        raise InputError(
+            f"{place} no material. Give it one, or set one for all other cells "
+            "([interior] in a problem file, the key ... in Python)."
+        )
+
+    def _jump(self, u0: Any) -> BoundaryField:
+        if isinstance(u0, BoundaryField):
+            return u0
+        field = Field("u0", 0.0 if u0 is None else u0)
+        if self.exact and u0 is None:
+            field = self.exact.jump()
+        return BoundaryField(ByRegion([field] * len(self.mesh.bodies)))
+
+    def _flux_jump(self, phi0: Any) -> BoundaryField:
+        if isinstance(phi0, BoundaryField):
+            return phi0
+        derive = self.exact.flux_jump if self.exact else None
+        return BoundaryField(self._fields("phi0", phi0, (), derive))
 
     def _fields(
         self,
@@ -115,38 +164,15 @@ class Problem:
     ) -> ByRegion[Field]:
         """The given data, and elsewhere derived ones or zero."""
         count = len(self.mesh.bodies)
-        fields = per_label(
-            name, given, self.mesh.regions, count, lambda name, value: Field(name, value, shape)
-        )
+        fields = given
+        if not isinstance(given, ByLabel):
+            fields = per_label(name, given, self.mesh.regions, count, partial(Field, shape=shape))
         if derive is None:
-            zero = Field(name, np.zeros(shape) if shape else 0.0, shape)
+            zero = Field(name, np.zeros(shape), shape)
             return ByRegion([field or zero for field in fields])
         materials = [(self.laws[label], self.P[label]) for label in range(count)]
         derived = {material: derive(*material) for material in materials}
         return ByRegion([field or derived[material] for field, material in zip(fields, materials)])
-
-    def on(self, mesh: Mesh) -> Self:
-        """The same problem on a refinement of its mesh."""
-        require_type("mesh", mesh, Mesh)
-        if mesh.dimension != self.mesh.dimension:
-            raise InputError("that mesh has another dimension than the problem's. Make a new Problem for it.")
-        if mesh.regions != self.mesh.regions or len(mesh.bodies) != len(self.mesh.bodies):
-            raise InputError("that mesh has other regions than the problem's. Make a new Problem for it.")
-        moved = copy.copy(self)
-        moved.mesh = mesh
-        moved.release()
-        return moved
-
-    def replace(self, **data: Any) -> Self:
-        """The same mesh and materials with new f, P, u0, phi0, exact or fixed. Collective.
-
-        Solving it reuses the operators and the preconditioner.
-        """
-        require_replaceable(data, self._given)
-        changed = self.on(self.mesh)
-        changed._given = self._given | data
-        changed._take_data(**changed._given)
-        return changed
 
     def release(self) -> None:
         """Forget what was computed on this mesh."""
@@ -170,38 +196,11 @@ class Problem:
     def polarisation_samples(self) -> Floats | None:
         return self.interior.sample(self.P)
 
-    # What a physics changes to speak its own terms. All of these are collective.
 
-    @property
-    def units(self) -> dict[str, str]:
-        """The unit of each result that has one, by its name; that of coordinates is under "points"."""
-        return {}
-
-    def cases(self) -> list["Problem"]:
-        """The problems that `adapt` solves on each level and refines for, this one first."""
-        return [self]
-
-    def probe(self, solution: "Solution", points: Floats) -> dict[str, Floats]:
-        """The fields at some points, by name."""
-        values = solution.evaluate(points)
-        return {"u": values.u, "grad": values.gradient}
-
-    def report(self, solutions: list["Solution"]) -> dict[str, Any]:
-        """Further results of a level, from the solutions of `cases`, for the summary."""
-        if not self.constraints:
-            return {}
-        return {"fixed": {name: {"source": source} for name, source in solutions[0].sources.items()}}
-
-    def drawn(self, solution: "Solution", points: Floats) -> Drawing:
-        """The fields at some points for the figure of the solution."""
-        u = solution(points)
-        return Drawing(u, "u", "Solution and its level lines", contours=u)
-
-    def pictured(self, solution: "Solution") -> tuple[dict[str, Floats], dict[str, Floats]]:
-        """The fields at the nodes and in the cells for a ParaView file, whole on rank 0."""
-        comm = self.mesh.comm
-        gradients = solution.cell_gradients()[: self.mesh.piece.owned_cells]
-        return {"u": gather(comm, solution.u)}, {"gradient": gather(comm, gradients)}
+def require_problem(problem: Any) -> None:
+    """The check of a public function's argument, whose class users know as Problem."""
+    if not isinstance(problem, ProblemData):
+        raise InputError(f"problem must be of type Problem, not {type(problem).__name__}.")
 
 
 def require_replaceable(data: Mapping[str, Any], known: Mapping[str, Any]) -> None:

@@ -22,7 +22,7 @@ from ..solvers.settings import Method
 from ..spaces.constraints import Floating
 from ..spaces.probing import Layers, Values, evaluate
 from .assembly import assemble, warn_if_unproven
-from .problem import Problem
+from .problem import ProblemData, require_problem
 
 
 class Gathered(NamedTuple):
@@ -41,7 +41,7 @@ class Solution:
     source on each fixed or floating part, from the weak residual.
     """
 
-    problem: Problem
+    problem: ProblemData
     method: Method
     u: Floats = field(repr=False)
     phi: Floats = field(repr=False)
@@ -99,7 +99,7 @@ class Solution:
 
 
 def solve(
-    problem: Problem,
+    problem: ProblemData,
     coupling: str = "symmetric",
     *,
     rtol: float = 1e-8,
@@ -114,7 +114,7 @@ def solve(
     `start` is a solution on this mesh, or on the one that it was refined from. The mesh keeps the
     operators and the preconditioner for further solves.
     """
-    require_type("problem", problem, Problem)
+    require_problem(problem)
     if start is not None:
         require_type("start", start, Solution)
     method = Method(coupling, rtol, solver, accuracy, operators, stabilize)
@@ -122,7 +122,7 @@ def solve(
 
 
 def solve_equations(
-    problem: Problem, method: Method, equations: Equations, start: Solution | None
+    problem: ProblemData, method: Method, equations: Equations, start: Solution | None
 ) -> Solution:
     system = equations.system
     run = solve_linear if system.interior.linear else solve_nonlinear
@@ -157,7 +157,7 @@ def _first_guess(mesh: Mesh, equations: Equations, start: Solution | None) -> Fl
     )
 
 
-def _offset(problem: Problem, equations: Equations, x: Floats, phi: Floats) -> float:
+def _offset(problem: ProblemData, equations: Equations, x: Floats, phi: Floats) -> float:
     """The constant to add in 2D, where the system has u_ext = a log(|x| / L) + O(1 / |x|)."""
     system, boundary = equations.system, problem.mesh.boundary
     if boundary.dimension != 2:
@@ -169,7 +169,7 @@ def _offset(problem: Problem, equations: Equations, x: Floats, phi: Floats) -> f
     return float(a * math.log(system.blocks.exterior.length))
 
 
-def _sources(problem: Problem, equations: Equations, x: Floats) -> dict[str, float]:
+def _sources(problem: ProblemData, equations: Equations, x: Floats) -> dict[str, float]:
     if not problem.constraints:
         return {}
     residual, _ = equations.by_node(x)

@@ -173,6 +173,19 @@ class ByRegion(Generic[Value]):
         return [(self.values[which], np.flatnonzero(index == which)) for which in present]
 
 
+class ByLabel(list[Field | None]):
+    """Data that are already spread over the labels of a mesh. None stands for zero."""
+
+
+def snapshot(data: Any) -> Any:
+    """A copy of nested dictionaries, lists and arrays, which the caller may go on to change."""
+    if isinstance(data, Mapping):
+        return {key: snapshot(value) for key, value in data.items()}
+    if type(data) is list:
+        return [snapshot(entry) for entry in data]
+    return data.copy() if isinstance(data, np.ndarray) else data
+
+
 def per_label(
     name: str, given: Any, regions: Groups, count: int, make: Callable[[str, Any], Value]
 ) -> list[Value | None]:

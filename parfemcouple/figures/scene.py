@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.errors import InputError
-from ..coupled.problem import Drawing
+from ..coupled.reporting import Drawing, Problem
 from ..coupled.solution import Solution
 from ..mesh.surface import Boundary
 from ..mesh.triangulation import Triangulation
@@ -37,7 +37,7 @@ def scene_of(solution: Solution, plane: Plane | None = None) -> Scene | None:
     window = Window.around(boundary.points[:, plane.axes], MARGIN, SAMPLES[mesh.dimension])
     points = np.full((np.prod(window.shape), mesh.dimension), plane.position)
     points[:, plane.axes] = np.stack(np.meshgrid(*window.centres()), axis=-1).reshape(-1, 2)
-    drawing = solution.problem.drawn(solution, points)
+    drawing = Problem.of(solution).figure_fields(solution, points)
     return Scene(mesh.whole, boundary, plane, window, drawing) if mesh.whole else None
 
 

@@ -15,7 +15,7 @@ from ..adaptivity.estimator import estimate
 from ..adaptivity.level import Level
 from ..base.checks import require_type
 from ..base.errors import InputError
-from ..coupled.problem import Problem
+from ..coupled.problem import ProblemData, require_problem
 from ..coupled.solution import Solution
 from ..mesh.triangulation import Facets, Groups, Triangulation
 from ..parallel.exchange import gather
@@ -43,12 +43,12 @@ def save(level: Level, path: PathLike) -> None:
     write_state(level, Path(path), {})
 
 
-def load(path: PathLike, problem: Problem) -> Level:
+def load(path: PathLike, problem: ProblemData) -> Level:
     """The level in a state file or an output folder, to evaluate or to pass as `adapt(resume=...)`.
 
     `problem` must be the one that was solved, on any refinement of its mesh. Collective.
     """
-    require_type("problem", problem, Problem)
+    require_problem(problem)
     state = read_state(Path(path), problem.mesh.comm)
     with naming(path):
         stored, given = state.mesh.boundary.measures.sum(), problem.mesh.boundary.measures.sum()
@@ -66,7 +66,7 @@ class State(NamedTuple):
     mesh: Mesh
     arrays: Arrays  # on rank 0
 
-    def level(self, problem: Problem) -> Level:
+    def level(self, problem: ProblemData) -> Level:
         """The stored level, without estimates, for a problem on the stored mesh. Collective."""
         cases, stored = problem.cases(), self.record["solutions"]
         if len(cases) != len(stored):
@@ -74,7 +74,7 @@ class State(NamedTuple):
         solutions = [self._solution(number, case) for number, case in enumerate(cases)]
         return Level(solutions=solutions, **self.record["level"])
 
-    def _solution(self, number: int, problem: Problem) -> Solution:
+    def _solution(self, number: int, problem: ProblemData) -> Solution:
         u, phi, g = (self.arrays.get(f"solutions/{number}/{name}") for name in ("u", "phi", "g"))
         method, values = Method(**self.record["method"]), self.record["solutions"][number]
         return Solution(

@@ -10,6 +10,7 @@ from ..adaptivity.estimator import Estimate
 from ..base.arrays import Floats, Ints
 from ..base.checks import require_type
 from ..base.errors import InputError
+from ..coupled.reporting import Problem
 from ..coupled.solution import Solution
 from ..mesh.triangulation import Triangulation
 from ..parallel.failure import on_root
@@ -24,7 +25,7 @@ def write(solution: Solution, path: str | PathLike[str], estimate: Estimate | No
     mesh, path = solution.mesh, Path(path)
     if path.suffix.lower() != ".vtu":
         raise InputError(f"{path}: solutions are written for ParaView. End the name with .vtu.")
-    at_nodes, in_cells = solution.problem.pictured(solution)
+    at_nodes, in_cells = Problem.of(solution).mesh_fields(solution)
     if estimate is not None:
         in_cells["indicator"] = estimate.gather(root_only=True)
     on_root(mesh.comm, lambda: _write(path, mesh.whole, at_nodes, in_cells))

@@ -1,27 +1,29 @@
-"""What magnetostatics and electrostatics share: units, outside sources, means and forces."""
+"""What magnetostatics and electrostatics share: units, outside sources, and fields with them."""
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.units import METRES, length_unit
-from ..coupled.problem import Problem, require_replaceable
+from ..coupled.problem import require_replaceable
+from ..coupled.reporting import Problem
 from ..coupled.solution import Solution
-from ..data.fields import ByRegion, Sample
+from ..data.fields import Sample, snapshot
 from ..data.materials import Linear
 from ..fem.interior import mean
 from ..parallel.exchange import add_up, gather
 from ..parallel.mesh import Mesh
 from ..spaces.probing import as_points, evaluate
 from .background import Background, FluxJump, PotentialJump
-from .forces import stress_integrals
+from .curves import BHCurve
 from .layers import layers_of
 from .recovery import continuous_labels, recovered_gradients
+from .sections import Section
 
 
 class Whole(NamedTuple):
@@ -40,31 +42,38 @@ class Physical(Problem, ABC):
     """
 
     weighted = True
+    standing_tables: ClassVar[Sequence[str]] = ("regions",)
     background: Background
+    curves: Sequence[BHCurve | None] = ()  # by label
+    sections: Mapping[str, Section | Floats] = {}  # in 2D, the two ends of a line
 
-    def __init__(
-        self, mesh: Mesh, unit: str, A: Mapping[Any, Any], sources: dict[str, Any], held: Iterable[Any] = ()
-    ) -> None:
+    def __init__(self, mesh: Mesh, unit: str, A: Mapping[Any, Any], sources: dict[str, Any]) -> None:
         spelled = length_unit(unit) if isinstance(unit, str) else None
         if spelled is None:
             raise InputError(
                 f"unit must be the mesh's unit of length, one of {', '.join(METRES)}, not {unit!r}."
             )
-        self.unit, self.metres, self.sources = spelled, METRES[spelled], sources
-        super().__init__(mesh, A=A, fixed=dict.fromkeys(held, 0.0))
-        self._take_sources()
+        self.unit = spelled
+        self.metres = METRES[spelled]
+        self.sources = snapshot(sources)
+        super().__init__(mesh, A=A)
 
     @abstractmethod
     def _translate(self, **sources: Any) -> tuple[Background, dict[str, Any]]:
-        """The outside sources, and any of the core's fixed, f and P; the last two by label. Collective."""
+        """The outside sources, and any of the core's fixed, f and P. Collective."""
 
-    def _take_sources(self) -> None:
+    @property
+    @abstractmethod
+    def stress_scale(self) -> float:
+        """Maxwell's stress in pascals is this times p p^T - |p|^2 / 2, for the core's gradient p."""
+
+    @abstractmethod
+    def cell_fields(self, solution: Solution) -> dict[str, Floats]:
+        """The fields in the owned cells, by name and in SI units. Collective."""
+
+    def _data(self) -> dict[str, Any]:
         self.background, data = self._translate(**self.sources)
-        jumps: dict[str, Any] = {"u0": PotentialJump(self.background), "phi0": FluxJump(self.background)}
-        self._take_data(**(dict.fromkeys(self._given) | jumps | {"fixed": data.get("fixed")}))
-        self.f = ByRegion([each or self.f[0] for each in data.get("f", [None] * len(self.f.index))])
-        self.P = ByRegion([each or self.P[0] for each in data.get("P", [None] * len(self.P.index))])
-        self.release()
+        return data | {"u0": PotentialJump(self.background), "phi0": FluxJump(self.background)}
 
     def on(self, mesh: Mesh) -> Self:
         moved = super().on(mesh)
@@ -76,14 +85,17 @@ class Physical(Problem, ABC):
         """The same mesh and materials with other sources, by the constructor's names. Collective.
 
         Solving it reuses the operators and the preconditioner.
+
+        Args:
+            data: The new sources, such as `applied`.
         """
         require_replaceable(data, self.sources)
         changed = copy.copy(self)
-        changed.sources = self.sources | data
-        changed._take_sources()
+        changed.sources = self.sources | snapshot(data)
+        changed._take_data(**changed._data())
         return changed
 
-    def _at(self, solution: Solution, points: Any, smooth: bool = True) -> Whole:
+    def at_points(self, solution: Solution, points: Any, smooth: bool = True) -> Whole:
         """For this problem's own solution. Unless `smooth`, a cell's own gradient will do. Collective."""
         comm, x = self.mesh.comm, as_points(points, self.mesh.dimension)
         u, gradient, labels, domains = evaluate(self.mesh, solution.u, layers_of(solution), x)
@@ -97,13 +109,13 @@ class Physical(Problem, ABC):
             flux[here] = self.laws[label].flux(x[here], gradient[here]) - self.P[label](Sample(x[here]))
         return Whole(u + self.background.uniform(x, domains), gradient, flux, labels)
 
-    def _in_cells(self, solution: Solution) -> tuple[Floats, Floats]:
+    def in_cells(self, solution: Solution) -> tuple[Floats, Floats]:
         """The gradient and the mean flux in the owned cells. Collective."""
         gradients, owned = solution.cell_gradients(), self.mesh.piece.owned_cells
         flux, polarisation = mean(self.interior.flux(gradients)), self.polarisation_samples
         return gradients[:owned], (flux if polarisation is None else flux - mean(polarisation))[:owned]
 
-    def _integrals(self, values: Floats) -> Floats:
+    def label_integrals(self, values: Floats) -> Floats:
         """Over the cells of each label (labels, ...), of values in the owned cells. Collective."""
         piece, count = self.mesh.piece, len(self.mesh.bodies)
         labels, measures = piece.labels[: piece.owned_cells], self.interior.measures[: piece.owned_cells]
@@ -111,52 +123,9 @@ class Physical(Problem, ABC):
         sums = np.column_stack([np.bincount(labels, measures * column, count) for column in columns])
         return add_up(self.mesh.comm, sums.astype(float)).reshape(count, *values.shape[1:])
 
-    def _measures(self) -> Floats:
+    def label_measures(self) -> Floats:
         """Of each label, in the mesh's unit. Collective."""
-        return self._integrals(np.ones(self.mesh.piece.owned_cells))
-
-    def _regions(self, fields: Mapping[str, Floats]) -> dict[str, dict[str, Any]]:
-        """Each region's volume, and its means of fields in the owned cells. Collective."""
-        measures, integrals = self._measures(), {key: self._integrals(each) for key, each in fields.items()}
-        regions = {}
-        for name, members in self.mesh.regions.members.items():
-            if measure := measures[list(members)].sum():
-                means = {key: each[list(members)].sum(axis=0) / measure for key, each in integrals.items()}
-                regions[name] = {"volume": measure * self.metres**self.mesh.dimension, **means}
-        return regions
-
-    def _centroids(self) -> tuple[Floats, Floats]:
-        """Of the bodies (bodies, d), and their measures. Collective."""
-        piece, origin, bodies = self.mesh.piece, self.mesh.boundary.points[0], self.mesh.bodies
-        middles = sum(piece.points[nodes] - origin for nodes in piece.cells[: piece.owned_cells].T)
-        moments = self._integrals(np.asarray(middles) / (piece.dimension + 1))
-        measures = np.bincount(bodies, self._measures())
-        return origin + np.column_stack(
-            [np.bincount(bodies, each) / measures for each in moments.T]
-        ), measures
-
-    def _bodies(self, solution: Solution, pressure: float) -> list[dict[str, Any]]:
-        """Force and torque, where Maxwell's stress is `pressure` (p p^T - |p|^2 / 2). Collective."""
-        mesh, centroids = self.mesh, self._centroids()[0]
-        forces, torques = stress_integrals(solution, self.background, centroids)
-        scale = pressure * self.metres ** (mesh.dimension - 1)
-        return [
-            {
-                "regions": [
-                    name for name, each in mesh.regions.members.items() if body in mesh.bodies[list(each)]
-                ],
-                "centroid": self.metres * centroids[body],
-                "force": scale * forces[body] + 0.0,
-                "torque": scale * self.metres * torques[body] + 0.0,
-            }
-            for body in range(len(centroids))
-        ]
-
-    def _units(self, fixed: Mapping[str, str], per_length: Mapping[str, str]) -> dict[str, str]:
-        """The units of the results, of which some count per metre of depth in 2D."""
-        flat, amounts = self.mesh.dimension == 2, {"force": "N", "torque": "N m", **per_length}
-        shared = {"points": self.unit, "volume": "m^2" if flat else "m^3", "centroid": "m"}
-        return {**shared, **fixed, **{name: unit + "/m" * flat for name, unit in amounts.items()}}
+        return self.label_integrals(np.ones(self.mesh.piece.owned_cells))
 
 
 def by_region(given: Any) -> dict[Any, Any]:
@@ -183,10 +152,3 @@ def linear_material(name: str, value: Any, dimension: int) -> Linear:
         if np.linalg.eigvalsh(tensor + tensor.T)[0] <= 0:
             raise InputError(f"{name} must be above 0, or a positive definite tensor.")
     return law
-
-
-def own_problem(solution: Solution, kind: type[Any]) -> Any:
-    """The problem on the solution's level, with the solution's sources."""
-    if not isinstance(getattr(solution, "problem", None), kind):
-        raise InputError(f"this needs the Solution of a {kind.__name__} problem, such as level.solution.")
-    return solution.problem

@@ -8,7 +8,7 @@ Beside iron these would spoil the cancellation by which it shields, so they are 
 import numpy as np
 
 from ..base.arrays import Floats
-from ..coupled.problem import Problem
+from ..coupled.problem import ProblemData
 from ..coupled.solution import Solution
 from ..elements.quadrature import quintic_rule
 from ..parallel.exchange import gather
@@ -42,7 +42,7 @@ def layers_of(solution: Solution) -> Layers:
     )
 
 
-def _nearly_air(problem: Problem) -> Floats | None:
+def _nearly_air(problem: ProblemData) -> Floats | None:
     """Rows a, f, P for each label, if every body is of one such material and has no cavity."""
     mesh, rows = problem.mesh, []
     nowhere = np.zeros((1, mesh.dimension))

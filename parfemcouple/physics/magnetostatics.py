@@ -5,28 +5,30 @@ In 2D u is the vector potential Az, and they are B and mu0 H turned to the left.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ..base.arrays import Floats
 from ..base.checks import number, vector
-from ..base.errors import InputError, notices
-from ..coupled.problem import Drawing
+from ..base.errors import InputError
+from ..coupled.reporting import Drawing
 from ..coupled.solution import Solution
-from ..data.fields import Field, Sample, per_label
+from ..data.fields import ByLabel, Field, Sample, per_label
 from ..data.materials import Law, Linear
 from ..parallel.exchange import gather
 from ..parallel.mesh import Mesh
 from ..spaces.probing import as_points
 from .background import Background, middle_of, place
-from .base import Physical, by_region, linear_material, own_problem, titled, with_vacuum
+from .base import Physical, by_region, linear_material, titled, with_vacuum
 from .coils import Coil
 from .curves import BHCurve
+from .outputs.bodies import BODY_OUTPUTS
+from .outputs.regions import BeyondTable, MeanB, MeanH, Volume
+from .outputs.sections import SectionFlux
 from .quantities import MU0, lengths
 from .sections import Section
 
-NOTABLE_SHARE = 0.01  # of a region beyond its table; corners always exceed it in a few cells
 _LEFT = np.array([[0.0, 1.0], [-1.0, 0.0]])  # turns rows of vectors by a right angle
 
 
@@ -41,6 +43,8 @@ class Magnetostatics(Physical):
     `sections` names surfaces whose flux `report` gives: two points in 2D, and in 3D the corners
     of a convex polygon or {"center", "axis", "radius"}. Collective.
     """
+
+    output_kinds = (Volume, MeanB, MeanH, BeyondTable, *BODY_OUTPUTS, SectionFlux)
 
     def __init__(
         self,
@@ -88,9 +92,15 @@ class Magnetostatics(Physical):
         background = Background(mesh, -B if d == 3 else B @ _LEFT, middle_of(mesh), placed)
         return background, {"f": self._densities(sources["current"]), "P": self._polarisations(sources["Br"])}
 
-    def _densities(self, current: Any) -> list[Field | None]:
+    def on(self, mesh: Mesh) -> Self:
+        moved = super().on(mesh)
+        if by_region(self.sources["current"]):  # the conductors' areas may differ on that mesh
+            moved.f = moved._fields("f", moved._densities(self.sources["current"]), ())
+        return moved
+
+    def _densities(self, current: Any) -> ByLabel:
         """mu0 Jz times the unit of length, by label."""
-        mesh, measures = self.mesh, self._measures()
+        mesh, measures = self.mesh, self.label_measures()
         totals = per_label(
             "current", current, mesh.regions, len(measures), lambda *each: (each[0], number(*each))
         )
@@ -98,9 +108,9 @@ class Magnetostatics(Physical):
         for name, amperes in filter(None, set(totals)):
             area = measures[[each == (name, amperes) for each in totals]].sum()
             densities[name, amperes] = Field(name, MU0 * amperes / (area * self.metres))
-        return [densities[each] for each in totals]
+        return ByLabel(densities[each] for each in totals)
 
-    def _polarisations(self, Br: Any) -> list[Field | None]:
+    def _polarisations(self, Br: Any) -> ByLabel:
         """P by label, which is Br in 3D and A (-Br_y, Br_x) in 2D."""
         mesh, shape = self.mesh, (self.mesh.dimension,)
         fields = per_label("Br", Br, mesh.regions, len(mesh.bodies), lambda name, Br: Field(name, Br, shape))
@@ -109,83 +119,45 @@ class Magnetostatics(Physical):
                 raise InputError(f"{field.name} is set where bh is, but magnets are linear. Give them mu_r.")
         if mesh.dimension == 2:
             fields = [field and _turned(field, self.laws[label]) for label, field in enumerate(fields)]
-        return fields
+        return ByLabel(fields)
 
     def _fields_of(self, gradient: Floats, flux: Floats) -> dict[str, Floats]:
         if self.mesh.dimension == 3:
             return {"B": 0.0 - flux, "H": 0.0 - gradient / MU0}
         return {"B": gradient @ _LEFT.T, "H": flux @ _LEFT.T / MU0}
 
+    def cell_fields(self, solution: Solution) -> dict[str, Floats]:
+        return self._fields_of(*self.in_cells(solution))
+
     @property
-    def units(self) -> dict[str, str]:
-        fixed = {"B": "T", "H": "A/m", "mean_B": "T", "mean_H": "A/m"}
-        return self._units(fixed | ({"Az": "T m"} if self.mesh.dimension == 2 else {}), {"flux": "Wb"})
+    def stress_scale(self) -> float:
+        """Turning a plane field by a right angle reverses its stress."""
+        return 1 / MU0 if self.mesh.dimension == 3 else -1 / MU0
+
+    @property
+    def probe_units(self) -> dict[str, str]:
+        potential = {"Az": "T m"} if self.mesh.dimension == 2 else {}
+        return {"points": self.unit, "B": "T", "H": "A/m"} | potential
 
     def probe(self, solution: Solution, points: Floats) -> dict[str, Floats]:
         """B in T and H in A/m at points (k, d), and in 2D Az in T m. Collective."""
-        problem, x = own_problem(solution, Magnetostatics), as_points(points, self.mesh.dimension)
+        problem, x = self.of(solution), as_points(points, self.mesh.dimension)
         for placed in problem.background.coils:
             placed.coil.warn_on_wire(x)
-        whole = problem._at(solution, x)
+        whole = problem.at_points(solution, x)
         potential = {"Az": self.metres * whole.u} if self.mesh.dimension == 2 else {}
         return self._fields_of(whole.gradient, whole.flux) | potential
 
-    def report(self, solutions: list[Solution] | Solution) -> dict[str, Any]:
-        """Means by region, force and torque by body, and the flux through each section. Collective."""
-        solution = solutions[0] if isinstance(solutions, list) else solutions
-        return own_problem(solution, Magnetostatics)._report(solution)
-
-    def _report(self, solution: Solution) -> dict[str, Any]:
-        fields = self._fields_of(*self._in_cells(solution))
-        means = {f"mean_{name}": values for name, values in fields.items()}
-        if any(self.curves):
-            ends = np.array([curve.H[-1] if curve else np.inf for curve in self.curves])
-            means["beyond_table"] = 1.0 * (
-                lengths(fields["H"]) > ends[self.mesh.piece.labels[: len(fields["H"])]]
-            )
-        regions = self._regions(means)
-        self._warn_beyond_table(regions)
-        # Turning a plane field by a right angle reverses its stress.
-        report = {
-            "regions": regions,
-            "bodies": self._bodies(solution, (-1) ** (self.mesh.dimension + 1) / MU0),
-        }
-        fluxes = {
-            name: {"flux": self._flux(solution, each, fields["B"])} for name, each in self.sections.items()
-        }
-        return report | ({"sections": fluxes} if fluxes else {})
-
-    def _warn_beyond_table(self, regions: dict[str, dict[str, Any]]) -> None:
-        for name, region in regions.items():
-            if region.get("beyond_table", 0) > NOTABLE_SHARE and (key := f"bh {name}") not in self.warned:
-                self.warned.add(key)
-                notices.warning(
-                    '%.0f%% of region "%s" is beyond the end of its B-H table, where B rises with mu0 only. '
-                    "Extend the table if it ends before saturation.",
-                    *(100 * region["beyond_table"], name),
-                )
-
-    def _flux(self, solution: Solution, section: Section | Floats, B: Floats) -> float:
-        if not isinstance(section, Section):
-            start, end = self._at(solution, section, smooth=False).u
-            return float(self.metres * (start - end))
-
-        def in_air(x: Floats) -> Floats:
-            whole = self._at(solution, x, smooth=False)
-            return -whole.flux * (whole.labels < 0)[:, None]
-
-        return self.metres**2 * section.flux(self.mesh, B, in_air)
-
-    def drawn(self, solution: Solution, points: Floats) -> Drawing:
-        whole = own_problem(solution, Magnetostatics)._at(solution, points)
+    def figure_fields(self, solution: Solution, points: Floats) -> Drawing:
+        whole = self.of(solution).at_points(solution, points)
         B = self._fields_of(whole.gradient, whole.flux)["B"]
         lines = {"contours": whole.u} if self.mesh.dimension == 2 else {"lines": B}
         title = "Flux density and field lines"
         return Drawing(lengths(B), "|B| (T)", title, logarithmic=True, length_unit=self.unit, **lines)
 
-    def pictured(self, solution: Solution) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        problem, comm = own_problem(solution, Magnetostatics), self.mesh.comm
-        fields = self._fields_of(*problem._in_cells(solution))
+    def mesh_fields(self, solution: Solution) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        problem, comm = self.of(solution), self.mesh.comm
+        fields = problem.cell_fields(solution)
         H, labels = lengths(fields["H"]), solution.mesh.piece.labels[: len(fields["H"])]
         fields["saturation"] = np.zeros(len(H))
         for label, curve in enumerate(self.curves):

@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..base.arrays import Floats, Ints, Mask
-from ..coupled.problem import Problem
+from ..coupled.problem import ProblemData
 from ..coupled.solution import Solution
 from ..mesh.location import locate
 from ..parallel.exchange import add_up
 
 
-def continuous_labels(problem: Problem) -> Mask:
+def continuous_labels(problem: ProblemData) -> Mask:
     """Where the field cannot jump: it may with a formula's material, and across an inner electrode."""
     mesh = problem.mesh
     sides = [4 * each.cells.astype(np.int64) + each.sides for each in (mesh.tagged, mesh.boundary)]

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from msgspec import Meta, field
 
 from ..base.errors import InputError
-from ..coupled.problem import Problem
+from ..coupled.reporting import Problem
 from ..data.exact import Exact
 from ..data.expressions import Expression, define
 from ..data.materials import Isotropic

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from ..base.errors import InputError, notices
-from ..coupled.problem import Problem
+from ..coupled.reporting import Problem
 from ..io.records import flattened
 from ..io.text import PathLike, naming, read_text
 from ..parallel.mesh import Mesh

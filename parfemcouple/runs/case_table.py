@@ -3,32 +3,41 @@
 import contextlib
 import csv
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError
 from ..io.atomic import replacing, writing
-from ..io.records import flattened
-from .summary import column_title
+from ..io.records import flattened, with_unit
+from .history_table import stored_units
 
 FIRST_COLUMNS = ("case", "folder")
 MAX_TABLE_POINTS = 10  # a larger probe stays in the case's own folder
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
-def results_of(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """A run's last level and its small probes under dotted keys with units, and its time on all levels."""
+def results_of(summary: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The last level of the run in a folder, its time on all levels, and its small probes, by title."""
     levels = summary["levels"]
-    last = {key: value for key, value in levels[-1].items() if key != "seconds"} if levels else {}
-    probes = {
-        name: {field: values for field, values in probe.items() if field != "points"}
-        for name, probe in summary.get("probes", {}).items()
-        if len(probe["points"]) <= MAX_TABLE_POINTS
-    }
+    last = dict(levels[-1]) if levels else {}
+    last.pop("seconds", None)
     seconds = sum(sum(level["seconds"].values()) for level in levels)
-    results = {"stopped_by": summary["stopped_by"], **last, "seconds": seconds, "probes": probes}
-    return {column_title(key, summary["units"]): value for key, value in flattened(results)}
+    results = {"stopped_by": summary["stopped_by"], **last, "seconds": seconds}
+    units = stored_units(folder)
+    row = {with_unit(key, units.get(key)): value for key, value in flattened(results)}
+    return row | dict(_probe_columns(summary))
+
+
+def _probe_columns(summary: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, probe in summary.get("probes", {}).items():
+        fields = dict(probe)
+        if len(fields.pop("points")) > MAX_TABLE_POINTS:
+            continue
+        for field, values in fields.items():
+            unit = summary["units"].get(field)
+            for key, value in flattened(values, f"probes.{name}.{field}"):
+                yield with_unit(key, unit), value
 
 
 def require_own_table(path: Path) -> None:

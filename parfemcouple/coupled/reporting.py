@@ -1,0 +1,109 @@
+"""A problem that also presents its solutions: as outputs, at probes, in figures and for ParaView."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, Self
+
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..parallel.exchange import gather
+from .outputs import FixedSource, Output, Solved, nested
+from .problem import ProblemData
+from .solution import Solution
+
+
+class Drawing(NamedTuple):
+    """What the figure of a solution shows at k points. Labels are plain text, with their units."""
+
+    colours: Floats  # (k,)
+    label: str  # of the colours, such as "|B| (T)"
+    title: str  # says what the lines are
+    contours: Floats | None = None  # (k,) a field whose level lines are drawn
+    lines: Floats | None = None  # (k, d) a vector field whose field lines are drawn
+    logarithmic: bool = False  # for a magnitude that spans decades
+    length_unit: str = ""  # of the points, for the axes
+
+
+class Problem(ProblemData):
+    """The transmission problem between some bodies and the unbounded space around them.
+
+    In the bodies -div(A(grad u) - P) = f, and outside -Laplace u_ext = 0. On the boundary
+    u - u_ext = u0 and (A(grad u) - P - grad u_ext) . nu = phi0.
+
+    Data are numbers, formulas such as "sin(pi*x)", or functions of the points x (k, d). `A`, `f`,
+    `P` and `phi0` may be dictionaries by region, with the key `...` for all other cells. Collective.
+
+    Args:
+        mesh: The bodies.
+        A: The material: a number, a diagonal, a matrix, or a law such as `Isotropic`. By default 1.
+        f: The source in the bodies.
+        P: The polarisation, a vector.
+        u0: The jump of u across the boundary.
+        phi0: The jump of the normal flux. A function may take the normals as a second argument.
+        exact: A known solution, from which the data that are not given are derived.
+        fixed: Maps regions or facet groups to the value of u there, or to `Floating`. In 2D a fixed
+            value makes u_ext bounded: it tends to the constant that leaves no net flux at infinity.
+    """
+
+    # A physics overrides what follows, to speak in its own terms.
+    output_kinds: ClassVar[Sequence[type[Output[Any]]]] = (FixedSource,)
+    standing_tables: ClassVar[Sequence[str]] = ()  # are in every report, even with nothing in them
+
+    @classmethod
+    def of(cls, solution: Solution) -> Self:
+        """The problem that was solved, on the solution's mesh and with its sources."""
+        problem = getattr(solution, "problem", None)
+        if not isinstance(problem, cls):
+            kind = "Problem" if cls is Problem else f"{cls.__name__} problem"
+            raise InputError(f"this needs the Solution of a {kind}, such as level.solution.")
+        return problem
+
+    def outputs(self) -> list[Output[Any]]:
+        """All that `report` gives, in its order."""
+        return [kind(self, item) for kind in self.output_kinds for item in kind.items(self)]
+
+    def report(self, solutions: list[Solution] | Solution) -> dict[str, Any]:
+        """The results of a level, nested as in summary.json. Collective.
+
+        Args:
+            solutions: The solution, or `level.solutions`, on any refinement of the mesh. Given
+                only the first, the columns of a capacitance matrix are solved for here.
+        """
+        solutions = solutions if isinstance(solutions, list) else [solutions]
+        problem = self.of(solutions[0])
+        report = nested(problem.outputs(), Solved(problem, solutions))
+        for table in self.standing_tables:
+            report.setdefault(table, {})
+        return report
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each probed field and of each kind of output; "points" has that of coordinates."""
+        of_outputs = {kind.quantity: kind.unit_in(self) for kind in self.output_kinds}
+        units = self.probe_units | of_outputs
+        return {name: unit for name, unit in units.items() if unit}
+
+    @property
+    def probe_units(self) -> dict[str, str]:
+        """The units of the fields that `probe` gives, and of its "points"."""
+        return {}
+
+    def probe(self, solution: Solution, points: Floats) -> dict[str, Floats]:
+        """The fields `u` and `grad` at some points. Collective.
+
+        Args:
+            solution: A solution on any refinement of the mesh.
+            points: An array (k, d), the same on all ranks.
+        """
+        values = solution.evaluate(points)
+        return {"u": values.u, "grad": values.gradient}
+
+    def figure_fields(self, solution: Solution, points: Floats) -> Drawing:
+        """The fields at some points, for the figure of the solution. Collective."""
+        u = solution(points)
+        return Drawing(u, "u", "Solution and its level lines", contours=u)
+
+    def mesh_fields(self, solution: Solution) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        """The fields at the nodes and in the cells, for ParaView. They are whole on rank 0. Collective."""
+        mesh = solution.mesh
+        gradients = solution.cell_gradients()[: mesh.piece.owned_cells]
+        return {"u": gather(mesh.comm, solution.u)}, {"gradient": gather(mesh.comm, gradients)}

@@ -1,0 +1,1 @@
+"""What the physics report. Each file holds outputs that share their work."""

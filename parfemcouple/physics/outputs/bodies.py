@@ -1,0 +1,116 @@
+"""The regions and the centroid of each connected body, and the force and torque on it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...coupled.outputs import Headline, Solved, shared
+from ..base import Physical
+from ..forces import stress_integrals
+from .base import PhysicalOutput
+from .regions import label_measures
+
+
+class Loads(NamedTuple):
+    """On each body, in SI units."""
+
+    forces: Floats  # (bodies, d)
+    torques: Floats  # (bodies, 3), or (bodies,) in 2D
+
+
+@shared
+def body_measures(solved: Solved[Physical]) -> Floats:
+    """(bodies,) in the mesh's unit."""
+    return np.bincount(solved.problem.mesh.bodies, label_measures(solved))
+
+
+@shared
+def body_centroids(solved: Solved[Physical]) -> Floats:
+    """(bodies, d) in the mesh's unit."""
+    mesh = solved.problem.mesh
+    piece = mesh.piece
+    origin = mesh.boundary.points[0]  # near the mesh, so that map coordinates cost no digits
+    cells = piece.cells[: piece.owned_cells]
+    corner_sums = sum(piece.points[nodes] - origin for nodes in cells.T)
+    cell_centroids = np.asarray(corner_sums) / (mesh.dimension + 1)
+    label_moments = solved.problem.label_integrals(cell_centroids)
+    moments = np.column_stack([np.bincount(mesh.bodies, column) for column in label_moments.T])
+    return origin + moments / body_measures(solved)[:, None]
+
+
+@shared
+def _loads(solved: Solved[Physical]) -> Loads:
+    problem = solved.problem
+    forces, torques = stress_integrals(solved.solution, problem.background, body_centroids(solved))
+    newtons = problem.stress_scale * problem.metres ** (problem.mesh.dimension - 1)
+    # Adding 0.0 turns -0.0 into 0.0.
+    return Loads(newtons * forces + 0.0, newtons * problem.metres * torques + 0.0)
+
+
+@shared
+def _region_names(solved: Solved[Physical]) -> dict[int, list[str]]:
+    mesh = solved.problem.mesh
+    names: dict[int, list[str]] = {}
+    for name, labels in mesh.regions.members.items():
+        for body in set(mesh.bodies[list(labels)].tolist()):
+            names.setdefault(body, []).append(name)
+    return names
+
+
+class BodyOutput(PhysicalOutput[Physical]):
+    """One for each connected body."""
+
+    table = ("bodies",)
+
+    @classmethod
+    def items(cls, problem: Physical) -> range:
+        return range(problem.mesh.bodies.max() + 1)
+
+
+class BodyRegions(BodyOutput):
+    """The names of the regions that have cells in the body."""
+
+    quantity = "regions"
+
+    def value(self, solved: Solved[Physical]) -> list[str]:
+        return _region_names(solved).get(self.item, [])
+
+
+class Centroid(BodyOutput):
+    quantity = "centroid"
+    si_unit = "m"
+
+    def value(self, solved: Solved[Physical]) -> Floats:
+        return solved.problem.metres * body_centroids(solved)[self.item]
+
+
+class Force(BodyOutput):
+    quantity = "force"
+    si_unit = "N"
+    per_depth = True
+
+    @classmethod
+    def headline_in(cls, problem: Physical) -> Headline | None:
+        """A lone body in a uniform field feels no force, so its column would show rounding."""
+        if problem.mesh.bodies.any() or problem.background.coils:
+            return Headline("force", 4, lambda force: math.hypot(*force))
+        return None
+
+    def value(self, solved: Solved[Physical]) -> Floats:
+        return _loads(solved).forces[self.item]
+
+
+class Torque(BodyOutput):
+    """About the body's centroid."""
+
+    quantity = "torque"
+    si_unit = "N m"
+    per_depth = True
+
+    def value(self, solved: Solved[Physical]) -> Floats:
+        return _loads(solved).torques[self.item]
+
+
+BODY_OUTPUTS = (BodyRegions, Centroid, Force, Torque)

@@ -1,0 +1,98 @@
+"""The Maxwell matrix of all electrodes, and what is left of it while some of them float."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from ...base.arrays import Floats, Mask
+from ...coupled.outputs import Headline, Solved, shared
+from ...coupled.solution import solve
+from ...spaces.constraints import Floating
+from .base import PhysicalOutput
+from .electrodes import WithElectrodes, voltages
+
+
+@shared
+def _maxwell_matrix(solved: Solved[WithElectrodes]) -> Floats:
+    """A column holds the charges with one electrode at 1 V. Cases that were not given are solved."""
+    problem = solved.problem
+    options = asdict(solved.solution.method)
+    solutions = solved.solutions[1:] or [solve(case, **options) for case in problem.cases()[1:]]
+    columns = [problem.charges(solution) for solution in solutions]
+    driven = problem.own_column()
+    if driven is not None:
+        column = problem.charges(solved.solution) / voltages(solved)[driven]
+        columns.insert(problem.electrodes.index(driven), column)
+    return np.column_stack(columns)
+
+
+def _floating(problem: WithElectrodes) -> Mask:
+    return np.array([isinstance(each.value, Floating) for each in problem.constraints])
+
+
+class MatrixOutput(PhysicalOutput[WithElectrodes]):
+    """Present if the matrix is wanted."""
+
+    table = ("capacitance",)
+
+    @classmethod
+    def items(cls, problem: WithElectrodes) -> list[None]:
+        return [None] if problem.capacitance else []
+
+
+class MatrixNames(MatrixOutput):
+    quantity = "names"
+
+    def value(self, solved: Solved[WithElectrodes]) -> list[str]:
+        return solved.problem.electrodes
+
+
+class Matrix(MatrixOutput):
+    quantity = "matrix"
+    si_unit = "F"
+    per_depth = True
+
+    @classmethod
+    def headline_in(cls, problem: WithElectrodes) -> Headline:
+        return Headline("capacitance", 6, lambda matrix: matrix[0][0])
+
+    def value(self, solved: Solved[WithElectrodes]) -> Floats:
+        return _maxwell_matrix(solved)
+
+
+class ReducedOutput(PhysicalOutput[WithElectrodes]):
+    """Present if the matrix is wanted, and some electrodes float while others do not."""
+
+    table = ("capacitance", "reduced")
+
+    @classmethod
+    def items(cls, problem: WithElectrodes) -> list[None]:
+        floating = _floating(problem)
+        is_mixed = floating.any() and not floating.all()
+        return [None] if problem.capacitance and is_mixed else []
+
+
+class ReducedNames(ReducedOutput):
+    quantity = "names"
+
+    def value(self, solved: Solved[WithElectrodes]) -> list[str]:
+        problem = solved.problem
+        return [name for name, floats in zip(problem.electrodes, _floating(problem)) if not floats]
+
+
+class ReducedMatrix(ReducedOutput):
+    """The Schur complement that eliminates the floating electrodes."""
+
+    quantity = "matrix"
+    si_unit = "F"
+    per_depth = True
+
+    def value(self, solved: Solved[WithElectrodes]) -> Floats:
+        matrix = _maxwell_matrix(solved)
+        floating = _floating(solved.problem)
+        driven = ~floating
+        induced = np.linalg.solve(matrix[floating][:, floating], matrix[floating][:, driven])
+        return matrix[driven][:, driven] - matrix[driven][:, floating] @ induced
+
+
+CAPACITANCE_OUTPUTS = (MatrixNames, Matrix, ReducedNames, ReducedMatrix)

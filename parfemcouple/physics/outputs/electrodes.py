@@ -1,0 +1,83 @@
+"""The voltage and the charge of each electrode."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...coupled.outputs import Solved, shared
+from ...coupled.solution import Solution
+from ...data.fields import Field
+from ...parallel.exchange import add_up
+from ..base import Physical
+from .base import PhysicalOutput
+
+
+class WithElectrodes(Physical):
+    """What the electric outputs need of a physics. Its constraints are the electrodes."""
+
+    capacitance: bool  # whether the matrix is wanted
+    voltage_shift: float  # V - u
+
+    @property
+    @abstractmethod
+    def coulombs(self) -> float:
+        """The charge of a unit source of the core."""
+
+    @abstractmethod
+    def own_column(self) -> str | None:
+        """The electrode whose column of the matrix this problem gives itself, being the only source."""
+
+    @property
+    def electrodes(self) -> list[str]:
+        """Their names."""
+        return [constraint.name for constraint in self.constraints]
+
+    def charges(self, solution: Solution) -> Floats:
+        """Of the electrodes, in the solution of any of the cases."""
+        return self.coulombs * np.array([solution.sources[name] for name in self.electrodes])
+
+
+@shared
+def voltages(solved: Solved[WithElectrodes]) -> dict[str, float]:
+    """By electrode: the given voltage, or else the mean over its nodes."""
+    problem = solved.problem
+    bins = problem.constrained.owners + 1  # the free nodes go to bin 0
+    count = len(problem.constraints) + 1
+    own_sums = [np.bincount(bins, solved.solution.u, count), np.bincount(bins, minlength=count)]
+    totals, nodes = add_up(problem.mesh.comm, np.array(own_sums, dtype=float))[:, 1:]
+    means = totals / np.maximum(nodes, 1) + problem.voltage_shift
+    found = dict(zip(problem.electrodes, means))
+    for constraint in problem.constraints:
+        if isinstance(constraint.value, Field) and constraint.value.constant is not None:
+            found[constraint.name] = np.float64(constraint.value.constant)
+    return found
+
+
+class ElectrodeOutput(PhysicalOutput[WithElectrodes]):
+    """One for each electrode."""
+
+    table = ("electrodes",)
+
+    @classmethod
+    def items(cls, problem: WithElectrodes) -> list[str]:
+        return problem.electrodes
+
+
+class Voltage(ElectrodeOutput):
+    quantity = "voltage"
+    si_unit = "V"
+
+    def value(self, solved: Solved[WithElectrodes]) -> float:
+        return voltages(solved)[self.item]
+
+
+class Charge(ElectrodeOutput):
+    """From the weak residual."""
+
+    quantity = "charge"
+    si_unit = "C"
+    per_depth = True
+
+    def value(self, solved: Solved[WithElectrodes]) -> float:
+        return solved.problem.coulombs * solved.solution.sources[self.item]

@@ -1,0 +1,32 @@
+"""The electrostatic energy."""
+
+import numpy as np
+
+from ...coupled.outputs import Solved
+from ...parallel.exchange import total
+from .base import PhysicalOutput
+from .electrodes import WithElectrodes, voltages
+
+
+class Energy(PhysicalOutput[WithElectrodes]):
+    """Half the sum of charge times voltage. In an applied field it has no finite value."""
+
+    quantity = "energy"
+    si_unit = "J"
+    per_depth = True
+
+    def value(self, solved: Solved[WithElectrodes]) -> float | None:
+        problem = solved.problem
+        if problem.background.present:
+            return None
+        volts = np.array(list(voltages(solved).values()))
+        on_electrodes = volts @ problem.charges(solved.solution)
+        return (on_electrodes + _of_space_charge(solved)) / 2
+
+
+def _of_space_charge(solved: Solved[WithElectrodes]) -> float:
+    """The integral of the charge density times V."""
+    problem = solved.problem
+    samples = problem.source_samples
+    own = 0.0 if samples is None else problem.interior.weak_source(samples) @ solved.solution.u
+    return problem.coulombs * total(problem.mesh.comm, own)
