@@ -136,7 +136,7 @@ def test_new_sources_and_all_columns_reuse_the_operators_and_the_preconditioner(
     matrix = problem.report(pfc.solve(problem))["capacitance"]["matrix"]
     again = pfc.solve(problem.replace(voltage={"drive": 0, "sense": 0, "target": 4}))
     assert problem.report(again)["electrodes"]["drive"]["charge"] == close(4 * matrix[0, 2], 1e-6)
-    assert sorted(built, key=str) == [Exterior, System]
+    assert sorted(built, key=lambda kind: kind.__name__) == [Exterior, System]
 
 
 @pytest.mark.mpi
