@@ -22,12 +22,14 @@ HDF5_VERSIONS = ("v110", "v110")
 def write_archive(path: Path, record: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
     """Write atomically and durably."""
     text = json.dumps({**record, "arrays": sorted(arrays)}).encode()
+    datasets = {"record": np.frombuffer(text, np.uint8), **arrays}
     # HDF5 cannot close a file cleanly on a full disk, so it writes to memory.
     image = io.BytesIO()
     with h5py.File(image, "w", libver=HDF5_VERSIONS) as file:
         file.attrs["parfemcouple_format"] = FORMAT
-        for name, array in {"record": np.frombuffer(text, np.uint8), **arrays}.items():
-            file.create_dataset(name, data=array).attrs["crc32"] = _checksum(array)
+        for name, array in datasets.items():
+            dataset = file.create_dataset(name, data=array)
+            dataset.attrs["crc32"] = _checksum(array)
     with replacing(path, durable=True) as partial:
         partial.write_bytes(image.getbuffer())
 
@@ -43,9 +45,15 @@ def read_archive(path: Path, with_arrays: bool = True) -> tuple[dict[str, Any], 
         ) from None
     try:
         with stream, h5py.File(stream, "r") as file:
-            _check_format(int(file.attrs["parfemcouple_format"]), path)
-            record = json.loads(_checked(file["record"]).tobytes())
-            return record, {name: _checked(file[name]) for name in record["arrays"] if with_arrays}
+            version = int(file.attrs["parfemcouple_format"])
+            _check_format(version, path)
+            text = _checked(file["record"]).tobytes()
+            record = json.loads(text)
+            arrays = {}
+            if with_arrays:
+                for name in record["arrays"]:
+                    arrays[name] = _checked(file[name])
+            return record, arrays
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
@@ -64,7 +72,8 @@ def _check_format(version: int, path: Path) -> None:
 
 
 def _checksum(array: NDArray[Any]) -> int:
-    return zlib.crc32(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+    flat = np.ascontiguousarray(array).reshape(-1)
+    return zlib.crc32(flat.view(np.uint8).data)
 
 
 def _checked(dataset: h5py.Dataset) -> NDArray[Any]:

@@ -10,7 +10,8 @@ STATE = "state.h5"  # the checkpoint in an output folder
 
 def plain(value: Any) -> Any:
     """As JSON holds it: arrays become lists, and what is not finite becomes None."""
-    return msgspec.json.decode(msgspec.json.encode(value, enc_hook=lambda array: array.tolist()))
+    text = msgspec.json.encode(value, enc_hook=lambda array: array.tolist())
+    return msgspec.json.decode(text)
 
 
 def with_unit(title: str, unit: str | None) -> str:
@@ -22,5 +23,7 @@ def flattened(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
     if not isinstance(value, dict | list):
         yield key, value
         return
-    for name, item in value.items() if isinstance(value, dict) else enumerate(value):
-        yield from flattened(item, f"{key}.{name}" if key else str(name))
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    prefix = f"{key}." if key else ""
+    for name, item in items:
+        yield from flattened(item, prefix + str(name))

@@ -38,7 +38,8 @@ def reading(path: PathLike) -> Iterator[None]:
     """Put the file's name before every refusal, warning and note from inside."""
 
     def add_name(record: logging.LogRecord) -> bool:
-        record.msg, record.args = f"{os.fspath(path)}: {record.getMessage()}", ()
+        record.msg = f"{os.fspath(path)}: {record.getMessage()}"
+        record.args = ()
         return True
 
     notices.filters.insert(0, add_name)  # before any filter that compares messages
@@ -84,11 +85,16 @@ def decode(content: bytes) -> str:
         text = "\0"
     if "\0" in text:
         raise InputError("this is not plain text, or it is damaged. Save it as text, such as CSV in UTF-8.")
-    return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    return text.lstrip("\ufeff")
 
 
 def marked_encoding(content: bytes) -> str | None:
-    return next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    for mark, name in BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return name
+    return None
 
 
 def _unmarked_encoding(content: bytes) -> str:
