@@ -9,6 +9,7 @@ cases.py probes 48                        a million points in and around the cub
 import argparse
 import collections
 import contextlib
+import dataclasses
 import json
 import resource
 import time
@@ -18,6 +19,7 @@ import numpy as np
 import parfemcouple as pfc
 from parfemcouple.adaptivity import loop as adaptive
 from parfemcouple.adaptivity import marking
+from parfemcouple.coupled.discretisation import Discretisation
 from parfemcouple.data.expressions import Expression, define
 from parfemcouple.mesh.shapes import make_shape
 from parfemcouple.parallel import mesh as distributed
@@ -103,7 +105,7 @@ def refine_towards(shape, u_ext, size, options, result):
     with timed(result, "seconds"):
         for level in pfc.adapt(problem, options.coupling, mode=options.mode, max_cells=size):
             phases.update(level.seconds)
-    solution = pfc.Solution(**vars(level.solution) | {"problem": known.on(level.mesh)})
+    solution = dataclasses.replace(level.solution, discrete=Discretisation(known.on(level.mesh)))
     result.update(cells=level.cells, facets=level.boundary_facets, levels=level.index + 1, phases=phases)
     result.update(error=solution.error_h1(), **({"balance": balance(level.mesh)} if options.balance else {}))
 

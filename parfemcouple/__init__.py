@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from .adaptivity.marking import Marks, mark, refine
     from .base.errors import Error, InputError, SolverError, Stopped
     from .coupled.reporting import Problem
-    from .coupled.solution import Solution, solve
+    from .coupled.solution import Solution
+    from .coupled.solving import solve
     from .data.exact import Exact
     from .data.materials import Isotropic, Linear, Nonlinear
     from .io.meshes.sources import read_mesh, shape
@@ -54,7 +55,8 @@ _MODULES = {
     "physics.magnetostatics": ["Magnetostatics"],
     "coupled.reporting": ["Problem"],
     "spaces.constraints": ["Floating"],
-    "coupled.solution": ["Solution", "solve"],
+    "coupled.solution": ["Solution"],
+    "coupled.solving": ["solve"],
     "solvers.operators": ["BoundaryOperators", "boundary_operators"],
 }
 

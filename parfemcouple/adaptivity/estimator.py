@@ -1,23 +1,23 @@
 """The residual error estimators of the three couplings."""
 
-import itertools
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Floats
 from ..base.checks import require_type
-from ..coupled.problem import ProblemData
 from ..coupled.solution import Solution
-from ..elements.quadrature import Rule, quadratic_rule
-from ..fem.interior import mean
-from ..fem.residuals import divergence, squared_jumps
-from ..parallel import exchange, stopping
+from ..fem.interior import Interior
+from ..parallel import exchange
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
-from ..solvers.couplings import COUPLINGS
 from ..spaces.exterior import Exterior, exterior_of
+from .boundary_residuals import boundary_residuals
+from .oscillation import fixed_oscillation, jump_oscillation
+
+_VANISHING = 1e-280  # a squared gradient below this cannot be divided by
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,134 +47,120 @@ class Estimate:
     @property
     def relative(self) -> float:
         """The total over the norm; 1 if the solution vanishes and the estimator does not."""
-        return self.total / self.norm if self.norm else float(self.total > 0)
+        if not self.norm:
+            return float(self.total > 0)
+        return self.total / self.norm
 
     def gather(self, root_only: bool = False) -> Floats:
         """One indicator for each cell of the whole mesh, not squared. Collective.
 
-        A facet's indicator is shared between its cells. With `root_only` other ranks get none.
+        A facet's indicator is shared between its cells.
+
+        Args:
+            root_only: Whether the ranks other than 0 get an empty array.
         """
-        comm, whole = self.mesh.comm, self.mesh.whole
-        squares, sides = exchange.gather(comm, self.in_cells), exchange.gather(comm, self.on_sides) / 2
-        if whole:
+        comm = self.mesh.comm
+        squares = exchange.gather(comm, self.in_cells)
+        halves = exchange.gather(comm, self.on_sides) / 2
+        if self.mesh.whole:
             count = len(squares)
-            squares = (
-                squares
-                + sides.sum(axis=1)
-                + np.bincount(whole.neighbours.clip(0).ravel(), sides.ravel(), count)
-            )
+            across = self.mesh.whole.neighbours.clip(0)
+            squares = squares + halves.sum(axis=1)
+            squares += np.bincount(across.ravel(), halves.ravel(), count)
             squares += np.bincount(self.mesh.boundary.cells, self.on_boundary, count)
-        return np.sqrt(squares) if root_only else comm.bcast(np.sqrt(squares))
+        indicators = np.sqrt(squares)
+        return indicators if root_only else comm.bcast(indicators)
+
+
+class _Volume(NamedTuple):
+    """One rank's part of the terms inside the bodies."""
+
+    flux: Floats  # samples of A(grad U) - P
+    in_cells: Floats
+    on_sides: Floats
+    energy: float
 
 
 def estimate(solution: Solution) -> Estimate:
-    """The residual estimator of the solution's coupling. Collective."""
+    """The residual estimator of the solution's coupling. Collective.
+
+    Args:
+        solution: What `solve` gave, or a level's.
+    """
     require_type("solution", solution, Solution)
-    problem, mesh = solution.problem, solution.mesh
-    comm, interior, owned = mesh.comm, problem.interior, mesh.piece.owned_cells
-    exterior = exterior_of(mesh, solution.method.accuracy, solution.method.operators)
-    constrained, gradients = problem.constrained, solution.cell_gradients()
-    with agreed(comm):
-        response = interior.flux(gradients)
-        flux = response if problem.polarisation_samples is None else response - problem.polarisation_samples
-        vertex_flux = interior.at_vertices(flux)
-        in_cells, on_sides = _element_terms(problem, vertex_flux), squared_jumps(mesh.piece, vertex_flux)
-        if problem.weighted:
-            coefficient = np.minimum(_secant(problem, gradients, mean(response)), 1)
-            in_cells /= coefficient[:owned] ** 2
-            on_sides /= np.maximum(coefficient[:owned, None], coefficient[mesh.piece.neighbours.clip(0)]) ** 2
-            pair = (mean(flux) / coefficient[:, None],) * 2
-        else:
-            pair = mean(response), gradients
-    flux_terms, trace_terms, oscillations = _boundary_terms(solution, exterior, vertex_flux).T
-    if problem.constraints:  # the residual there is the constraint's reaction, not an error
-        in_cells[constrained.labels[mesh.piece.labels[:owned]]] = 0
-        on_sides[constrained.sides()] = 0
+    discrete = solution.discrete
+    method = solution.method
+    mesh = solution.mesh
+    exterior = exterior_of(mesh, method.accuracy, method.operators, discrete.space.order)
+    gradients = solution.gradient_samples()
+    with agreed(mesh.comm):
+        volume = _volume_terms(solution, gradients)
+        of_fixed = fixed_oscillation(discrete)
+        own_oscillation = jump_oscillation(discrete, exterior.rows)
+    of_jump = exterior.whole(own_oscillation)
+    flux_terms, trace_terms = boundary_residuals(solution, exterior, volume.flux)
+
+    if discrete.problem.constraints:  # the residual there is the constraint's reaction, not an error
+        constrained = discrete.constrained
+        volume.in_cells[constrained.cells()] = 0
+        volume.on_sides[constrained.sides()] = 0
         flux_terms[constrained.boundary_facets()] = 0
-    energy = np.einsum("ki,ki->k", pair[0][:owned], pair[1][:owned]) @ interior.measures[:owned]
-    energy += _exterior_energy(solution, exterior)
-    sums = exchange.add_up(comm, np.array([in_cells.sum(), on_sides.sum(), energy]))
-    parts = np.sqrt([sums[0], sums[1], flux_terms.sum(), trace_terms.sum(), oscillations.sum(), abs(sums[2])])
-    element, jump, flux_part, trace, oscillation, norm = map(float, parts)
-    on_boundary = flux_terms + trace_terms + oscillations
-    return Estimate(element, jump, flux_part, trace, oscillation, norm, mesh, in_cells, on_sides, on_boundary)
 
-
-def _element_terms(problem: ProblemData, vertex_flux: Floats) -> Floats:
-    """h_T^2 ||f + div flux||^2 on the owned cells."""
-    piece, source = problem.mesh.piece, problem.source_samples
-    residual = divergence(piece, vertex_flux)[:, None]
-    if source is None and vertex_flux.shape[1] == 1:
-        return residual[:, 0]
-    if source is not None:
-        residual = residual + source[: piece.owned_cells]
-    measures = problem.interior.measures[: piece.owned_cells]
-    return (
-        measures ** (1 + 2 / piece.dimension) * np.einsum("kq,kq->k", residual, residual) / residual.shape[1]
+    energy = volume.energy + _exterior_energy(solution, exterior)
+    own_sums = [volume.in_cells.sum(), volume.on_sides.sum(), of_fixed.sum(), energy]
+    element, jump, fixed, energy = exchange.add_up(mesh.comm, np.array(own_sums))
+    return Estimate(
+        element=math.sqrt(element),
+        jump=math.sqrt(jump),
+        flux=math.sqrt(flux_terms.sum()),
+        trace=math.sqrt(trace_terms.sum()),
+        oscillation=math.sqrt(of_jump.sum() + fixed),
+        norm=math.sqrt(abs(energy)),
+        mesh=mesh,
+        in_cells=volume.in_cells + of_fixed,
+        on_sides=volume.on_sides,
+        on_boundary=flux_terms + trace_terms + of_jump,
     )
 
 
-def _secant(problem: ProblemData, gradients: Floats, response: Floats) -> Floats:
-    """A(p) . p / |p|^2 in each cell, or the smallest eigenvalue of the tangent where p = 0."""
-    squares = np.einsum("ki,ki->k", gradients, gradients)
-    tangent = problem.interior.tangent()
-    at_rest = problem.interior.eigenvalues(tangent)[tangent.rows, 0]
-    return np.divide(np.einsum("ki,ki->k", response, gradients), squares, out=at_rest, where=squares > 1e-280)
+def _volume_terms(solution: Solution, gradients: Floats) -> _Volume:
+    """Weighted indicators measure the error of the field, which is the flux over a where a < 1."""
+    discrete = solution.discrete
+    interior = discrete.interior
+    response = interior.flux(gradients)
+    flux = response if discrete.polarisation is None else response - discrete.polarisation
+    in_cells, on_sides = interior.residuals(flux, discrete.source)
+    if not discrete.problem.weighted:
+        energy = interior.inner(interior.resolved(response), gradients)
+        return _Volume(flux, in_cells, on_sides, energy)
+
+    piece = interior.piece
+    coefficients = np.minimum(_secant(interior, gradients, response), 1)
+    own = coefficients[: piece.owned_cells]
+    across = coefficients[piece.neighbours.clip(0)]
+    in_cells /= own**2
+    on_sides /= np.maximum(own[:, None], across) ** 2
+    field = interior.resolved(flux) / coefficients[:, None, None]
+    return _Volume(flux, in_cells, on_sides, interior.inner(field, field))
+
+
+def _secant(interior: Interior, gradients: Floats, response: Floats) -> Floats:
+    """The mean A(p) . p over the mean |p|^2 in each cell, or the tangent's least eigenvalue where p = 0."""
+    work = interior.mean(np.einsum("kqx,kqx->kq", interior.resolved(response), gradients))
+    squares = interior.mean(np.einsum("kqx,kqx->kq", gradients, gradients))
+    tangent = interior.tangent()
+    at_rest = interior.eigenvalues(tangent)[tangent.rows, 0]
+    if at_rest.ndim > 1:
+        at_rest = interior.mean(at_rest)
+    return np.divide(work, squares, out=at_rest, where=squares > _VANISHING)
 
 
 def _exterior_energy(solution: Solution, exterior: Exterior) -> float:
     """This rank's part of <V Phi, Phi>, and of <W g, g> if the indicators are weighted."""
-    phi, g = solution.phi, solution.g
-    energy = exterior.apply(phi, None, False)[0] @ phi[exterior.rows]
+    phi = solution.phi
+    single, _ = exterior.apply(phi, None, False)
+    energy = single @ phi[exterior.flux_rows]
     if solution.problem.weighted:
-        energy += exterior.apply(np.zeros_like(phi), g, True)[1] @ g / exterior.comm.size
+        _, hypersingular = exterior.apply(np.zeros_like(phi), solution.g, True)
+        energy += hypersingular @ solution.g / exterior.comm.size
     return float(energy)
-
-
-def _boundary_terms(solution: Solution, exterior: Exterior, vertex_flux: Floats) -> Floats:
-    """The squared flux, trace and oscillation indicators (facets, 3), each rank computing its rows.
-
-    The residuals are log-singular at the facets' edges, so their norms depend on the rule:
-    it is two-point Gauss on segments, and the three-point rule on triangles.
-    """
-    problem, boundary, rows = solution.problem, solution.mesh.boundary, exterior.rows
-    coupling, rule = COUPLINGS[solution.method.coupling], quadratic_rule(boundary.dimension - 1)
-    layers, normals = solution.layers(), boundary.normals[rows, None]
-    stopping.poll(exterior.comm)
-    gradient = exterior.gradient(layers.single, layers.double, rule.barycentric)
-    normal = (gradient * normals).sum(axis=2)
-    inner_flux = _normal_flux(solution.mesh, vertex_flux)[rows] @ rule.barycentric.T
-    with agreed(exterior.comm):
-        phi0, oscillation = problem.phi0.on_facets(boundary, rows, rule), _oscillation(problem, rows, rule)
-    flux = phi0 - inner_flux + coupling.exterior_flux(solution.phi[rows, None], normal)
-    trace = coupling.trace_residual(
-        boundary.gradient(solution.g)[rows, None], gradient - normal[..., None] * normals
-    )
-    squares = np.stack([flux**2, (trace**2).sum(axis=2), (oscillation**2).sum(axis=2)], axis=1)
-    return exterior.whole((boundary.sizes * boundary.measures)[rows, None] * (squares @ rule.weights))
-
-
-def _normal_flux(mesh: Mesh, vertex_flux: Floats) -> Floats:
-    """flux . nu at the vertices of all boundary facets, from the ranks that own their cells."""
-    piece, boundary = mesh.piece, mesh.boundary
-    facets, cells = piece.own_cells(boundary.cells)
-    normal = np.einsum("kvx,kx->kv", vertex_flux[cells], boundary.normals[facets])
-    if normal.shape[1] > 1:
-        numbers = np.concatenate([piece.first_node + np.arange(piece.owned_nodes), piece.ghost_nodes])
-        same = boundary.nodes[boundary.facets[facets], None] == numbers[piece.cells[cells, None]]
-        normal = np.einsum("kjv,kv->kj", same, normal)
-    values = np.zeros(boundary.facets.shape)
-    values[facets] = normal
-    return exchange.add_up(mesh.comm, values)
-
-
-def _oscillation(problem: ProblemData, rows: Floats, rule: Rule) -> Floats:
-    """grad (u0 - U0) as (rows, q, d), with the quadratic interpolant standing in for u0."""
-    boundary = problem.mesh.boundary
-    a, b = np.array(list(itertools.combinations(range(boundary.dimension), 2))).T
-    vertices, nodal = np.eye(boundary.dimension), problem.u0.at_nodes(boundary)[boundary.facets[rows]]
-    middles = Rule((vertices[a] + vertices[b]) / 2, np.full(len(a), 1 / len(a)))
-    bulges = problem.u0.on_facets(boundary, rows, middles) - (nodal[:, a] + nodal[:, b]) / 2
-    # The bubble of the edge (a, b) is 4 hat_a hat_b.
-    slopes = 4 * (rule.barycentric[:, a, None] * vertices[b] + rule.barycentric[:, b, None] * vertices[a])
-    return np.tensordot(bulges, slopes, (1, 1)) @ boundary.hat_gradients[rows]

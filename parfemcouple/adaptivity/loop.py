@@ -8,8 +8,10 @@ from functools import partial
 from ..base.checks import require_type
 from ..base.errors import notices
 from ..coupled.assembly import assemble
+from ..coupled.discretisation import Discretisation
 from ..coupled.problem import ProblemData, require_problem
-from ..coupled.solution import Solution, solve_equations
+from ..coupled.solution import Solution
+from ..coupled.solving import solve_equations
 from ..mesh.bisection.refinement import Refinement, at_resolution
 from ..parallel import stopping
 from ..parallel.failure import from_root
@@ -81,7 +83,7 @@ def _levels(problem: ProblemData, method: Method, plan: Plan, resume: Level | No
         with clock("distribute"):
             stopping.poll(problem.mesh.comm)
             for solution in solutions:
-                solution.problem.release()
+                solution.discrete.release()
             problem = problem.on(problem.mesh.child(refinement))
 
 
@@ -91,9 +93,10 @@ def _solve_cases(
     solutions = []
     for case, start in itertools.zip_longest(problem.cases(), starts):
         with clock("assemble"):
-            equations = assemble(case, method)
+            discrete = Discretisation(case)
+            equations = assemble(discrete, method)
         with clock("solve"):
-            solutions.append(solve_equations(case, method, equations, start))
+            solutions.append(solve_equations(discrete, method, equations, start))
     return solutions
 
 

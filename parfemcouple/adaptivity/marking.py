@@ -12,14 +12,21 @@ from ..mesh.bisection.refinement import Refinement, bisect, bisect_uniformly
 from ..parallel.exchange import add_up, gather
 from ..parallel.failure import on_root
 from ..parallel.mesh import Mesh
+from ..parallel.runtime import Comm
 from .estimator import Estimate
 
 NEAR_TIE = 1e-3
+_WHOLE_CELL = -1  # in place of a side
 _BIN_SHIFT = 49  # a float's leading bits sort it into one of eight bins an octave
 
 
 class Marks(NamedTuple):
-    """What to split, numbered like `mesh.gather()`. `refine` reads rank 0's arrays."""
+    """What to split, numbered like `mesh.gather()`. `refine` reads rank 0's arrays.
+
+    Args:
+        cells: The numbers of cells.
+        facets: Rows of a cell and the local vertex opposite one of its facets.
+    """
 
     cells: Ints  # (k,)
     facets: Ints  # (j, 2) a cell, and the local vertex opposite the facet
@@ -34,14 +41,17 @@ def doerfler(indicators: Floats, goal: float) -> Mask:
     if not len(indicators):
         return np.zeros(0, bool)
     ranked = np.sort(indicators)[::-1]
-    last = min(int(np.searchsorted(np.cumsum(ranked), goal * (1 - 1e-9))), len(ranked) - 1)
-    return indicators >= ranked[last] * (1 - NEAR_TIE)
+    needed = int(np.searchsorted(np.cumsum(ranked), goal * (1 - 1e-9)))
+    smallest = ranked[min(needed, len(ranked) - 1)]
+    return indicators >= smallest * (1 - NEAR_TIE)
 
 
 def mark(estimates: Estimate | list[Estimate], theta: float = 0.25) -> Marks:
     """The fewest cells and facets that carry `theta` of the squared estimator. Collective.
 
-    Several estimates on one mesh are added, each relative to its solution's norm.
+    Args:
+        estimates: One, or several on one mesh, which are added, each relative to its solution's norm.
+        theta: The share, above 0 and at most 1.
     """
     require_between("theta", theta, 0, 1)
     estimates = estimates if isinstance(estimates, list | tuple) else [estimates]
@@ -55,38 +65,54 @@ def mark(estimates: Estimate | list[Estimate], theta: float = 0.25) -> Marks:
 def mark_on_root(estimates: list[Estimate], theta: float) -> Marks:
     """Like `mark`, but the ranks other than 0 get empty arrays. Collective."""
     mesh = estimates[0].mesh
-    comm, piece, boundary = mesh.comm, mesh.piece, mesh.boundary
-    in_cells, on_sides, on_boundary = (
-        _combine(estimates, name) for name in ("in_cells", "on_sides", "on_boundary")
-    )
+    piece = mesh.piece
+    boundary = mesh.boundary
     own_facets, _ = piece.own_cells(boundary.cells)
-    indicators = in_cells, on_sides.reshape(-1), on_boundary[own_facets]
+    in_cells = _combine(estimates, "in_cells")
+    on_sides = _combine(estimates, "on_sides").reshape(-1)
+    on_boundary = _combine(estimates, "on_boundary")[own_facets]
 
     # Rank 0 gets only the indicators that a histogram cannot rule out.
+    goal, cutoff = _goal_and_cutoff(mesh.comm, [in_cells, on_sides, on_boundary], theta)
+    cells = np.flatnonzero(in_cells > cutoff)
+    sides = np.flatnonzero(on_sides > cutoff)
+    facets = np.flatnonzero(on_boundary > cutoff)
+    candidates = np.concatenate([in_cells[cells], on_sides[sides], on_boundary[facets]])
+
+    cells_of_sides, sides = np.divmod(sides, piece.dimension + 1)
+    facets = own_facets[facets]
+    places = [
+        np.column_stack([piece.first_cell + cells, np.full(len(cells), _WHOLE_CELL)]),
+        np.column_stack([piece.first_cell + cells_of_sides, sides]),
+        np.column_stack([boundary.cells[facets], boundary.sides[facets]]),
+    ]
+    all_places = gather(mesh.comm, np.concatenate(places).astype(np.int32))
+    marked = all_places[doerfler(gather(mesh.comm, candidates), goal)]
+    marked_cells, marked_sides = marked.T
+    whole_cell = marked_sides == _WHOLE_CELL
+    return Marks(marked_cells[whole_cell], marked[~whole_cell])
+
+
+def _goal_and_cutoff(comm: Comm, indicators: list[Floats], theta: float) -> tuple[float, float]:
+    """The share `theta` of all indicators' sum, and a value below which none is marked. Collective."""
     histogram = np.zeros(1 << (63 - _BIN_SHIFT))
     for values in indicators:
         _add_to_bins(values, values.view(np.int64), histogram)
-    from_top = np.cumsum(add_up(comm, histogram)[::-1])
+    add_up(comm, histogram)
+    from_top = np.cumsum(histogram[::-1])
     goal = theta * from_top[-1]
     lowest_bin = len(from_top) - 1 - np.searchsorted(from_top, goal)
-    cutoff = (np.int64(lowest_bin) << _BIN_SHIFT).view(np.float64) * (1 - 2 * NEAR_TIE)
-    cells, sides, facets = chosen = [np.flatnonzero(values > cutoff) for values in indicators]
-    corners, facets = piece.dimension + 1, own_facets[facets]
-    places = np.concatenate(
-        [
-            np.column_stack([piece.first_cell + cells, np.full(len(cells), -1)]),
-            np.column_stack([piece.first_cell + sides // corners, sides % corners]),
-            np.column_stack([boundary.cells[facets], boundary.sides[facets]]),
-        ]
-    )
-    candidates = gather(comm, np.concatenate([values[which] for values, which in zip(indicators, chosen)]))
-    marked = gather(comm, places.astype(np.int32))[doerfler(candidates, goal)]
-    whole_cell = marked[:, 1] < 0
-    return Marks(marked[whole_cell, 0], marked[~whole_cell])
+    lower_edge = (np.int64(lowest_bin) << _BIN_SHIFT).view(np.float64)
+    return goal, float(lower_edge) * (1 - 2 * NEAR_TIE)
 
 
 def refine(mesh: Mesh, marks: Marks | None = None) -> Mesh:
-    """Split what is marked, and what keeps the mesh conforming; without marks, everything. Collective."""
+    """A new mesh, in which what is marked is split, and whatever keeps it conforming. Collective.
+
+    Args:
+        mesh: The mesh, which stays as it is.
+        marks: What `mark` gave, or marks of your own. Without any, every cell is split.
+    """
     require_type("mesh", mesh, Mesh)
     return mesh.child(bisected(mesh, marks))
 
@@ -125,11 +151,14 @@ def _numbers(name: str, given: Any, stops: int | tuple[int, int]) -> Ints:
 def _combine(estimates: list[Estimate], name: str) -> Floats:
     if len(estimates) == 1:
         return getattr(estimates[0], name)
-    return np.sum([getattr(each, name) / (each.norm or each.total or 1) ** 2 for each in estimates], axis=0)
+    scales = [each.norm or each.total or 1 for each in estimates]
+    parts = [getattr(each, name) / scale**2 for each, scale in zip(estimates, scales)]
+    return np.sum(parts, axis=0)
 
 
 @kernel
 def _add_to_bins(values: Floats, bits: Ints, histogram: Floats) -> None:
+    """Adds each value to the bin of `histogram` that its leading bits name."""
     for index in range(len(values)):
         if values[index] > 0:
             histogram[bits[index] >> _BIN_SHIFT] += values[index]

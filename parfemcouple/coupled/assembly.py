@@ -1,81 +1,108 @@
-"""From a problem to its equations."""
+"""From a problem on a space to its equations."""
+
+from collections.abc import Hashable
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Ints
 from ..base.errors import notices
-from ..elements.quadrature import quintic_rule
+from ..elements.quadrature import exact_rule, quintic_rule
 from ..parallel.exchange import add_up, total
 from ..parallel.failure import agreed
 from ..solvers.equations import Data, Equations
 from ..solvers.settings import Method
 from ..solvers.system import System
 from ..spaces.constraints import Floating
+from ..spaces.exterior import exterior_of
+from .discretisation import Discretisation
 from .problem import ProblemData
 
 
-def assemble(problem: ProblemData, method: Method) -> Equations:
+def assemble(discrete: Discretisation, method: Method) -> Equations:
     """The mesh keeps the system, so that new data with the same materials reuse it. Collective."""
-    laws = tuple(problem.laws[label].key() for label in range(len(problem.mesh.bodies)))
-    held = tuple((each.name, isinstance(each.value, Floating)) for each in problem.constraints)
-    key = laws, held, method.coupling, method.solver, method.accuracy, method.operators, method.stabilize
-    constrained = problem.constrained
-    system = problem.mesh.keep(
-        "system", key, lambda: System(problem.mesh, problem.interior, constrained, method)
-    )
-    with agreed(system.comm):
-        load, on_boundary = _volume_load(problem), _boundary_load(problem, system.blocks.exterior.rows)
-        jump = problem.u0.at_nodes(problem.mesh.boundary)
-    load[system.blocks.in_piece] += add_up(system.comm, on_boundary)[system.blocks.on_boundary]
-    return Equations(system, Data(load, jump, constrained.values, _shared_sources(problem, system, load)))
+    problem = discrete.problem
+    space = discrete.space
+
+    def new_system() -> System:
+        exterior = exterior_of(problem.mesh, method.accuracy, method.operators, space.order)
+        return System(space, exterior, discrete.interior, discrete.constrained, method)
+
+    system = problem.mesh.keep("system", _system_key(discrete, method), new_system)
+    blocks = system.blocks
+    with agreed(space.comm):
+        load = _volume_load(discrete)
+        on_boundary = _boundary_load(discrete, blocks.exterior.rows)
+        jump = problem.u0.at_nodes(space.boundary)
+    add_up(space.comm, on_boundary)
+    load[blocks.in_piece] += on_boundary[blocks.on_boundary]
+    shared = _shared_sources(problem, system, load)
+    return Equations(system, Data(load, jump, discrete.constrained.values, shared))
 
 
 def check_data(problem: ProblemData) -> None:
     """Sample the materials and the data as a solve would, so that unusable values show. Collective."""
-    comm, boundary = problem.mesh.comm, problem.mesh.boundary
+    discrete = Discretisation(problem)
+    comm = discrete.space.comm
+    boundary = discrete.space.boundary
+    own_facets = np.arange(comm.rank, len(boundary.facets), comm.size)
     with agreed(comm):
-        _volume_load(problem)
-        problem.interior.eigenvalues(problem.interior.tangent())
+        _volume_load(discrete)
+        discrete.interior.eigenvalues(discrete.interior.tangent())
         problem.u0.at_nodes(boundary)
-        _boundary_load(problem, np.arange(comm.rank, len(boundary.facets), comm.size))
+        _boundary_load(discrete, own_facets)
 
 
 def warn_if_unproven(problem: ProblemData, system: System) -> None:
     """Once for a problem and all its refinements."""
     coupling = system.blocks.coupling
-    if system.stiffness.smallest <= coupling.proven_above and coupling.name not in problem.warned:
-        problem.warned.add(coupling.name)
+    smallest = system.stiffness.smallest
+    if smallest <= coupling.proven_above and problem.first_warning(coupling.name):
         notices.warning(
             "the theory of the %s coupling needs c_ell > 1/4, but A has the eigenvalue %.3g. "
             'It usually works all the same; coupling = "symmetric" is proven for every c_ell.',
             coupling.name,
-            system.stiffness.smallest,
+            smallest,
         )
 
 
-def _volume_load(problem: ProblemData) -> Floats:
+def _system_key(discrete: Discretisation, method: Method) -> Hashable:
+    """All that the matrix and its preconditioner depend on."""
+    problem = discrete.problem
+    labels = range(len(problem.mesh.bodies))
+    laws = tuple(problem.laws[label].key() for label in labels)
+    held = tuple((each.name, isinstance(each.value, Floating)) for each in problem.constraints)
+    operators = method.accuracy, method.operators, discrete.space.order
+    return laws, held, operators, method.coupling, method.solver, method.stabilize
+
+
+def _volume_load(discrete: Discretisation) -> Floats:
     """<f, v> + <P, grad v> at the owned nodes."""
-    load = np.zeros(problem.mesh.piece.owned_nodes)
-    if problem.source_samples is not None:
-        load += problem.interior.weak_source(problem.source_samples)
-    if problem.polarisation_samples is not None:
-        load += problem.interior.weak_flux(problem.polarisation_samples)
+    load = np.zeros(discrete.space.piece.owned_nodes)
+    if discrete.source is not None:
+        load += discrete.interior.weak_source(discrete.source)
+    if discrete.polarisation is not None:
+        load += discrete.interior.weak_flux(discrete.polarisation)
     return load
 
 
-def _boundary_load(problem: ProblemData, rows: Floats) -> Floats:
+def _boundary_load(discrete: Discretisation, facets: Ints) -> Floats:
     """These facets' part of <phi0, v>, at all boundary nodes."""
-    boundary = problem.mesh.boundary
-    rule = quintic_rule(boundary.dimension - 1)
-    weighted = problem.phi0.on_facets(boundary, rows, rule) * rule.weights * boundary.measures[rows, None]
-    return np.bincount(
-        boundary.facets[rows].ravel(), (weighted @ rule.barycentric).ravel(), len(boundary.nodes)
-    ).astype(float)
+    boundary = discrete.space.boundary
+    if boundary.degree == 1:
+        rule = quintic_rule(boundary.dimension - 1)
+    else:
+        rule = exact_rule(boundary.dimension - 1, 2 * boundary.degree + 3)
+    phi0 = discrete.problem.phi0.on_facets(boundary, facets, rule)
+    moments = boundary.measure(facets, rule).moments(phi0)
+    nodes = boundary.facets[facets]
+    return np.bincount(nodes.ravel(), moments.ravel(), len(boundary.nodes)).astype(float)
 
 
 def _shared_sources(problem: ProblemData, system: System, load: Floats) -> Floats:
     """Those of the floating constraints; in 2D the fixed ones then balance all other sources."""
-    sources = [each.value.source for each in problem.constraints if isinstance(each.value, Floating)]
+    values = [each.value for each in problem.constraints]
+    sources = [value.source for value in values if isinstance(value, Floating)]
     if len(sources) < system.unknowns.shared:
-        sources.append(-sum(sources) - total(system.comm, load.sum()))
+        others = sum(sources) + total(system.comm, load.sum())
+        sources.append(-others)
     return np.array(sources, dtype=float)

@@ -2,21 +2,20 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from ..base.arrays import Floats
 from ..base.checks import require_type
 from ..base.errors import InputError
 from ..data.exact import Exact
 from ..data.fields import BoundaryField, ByLabel, ByRegion, Field, per_label, snapshot
 from ..data.materials import Law, Linear, as_law
-from ..fem.interior import Interior
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from ..spaces.constraints import Constrained, resolve
+from ..spaces.space import space_of
 from .interfaces import require_continuous_flux
 
 
@@ -62,7 +61,6 @@ class ProblemData:
         moved.mesh = mesh
         if mesh.facet_groups != self.mesh.facet_groups:
             moved.constraints = resolve(mesh, self._fixed)
-        moved.release()
         return moved
 
     def replace(self, **data: Any) -> Self:
@@ -109,7 +107,6 @@ class ProblemData:
         exact: Exact | None = None,
         fixed: Mapping[Any, Any] | None = None,
     ) -> None:
-        self.release()
         self._fixed = fixed
         self.constraints = resolve(self.mesh, fixed)
         self._require_materials()
@@ -122,7 +119,7 @@ class ProblemData:
         self.u0 = self._jump(u0)
         derives_sources = f is None or phi0 is None
         if exact and derives_sources and len(self.mesh.bodies) > 1:
-            held = self.constrained.sides()
+            held = Constrained(space_of(self.mesh), self.constraints).sides()
             with agreed(self.mesh.comm):
                 require_continuous_flux(self.mesh.piece, self.laws, self.P, exact, held)
 
@@ -173,28 +170,6 @@ class ProblemData:
         materials = [(self.laws[label], self.P[label]) for label in range(count)]
         derived = {material: derive(*material) for material in materials}
         return ByRegion([field or derived[material] for field, material in zip(fields, materials)])
-
-    def release(self) -> None:
-        """Forget what was computed on this mesh."""
-        for name in ("interior", "constrained", "source_samples", "polarisation_samples"):
-            self.__dict__.pop(name, None)
-
-    @cached_property
-    def interior(self) -> Interior:
-        return Interior(self.mesh.piece, self.laws)
-
-    @cached_property
-    def constrained(self) -> Constrained:
-        """Collective on first use."""
-        return Constrained(self.mesh, self.constraints)
-
-    @cached_property
-    def source_samples(self) -> Floats | None:
-        return self.interior.sample(self.f)
-
-    @cached_property
-    def polarisation_samples(self) -> Floats | None:
-        return self.interior.sample(self.P)
 
 
 def require_problem(problem: Any) -> None:

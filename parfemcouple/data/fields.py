@@ -153,6 +153,10 @@ class Derived(Field):
         return self._value(sample)
 
 
+class Spread(Field):
+    """A uniform density whose integral over its cells is `constant`, whatever their measure comes to."""
+
+
 class ByRegion(Generic[Value]):
     """One of a few `values` for each label of a mesh."""
 
@@ -224,7 +228,9 @@ class BoundaryField:
         count = len(rule.weights)
         values = np.empty((len(facets), count))
         for field, which in self.fields.split(boundary.labels[facets]):
-            x = rule.points(boundary.corners[facets[which]]).reshape(-1, boundary.dimension)
-            normal = np.repeat(boundary.normals[facets[which]], count, axis=0)
-            values[which] = field(Sample(x, normal)).reshape(-1, count)
+            measure = boundary.measure(facets[which], rule)
+            normals = np.broadcast_to(measure.normals, measure.x.shape)
+            rows = (-1, boundary.dimension)
+            sample = Sample(measure.x.reshape(rows), normals.reshape(rows))
+            values[which] = field(sample).reshape(-1, count)
         return values

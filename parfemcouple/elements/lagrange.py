@@ -64,6 +64,16 @@ class Lagrange:
         """The numbers of the nodes that have these rows (..., dimension + 1) in `indices`."""
         return (indices[..., None, :] == self.indices).all(axis=-1).argmax(axis=-1)
 
+    def nodes_on(self, facets: Ints) -> Ints:
+        """The nodes (k, facet's nodes) of facets that are given by this element's vertices (k, dimension).
+
+        They are in the order of the facet's own element.
+        """
+        own = lagrange(self.dimension - 1, self.degree)
+        embeddings = np.eye(self.dimension + 1, dtype=int)[facets]
+        distinct, inverse = np.unique(embeddings, axis=0, return_inverse=True)
+        return self.nodes_at(own.indices @ distinct)[inverse.ravel()]
+
     def _factors(self, barycentric: Floats) -> tuple[Floats, Floats]:
         """Each basis function is a product with one factor for each barycentric coordinate t.
 

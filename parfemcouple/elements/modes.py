@@ -27,6 +27,11 @@ class Modes:
         """The number of modes."""
         return len(self.nodal)
 
+    @property
+    def nodes(self) -> Floats:
+        """The points (modes, dimension + 1) that the rows of `nodal` belong to."""
+        return lagrange(self.dimension, self.degree).barycentric
+
     def values(self, barycentric: Floats) -> Floats:
         """The modes (..., modes) at some points."""
         return lagrange(self.dimension, self.degree).values(barycentric) @ self.nodal

@@ -1,1 +1,1 @@
-"""Kernels for piecewise linear finite elements. Nothing here knows of MPI."""
+"""Finite element integrals on one rank's cells. Nothing here knows of MPI."""

@@ -1,4 +1,4 @@
-"""The volume part of the residual estimator.
+"""The volume part of the residual estimator at order 1.
 
 The flux is given as (m, 1, d) if it is constant in each cell, or else as the (m, d + 1, d) vertex
 values of its affine interpolant in each cell.
@@ -31,35 +31,51 @@ def squared_jumps(piece: Piece, flux: Floats) -> Floats:
 
 @kernel(fastmath=True)
 def _divergence(points: Floats, cells: Ints, axes: Axes, flux: Floats, result: Floats) -> None:
+    """Adds each cell's divergence to `result`."""
     hats = new_hats(axes)
     for cell in range(len(result)):
         hat_gradients(points, cells, cell, axes, hats)
         for vertex in range(1, len(axes) + 1):
             for axis in range(len(axes)):
-                result[cell] += (flux[cell, vertex, axis] - flux[cell, 0, axis]) * hats[vertex, axis]
+                rise = flux[cell, vertex, axis] - flux[cell, 0, axis]
+                result[cell] += rise * hats[vertex, axis]
 
 
 @kernel(fastmath=True)
 def _jumps(points: Floats, cells: Ints, neighbours: Ints, axes: Axes, flux: Floats, result: Floats) -> None:
-    """The side opposite a vertex has |E| nu = -d |T| grad hat."""
+    """Writes `result`. The side opposite a vertex has |E| nu = -d |T| grad hat."""
     hats = new_hats(axes)
-    d = len(axes)
+    dimension = len(axes)
     for cell in range(len(neighbours)):
-        scale = d * hat_gradients(points, cells, cell, axes, hats)
-        for side in range(d + 1):
+        scale = dimension * hat_gradients(points, cells, cell, axes, hats)
+        for side in range(dimension + 1):
             other = max(neighbours[cell, side], cell)  # a cell has no jump against itself
             if flux.shape[1] == 1:
-                jump = 0.0
-                for axis in range(d):
-                    jump += (flux[cell, 0, axis] - flux[other, 0, axis]) * hats[side, axis]
+                jump = _jump(axes, flux, hats, side, (cell, 0), (other, 0))
                 mean_square = jump * jump
             else:
                 mean_square = _affine_jump(cells, axes, flux, hats, cell, side, other)
-            # scale^2 mean_square is |E| ||jump||^2, and h_E / |E| is 1 in 2D and |E|^(-1/2) in 3D.
-            result[cell, side] = scale * scale * mean_square
-            if d == 3:
-                slope = math.sqrt(hats[side, 0] ** 2 + hats[side, 1] ** 2 + hats[side, 2] ** 2)
-                result[cell, side] /= math.sqrt(scale * slope)
+            # This is |E| ||jump||^2, and h_E / |E| is 1 in 2D and |E|^(-1/2) in 3D.
+            indicator = scale * scale * mean_square
+            if dimension == 3:
+                square = hats[side, 0] ** 2 + hats[side, 1] ** 2 + hats[side, 2] ** 2
+                area = scale * math.sqrt(square)
+                indicator /= math.sqrt(area)
+            result[cell, side] = indicator
+
+
+@helper(fastmath=True, inline=True)
+def _jump(
+    axes: Axes, flux: Floats, hats: Floats, side: int, here: tuple[int, int], there: tuple[int, int]
+) -> float:
+    """[flux] . grad hat, between two values of the flux, each given by its cell and vertex."""
+    cell, vertex = here
+    other, twin = there
+    jump = 0.0
+    for axis in range(len(axes)):
+        difference = flux[cell, vertex, axis] - flux[other, twin, axis]
+        jump += difference * hats[side, axis]
+    return jump
 
 
 @helper(fastmath=True, inline=True)
@@ -67,14 +83,14 @@ def _affine_jump(
     cells: Ints, axes: Axes, flux: Floats, hats: Floats, cell: int, side: int, other: int
 ) -> float:
     """The mean over a side of ([flux] . grad hat)^2, from the jumps at its d vertices."""
-    d = len(axes)
-    total, squares = 0.0, 0.0
-    for vertex in range(d + 1):
-        for twin in range(d + 1):
-            if vertex != side and cells[other, twin] == cells[cell, vertex]:
-                jump = 0.0
-                for axis in range(d):
-                    jump += (flux[cell, vertex, axis] - flux[other, twin, axis]) * hats[side, axis]
+    dimension = len(axes)
+    total = 0.0
+    squares = 0.0
+    for vertex in range(dimension + 1):
+        node = cells[cell, vertex]
+        for twin in range(dimension + 1):
+            if vertex != side and cells[other, twin] == node:
+                jump = _jump(axes, flux, hats, side, (cell, vertex), (other, twin))
                 total += jump
                 squares += jump * jump
-    return (squares + total * total) / (d * (d + 1))
+    return (squares + total * total) / (dimension * (dimension + 1))

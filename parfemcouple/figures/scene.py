@@ -44,7 +44,7 @@ def scene_of(solution: Solution, plane: Plane | None = None) -> Scene | None:
 def _plane_along_field(solution: Solution) -> Plane:
     """Across the axis with the least share of the gradient, inside and on the surface."""
     mesh, boundary, owned = solution.mesh, solution.mesh.boundary, solution.mesh.piece.owned_cells
-    inside = solution.problem.interior.measures[:owned] @ solution.cell_gradients()[:owned] ** 2
+    inside = solution.discrete.interior.measures[:owned] @ solution.cell_gradients()[:owned] ** 2
     outside = boundary.gradient(solution.g) + solution.phi[:, None] * boundary.normals
     depth = np.ptp(boundary.points, axis=0).min() / 2  # about how far the outer field reaches
     energy = add_up(mesh.comm, inside) + depth * boundary.measures @ outside**2

@@ -15,6 +15,7 @@ from ..adaptivity.estimator import estimate
 from ..adaptivity.level import Level
 from ..base.checks import require_type
 from ..base.errors import InputError
+from ..coupled.discretisation import Discretisation
 from ..coupled.problem import ProblemData, require_problem
 from ..coupled.solution import Solution
 from ..mesh.triangulation import Facets, Groups, Triangulation
@@ -77,8 +78,9 @@ class State(NamedTuple):
     def _solution(self, number: int, problem: ProblemData) -> Solution:
         u, phi, g = (self.arrays.get(f"solutions/{number}/{name}") for name in ("u", "phi", "g"))
         method, values = Method(**self.record["method"]), self.record["solutions"][number]
+        discrete = Discretisation(problem)
         return Solution(
-            problem, method, self.mesh.scatter_nodal(u), *self.mesh.comm.bcast((phi, g)), **values
+            discrete, method, discrete.space.scatter(u), *self.mesh.comm.bcast((phi, g)), **values
         )
 
 

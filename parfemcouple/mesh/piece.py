@@ -6,6 +6,9 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.jit import kernel
+from ..elements.lagrange import Lagrange, lagrange_with
+from ..elements.quadrature import Rule
+from .measure import Measure
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Piece:
     """
 
     points: Floats  # (nodes, d)
-    cells: Ints  # (cells, d + 1)
+    cells: Ints  # (cells, nodes of the element), the vertices first
     labels: Ints  # (cells,)
     neighbours: Ints  # (owned cells, d + 1), negative on the boundary and towards lower ranks
     owned_nodes: int
@@ -34,13 +37,33 @@ class Piece:
         return int(self.points.shape[1])
 
     @property
+    def element(self) -> Lagrange:
+        return lagrange_with(self.dimension, self.cells.shape[1])
+
+    @property
     def axes(self) -> tuple[int, ...]:
         """Kernels take this tuple, as its length is known when they are compiled."""
         return tuple(range(self.dimension))
 
     def corners(self, cells: Ints | slice) -> Floats:
         """(k, d + 1, d)"""
-        return self.points.take(self.cells[cells], axis=0)
+        return self.points.take(self.cells[cells, : self.dimension + 1], axis=0)
+
+    def measure(self, cells: Ints | slice, rule: Rule) -> Measure:
+        """The rule in some of the cells, in their curved shape."""
+        return Measure(self.element, self.points[self.cells[cells]], rule)
+
+    def places_of(self, vertices: Ints, cells: Ints) -> Ints:
+        """Where each row of `vertices` (k, j) stands among those of its cell (k,)."""
+        return places_among(vertices, self.cells[cells, : self.dimension + 1])
+
+    def places_of_whole(self, vertices: Ints, cells: Ints) -> Ints:
+        """Likewise, for vertices that are numbered as in the whole mesh."""
+        local = self.cells[cells, : self.dimension + 1]
+        candidates = self.first_node + local
+        ghosts = local >= self.owned_nodes
+        candidates[ghosts] = self.ghost_nodes[local[ghosts] - self.owned_nodes]
+        return places_among(vertices, candidates)
 
     def own_cells(self, cells: Ints) -> tuple[Ints, Ints]:
         """Which of these cells of the whole mesh are owned, and their numbers here."""
@@ -49,6 +72,11 @@ class Piece:
     def own_nodes(self, nodes: Ints) -> tuple[Ints, Ints]:
         """Which of these nodes of the whole mesh are owned, and their numbers here."""
         return _within(nodes, self.first_node, self.owned_nodes)
+
+
+def places_among(vertices: Ints, candidates: Ints) -> Ints:
+    """Where each entry of `vertices` (k, j) stands in its row of `candidates` (k, n)."""
+    return (vertices[:, :, None] == candidates[:, None]).argmax(axis=2)
 
 
 def _within(numbers: Ints, first: int, count: int) -> tuple[Ints, Ints]:
@@ -64,6 +92,7 @@ def outside(numbers: Ints, first: int, stop: int) -> Ints:
 
 @kernel
 def _find_outside(numbers: Ints, first: int, stop: int, found: Ints) -> int:
+    """Writes the positions into `found`, and returns their count."""
     count = 0
     for position in range(len(numbers)):
         if 0 <= numbers[position] < first or numbers[position] >= stop:

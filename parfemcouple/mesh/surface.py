@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse
 
 from ..base.arrays import Floats, Ints, Mask
 from ..elements.lagrange import Lagrange, lagrange_with
 from ..elements.modes import Modes, modes
-from ..elements.quadrature import Rule
+from ..elements.quadrature import Rule, exact_rule
 from .measure import Measure, bent
 from .triangulation import Triangulation
 
@@ -129,6 +130,46 @@ class Surface:
             return facets
         return (self.modes * facets[:, None] + np.arange(self.modes)).ravel()
 
+    def flux_values(self, flux: Floats, facets: Ints | slice, measure: Measure) -> Floats:
+        """A flux (k, q) at the points of a measure on some facets."""
+        coefficients = flux.reshape(-1, self.modes)[facets]
+        basis = self.flux_element.values(measure.rule.barycentric)
+        polynomials = np.einsum("...m,...m->...", coefficients[:, None], basis)
+        return polynomials * (self.measures[facets, None] / measure.densities)
+
+    def flux_integrals(self, flux: Floats) -> Floats:
+        """The integral (k,) of a flux over each facet."""
+        return flux[:: self.modes] * self.measures
+
+    def flux_means(self, flux: Floats) -> Floats:
+        """Its mean (k,) over each."""
+        if self.degree == 1:
+            return flux.copy()
+        rule = exact_rule(self.dimension - 1, 2 * self.degree + 2)
+        return self.flux_integrals(flux) / self.measure(slice(None), rule).weights.sum(axis=1)
+
+    def constant_flux(self, means: Floats) -> Floats:
+        """The flux that has these multiples (k,) of each facet's first basis function."""
+        coefficients = np.zeros((len(self.facets), self.modes))
+        coefficients[:, 0] = means
+        return coefficients.ravel()
+
+    def lumped(self, densities: Floats) -> Floats:
+        """The integral of a density (k,) over each facet, shared equally among its nodes: (n,)."""
+        shares = densities * self.measures / self.element.size
+        return np.bincount(self.facets.ravel(), shares.repeat(self.element.size), len(self.points))
+
+    @cached_property
+    def mass(self) -> scipy.sparse.csr_matrix:
+        """M: the integrals of the fluxes' basis functions, by row, times those of the nodes."""
+        rule = exact_rule(self.dimension - 1, 2 * self.degree)
+        fluxes = self.flux_element.values(rule.barycentric)
+        means = (fluxes.T * rule.weights) @ self.element.values(rule.barycentric)
+        entries = self.measures[:, None, None] * means
+        columns = self.facets.repeat(self.modes, axis=0)
+        starts = self.element.size * np.arange(len(columns) + 1)
+        return scipy.sparse.csr_matrix((entries.ravel(), columns.ravel(), starts))
+
     def part(self, facets: Ints) -> tuple["Surface", Ints]:
         """Some facets as a surface of their own, and the numbers that its nodes have here."""
         nodes, renumbered = np.unique(self.facets[facets], return_inverse=True)
@@ -150,12 +191,16 @@ class Boundary(Surface):
 
 def boundary_of(mesh: Triangulation) -> Boundary:
     outer = mesh.facets.domains >= 0
-    cells, sides = mesh.facets.cells[outer], mesh.facets.sides[outer]
+    cells = mesh.facets.cells[outer]
+    sides = mesh.facets.sides[outer]
     facets = vertices_of_sides(mesh.cells[cells], sides)
+
     corners = mesh.points[facets]
-    inwards = mesh.points[mesh.cells[cells, sides]] - corners[:, 0]
+    apexes = mesh.points[mesh.cells[cells, sides]]
+    inwards = apexes - corners[:, 0]
     flipped = np.einsum("kx,kx->k", area_vectors(corners), inwards) > 0
     facets[flipped, :2] = facets[flipped, 1::-1]
+
     nodes, renumbered = np.unique(facets, return_inverse=True)
     labels = mesh.labels[cells]
     return Boundary(

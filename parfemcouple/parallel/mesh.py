@@ -6,12 +6,11 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Ints
 from ..base.checks import require_type
 from ..mesh.bisection.refinement import Refinement
 from ..mesh.surface import Boundary, boundary_of, vertices_of_sides
 from ..mesh.triangulation import Groups, Triangulation
-from . import exchange
 from .distribution import distribute
 from .failure import on_root
 from .runtime import MPI, Comm, PETSc
@@ -25,7 +24,7 @@ class Tagged(NamedTuple):
     cells: Ints
     sides: Ints
     labels: Ints
-    nodes: Ints  # (k, d)
+    nodes: Ints  # (k, nodes of a facet), the vertices first
 
 
 class Outline(NamedTuple):
@@ -75,14 +74,19 @@ class Mesh:
         if comm.size > 1:
             outline = comm.bcast(outline)
         assert outline is not None
-        self.comm, self.whole = comm, whole
-        self.cells, self.nodes, self.boundary, self.tagged, self.bodies, self.regions, self.facet_groups = (
-            outline
-        )
-        self.piece, self.halo, self._node_starts = distribute(comm, whole, self.cells)
+        self.comm = comm
+        self.whole = whole
+        self.cells: int = outline.cells
+        self.nodes: int = outline.nodes
+        self.boundary: Boundary = outline.boundary
+        self.tagged: Tagged = outline.tagged
+        self.bodies: Ints = outline.bodies
+        self.regions: Groups = outline.regions
+        self.facet_groups: Groups = outline.facet_groups
+        self.piece, self.halo = distribute(comm, whole, self.cells)
+        self.refinement: Refinement | None = None  # on rank 0, how it descends from its parent
         self._identity = object()
         self._parent: object = None
-        self._refinement: Refinement | None = None
         self._built: dict[str, tuple[Hashable, Any]] = {}
 
     def __repr__(self) -> str:
@@ -102,28 +106,21 @@ class Mesh:
         """The whole mesh on every rank, with the arrays `points`, `cells` and `labels`. Collective."""
         return self.comm.bcast(self.whole)
 
-    def scatter_nodal(self, values: Floats | None) -> Floats:
-        """The owned part of the nodal values that rank 0 passes. Collective."""
-        return exchange.scatter(self.comm, values if self.whole else None, self._node_starts)
+    def require_whole(self) -> Triangulation:
+        """The whole mesh, for code that runs on rank 0."""
+        assert self.whole is not None
+        return self.whole
 
     def child(self, refinement: Refinement | None) -> "Mesh":
         """Spread the refinement of this mesh that rank 0 passes. Collective."""
         mesh = Mesh.distribute(refinement.mesh if refinement else None, self.comm)
-        mesh._parent, mesh._refinement = self._identity, refinement
+        mesh._parent = self._identity
+        mesh.refinement = refinement
         return mesh
 
-    def inherit(self, parent: "Mesh", nodal: Floats, on_facets: Floats) -> tuple[Floats, Floats] | None:
-        """Carry owned nodal values and boundary values over from `parent`. Collective.
-
-        Returns None unless this mesh is `parent` or its child.
-        """
-        if parent is self:
-            return nodal, on_facets
-        if self._parent is not parent._identity:
-            return None
-        whole, step = exchange.gather(self.comm, nodal), self._refinement
-        carried = self.comm.bcast(on_facets[step.facet_parents] if step else None)
-        return self.scatter_nodal(step.nodal(whole) if step else None), carried
+    def descends_from(self, other: "Mesh") -> bool:
+        """Whether this mesh is the other one, or its child."""
+        return other is self or self._parent is other._identity
 
     def keep(self, slot: str, key: Hashable, build: Callable[[], Built]) -> Built:
         """What `build` returns, reused for as long as `slot` is asked for with the same key."""
@@ -139,20 +136,25 @@ class Mesh:
 
 
 def _outline(whole: Triangulation) -> Outline:
+    return Outline(
+        cells=len(whole.cells),
+        nodes=len(whole.points),
+        boundary=boundary_of(whole),
+        tagged=_tagged(whole),
+        bodies=whole.bodies,
+        regions=whole.regions,
+        facet_groups=whole.facet_groups,
+    )
+
+
+def _tagged(whole: Triangulation) -> Tagged:
     grouped = whole.facets.labels >= 0
-    cells, sides = whole.facets.cells[grouped], whole.facets.sides[grouped]
+    cells = whole.facets.cells[grouped]
+    sides = whole.facets.sides[grouped]
     nodes = vertices_of_sides(whole.cells[cells], sides)
     across = whole.neighbours[cells, sides]
-    turn = np.flatnonzero((across >= 0) & (across < cells))
-    sides[turn] = (whole.neighbours[across[turn]] == cells[turn, None]).argmax(axis=1)
-    cells[turn] = across[turn]
-    tagged = Tagged(cells, sides, whole.facets.labels[grouped], nodes)
-    return Outline(
-        len(whole.cells),
-        len(whole.points),
-        boundary_of(whole),
-        tagged,
-        whole.bodies,
-        whole.regions,
-        whole.facet_groups,
-    )
+    turned = np.flatnonzero((across >= 0) & (across < cells))
+    facing = whole.neighbours[across[turned]] == cells[turned, None]
+    sides[turned] = facing.argmax(axis=1)
+    cells[turned] = across[turned]
+    return Tagged(cells, sides, whole.facets.labels[grouped], nodes)

@@ -18,6 +18,7 @@ from ..elements.quadrature import Rule
 from ..mesh.surface import Boundary
 from ..parallel.mesh import Mesh
 from ..spaces.probing import Layers, evaluate
+from ..spaces.space import space_of
 from .coils import SKIN, Coil
 from .surface_potential import SurfacePotential, domains_of_nodes
 
@@ -136,7 +137,7 @@ def place(mesh: Mesh, coils: Sequence[Coil], scale: float) -> list[Placed]:
 def _domain(mesh: Mesh, coil: Coil, count: int) -> int:
     boundary, x = mesh.boundary, coil.samples()
     nothing = Layers(np.zeros(len(boundary.facets)), None, 0.0, "standard", "auto")
-    domains = evaluate(mesh, np.zeros(mesh.piece.owned_nodes), nothing, x).domains
+    domains = evaluate(space_of(mesh), np.zeros(mesh.piece.owned_nodes), nothing, x).domains
     strays = np.concatenate([x[domains < 0], boundary.points[coil.holds(boundary.points)]])
     strays = np.concatenate([strays, x[domains != domains[0]]])
     if len(strays):

@@ -15,8 +15,7 @@ from ..coupled.reporting import Problem
 from ..coupled.solution import Solution
 from ..data.fields import Sample, snapshot
 from ..data.materials import Linear
-from ..fem.interior import mean
-from ..parallel.exchange import add_up, gather
+from ..parallel.exchange import gather
 from ..parallel.mesh import Mesh
 from ..spaces.probing import as_points, evaluate
 from .background import Background, FluxJump, PotentialJump
@@ -98,7 +97,7 @@ class Physical(Problem, ABC):
     def at_points(self, solution: Solution, points: Any, smooth: bool = True) -> Whole:
         """For this problem's own solution. Unless `smooth`, a cell's own gradient will do. Collective."""
         comm, x = self.mesh.comm, as_points(points, self.mesh.dimension)
-        u, gradient, labels, domains = evaluate(self.mesh, solution.u, layers_of(solution), x)
+        u, gradient, labels, domains = evaluate(solution.space, solution.u, layers_of(solution), x)
         if smooth and (inside := (labels >= 0) & continuous_labels(self)[labels]).any():
             gradient[inside] = recovered_gradients(solution, x[inside], labels[inside])
         own = np.array_split(np.arange(len(x)), comm.size)[comm.rank]
@@ -111,21 +110,11 @@ class Physical(Problem, ABC):
 
     def in_cells(self, solution: Solution) -> tuple[Floats, Floats]:
         """The gradient and the mean flux in the owned cells. Collective."""
-        gradients, owned = solution.cell_gradients(), self.mesh.piece.owned_cells
-        flux, polarisation = mean(self.interior.flux(gradients)), self.polarisation_samples
-        return gradients[:owned], (flux if polarisation is None else flux - mean(polarisation))[:owned]
-
-    def label_integrals(self, values: Floats) -> Floats:
-        """Over the cells of each label (labels, ...), of values in the owned cells. Collective."""
-        piece, count = self.mesh.piece, len(self.mesh.bodies)
-        labels, measures = piece.labels[: piece.owned_cells], self.interior.measures[: piece.owned_cells]
-        columns = values.T if values.ndim > 1 else [values]
-        sums = np.column_stack([np.bincount(labels, measures * column, count) for column in columns])
-        return add_up(self.mesh.comm, sums.astype(float)).reshape(count, *values.shape[1:])
-
-    def label_measures(self) -> Floats:
-        """Of each label, in the mesh's unit. Collective."""
-        return self.label_integrals(np.ones(self.mesh.piece.owned_cells))
+        discrete = solution.discrete
+        gradients = solution.gradient_samples()
+        flux = discrete.flux(gradients)
+        owned = slice(self.mesh.piece.owned_cells)
+        return discrete.interior.mean(gradients)[owned], discrete.interior.mean(flux)[owned]
 
 
 def by_region(given: Any) -> dict[Any, Any]:

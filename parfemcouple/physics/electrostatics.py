@@ -8,10 +8,10 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.checks import number, vector
 from ..base.errors import InputError
+from ..coupled.discretisation import Discretisation
 from ..coupled.reporting import Drawing
 from ..coupled.solution import Solution
 from ..data.fields import ByLabel, Field, Sample, per_label
-from ..fem.interior import mean
 from ..parallel.exchange import gather
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
@@ -95,7 +95,7 @@ class Electrostatics(WithElectrodes):
 
     def _take_data(self, *data: Any, **named: Any) -> None:
         super()._take_data(*data, **named)
-        self.constrained  # noqa: B018 (refuses electrodes that touch, before anything is solved)
+        discrete = Discretisation(self)  # refuses electrodes that touch, before anything is solved
         for each in self.constraints:
             if any(self.f[label].constant != 0 for label in each.region_labels):
                 raise InputError(
@@ -103,19 +103,19 @@ class Electrostatics(WithElectrodes):
                     "Set the density for the other regions only."
                 )
         if self.mesh.dimension == 2 and not self.sources["voltage"]:
-            self._require_neutral()
+            self._require_neutral(discrete)
         if self.capacitance:
             self._require_matrix()
 
-    def _require_neutral(self) -> None:
+    def _require_neutral(self, discrete: Discretisation) -> None:
         with agreed(self.mesh.comm):
-            samples, owned = self.source_samples, self.mesh.piece.owned_cells
-        density = np.zeros(owned) if samples is None else mean(samples)[:owned]
+            samples, owned = discrete.source, self.mesh.piece.owned_cells
+        density = np.zeros(owned) if samples is None else discrete.interior.mean(samples)[:owned]
         charges = np.array(
             [each.value.source for each in self.constraints if isinstance(each.value, Floating)]
         )
-        net = self.label_integrals(density).sum() + charges.sum()
-        if abs(net) > NEUTRAL * (self.label_integrals(abs(density)).sum() + abs(charges).sum()):
+        net = discrete.label_integrals(density).sum() + charges.sum()
+        if abs(net) > NEUTRAL * (discrete.label_integrals(abs(density)).sum() + abs(charges).sum()):
             raise InputError(
                 f"the charges add up to {net * self.coulombs:.4g} C/m, and in 2D a net charge has no "
                 "solution with a finite potential. Balance it, or add an electrode at a voltage, which "

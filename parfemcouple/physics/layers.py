@@ -8,7 +8,6 @@ Beside iron these would spoil the cancellation by which it shields, so they are 
 import numpy as np
 
 from ..base.arrays import Floats
-from ..coupled.problem import ProblemData
 from ..coupled.solution import Solution
 from ..elements.quadrature import quintic_rule
 from ..parallel.exchange import gather
@@ -24,7 +23,7 @@ def layers_of(solution: Solution) -> Layers:
     Green's formula for w = -f |x|^2 / (2 d a) turns the volume's part into the layers -dw/dnu and -w.
     """
     layers, problem, boundary = solution.layers(), solution.problem, solution.mesh.boundary
-    if layers.double is None or (materials := _nearly_air(problem)) is None:
+    if layers.double is None or (materials := _nearly_air(solution)) is None:
         return layers  # without a double layer, Phi is not the flux
     a, f, P = (materials[boundary.labels, part] for part in (0, 1, slice(2, None)))
     comm, rule = solution.mesh.comm, quintic_rule(boundary.dimension - 1)
@@ -42,12 +41,12 @@ def layers_of(solution: Solution) -> Layers:
     )
 
 
-def _nearly_air(problem: ProblemData) -> Floats | None:
+def _nearly_air(solution: Solution) -> Floats | None:
     """Rows a, f, P for each label, if every body is of one such material and has no cavity."""
-    mesh, rows = problem.mesh, []
+    problem, mesh, rows = solution.problem, solution.mesh, []
     nowhere = np.zeros((1, mesh.dimension))
     for label in range(len(mesh.bodies)):
-        law, f, P = problem.laws[label], problem.f[label].constant, problem.P[label].constant
+        law, f, P = problem.laws[label], solution.discrete.f[label].constant, problem.P[label].constant
         if not law.linear or law.varies or f is None or P is None:
             return None
         tensor = law.tangent(nowhere, nowhere)[0]

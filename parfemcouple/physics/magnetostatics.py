@@ -14,7 +14,7 @@ from ..base.checks import number, vector
 from ..base.errors import InputError
 from ..coupled.reporting import Drawing
 from ..coupled.solution import Solution
-from ..data.fields import ByLabel, Field, Sample, per_label
+from ..data.fields import ByLabel, Field, Sample, Spread, per_label
 from ..data.materials import Law, Linear
 from ..parallel.exchange import gather
 from ..parallel.mesh import Mesh
@@ -100,15 +100,11 @@ class Magnetostatics(Physical):
 
     def _densities(self, current: Any) -> ByLabel:
         """mu0 Jz times the unit of length, by label."""
-        mesh, measures = self.mesh, self.label_measures()
-        totals = per_label(
-            "current", current, mesh.regions, len(measures), lambda *each: (each[0], number(*each))
-        )
-        densities: dict[Any, Field | None] = {None: None}
-        for name, amperes in filter(None, set(totals)):
-            area = measures[[each == (name, amperes) for each in totals]].sum()
-            densities[name, amperes] = Field(name, MU0 * amperes / (area * self.metres))
-        return ByLabel(densities[each] for each in totals)
+
+        def density(name: str, amperes: Any) -> Field:
+            return Spread(name, MU0 * number(name, amperes) / self.metres)
+
+        return ByLabel(per_label("current", current, self.mesh.regions, len(self.mesh.bodies), density))
 
     def _polarisations(self, Br: Any) -> ByLabel:
         """P by label, which is Br in 3D and A (-Br_y, Br_x) in 2D."""

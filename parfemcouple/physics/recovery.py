@@ -25,7 +25,7 @@ def recovered_gradients(solution: Solution, x: Floats, labels: Ints) -> Floats:
     """
     mesh, piece = solution.mesh, solution.mesh.piece
     weighted = np.column_stack([solution.cell_gradients(), np.ones(len(piece.cells))])
-    weighted *= solution.problem.interior.measures[:, None]
+    weighted *= solution.discrete.interior.measures[:, None]
     found = np.zeros((len(x), piece.dimension + 1))  # summed over the ranks that hold a point, and counted
     for label in np.unique(labels):
         chosen, points = np.flatnonzero(piece.labels == label), np.flatnonzero(labels == label)

@@ -9,9 +9,9 @@ from ..fem.interior import Interior
 from ..fem.stiffness import Tensors
 from ..parallel.exchange import add_up
 from ..parallel.failure import agreed
-from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI
 from ..spaces.exterior import Exterior
+from ..spaces.space import Space
 from .couplings import Coupling
 from .matrices import NodalMatrices, product_with
 
@@ -19,20 +19,23 @@ from .matrices import NodalMatrices, product_with
 class BoundaryBlocks:
     """The boundary terms of a coupling, between the owned nodes and the owned rows of facets."""
 
-    def __init__(self, mesh: Mesh, exterior: Exterior, coupling: Coupling) -> None:
-        self.comm, self.boundary, self.exterior, self.coupling = mesh.comm, mesh.boundary, exterior, coupling
-        self.owned_nodes = mesh.piece.owned_nodes
+    def __init__(self, space: Space, exterior: Exterior, coupling: Coupling) -> None:
+        self.comm = space.comm
+        self.boundary = space.boundary
+        self.exterior = exterior
+        self.coupling = coupling
+        self.owned_nodes = space.piece.owned_nodes
         # The owned boundary nodes, as the boundary and as the piece number them.
-        self.on_boundary, self.in_piece = mesh.piece.own_nodes(mesh.boundary.nodes)
-        self.mass_rows = exterior.mass[exterior.rows]
-        self.mass_columns = exterior.mass[:, self.on_boundary].T.tocsr()
+        self.on_boundary, self.in_piece = space.piece.own_nodes(self.boundary.nodes)
+        self.mass_rows = self.boundary.mass[exterior.flux_rows]
+        self.mass_columns = self.boundary.mass[:, self.on_boundary].T.tocsr()
 
     def share(self, nodal: Floats, on_rows: Floats) -> tuple[Floats, Floats]:
         """The trace and the facet values on the whole boundary, in one message. Collective."""
         count = len(self.boundary.nodes)
-        both = np.zeros(count + len(self.boundary.facets))
+        both = np.zeros(count + self.boundary.mass.shape[0])
         both[self.on_boundary] = nodal[self.in_piece]
-        both[count + self.exterior.rows] = on_rows
+        both[count + self.exterior.flux_rows] = on_rows
         add_up(self.comm, both)
         return both[:count], both[count:]
 
@@ -53,9 +56,8 @@ class BoundaryBlocks:
         """A lumped boundary mass G that gives each body's constant the energy of its exterior field."""
         bodies = self.boundary.bodies
         measures = np.bincount(bodies, self.boundary.measures)[bodies]
-        return self.mass_columns @ (
-            2 / measures if self.boundary.dimension == 2 else np.sqrt(4 * math.pi / measures)
-        )
+        densities = 2 / measures if self.boundary.dimension == 2 else np.sqrt(4 * math.pi / measures)
+        return self.boundary.lumped(densities)[self.on_boundary]
 
 
 class Stiffness:

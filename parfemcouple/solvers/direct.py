@@ -22,8 +22,13 @@ class DirectInverse:
         self, blocks: BoundaryBlocks, matrices: NodalMatrices, stiffness: Stiffness, unknowns: Unknowns
     ):
         """Collective."""
-        comm, boundary, coupling, rows = blocks.comm, blocks.boundary, blocks.coupling, blocks.exterior.rows
-        require_memory(comm, COPIES * (len(boundary.facets) + len(boundary.nodes)) ** 2)
+        comm, boundary, coupling, rows = (
+            blocks.comm,
+            blocks.boundary,
+            blocks.coupling,
+            blocks.exterior.flux_rows,
+        )
+        require_memory(comm, COPIES * sum(boundary.mass.shape) ** 2)
         single, double, adjoint, hypersingular = dense_rows(blocks.exterior, blocks.on_boundary)
         first = [
             coupling.hypersingular * hypersingular,
@@ -36,7 +41,7 @@ class DirectInverse:
         starts = starts_of(comm, own)
         positions = np.arange(starts[comm.rank], starts[comm.rank + 1])
         of_unknowns = _picking(gather(comm, positions[: unknowns.count], root_only=False), starts[-1])
-        of_facets = _picking(blocks.exterior.whole(positions[unknowns.count :]).astype(int), starts[-1])
+        of_facets = _picking(blocks.exterior.whole_flux(positions[unknowns.count :]).astype(int), starts[-1])
         numbers = unknowns.expand(unknowns.first + 1.0 + np.arange(unknowns.count))  # zero where fixed
         of_trace = _picking(
             blocks.share(numbers, np.zeros(len(rows)))[0].round().astype(int) - 1, unknowns.total

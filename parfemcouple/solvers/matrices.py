@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Floats
-from ..fem.stiffness import Tensors, sparsity, stiffness
-from ..mesh.piece import Piece
+from ..fem.interior import Interior
+from ..fem.stiffness import Tensors, sparsity
 from ..parallel.runtime import Comm, PETSc
 
 
@@ -43,11 +43,14 @@ def product_with(matrix: PETSc.Mat) -> Callable[[Floats], Floats]:
 class NodalMatrices:
     """Matrices with the stiffness matrix's pattern. PETSc works on our arrays in place."""
 
-    def __init__(self, comm: Comm, piece: Piece) -> None:
-        self._comm, self._piece, self.pattern = comm, piece, sparsity(piece)
+    def __init__(self, comm: Comm, interior: Interior) -> None:
+        self._comm = comm
+        self._interior = interior
+        self._piece = interior.piece
+        self.pattern = sparsity(interior.piece)
 
     def stiffness(self, tensors: Tensors) -> Floats:
-        return stiffness(self._piece, self.pattern, tensors)
+        return self._interior.stiffness(self.pattern, tensors)
 
     def laplacian(self) -> Floats:
         return self.stiffness(Tensors(np.eye(self._piece.dimension)[None], np.zeros_like(self._piece.labels)))

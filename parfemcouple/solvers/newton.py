@@ -2,11 +2,8 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from ..base.arrays import Floats
 from ..base.errors import SolverError
-from ..fem.interior import mean
 from ..parallel.exchange import total
 from ..parallel.failure import agreed
 from ..parallel.runtime import PETSc
@@ -77,12 +74,12 @@ def _step_length(equations: Equations, x: Floats, step: Floats, residual: Floats
     interior, comm = system.interior, system.comm
     p = equations.gradients(equations.nodal(x))
     change = system.unknowns.expand(system.split(step)[0])
-    q, owned = equations.gradients(change), interior.piece.owned_cells
+    q = equations.gradients(change)
 
     def work(t: float) -> float:
         with agreed(comm):
-            flux = mean(interior.flux(p - t * q))
-        return total(comm, np.einsum("k,ki,ki->", interior.measures[:owned], flux[:owned], q[:owned]))
+            flux = interior.resolved(interior.flux(p - t * q))
+        return total(comm, interior.inner(flux, q))
 
     volume = total(comm, change @ system.stiffness(change))
     # Only the symmetric coupling has an energy; the others' boundary terms may curve the wrong way.

@@ -72,7 +72,7 @@ def boundary_operators(mesh: Mesh, accuracy: str = "standard", operators: str = 
         V, K, W = (from_rows(comm, *block).convert("dense") for block in blocks)
     else:
         V, K, W = _products(exterior, nodes)
-    M = from_rows(comm, exterior.mass[exterior.rows], len(nodes))
+    M = from_rows(comm, boundary.mass[exterior.rows], len(nodes))
     return BoundaryOperators(
         V, K, W, M, boundary.nodes[boundary.facets[order]], boundary.nodes.copy(), exterior.length
     )
@@ -102,13 +102,13 @@ def dense_rows(exterior: Exterior, nodes: Ints) -> tuple[Floats, Floats, Floats,
 
     Columns follow the boundary's numbering, and the exterior's operators must be dense.
     """
-    boundary, rows = exterior.boundary, exterior.rows
-    single, double = (np.zeros((len(rows), len(each))) for each in (boundary.facets, boundary.nodes))
+    boundary, rows = exterior.boundary, exterior.flux_rows
+    single, double = (np.zeros((len(rows), count)) for count in boundary.mass.shape)
     first = 0
     for domain, block in zip(exterior.domains, exterior.blocks):
-        own = slice(first, first := first + len(block.rows))
-        single[own, domain.facets], double[own, domain.nodes] = block.single, block.double  # type: ignore[attr-defined]
+        own = slice(first, first := first + boundary.modes * len(block.rows))
+        single[own, domain.fluxes], double[own, domain.nodes] = block.single, block.double  # type: ignore[attr-defined]
     hypersingular = np.zeros((len(boundary.nodes),) * 2)
     for curl in Curl(boundary).matrices():
         hypersingular += curl[rows].T @ (single @ curl)
-    return single, double, exterior.whole(double).T[nodes], add_up(exterior.comm, hypersingular)[nodes]
+    return single, double, exterior.whole_flux(double).T[nodes], add_up(exterior.comm, hypersingular)[nodes]

@@ -63,7 +63,7 @@ class BlockPreconditioner:
             x = self._invert(on_nodes)
             trace, _ = blocks.share(unknowns.expand(x), on_rows)
             phi = blocks.exterior.precondition(on_rows + blocks.mass_rows @ trace)
-        return x, phi[blocks.exterior.rows]
+        return x, phi[blocks.exterior.flux_rows]
 
     def _invert(self, residual: Floats) -> Floats:
         x = self._inverses[0](residual)
@@ -90,8 +90,8 @@ class BlockPreconditioner:
     def _with_facet_means(self, plain: PETSc.Mat, invert: Callable[..., Inverse]) -> Inverse:
         """The inverse of X = A + 2 M^T (h |E|)^-1 M, with exact solves on the boundary around multigrid."""
         blocks, boundary = self._blocks, self._blocks.boundary
-        weights = scipy.sparse.diags(2 / (boundary.sizes * boundary.measures))
-        means = (blocks.mass_columns @ weights @ blocks.exterior.mass).tocoo()
+        weights = scipy.sparse.diags(np.repeat(2 / (boundary.sizes * boundary.measures), boundary.modes))
+        means = (blocks.mass_columns @ weights @ boundary.mass).tocoo()
         places = blocks.in_piece[means.row], boundary.nodes[means.col]
         rows = scipy.sparse.coo_matrix((means.data, places), (blocks.owned_nodes, plain.getSize()[1]))
         plain.axpy(

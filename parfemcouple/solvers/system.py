@@ -9,9 +9,9 @@ from ..base.arrays import Floats
 from ..fem.interior import Interior
 from ..parallel import stopping
 from ..parallel.exchange import add_up, total
-from ..parallel.mesh import Mesh
 from ..spaces.constraints import Constrained
-from ..spaces.exterior import exterior_of
+from ..spaces.exterior import Exterior
+from ..spaces.space import Space
 from .blocks import BoundaryBlocks, Stiffness
 from .couplings import COUPLINGS
 from .direct import DirectInverse
@@ -30,18 +30,22 @@ class System:
     alike whatever the grading, the materials and the unit of length.
     """
 
-    def __init__(self, mesh: Mesh, interior: Interior, constrained: Constrained, method: Method) -> None:
-        self.comm, self.halo, self.interior, self._method = mesh.comm, mesh.halo, interior, method
-        self.blocks = BoundaryBlocks(
-            mesh, exterior_of(mesh, method.accuracy, method.operators), COUPLINGS[method.coupling]
-        )
-        self.unknowns = Unknowns(mesh, constrained)
-        self._matrices = NodalMatrices(mesh.comm, mesh.piece)
+    def __init__(
+        self, space: Space, exterior: Exterior, interior: Interior, constrained: Constrained, method: Method
+    ) -> None:
+        self.comm = space.comm
+        self.halo = space.halo
+        self.interior = interior
+        self._method = method
+        self.blocks = BoundaryBlocks(space, exterior, COUPLINGS[method.coupling])
+        self.unknowns = Unknowns(space, constrained)
+        self._matrices = NodalMatrices(space.comm, interior)
         self.linearise(None)
-        boundary, rows = mesh.boundary, self.blocks.exterior.rows
-        nodal = self.stiffness.diagonal + self.blocks.spread(self.blocks.mass_columns @ (1 / boundary.sizes))
-        diagonal = self.unknowns.restrict(nodal), _SELF_ENERGY * (boundary.sizes * boundary.measures)[rows]
-        self.scale = 1 / np.sqrt(np.concatenate(diagonal))
+        boundary = space.boundary
+        of_exterior = boundary.lumped(space.order / boundary.sizes)[self.blocks.on_boundary]
+        of_nodes = self.unknowns.restrict(self.stiffness.diagonal + self.blocks.spread(of_exterior))
+        of_facets = _SELF_ENERGY * (boundary.sizes * boundary.measures)[exterior.rows] / space.order
+        self.scale = 1 / np.sqrt(np.concatenate([of_nodes, of_facets.repeat(boundary.modes)]))
         self._stabilisers = self._sums_of_rows() if method.stabilize else None
 
     def linearise(self, gradients: Floats | None) -> None:
@@ -58,7 +62,8 @@ class System:
         vector = np.concatenate([first, second])
         if self._stabilisers is not None:
             bodies = self.blocks.boundary.bodies[self.blocks.exterior.rows]
-            sums = np.bincount(bodies, second, len(self._stabilisers)).astype(float)
+            of_constants = second[:: self.blocks.boundary.modes]
+            sums = np.bincount(bodies, of_constants, len(self._stabilisers)).astype(float)
             vector += add_up(self.comm, sums) @ self._stabilisers
         vector *= self.scale
         return vector
@@ -95,9 +100,9 @@ class System:
         blocks, coupling = self.blocks, self.blocks.coupling
         sums = []
         for body in range(blocks.boundary.bodies.max() + 1):
-            ones = (blocks.boundary.bodies == body).astype(float)
+            ones = blocks.boundary.constant_flux(blocks.boundary.bodies == body)
             on_rows, on_nodes = blocks.exterior.apply(ones, None, coupling.direct)
             nodal = coupling.facet_mass * (blocks.mass_columns @ ones) - on_nodes[blocks.on_boundary]
-            energy = total(self.comm, on_rows @ ones[blocks.exterior.rows])
+            energy = total(self.comm, on_rows @ ones[blocks.exterior.flux_rows])
             sums.append(np.concatenate([self.unknowns.restrict(blocks.spread(nodal)), on_rows]) / energy)
         return np.array(sums)

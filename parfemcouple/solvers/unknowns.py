@@ -5,9 +5,9 @@ import scipy.sparse
 
 from ..base.arrays import Floats, Ints, Mask
 from ..parallel.exchange import add_up, starts_of
-from ..parallel.mesh import Mesh
 from ..parallel.runtime import PETSc
 from ..spaces.constraints import Constrained, Floating
+from ..spaces.space import Space
 from .matrices import from_rows, on_arrays, product_with
 
 
@@ -27,9 +27,9 @@ class Unknowns:
     Arrays hold a rank's own entries, and all methods are collective.
     """
 
-    def __init__(self, mesh: Mesh, constrained: Constrained) -> None:
-        comm, nodes = mesh.comm, mesh.piece.owned_nodes
-        self._comm, self.groups = comm, floating_groups(constrained, mesh.dimension)
+    def __init__(self, space: Space, constrained: Constrained) -> None:
+        comm, nodes = space.comm, space.piece.owned_nodes
+        self._comm, self.groups = comm, floating_groups(constrained, space.dimension)
         self.shared = int(self.groups.max(initial=-1)) + 1
         self._own_shared = self.shared if comm.rank == comm.size - 1 else 0
         self._free = np.flatnonzero(constrained.owners < 0) if constrained.constraints else range(nodes)

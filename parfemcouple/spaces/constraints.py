@@ -1,6 +1,6 @@
 """Regions and facet groups on which u is given, or is one unknown constant."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from ..base.errors import InputError
 from ..data.fields import Field, Sample, position
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
+from .space import Space
 
 _SAME = 1e-12  # values that differ by less, relative to the largest, count as equal
 
@@ -70,60 +71,103 @@ def resolve(mesh: Mesh, given: Mapping[Any, Any] | None) -> list[Constraint]:
 
 
 class Constrained:
-    """Where the constraints act on one rank's piece. Collective.
+    """Where the constraints act on one rank's piece of a space. Collective.
 
     `owners` has the index of each owned node's constraint, or -1, and `values` the fixed values.
+    `labels` and `tagged` are masks of the constrained labels and tagged facets.
     """
 
-    def __init__(self, mesh: Mesh, constraints: list[Constraint]) -> None:
-        self.constraints, self._mesh = constraints, mesh
-        self.owners = np.full(mesh.piece.owned_nodes, -1, np.int32)
-        self.values = np.zeros(mesh.piece.owned_nodes)
-        self.labels: Mask = np.isin(
-            np.arange(len(mesh.bodies)), [n for c in constraints for n in c.region_labels]
-        )
-        self.tagged: Mask = np.isin(mesh.tagged.labels, [n for c in constraints for n in c.facet_labels])
-        with agreed(mesh.comm):
-            for index, constraint in enumerate(constraints):
-                self._claim(index, self._nodes_of(constraint))
+    def __init__(self, space: Space, constraints: list[Constraint]) -> None:
+        self.constraints = constraints
+        self._space = space
+        self._floating = np.array([isinstance(each.value, Floating) for each in constraints], bool)
+        self.owners = np.full(space.piece.owned_nodes, -1, np.int32)
+        self.values = np.zeros(space.piece.owned_nodes)
+        region_labels = [label for each in constraints for label in each.region_labels]
+        facet_labels = [label for each in constraints for label in each.facet_labels]
+        self.labels: Mask = np.isin(np.arange(len(space.bodies)), region_labels)
+        self.tagged: Mask = np.isin(space.tagged.labels, facet_labels)
+        with agreed(space.comm):
+            for index, nodes in enumerate(self._nodes_by_constraint()):
+                self._claim(index, nodes)
 
-    def _nodes_of(self, constraint: Constraint) -> Ints:
-        piece, tagged = self._mesh.piece, self._mesh.tagged
-        held = np.zeros(len(piece.points), bool)
-        held[piece.cells[np.isin(piece.labels, constraint.region_labels)]] = True
-        held[piece.own_nodes(tagged.nodes[np.isin(tagged.labels, constraint.facet_labels)].ravel())[1]] = True
-        return np.flatnonzero(held[: piece.owned_nodes])
+    def cells(self) -> Mask:
+        """The owned cells in which u is constrained."""
+        piece = self._space.piece
+        return self.labels[piece.labels[: piece.owned_cells]]
+
+    def boundary_facets(self) -> Mask:
+        """The boundary facets on which u is constrained."""
+        boundary = self._space.boundary
+        tagged = self._space.tagged
+        keys = side_keys(boundary.cells, boundary.sides)
+        held_keys = side_keys(tagged.cells, tagged.sides)[self.tagged]
+        return self.labels[boundary.labels] | np.isin(keys, held_keys)
+
+    def sides(self) -> Mask:
+        """The sides (owned cells, d + 1) on which u is constrained."""
+        piece = self._space.piece
+        tagged = self._space.tagged
+        across = piece.labels[piece.neighbours.clip(0)]
+        held = self.labels[across] & (piece.neighbours >= 0)
+        held[self.cells()] = True
+        which, cells = piece.own_cells(tagged.cells[self.tagged])
+        held[cells, tagged.sides[self.tagged][which]] = True
+        return held
+
+    def _nodes_by_constraint(self) -> Iterator[Ints]:
+        """The owned nodes of each. The cells are sorted once, as there may be thousands of electrodes."""
+        if not self.constraints:
+            return
+        piece = self._space.piece
+        tagged = self._space.tagged
+        cells_with = _positions_by_label(piece.labels, self.labels[piece.labels])
+        facets_with = _positions_by_label(tagged.labels, self.tagged)
+        for constraint in self.constraints:
+            in_cells = piece.cells[cells_with(constraint.region_labels)]
+            _, on_facets = piece.own_nodes(tagged.nodes[facets_with(constraint.facet_labels)].ravel())
+            held = np.zeros(len(piece.points), bool)
+            held[in_cells] = True
+            held[on_facets] = True
+            yield np.flatnonzero(held[: piece.owned_nodes])
 
     def _claim(self, index: int, nodes: Ints) -> None:
-        name, value = self.constraints[index][:2]
-        points = self._mesh.piece.points[nodes]
-        values = value(Sample(points)) if isinstance(value, Field) else np.zeros(len(nodes))
-        floating = np.array([isinstance(each.value, Floating) for each in self.constraints])
+        constraint = self.constraints[index]
+        points = self._space.piece.points[nodes]
+        values = np.zeros(len(nodes))
+        if isinstance(constraint.value, Field):
+            values = constraint.value(Sample(points))
+
         rivals = self.owners[nodes]
         differ = abs(values - self.values[nodes]) > _SAME * abs(values).max(initial=0)
-        clashes = np.flatnonzero((rivals >= 0) & (differ | floating[rivals] | floating[index]))
+        unequal = differ | self._floating[rivals] | self._floating[index]
+        clashes = np.flatnonzero((rivals >= 0) & unequal)
         if len(clashes):
+            rival = self.constraints[rivals[clashes[0]]]
             raise InputError(
-                f'"{self.constraints[rivals[clashes[0]]].name}" and "{name}" touch at '
+                f'"{rival.name}" and "{constraint.name}" touch at '
                 f"{position(points[clashes[0]])}, so they cannot be at different potentials. "
                 "Leave a gap between them, or make them one."
             )
         self.owners[nodes[rivals < 0]] = index
         self.values[nodes] = values
 
-    def boundary_facets(self) -> Mask:
-        """The boundary facets on which u is constrained."""
-        boundary, tagged = self._mesh.boundary, self._mesh.tagged
-        keys = [4 * each.cells.astype(np.int64) + each.sides for each in (boundary, tagged)]
-        return self.labels[boundary.labels] | np.isin(keys[0], keys[1][self.tagged])
 
-    def sides(self) -> Mask:
-        """The sides (owned cells, d + 1) on which u is constrained."""
-        piece, tagged = self._mesh.piece, self._mesh.tagged
-        inside = self.labels[piece.labels]
-        held = inside[: piece.owned_cells, None] | (
-            inside[piece.neighbours.clip(0)] & (piece.neighbours >= 0)
-        )
-        which, cells = piece.own_cells(tagged.cells[self.tagged])
-        held[cells, tagged.sides[self.tagged][which]] = True
-        return held
+def side_keys(cells: Ints, sides: Ints) -> Ints:
+    """One number for each side of each cell."""
+    return 4 * cells.astype(np.int64) + sides
+
+
+def _positions_by_label(labels: Ints, wanted: Mask) -> Callable[[tuple[int, ...]], Ints]:
+    """A function that gives the positions of some labels, among those that are `wanted`."""
+    positions = np.flatnonzero(wanted)
+    positions = positions[np.argsort(labels[positions], kind="stable")]
+    ascending = labels[positions]
+
+    def find(chosen: tuple[int, ...]) -> Ints:
+        starts = np.searchsorted(ascending, chosen, side="left")
+        stops = np.searchsorted(ascending, chosen, side="right")
+        parts = [positions[start:stop] for start, stop in zip(starts, stops)]
+        return np.concatenate([positions[:0], *parts])
+
+    return find

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import scipy.sparse
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
@@ -21,6 +20,7 @@ from ..parallel.exchange import add_up
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI, Comm
+from .space import space_of
 
 Stores: TypeAlias = Mapping[int, PairStore]  # by the number of the domain
 
@@ -32,18 +32,31 @@ class Domain(NamedTuple):
     facets: Ints
     nodes: Ints
 
+    @property
+    def fluxes(self) -> Ints:
+        """The positions of its coefficients in a flux on the whole boundary."""
+        return self.surface.coefficients(self.facets)
+
+    def densities(self, phi: Floats, g: Floats | None) -> tuple[Floats, Floats | None]:
+        """Its parts of a flux and of a trace on the whole boundary."""
+        return phi[self.fluxes], None if g is None else g[self.nodes]
+
 
 def domains_of(boundary: Boundary) -> list[Domain]:
     """The outside first, then the cavities."""
     order = np.argsort(boundary.domains, kind="stable")
     groups = np.split(order, np.cumsum(np.bincount(boundary.domains))[:-1])
-    parts = [boundary.part(facets) for facets in groups]
-    return [Domain(surface, facets, nodes) for (surface, nodes), facets in zip(parts, groups)]
+    domains = []
+    for facets in groups:
+        surface, nodes = boundary.part(facets)
+        domains.append(Domain(surface, facets, nodes))
+    return domains
 
 
 def kernel_length(boundary: Boundary) -> float:
     """The L of -log(|z| / L): twice the diameter, which makes V definite in 2D."""
-    return 2 * float(np.linalg.norm(np.ptp(boundary.points, axis=0)))
+    extent = np.ptp(boundary.points, axis=0)
+    return 2 * float(np.linalg.norm(extent))
 
 
 class Handover:
@@ -57,31 +70,33 @@ class Handover:
         mesh.keep("pair stores", None, lambda: self.stores)
 
 
-def exterior_of(mesh: Mesh, accuracy: str, operators: str) -> "Exterior":
+def exterior_of(mesh: Mesh, accuracy: str, operators: str, order: int = 1) -> "Exterior":
     """The mesh's operators, built once. Collective."""
 
     def build() -> Exterior:
         stores = mesh.keep("pair stores", None, lambda: None)
-        return Exterior(mesh.boundary, mesh.comm, accuracy, operators, stores)
+        return Exterior(space_of(mesh, order).boundary, mesh.comm, accuracy, operators, stores)
 
-    return mesh.keep("exterior", (accuracy, operators), build)
+    return mesh.keep("exterior", (accuracy, operators, order), build)
 
 
 class Exterior:
     """The domains do not see each other, so the operators are block diagonal.
 
+    This rank has the facets `rows`, whose coefficients in a flux are `flux_rows`.
     Arguments are whole on every rank, and every method is collective.
     """
 
     def __init__(
         self, boundary: Boundary, comm: Comm, accuracy: str, operators: str, stores: Stores | None = None
     ) -> None:
-        self.boundary, self.comm = boundary, comm
-        self.length, self.domains = kernel_length(boundary), domains_of(boundary)
+        self.boundary = boundary
+        self.comm = comm
+        self.length = kernel_length(boundary)
+        self.domains = domains_of(boundary)
         if operators == "dense":
-            require_memory(
-                comm, sum(len(each.facets) * (len(each.facets) + len(each.nodes)) for each in self.domains)
-            )
+            shapes = [(len(each.fluxes), len(each.nodes)) for each in self.domains]
+            require_memory(comm, sum(fluxes * (fluxes + nodes) for fluxes, nodes in shapes))
         self._team = Team(comm.rank, comm.size, lambda values: add_up(comm, values))
         # Only the 2D kernel depends on the length.
         rules = accuracy, self.length if boundary.dimension == 2 else None
@@ -91,48 +106,57 @@ class Exterior:
             with store.level(surface, rules):
                 block = layer_operators(surface, self.length, accuracy, operators, self._team, store)
             self.blocks.append(block)
-        self.rows = np.concatenate(
-            [each.facets[block.rows] for each, block in zip(self.domains, self.blocks)]
-        )
+        rows = [domain.facets[block.rows] for domain, block in zip(self.domains, self.blocks)]
+        self.rows = np.concatenate(rows)
+        self.flux_rows = boundary.coefficients(self.rows)
         stopping.poll(comm)
 
-    @cached_property
-    def mass(self) -> scipy.sparse.csr_matrix:
-        """M, for all facets and boundary nodes."""
-        facets, count = self.boundary.facets, self.boundary.dimension
-        entries = np.repeat(self.boundary.measures / count, count)
-        return scipy.sparse.csr_matrix((entries, facets.ravel(), count * np.arange(len(facets) + 1)))
-
     def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> tuple[Floats, Floats]:
-        """V phi - K g on `rows`, and K^T phi + W g on all boundary nodes (zero unless `nodal`)."""
-        on_rows, on_nodes = [], np.zeros(len(self.boundary.points))
+        """V phi - K g on `flux_rows`, and K^T phi + W g on all boundary nodes (zero unless `nodal`)."""
+        on_rows = []
+        on_nodes = np.zeros(len(self.boundary.points))
         for domain, block in zip(self.domains, self.blocks):
-            rows, nodes = block.apply(phi[domain.facets], None if g is None else g[domain.nodes], nodal)
-            on_rows.append(rows)
-            if nodes is not None:
-                on_nodes[domain.nodes] += nodes
-        return np.concatenate(on_rows), add_up(self.comm, on_nodes) if nodal else on_nodes
+            products = block.apply(*domain.densities(phi, g), nodal)
+            on_rows.append(products.on_rows)
+            if products.on_nodes is not None:
+                on_nodes[domain.nodes] += products.on_nodes
+        if nodal:
+            add_up(self.comm, on_nodes)
+        return np.concatenate(on_rows), on_nodes
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
-        """The principal value of grad(SL phi - DL g), as (rows, q, d)."""
-        return np.concatenate(
-            [
-                block.gradient(phi[domain.facets], None if g is None else g[domain.nodes], barycentric)
-                for domain, block in zip(self.domains, self.blocks)
-            ]
-        )
+        """The principal value of grad(SL phi - DL g), as (rows, q, d). For order 1."""
+        parts = []
+        for domain, block in zip(self.domains, self.blocks):
+            parts.append(block.gradient(*domain.densities(phi, g), barycentric))
+        return np.concatenate(parts)
+
+    def tested(self, phi: Floats, g: Floats | None) -> tuple[Floats, Floats]:
+        """The projections (rows, modes) of V phi - K g, and without g of K' phi. For orders above 1."""
+        parts = []
+        for domain, block in zip(self.domains, self.blocks):
+            parts.append(block.tested(*domain.densities(phi, g)))  # type: ignore
+        potentials, normals = zip(*parts)
+        return np.concatenate(potentials), np.concatenate(normals if g is None else potentials)
 
     def whole(self, on_rows: Floats) -> Floats:
-        """Values on all facets, from each rank's on its rows."""
-        values = np.zeros((len(self.boundary.facets), *on_rows.shape[1:]))
-        values[self.rows] = on_rows
+        """Values on all facets, from each rank's on its `rows`."""
+        return self._gathered(on_rows, self.rows, len(self.boundary.facets))
+
+    def whole_flux(self, on_rows: Floats) -> Floats:
+        """All coefficients of a flux, from each rank's `flux_rows`."""
+        return self._gathered(on_rows, self.flux_rows, len(self.boundary.facets) * self.boundary.modes)
+
+    def _gathered(self, own: Floats, positions: Ints, count: int) -> Floats:
+        values = np.zeros((count, *own.shape[1:]))
+        values[positions] = own
         return add_up(self.comm, values)
 
     def precondition(self, on_rows: Floats) -> Floats:
         """An approximate solution phi of V phi = `on_rows`, on all facets."""
-        values = self.whole(on_rows)
+        values = self.whole_flux(on_rows)
         for domain, inverse in zip(self.domains, self._inverses):
-            values[domain.facets] = inverse(values[domain.facets])
+            values[domain.fluxes] = inverse(values[domain.fluxes])
         return values
 
     @cached_property
@@ -147,7 +171,8 @@ class Exterior:
 def require_memory(comm: Comm, entries: int) -> None:
     """Refuse dense matrices of so many numbers in all, unless each node can hold its ranks' share."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    needed, available = 8 * entries * node.size / comm.size, available_bytes()
+    needed = 8 * entries * node.size / comm.size
+    available = available_bytes()
     node.Free()
     with agreed(comm):
         if needed > available:

@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Floats, Ints, Mask
 from ..base.errors import InputError
 from ..bem.select import layer_potential
-from ..fem.kernels import differentiate
+from ..elements.quadrature import Rule
 from ..mesh.contact import Contact, find_contact
-from ..mesh.location import locate
+from ..mesh.curved_location import locate_curved
+from ..mesh.measure import Measure
 from ..parallel.exchange import add_up, gather
 from ..parallel.failure import agreed
-from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI, Comm
 from .exterior import domains_of, kernel_length
+from .space import Space
 
 SIDES = ("inside", "outside")
 
@@ -53,22 +54,24 @@ class InCells(NamedTuple):
     near_face: Mask  # (k,) whether the point is close to a face of its cell
 
 
-def evaluate(mesh: Mesh, nodal: Floats, layers: Layers, points: ArrayLike, side: str | None = None) -> Values:
+def evaluate(
+    space: Space, nodal: Floats, layers: Layers, points: ArrayLike, side: str | None = None
+) -> Values:
     """U or u_ext at some points. Collective, with the same points and results on all ranks.
 
     A point on the boundary counts as inside, unless `side` is "outside".
     """
     require_side(side)
-    x = common_points(mesh, points)
-    u, gradient, labels, near_face = in_cells(mesh, nodal, x)
+    x = common_points(space, points)
+    u, gradient, labels, near_face = in_cells(space, nodal, x)
     values = Values(u, gradient, labels, np.full(len(x), -1))
-    fill_air(values, mesh, layers, x)
+    fill_air(values, space, layers, x)
     if side == "outside":
-        unmarked = np.zeros(mesh.boundary_facets, bool)
-        contact = find_contact(mesh.boundary, x, np.flatnonzero(near_face), unmarked)
-        u[contact.rows], gradient[contact.rows] = outer_limit(mesh, layers, contact)
+        unmarked = np.zeros(len(space.boundary.facets), bool)
+        contact = find_contact(space.boundary, x, np.flatnonzero(near_face), unmarked)
+        u[contact.rows], gradient[contact.rows] = outer_limit(space, layers, contact)
         labels[contact.rows] = -1
-        values.domains[contact.rows] = mesh.boundary.domains[contact.facets]
+        values.domains[contact.rows] = space.boundary.domains[contact.facets]
     return values
 
 
@@ -77,18 +80,18 @@ def require_side(side: object) -> None:
         raise InputError(f'side must be "inside" or "outside", not {side!r}.')
 
 
-def common_points(mesh: Mesh, points: ArrayLike) -> Floats:
+def common_points(space: Space, points: ArrayLike) -> Floats:
     """Rank 0's points, unless another rank has others. Collective."""
-    with agreed(mesh.comm):
-        own = as_points(points, mesh.dimension)
-    if mesh.comm.size == 1:
+    with agreed(space.comm):
+        own = as_points(points, space.dimension)
+    if space.comm.size == 1:
         return own
-    common = mesh.comm.bcast(own)
+    common = space.comm.bcast(own)
     tolerance = _SAME * abs(common).max(initial=0)
-    with agreed(mesh.comm):
+    with agreed(space.comm):
         if own.shape != common.shape or (abs(own - common) > tolerance).any():
             raise InputError(
-                f"rank {mesh.comm.rank} asks for other points than rank 0. "
+                f"rank {space.comm.rank} asks for other points than rank 0. "
                 "Pass the same ones on all ranks; random points need a seed."
             )
     return common
@@ -114,25 +117,25 @@ def own_share(comm: Comm, count: int) -> Ints:
     return np.array_split(np.arange(count), comm.size)[comm.rank]
 
 
-def in_cells(mesh: Mesh, nodal: Floats, x: Floats, among: Mask | None = None) -> InCells:
+def in_cells(space: Space, nodal: Floats, x: Floats, among: Mask | None = None) -> InCells:
     """U at the points x, from the lowest cell that holds each. Collective.
 
     `among` is a mask of the labels whose cells may answer; by default all do.
     """
-    comm = mesh.comm
-    piece = mesh.piece
-    values = mesh.halo.extend(nodal)
+    comm = space.comm
+    piece = space.piece
+    values = space.halo.extend(nodal)
     owned = slice(piece.owned_cells)
     allowed = owned if among is None else np.flatnonzero(among[piece.labels[owned]])
     candidates = piece.cells[allowed]
-    cells, barycentric = locate(piece.points, candidates, x)
+    cells, barycentric = locate_curved(space.element, piece.points, candidates, x)
     holders = np.where(cells >= 0, comm.rank, comm.size).astype(np.int32)
     comm.Allreduce(MPI.IN_PLACE, holders, MPI.MIN)
 
     own = np.flatnonzero(holders == comm.rank)
     nodes = candidates[cells[own]]
-    own_gradients = np.empty((len(own), piece.dimension))
-    differentiate(piece.points, nodes, piece.axes, values, own_gradients)
+    in_own_cells = Rule(barycentric[own, None], np.ones(1))
+    measure = Measure(space.element, piece.points[nodes], in_own_cells)
 
     def on_all_ranks(own_rows: Floats) -> Floats:
         rows = np.zeros((len(x), *own_rows.shape[1:]), own_rows.dtype)
@@ -141,59 +144,58 @@ def in_cells(mesh: Mesh, nodal: Floats, x: Floats, among: Mask | None = None) ->
 
     near_face = barycentric[own].min(axis=1) < _NEAR_FACE
     return InCells(
-        u=on_all_ranks(np.einsum("kj,kj->k", barycentric[own], values[nodes])),
-        gradient=on_all_ranks(own_gradients),
+        u=on_all_ranks(measure.values(values[nodes])[:, 0]),
+        gradient=on_all_ranks(measure.gradient(values[nodes])[:, 0]),
         labels=on_all_ranks(piece.labels[allowed][cells[own]] + 1) - 1,
         near_face=on_all_ranks(near_face.astype(np.int8)) > 0,
     )
 
 
-def fill_air(values: Values, mesh: Mesh, layers: Layers, x: Floats) -> None:
+def fill_air(values: Values, space: Space, layers: Layers, x: Floats) -> None:
     """Write u_ext, its gradient and the exterior domain into the rows without a label. Collective."""
     air = np.flatnonzero(values.labels < 0)
-    domains = exterior_domains(mesh, x[air])
+    domains = exterior_domains(space, x[air])
     values.domains[air] = domains
-    values.u[air], values.gradient[air] = layer_field(mesh, layers, x[air], domains)
+    values.u[air], values.gradient[air] = layer_field(space, layers, x[air], domains)
 
 
-def exterior_domains(mesh: Mesh, x: Floats) -> Ints:
+def exterior_domains(space: Space, x: Floats) -> Ints:
     """The cavity that holds each of the points x in the air, or 0 for the outside. Collective."""
-    length = kernel_length(mesh.boundary)
-    own = x[own_share(mesh.comm, len(x))]
+    length = kernel_length(space.boundary)
+    own = x[own_share(space.comm, len(x))]
     domains = np.zeros(len(own), int)
-    for number, (surface, facets, nodes) in enumerate(domains_of(mesh.boundary)[1:], 1):
+    for number, (surface, facets, nodes) in enumerate(domains_of(space.boundary)[1:], 1):
         above = own > surface.points.min(axis=0)
         below = own < surface.points.max(axis=0)
         boxed = np.flatnonzero((above & below).all(axis=1))
         if len(boxed):  # DL 1 is one in the cavity and zero elsewhere
-            single = np.zeros(len(facets))
+            single = np.zeros(len(facets) * surface.modes)
             double = -np.ones(len(nodes))
             winding, _ = layer_potential(surface, length, "standard", "auto", single, double, own[boxed])
             domains[boxed[winding > 0.5]] = number
-    return gather(mesh.comm, domains, root_only=False)
+    return gather(space.comm, domains, root_only=False)
 
 
-def layer_field(mesh: Mesh, layers: Layers, x: Floats, domains: Ints) -> tuple[Floats, Floats]:
+def layer_field(space: Space, layers: Layers, x: Floats, domains: Ints) -> tuple[Floats, Floats]:
     """The potential and the gradient at each point x of the layers of its domain. Collective."""
-    own = own_share(mesh.comm, len(x))
-    settings = kernel_length(mesh.boundary), layers.accuracy, layers.operators
-    parts = domains_of(mesh.boundary) if len(own) else []
+    own = own_share(space.comm, len(x))
+    settings = kernel_length(space.boundary), layers.accuracy, layers.operators
+    parts = domains_of(space.boundary) if len(own) else []
     u = np.empty(len(own))
-    gradient = np.empty((len(own), mesh.dimension))
+    gradient = np.empty((len(own), space.dimension))
     for number in np.unique(domains[own]):
-        surface, facets, nodes = parts[number]
+        domain = parts[number]
         here = domains[own] == number
-        single = layers.single[facets]
-        double = None if layers.double is None else layers.double[nodes]
-        u[here], gradient[here] = layer_potential(surface, *settings, single, double, x[own[here]])
-    u = gather(mesh.comm, u, root_only=False)
-    return u + layers.offset, gather(mesh.comm, gradient, root_only=False)
+        densities = domain.densities(layers.single, layers.double)
+        u[here], gradient[here] = layer_potential(domain.surface, *settings, *densities, x[own[here]])
+    u = gather(space.comm, u, root_only=False)
+    return u + layers.offset, gather(space.comm, gradient, root_only=False)
 
 
-def outer_limit(mesh: Mesh, layers: Layers, contact: Contact) -> tuple[Floats, Floats]:
+def outer_limit(space: Space, layers: Layers, contact: Contact) -> tuple[Floats, Floats]:
     """u_ext and its gradient at points on the boundary. Collective."""
-    domains = mesh.boundary.domains[contact.facets]
-    return one_sided_limit(lambda x: layer_field(mesh, layers, x, domains), contact, contact.normals)
+    domains = space.boundary.domains[contact.facets]
+    return one_sided_limit(lambda x: layer_field(space, layers, x, domains), contact, contact.normals)
 
 
 def one_sided_limit(

@@ -7,6 +7,7 @@ from mpi4py import MPI
 
 import parfemcouple as pfc
 from parfemcouple.coupled.assembly import assemble
+from parfemcouple.coupled.discretisation import Discretisation
 from parfemcouple.solvers.settings import Method
 
 pytestmark = pytest.mark.mpi
@@ -70,7 +71,7 @@ def test_indicators_agree_with_several_bodies_and_materials(operators):
 @pytest.mark.parametrize("operators", ["dense", "fmm"])
 def test_each_rank_assembles_only_its_share(operators):
     mesh = pfc.shape("cube", 10)
-    system = assemble(pfc.Problem(mesh), Method(operators=operators)).system
+    system = assemble(Discretisation(pfc.Problem(mesh)), Method(operators=operators)).system
     share = 1.5 / mesh.comm.size
     assert system.stiffness.anchored.getLocalSize()[0] <= share * mesh.nodes
     assert len(system.blocks.exterior.rows) <= share * mesh.boundary_facets

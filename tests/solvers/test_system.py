@@ -8,13 +8,16 @@ from cases import COUPLINGS, SATURATING, corner_problem
 
 import parfemcouple as pfc
 from parfemcouple.coupled.assembly import assemble
+from parfemcouple.coupled.discretisation import Discretisation
 from parfemcouple.solvers import preconditioner
 from parfemcouple.solvers.options import defaults
 from parfemcouple.solvers.settings import Method
 
 
 def matrix_of(coupling, A=1.0, **options):
-    system = assemble(pfc.Problem(pfc.shape("l-shape"), A=A), Method(coupling, **options)).system
+    system = assemble(
+        Discretisation(pfc.Problem(pfc.shape("l-shape"), A=A)), Method(coupling, **options)
+    ).system
     return np.array([system.multiply(column) / system.scale for column in np.eye(len(system.scale))]).T
 
 

@@ -30,12 +30,9 @@ def body_measures(solved: Solved[Physical]) -> Floats:
 def body_centroids(solved: Solved[Physical]) -> Floats:
     """(bodies, d) in the mesh's unit."""
     mesh = solved.problem.mesh
-    piece = mesh.piece
+    discrete = solved.solution.discrete
     origin = mesh.boundary.points[0]  # near the mesh, so that map coordinates cost no digits
-    cells = piece.cells[: piece.owned_cells]
-    corner_sums = sum(piece.points[nodes] - origin for nodes in cells.T)
-    cell_centroids = np.asarray(corner_sums) / (mesh.dimension + 1)
-    label_moments = solved.problem.label_integrals(cell_centroids)
+    label_moments = discrete.label_integrals(discrete.interior.centroids(origin))
     moments = np.column_stack([np.bincount(mesh.bodies, column) for column in label_moments.T])
     return origin + moments / body_measures(solved)[:, None]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.arrays import Floats, Mask
 from ...coupled.outputs import Headline, Solved, shared
-from ...coupled.solution import solve
+from ...coupled.solving import solve
 from ...spaces.constraints import Floating
 from .base import PhysicalOutput
 from .electrodes import WithElectrodes, voltages

@@ -42,7 +42,7 @@ class WithElectrodes(Physical):
 def voltages(solved: Solved[WithElectrodes]) -> dict[str, float]:
     """By electrode: the given voltage, or else the mean over its nodes."""
     problem = solved.problem
-    bins = problem.constrained.owners + 1  # the free nodes go to bin 0
+    bins = solved.solution.discrete.constrained.owners + 1  # the free nodes go to bin 0
     count = len(problem.constraints) + 1
     own_sums = [np.bincount(bins, solved.solution.u, count), np.bincount(bins, minlength=count)]
     totals, nodes = add_up(problem.mesh.comm, np.array(own_sums, dtype=float))[:, 1:]

@@ -27,6 +27,7 @@ class Energy(PhysicalOutput[WithElectrodes]):
 def _of_space_charge(solved: Solved[WithElectrodes]) -> float:
     """The integral of the charge density times V."""
     problem = solved.problem
-    samples = problem.source_samples
-    own = 0.0 if samples is None else problem.interior.weak_source(samples) @ solved.solution.u
+    discrete = solved.solution.discrete
+    samples = discrete.source
+    own = 0.0 if samples is None else discrete.interior.weak_source(samples) @ solved.solution.u
     return problem.coulombs * total(problem.mesh.comm, own)

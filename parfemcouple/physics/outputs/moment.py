@@ -1,7 +1,10 @@
 """The electric dipole moment."""
 
+import numpy as np
+
 from ...base.arrays import Floats
 from ...coupled.outputs import Solved
+from ...elements.quadrature import exact_rule
 from .base import PhysicalOutput
 from .bodies import body_centroids, body_measures
 from .electrodes import WithElectrodes
@@ -16,13 +19,15 @@ class DipoleMoment(PhysicalOutput[WithElectrodes]):
 
     def value(self, solved: Solved[WithElectrodes]) -> Floats:
         problem = solved.problem
-        boundary = problem.mesh.boundary
+        boundary = solved.solution.space.boundary
         layers = solved.solution.layers()
         measures = body_measures(solved)
         centroid = measures @ body_centroids(solved) / measures.sum()
-        densities = layers.single[:, None] * (boundary.centroids - centroid)
+        outer = np.flatnonzero(boundary.domains == 0)
+        measure = boundary.measure(outer, exact_rule(boundary.dimension - 1, 3 * boundary.degree - 1))
+        single = boundary.flux_values(layers.single, outer, measure)
+        densities = single[..., None] * (measure.x - centroid)
         if layers.double is not None:
-            facet_means = layers.double[boundary.facets].mean(axis=1, keepdims=True)
-            densities -= facet_means * boundary.normals
-        outer_measures = boundary.measures * (boundary.domains == 0)
-        return problem.coulombs * problem.metres * (outer_measures @ densities)
+            double = measure.values(layers.double[boundary.facets[outer]])
+            densities -= double[..., None] * measure.normals
+        return problem.coulombs * problem.metres * measure.integral(densities).sum(axis=0)

@@ -17,7 +17,7 @@ NOTABLE_SHARE = 0.01  # of a region beyond its table; corners always exceed it i
 @shared
 def label_measures(solved: Solved[Physical]) -> Floats:
     """The volume of each label's cells, in the mesh's unit."""
-    return solved.problem.label_measures()
+    return solved.solution.discrete.label_measures()
 
 
 @shared
@@ -29,7 +29,7 @@ def cell_fields(solved: Solved[Physical]) -> dict[str, Floats]:
 @shared
 def _field_integrals(solved: Solved[Physical]) -> dict[str, Floats]:
     fields = cell_fields(solved)
-    return {name: solved.problem.label_integrals(values) for name, values in fields.items()}
+    return {name: solved.solution.discrete.label_integrals(values) for name, values in fields.items()}
 
 
 @shared
@@ -39,7 +39,7 @@ def _measures_beyond_table(solved: Solved[Physical]) -> Floats:
     table_ends = np.array([curve.H[-1] if curve else np.inf for curve in problem.curves])
     labels = piece.labels[: piece.owned_cells]
     beyond = lengths(cell_fields(solved)["H"]) > table_ends[labels]
-    return problem.label_integrals(beyond.astype(float))
+    return solved.solution.discrete.label_integrals(beyond.astype(float))
 
 
 class RegionOutput(PhysicalOutput[Physical]):

@@ -1,0 +1,80 @@
+"""A problem on a space: its materials, data and constraints at the nodes and quadrature points."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..data.fields import ByRegion, Field, Spread
+from ..fem.interior import Interior
+from ..fem.linear import LinearInterior
+from ..fem.mapped import MappedInterior
+from ..parallel.exchange import add_up
+from ..spaces.constraints import Constrained
+from ..spaces.space import space_of
+from .problem import ProblemData
+
+
+class Discretisation:
+    """Each solve makes a new one, and so sees users' functions as they are then.
+
+    Making it is collective. The samples are taken on first use, which communicates nothing but may
+    raise an `InputError` on some ranks only.
+    """
+
+    def __init__(self, problem: ProblemData, order: int = 1) -> None:
+        self.problem = problem
+        self.space = space_of(problem.mesh, order)
+        self.constrained = Constrained(self.space, problem.constraints)
+        self.f = self._with_densities(problem.f)
+
+    @cached_property
+    def interior(self) -> Interior:
+        kind = LinearInterior if self.space.order == 1 else MappedInterior
+        return kind(self.space.piece, self.problem.laws)
+
+    @cached_property
+    def source(self) -> Floats | None:
+        """Samples of f, or None if it vanishes."""
+        return self.interior.sample(self.f)
+
+    @cached_property
+    def polarisation(self) -> Floats | None:
+        """Samples of P, or None if it vanishes."""
+        return self.interior.sample(self.problem.P)
+
+    def flux(self, gradients: Floats) -> Floats:
+        """Samples of A(grad U) - P, from those of grad U."""
+        response = self.interior.flux(gradients)
+        return response if self.polarisation is None else response - self.polarisation
+
+    def label_integrals(self, means: Floats) -> Floats:
+        """The integrals (labels, ...) over each label, from the means in the owned cells. Collective."""
+        piece = self.space.piece
+        count = len(self.space.bodies)
+        labels = piece.labels[: piece.owned_cells]
+        measures = self.interior.measures[: piece.owned_cells]
+        columns = means.T if means.ndim > 1 else [means]
+        sums = np.column_stack([np.bincount(labels, measures * column, count) for column in columns])
+        return add_up(self.space.comm, sums.astype(float)).reshape(count, *means.shape[1:])
+
+    def label_measures(self) -> Floats:
+        """The area or volume of each label's cells. Collective."""
+        return self.label_integrals(np.ones(self.space.piece.owned_cells))
+
+    def release(self) -> None:
+        """Free the memory of what was sampled. It is sampled again if it is needed."""
+        for name in ("interior", "source", "polarisation"):
+            self.__dict__.pop(name, None)
+
+    def _with_densities(self, sources: ByRegion[Field]) -> ByRegion[Field]:
+        """Divide each total by the measure that its cells have here, which changes on a curved shape."""
+        if not any(isinstance(field, Spread) for field in sources.values):
+            return sources
+        measures = np.bincount(sources.index, self.label_measures())
+        densities = []
+        for field, measure in zip(sources.values, measures):
+            if isinstance(field, Spread) and field.constant is not None:
+                field = Field(field.name, field.constant / measure)
+            densities.append(field)
+        return ByRegion([densities[index] for index in sources.index])

@@ -1,0 +1,119 @@
+"""Solving a problem on its mesh."""
+
+import math
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.checks import require_type
+from ..base.errors import InputError
+from ..parallel.exchange import add_up
+from ..solvers.equations import Equations
+from ..solvers.krylov import solve_linear
+from ..solvers.newton import solve_nonlinear
+from ..solvers.settings import Method
+from ..spaces.constraints import Floating
+from ..spaces.transfer import Transfer
+from .assembly import assemble, warn_if_unproven
+from .discretisation import Discretisation
+from .problem import ProblemData, require_problem
+from .solution import Solution
+
+
+def solve(
+    problem: ProblemData,
+    coupling: str = "symmetric",
+    *,
+    rtol: float = 1e-8,
+    solver: str = "iterative",
+    accuracy: str = "standard",
+    operators: str = "auto",
+    stabilize: bool = False,
+    start: Solution | None = None,
+) -> Solution:
+    """Solve on the problem's mesh, which keeps the operators and the preconditioner. Collective.
+
+    Args:
+        problem: A `Problem`, `Magnetostatics` or `Electrostatics`.
+        coupling: "symmetric", "johnson-nedelec" or "bielak-maccamy".
+        rtol: The relative residual at which the solvers stop.
+        solver: "iterative", or "direct" for a factorisation of a small problem.
+        accuracy: That of the boundary integrals, "standard" or "high".
+        operators: "dense", "fmm", or "auto" for the faster of them.
+        stabilize: Whether to add the terms that make the equations elliptic. The solution is the same.
+        start: A solution to start from, on this mesh or on the one that it was refined from.
+    """
+    require_problem(problem)
+    if start is not None:
+        require_type("start", start, Solution)
+    method = Method(coupling, rtol, solver, accuracy, operators, stabilize)
+    discrete = Discretisation(problem)
+    return solve_equations(discrete, method, assemble(discrete, method), start)
+
+
+def solve_equations(
+    discrete: Discretisation, method: Method, equations: Equations, start: Solution | None
+) -> Solution:
+    """Run the linear or the nonlinear solver, and read the solution off its vector. Collective."""
+    system = equations.system
+    run = solve_linear if system.interior.linear else solve_nonlinear
+    outcome = run(equations, _first_guess(discrete, equations, start), method.rtol)
+    warn_if_unproven(discrete.problem, system)
+
+    x = outcome.x
+    nodal = equations.nodal(x)
+    _, own_fluxes = system.split(x)
+    trace, phi = system.blocks.share(nodal, own_fluxes)
+    offset = _offset(discrete, equations, x, phi)
+    return Solution(
+        discrete=discrete,
+        method=method,
+        u=nodal + offset,
+        phi=phi,
+        g=trace - equations.data.jump,
+        offset=offset,
+        sources=_sources(discrete, equations, x),
+        unknowns=system.unknowns.total + len(phi),
+        linear_iterations=outcome.linear_iterations,
+        newton_steps=outcome.newton_steps,
+    )
+
+
+def _first_guess(discrete: Discretisation, equations: Equations, start: Solution | None) -> Floats:
+    if start is None:
+        return equations.zero()
+    mesh = discrete.problem.mesh
+    if not mesh.descends_from(start.mesh):
+        raise InputError("start must be a solution on this mesh, or on the mesh that it was refined from.")
+    transfer = Transfer(start.mesh, start.space, mesh, discrete.space)
+    nodal = transfer.nodal(start.u - start.offset)
+    phi = transfer.flux(start.phi)
+    system = equations.system
+    unknowns = system.unknowns.average(nodal - equations.data.fixed)
+    return np.concatenate([unknowns, phi[system.blocks.exterior.flux_rows]])
+
+
+def _offset(discrete: Discretisation, equations: Equations, x: Floats, phi: Floats) -> float:
+    """The constant to add in 2D, where the system has u_ext = a log(|x| / L) + O(1 / |x|)."""
+    system = equations.system
+    boundary = discrete.space.boundary
+    if boundary.dimension != 2:
+        return 0.0
+    if not all(isinstance(each.value, Floating) for each in discrete.problem.constraints):
+        unknowns, _ = system.split(x)
+        return -float(system.unknowns.read_shared(unknowns)[-1])
+    net_flux = boundary.flux_integrals(phi)[boundary.domains == 0].sum()
+    a = -system.blocks.coupling.sign * net_flux / (2 * math.pi)
+    return float(a * math.log(system.blocks.exterior.length))
+
+
+def _sources(discrete: Discretisation, equations: Equations, x: Floats) -> dict[str, float]:
+    """The sum of the first equation's residuals over the nodes of each constraint."""
+    constraints = discrete.problem.constraints
+    if not constraints:
+        return {}
+    residual, _ = equations.by_node(x)
+    bins = discrete.constrained.owners + 1  # the free nodes go to bin 0
+    sums = np.bincount(bins, residual, len(constraints) + 1).astype(float)
+    add_up(discrete.space.comm, sums)
+    return {each.name: float(value) for each, value in zip(constraints, sums[1:])}

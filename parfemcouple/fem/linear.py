@@ -1,0 +1,97 @@
+"""The interior terms at order 1, where cells are straight and gradients are constant in each."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..data.fields import ByRegion
+from ..data.materials import Law
+from ..elements.quadrature import Rule, quadratic_rule
+from ..mesh.piece import Piece
+from . import kernels
+from .interior import Cells, Interior
+from .residuals import divergence, squared_jumps
+from .stiffness import Pattern, Tensors, linear_stiffness
+
+
+class LinearInterior(Interior):
+    """Its kernels store no geometry. The rule has d + 1 points of equal weight."""
+
+    def __init__(self, piece: Piece, laws: ByRegion[Law]) -> None:
+        super().__init__(piece, laws, quadratic_rule(piece.dimension))
+        self._geometry = piece.points, piece.cells, piece.axes
+
+    @cached_property
+    def measures(self) -> Floats:
+        measures = np.empty(len(self.piece.cells))
+        kernels.measure_cells(*self._geometry, measures)
+        return measures
+
+    def points(self, cells: Cells, rule: Rule) -> Floats:
+        piece = self.piece
+        chosen = piece.cells[cells]
+        placed = np.empty((len(chosen), len(rule.weights), piece.dimension))
+        kernels.place_points(piece.points, chosen, piece.axes, rule.barycentric, placed)
+        return placed.reshape(-1, piece.dimension)
+
+    def centroids(self, origin: Floats) -> Floats:
+        piece = self.piece
+        offsets = piece.points - origin
+        vertices = piece.cells[: piece.owned_cells].T
+        return np.asarray(sum(offsets[nodes] for nodes in vertices)) / len(vertices)
+
+    def gradients(self, values: Floats) -> Floats:
+        gradients = np.empty((len(self.piece.cells), self.piece.dimension))
+        kernels.differentiate(*self._geometry, values, gradients)
+        return gradients[:, None]
+
+    def mean(self, samples: Floats) -> Floats:
+        if samples.shape[1] == 1:
+            return samples[:, 0]
+        return samples.mean(axis=1)
+
+    def resolved(self, samples: Floats) -> Floats:
+        return self.mean(samples)[:, None]
+
+    def weak_flux(self, samples: Floats) -> Floats:
+        means = np.ascontiguousarray(self.mean(samples))
+        nodal = np.zeros(len(self.piece.points))
+        kernels.add_flux(*self._geometry, means, nodal)
+        return nodal[: self.piece.owned_nodes]
+
+    def weak_source(self, samples: Floats) -> Floats:
+        if samples.shape[1] > 1:
+            samples = samples @ self.rule.barycentric
+        means = samples / len(self.rule.weights)
+        nodal = np.zeros(len(self.piece.points))
+        kernels.add_source(self.piece.cells, self.measures, means, nodal)
+        return nodal[: self.piece.owned_nodes]
+
+    def stiffness(self, pattern: Pattern, tensors: Tensors) -> Floats:
+        return linear_stiffness(self.piece, pattern, tensors)
+
+    def residuals(self, flux: Floats, source: Floats | None) -> tuple[Floats, Floats]:
+        piece = self.piece
+        at_vertices = self._at_vertices(flux)
+        jumps = squared_jumps(piece, at_vertices)
+        if source is None and flux.shape[1] == 1:
+            return np.zeros(piece.owned_cells), jumps
+
+        residual = divergence(piece, at_vertices)[:, None]
+        if source is not None:
+            residual = residual + source[: piece.owned_cells]
+        mean_squares = np.einsum("kq,kq->k", residual, residual) / residual.shape[1]
+        measures = self.measures[: piece.owned_cells]
+        return measures ** (1 + 2 / piece.dimension) * mean_squares, jumps
+
+    def fitted(self, samples: Floats, barycentric: Floats) -> Floats:
+        if samples.shape[1] == 1:
+            return np.repeat(samples, barycentric.shape[1], axis=1)
+        return barycentric @ self._at_vertices(samples)
+
+    def _at_vertices(self, samples: Floats) -> Floats:
+        """The vertex values of the affine function through each cell's samples."""
+        if samples.shape[1] == 1:
+            return samples
+        return np.linalg.inv(self.rule.barycentric) @ samples

@@ -1,0 +1,95 @@
+"""Find the cells that hold given points, where cells may be curved."""
+
+import itertools
+
+import numpy as np
+import scipy  # loads scipy.spatial on first use
+
+from ..base.arrays import Floats, Ints
+from ..elements.lagrange import Lagrange
+from ..elements.quadrature import Rule
+from .location import ROUNDING, TOLERANCE, locate
+from .measure import Measure, bent
+
+CHUNK = 256  # curved cells at a time, which bounds the memory
+NEWTON_STEPS = 12
+SETTLED = 1e-11  # a step of the barycentric coordinates below this is the last
+REACH = 0.5  # how far outside the reference cell Newton's method may go, where the map means little
+
+
+def locate_curved(element: Lagrange, points: Floats, cells: Ints, targets: Floats) -> tuple[Ints, Floats]:
+    """Like `locate`, for cells (m, nodes) that are mapped through all the nodes of an element."""
+    if element.degree == 1:
+        return locate(points, cells, targets)
+    is_curved = bent(element, points[cells])
+    straight = np.flatnonzero(~is_curved)
+    found, barycentric = locate(points, cells[straight, : element.dimension + 1], targets)
+    found = np.append(straight, len(cells))[found]
+
+    curved = np.flatnonzero(is_curved)
+    if len(curved) and len(targets):
+        tree = scipy.spatial.KDTree(targets)
+        for start in range(0, len(curved), CHUNK):
+            chunk = curved[start : start + CHUNK]
+            nodes = points[cells[chunk]]
+            rows, held, guesses = _candidates(element, nodes, tree, targets)
+            inside, coordinates = _invert(element, nodes[rows], targets[held], guesses)
+            holders = chunk[rows[inside]]
+            np.minimum.at(found, held[inside], holders)
+            lowest = found[held[inside]] == holders
+            barycentric[held[inside][lowest]] = coordinates[inside][lowest]
+    found[found == len(cells)] = -1
+    return found, barycentric
+
+
+def _candidates(
+    element: Lagrange, nodes: Floats, tree: "scipy.spatial.KDTree", targets: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """Pairs of a cell and a target near the hull of its control points, and the target's place in it.
+
+    That place is the barycentric coordinates in the straight cell.
+    """
+    origins = nodes[:, :1]
+    controls = element.to_bernstein @ (nodes - origins)
+    middles = controls.mean(axis=1, keepdims=True)
+    radii = np.linalg.norm(controls - middles, axis=2).max(axis=1)
+    nearby = tree.query_ball_point((origins + middles)[:, 0], 1.001 * radii, return_sorted=False)
+    rows = np.repeat(np.arange(len(nodes)), [len(each) for each in nearby])
+    held = np.fromiter(itertools.chain.from_iterable(nearby), int, len(rows))
+
+    inverses = np.linalg.inv(controls[:, 1 : element.dimension + 1])
+    lowest = _completed(controls @ inverses).min(axis=1)
+    offsets = targets[held] - origins[rows, 0]
+    guesses = _completed(np.einsum("kx,kxr->kr", offsets, inverses[rows]))
+    close = (guesses >= lowest[rows] - 1e-3).all(axis=1)
+    return rows[close], held[close], guesses[close]
+
+
+def _invert(element: Lagrange, nodes: Floats, targets: Floats, guesses: Floats) -> tuple[Ints, Floats]:
+    """Which targets lie in their cells (k, nodes, d), and their barycentric coordinates, by Newton."""
+    relative = nodes - nodes[:, :1]
+    offsets = targets - nodes[:, 0]
+    coordinates = guesses.clip(0)
+    coordinates /= coordinates.sum(axis=1, keepdims=True)
+    slack = np.full(len(nodes), -np.inf)  # stays so where the method does not settle
+    active = np.arange(len(nodes))
+    for _ in range(NEWTON_STEPS):
+        measure = Measure(element, relative[active], Rule(coordinates[active, None], np.ones(1)))
+        with np.errstate(all="ignore"):
+            inverses = measure.inverse_jacobians[:, 0]
+            steps = np.einsum("krx,kx->kr", inverses, offsets[active] - measure.x[:, 0])
+            noise = ROUNDING * np.einsum("krx,kx->k", abs(inverses), abs(targets[active]))
+        coordinates[active] = _completed(coordinates[active, 1:] + steps)
+        settled = abs(steps).max(axis=1) <= SETTLED + noise
+        slack[active[settled]] = TOLERANCE + noise[settled]
+        in_reach = coordinates[active].min(axis=1) > -REACH
+        active = active[~settled & in_reach]
+        if not len(active):
+            break
+    return np.flatnonzero(coordinates.min(axis=1) >= -slack), coordinates
+
+
+def _completed(reference: Floats) -> Floats:
+    """Barycentric coordinates (..., d + 1) from reference coordinates (..., d)."""
+    first = 1 - reference.sum(axis=-1, keepdims=True)
+    return np.concatenate([first, reference], axis=-1)
