@@ -1,54 +1,15 @@
 """The chain rule on a graph. A piecewise formula is differentiated piece by piece."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from .graph import Node, apply, in_order, number
 
+_ZERO = number(0)
 _ONE = number(1)
 
-# f'(a), from a and f = f(a).
-_SLOPES: dict[str, Callable[[Node, Node], Node]] = {
-    "abs": lambda a, f: apply("sign", a),
-    "sqrt": lambda a, f: number(0.5) / f,
-    "cbrt": lambda a, f: number(1 / 3) / f**2,
-    "exp": lambda a, f: f,
-    "expm1": lambda a, f: apply("exp", a),
-    "log": lambda a, f: _ONE / a,
-    "log1p": lambda a, f: _ONE / (a + 1),
-    "log2": lambda a, f: number(1 / math.log(2)) / a,
-    "log10": lambda a, f: number(1 / math.log(10)) / a,
-    "sin": lambda a, f: apply("cos", a),
-    "cos": lambda a, f: -apply("sin", a),
-    "tan": lambda a, f: f**2 + 1,
-    "asin": lambda a, f: _ONE / (_ONE - a**2) ** 0.5,
-    "acos": lambda a, f: -_ONE / (_ONE - a**2) ** 0.5,
-    "atan": lambda a, f: _ONE / (a**2 + 1),
-    "sinh": lambda a, f: apply("cosh", a),
-    "cosh": lambda a, f: apply("sinh", a),
-    "tanh": lambda a, f: _ONE - f**2,
-    "asinh": lambda a, f: _ONE / (a**2 + 1) ** 0.5,
-    "acosh": lambda a, f: _ONE / (a**2 - 1) ** 0.5,
-    "atanh": lambda a, f: _ONE / (_ONE - a**2),
-}
-
-# The derivative of f = f(a, b, ...), from f, the operands and their derivatives.
-_RULES: dict[str, Callable[..., Node]] = {
-    "+": lambda f, a, b, da, db: da + db,
-    "-": lambda f, a, b, da, db: da - db,
-    "*": lambda f, a, b, da, db: da * b + a * db,
-    "/": lambda f, a, b, da, db: (da - f * db) / b,
-    "**": lambda f, a, b, da, db: b * a ** (b - 1) * da + f * apply("log", a) * db,
-    "%": lambda f, a, b, da, db: da - apply("floor", a / b) * db,
-    "negative": lambda f, a, da: -da,
-    "atan2": lambda f, a, b, da, db: (b * da - a * db) / (a**2 + b**2),
-    "min": lambda f, a, b, da, db: apply("where", apply("<=", a, b), da, db),
-    "max": lambda f, a, b, da, db: apply("where", apply("<=", b, a), da, db),
-    "where": lambda f, c, a, b, dc, da, db: apply("where", c, da, db),
-}
-
+# Constant piece by piece.
 _STEPS = {"<", "<=", "==", "!=", "sign", "floor", "ceil"}
 
 
@@ -58,13 +19,105 @@ def differentiate(root: Node, name: str) -> Node:
     with np.errstate(all="ignore"):
         for node in in_order([root]):
             inner = [derivatives[operand] for operand in node.operands]
-            derivatives[node] = _chain(node, inner) if inner else number(node.name == name)
+            if inner:
+                derivatives[node] = _chain(node, inner)
+            elif node.name == name:
+                derivatives[node] = _ONE
+            else:
+                derivatives[node] = _ZERO
     return derivatives[root]
 
 
 def _chain(node: Node, inner: list[Node]) -> Node:
-    if node.name in _STEPS or all(derivative.value == 0 for derivative in inner):
-        return number(0)
-    if node.name in _SLOPES:
-        return _SLOPES[node.name](node.operands[0], node) * inner[0]
-    return _RULES[node.name](node, *node.operands, *inner)
+    """The derivative of an operation, from the `inner` derivatives of its operands."""
+    is_constant = all(derivative.value == 0 for derivative in inner)
+    if is_constant or node.name in _STEPS:
+        return _ZERO
+    if node.name == "negative":
+        return -inner[0]
+    if node.name == "where":
+        condition = node.operands[0]
+        return apply("where", condition, *inner[1:])
+    if len(inner) == 1:
+        return _slope(node) * inner[0]
+    return _of_two_operands(node, *inner)
+
+
+def _slope(f: Node) -> Node:
+    """f'(a) for a function f of one operand a."""
+    [a] = f.operands
+    match f.name:
+        case "abs":
+            return apply("sign", a)
+        case "sqrt":
+            return number(0.5) / f
+        case "cbrt":
+            return number(1 / 3) / f**2
+        case "exp":
+            return f
+        case "expm1":
+            return apply("exp", a)
+        case "log":
+            return _ONE / a
+        case "log1p":
+            return _ONE / (a + 1)
+        case "log2":
+            return number(1 / math.log(2)) / a
+        case "log10":
+            return number(1 / math.log(10)) / a
+        case "sin":
+            return apply("cos", a)
+        case "cos":
+            return -apply("sin", a)
+        case "tan":
+            return f**2 + 1
+        case "asin":
+            return _ONE / (_ONE - a**2) ** 0.5
+        case "acos":
+            return -_ONE / (_ONE - a**2) ** 0.5
+        case "atan":
+            return _ONE / (a**2 + 1)
+        case "sinh":
+            return apply("cosh", a)
+        case "cosh":
+            return apply("sinh", a)
+        case "tanh":
+            return _ONE - f**2
+        case "asinh":
+            return _ONE / (a**2 + 1) ** 0.5
+        case "acosh":
+            return _ONE / (a**2 - 1) ** 0.5
+        case "atanh":
+            return _ONE / (_ONE - a**2)
+    raise KeyError(f.name)
+
+
+def _of_two_operands(f: Node, da: Node, db: Node) -> Node:
+    """The derivative of f(a, b), from the derivatives of a and b."""
+    a, b = f.operands
+    match f.name:
+        case "+":
+            return da + db
+        case "-":
+            return da - db
+        case "*":
+            return da * b + a * db
+        case "/":
+            return (da - f * db) / b
+        case "**":
+            through_base = b * a ** (b - 1) * da
+            through_exponent = f * apply("log", a) * db
+            return through_base + through_exponent
+        case "%":
+            quotient = apply("floor", a / b)
+            return da - quotient * db
+        case "atan2":
+            squared_radius = a**2 + b**2
+            return (b * da - a * db) / squared_radius
+        case "min":
+            takes_a = apply("<=", a, b)
+            return apply("where", takes_a, da, db)
+        case "max":
+            takes_a = apply("<=", b, a)
+            return apply("where", takes_a, da, db)
+    raise KeyError(f.name)

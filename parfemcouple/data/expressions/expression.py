@@ -14,18 +14,23 @@ from ...base.errors import InputError
 from .derivatives import differentiate
 from .evaluation import evaluate
 from .graph import Node, in_order
-from .parsing import FUNCTIONS, VARIABLES, Refusal, parse
+from .parsing import COORDINATES, FUNCTIONS, NORMALS, VARIABLES, Refusal, parse
 
 QUOTED_CHARACTERS = 80  # of a formula in a message
 MAX_DEFINITIONS = 1_000
 
+_COORDINATE = "is a coordinate, and no position is given here"
+_NORMAL = "is part of the outward normal, which only phi0 may use"
 _MEANINGS = {
-    "x": "is a coordinate, and no position is given here",
+    "x": _COORDINATE,
+    "y": _COORDINATE,
     "z": "does not exist in two dimensions",
-    "nx": "is part of the outward normal, which only phi0 may use",
+    "nx": _NORMAL,
+    "ny": _NORMAL,
+    "nz": f"{_NORMAL}, in three dimensions",
     "t": "is |grad u|, which only a law such as A = { g = ... } has",
 }
-_MEANINGS |= {"y": _MEANINGS["x"], "ny": _MEANINGS["nx"], "nz": f"{_MEANINGS['nx']}, in three dimensions"}
+_RESERVED = {*VARIABLES, *FUNCTIONS, "pi"}
 
 
 class Expression:
@@ -41,11 +46,16 @@ class Expression:
     def __init__(
         self, text: str | float, definitions: Mapping[str, Expression] | None = None, where: str = ""
     ) -> None:
-        self.text, self.where = str(text), where
+        self.text = str(text)
+        self.where = where
+        graphs = {}
+        for name, known in (definitions or {}).items():
+            graphs[name] = known._root
         try:
-            self._adopt(parse(self.text, {name: known._root for name, known in (definitions or {}).items()}))
+            root = parse(self.text, graphs)
         except Refusal as refusal:
             raise self._error(str(refusal)) from None
+        self._adopt(root)
 
     def __call__(
         self, x: Floats | None = None, *, normal: Floats | None = None, t: Floats | None = None
@@ -63,7 +73,8 @@ class Expression:
     def require(self, available: Iterable[str]) -> None:
         """Raise InputError if it depends on a variable that is not available."""
         if missing := self.names.difference(available):
-            raise self._error(f"{min(missing)} {_MEANINGS[min(missing)]}")
+            name = min(missing)
+            raise self._error(f"{name} {_MEANINGS[name]}")
 
     def __str__(self) -> str:
         return self.text
@@ -74,13 +85,20 @@ class Expression:
     def _adopt(self, root: Node) -> None:
         self._root = root
         self.constant = root.value
-        self.names = frozenset(node.name for node in in_order([root]) if node.name in VARIABLES)
+        used = frozenset(node.name for node in in_order([root]))
+        self.names = used.intersection(VARIABLES)
 
     def _error(self, cause: str) -> InputError:
-        shown = "".join(c if c.isprintable() else " " for c in self.text[:QUOTED_CHARACTERS])
-        shown += "..." * (len(self.text) > QUOTED_CHARACTERS)
-        place = f"{self.where}: " if self.where else ""
-        return InputError(f'{place}in "{shown}", {cause}{"" if cause.endswith("?") else "."}')
+        start = self.text[:QUOTED_CHARACTERS]
+        shown = "".join(letter if letter.isprintable() else " " for letter in start)
+        if start != self.text:
+            shown += "..."
+        message = f'in "{shown}", {cause}'
+        if not cause.endswith("?"):
+            message += "."
+        if self.where:
+            message = f"{self.where}: {message}"
+        return InputError(message)
 
 
 def evaluate_all(
@@ -92,17 +110,22 @@ def evaluate_all(
 ) -> list[Floats]:
     """Call several expressions on the same points, and compute what they have in common once."""
     variables: dict[str, Floats] = {}
-    for names, vectors in ((("x", "y", "z"), x), (("nx", "ny", "nz"), normal)):
-        if vectors is not None:
-            variables.update(zip(names, np.asarray(vectors, dtype=np.float64).T))
+    if x is not None:
+        columns = np.asarray(x, dtype=float).T
+        variables.update(zip(COORDINATES, columns))
+    if normal is not None:
+        columns = np.asarray(normal, dtype=float).T
+        variables.update(zip(NORMALS, columns))
     if t is not None:
-        variables["t"] = np.asarray(t, dtype=np.float64)
+        variables["t"] = np.asarray(t, dtype=float)
     shapes = {column.shape for column in variables.values()}
     if [len(shape) for shape in shapes] != [1]:
         raise InputError("an expression takes points (k, d), normals (k, d) or t (k,), all with the same k.")
     for expression in expressions:
         expression.require(variables)
-    return evaluate(tuple(expression._root for expression in expressions), variables, shapes.pop()[0])
+    [count] = shapes.pop()
+    roots = tuple(expression._root for expression in expressions)
+    return evaluate(roots, variables, count)
 
 
 def define(texts: Mapping[str, str | float], where: str = "definitions") -> dict[str, Expression]:
@@ -116,7 +139,7 @@ def define(texts: Mapping[str, str | float], where: str = "definitions") -> dict
             raise InputError(
                 f"{where}: {given!r} is no name. Start with a letter; go on with letters, digits, _."
             )
-        if keyword.iskeyword(name) or name in (*VARIABLES, *FUNCTIONS, "pi", *definitions):
+        if keyword.iskeyword(name) or name in _RESERVED or name in definitions:
             raise InputError(
                 f'{where}: "{given}" has a meaning already. Choose another name, such as {given}_.'
             )

@@ -95,11 +95,14 @@ _living: weakref.WeakValueDictionary[tuple[Any, ...], Node] = weakref.WeakValueD
 
 def _shared(name: str, operands: tuple[Node, ...] = (), value: float | None = None) -> Node:
     # A living node keeps its operands alive, so their ids cannot be reused.
-    return _living.setdefault((name, *map(id, operands)), Node(name, operands, value))
+    key = (name, *map(id, operands))
+    node = Node(name, operands, value)
+    return _living.setdefault(key, node)
 
 
 def number(value: float) -> Node:
-    return _shared(repr(float(value)), value=float(value))
+    value = float(value)
+    return _shared(repr(value), value=value)
 
 
 def variable(name: str) -> Node:
@@ -108,21 +111,32 @@ def variable(name: str) -> Node:
 
 def apply(name: str, *arguments: Node | float) -> Node:
     """The node for one of OPERATIONS. Constants are folded, under the caller's `numpy.errstate`."""
-    operands = tuple(a if isinstance(a, Node) else number(a) for a in arguments)
-    if all(operand.value is not None for operand in operands):
-        return number(OPERATIONS[name](*(np.float64(operand.value) for operand in operands)))
+    operands = tuple(map(_as_node, arguments))
+    values = [operand.value for operand in operands]
+    if None not in values:
+        operation = OPERATIONS[name]
+        folded = operation(*map(np.float64, values))
+        return number(folded)
     return _simpler(name, operands) or _shared(name, operands)
+
+
+def _as_node(argument: Node | float) -> Node:
+    if isinstance(argument, Node):
+        return argument
+    return number(argument)
 
 
 def _simpler(name: str, operands: tuple[Node, ...]) -> Node | None:
     """A cheaper equal of an operation. Mostly this drops the zeros and ones of derivatives."""
-    first, last = operands[0], operands[-1]
-    match (name, *(operand.value for operand in operands)):
-        case ("+", _, 0) | ("-", _, 0) | ("*", _, 1) | ("/", _, 1) | ("**", _, 1):
+    first = operands[0]
+    last = operands[-1]
+    values = [operand.value for operand in operands]
+    match (name, *values):
+        case ("+" | "-", _, 0) | ("*" | "/" | "**", _, 1):
             return first
         case ("+", 0, _) | ("*", 1, _):
             return last
-        case ("*", 0, _) | ("*", _, 0) | ("/", 0, _):
+        case ("*" | "/", 0, _) | ("*", _, 0):
             return number(0)
         case ("-", 0, _):
             return -last
@@ -144,9 +158,11 @@ def in_order(roots: Iterable[Node]) -> list[Node]:
     done: dict[Node, None] = {}
     waiting = list(roots)
     while waiting:
-        missing = [operand for operand in waiting[-1].operands if operand not in done]
+        node = waiting[-1]
+        missing = [operand for operand in node.operands if operand not in done]
         if missing:
             waiting.extend(missing)
         else:
-            done[waiting.pop()] = None
+            done[node] = None
+            waiting.pop()
     return list(done)
