@@ -29,6 +29,31 @@ points = [[0.1, 0.2], [1, -0.5]]
 plots = false
 """
 LAUNCHER_VARIABLES = ("PMI_", "PMIX_", "OMPI_COMM_", "SLURM_")
+MAIN = "\nfrom parfemcouple.cli import main\nraise SystemExit(main())"
+# The loop is patched only when the command imports it, so that the command starts MPI itself.
+_PATCHED_LOOP = """
+import importlib, itertools, os, signal, time
+from parfemcouple import InputError
+usual_import, calls = importlib.import_module, itertools.count()
+def import_and_patch(name, package=None):
+    module = usual_import(name, package)
+    if name in (".solve", ".sweep"):
+        from parfemcouple.adaptivity import loop
+        usual = loop.{function}
+        def patched(*arguments, **options):
+            rank = loop.stopping.MPI.COMM_WORLD.rank
+            if next(calls) == 2:
+                {code}
+            return usual(*arguments, **options)
+        loop.{function} = patched
+    return module
+importlib.import_module = import_and_patch
+"""
+
+
+def on_level_two(code, function="solve_equations"):
+    """A prelude that runs a line of code before the loop calls one of its functions the third time."""
+    return _PATCHED_LOOP.format(code=code, function=function)
 
 
 def solve(*words, **keys):
@@ -63,7 +88,7 @@ def assert_same_result(result, expected):
 
 def start(words, ranks=1, prelude="", **variables):
     """The command in new processes, each of which runs the code in `prelude` first."""
-    program = ["-c", f"{prelude}\nfrom parfemcouple.cli import main\nraise SystemExit(main())"]
+    program = ["-c", prelude + MAIN]
     launcher = [shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec", "-n", str(ranks)]
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith(LAUNCHER_VARIABLES)

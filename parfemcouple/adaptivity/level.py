@@ -26,6 +26,10 @@ class Stopwatch:
         self.seconds[phase] += now - self._last
         self._last = now
 
+    def skip(self) -> None:
+        """Leave out the time since the last phase."""
+        self._last = time.perf_counter()
+
 
 @dataclass(eq=False)
 class Level:

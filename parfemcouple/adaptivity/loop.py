@@ -3,10 +3,12 @@
 import itertools
 import time
 from collections.abc import Iterator
-from functools import partial
+from typing import NamedTuple
+
+import numpy as np
 
 from ..base.checks import require_type
-from ..base.errors import notices
+from ..base.errors import SolverError, notices
 from ..coupled.assembly import assemble
 from ..coupled.discretisation import Discretisation
 from ..coupled.problem import ProblemData, require_problem
@@ -15,12 +17,21 @@ from ..coupled.solving import solve_equations
 from ..mesh.bisection.refinement import Refinement, at_resolution
 from ..parallel import stopping
 from ..parallel.failure import from_root
+from ..parallel.mesh import Mesh
 from ..solvers.settings import Method, Plan
 from .estimator import estimate
 from .level import Level, Stopwatch
 from .marking import Marks, bisected, mark_on_root
 
 _MARGIN = 1.25  # the next level may take this much longer per cell than the last
+_CHILDREN = {2: 4, 3: 2}  # the fewest of a marked cell, by dimension
+
+
+class Turn(NamedTuple):
+    """A level, and whether it is known by now if the loop stops there."""
+
+    level: Level
+    is_settled: bool
 
 
 def adapt(
@@ -42,49 +53,67 @@ def adapt(
 ) -> Iterator[Level]:
     """Yield one level after another, until the first limit is reached. Collective.
 
-    The options are those of a problem file's [solve] and [adapt]. With `resume` the loop yields
-    that level again, without solving it, and goes on from there.
+    Args:
+        problem: What to solve, on its first mesh.
+        coupling, rtol, solver, accuracy, operators, stabilize: As for `solve`.
+        mode: "adaptive", "uniform", or "none" for the first mesh alone.
+        theta: The share of the squared estimator that the marked cells and facets carry.
+        max_cells: No mesh with more cells than this is solved on, but for the first.
+        max_levels: The most levels to solve.
+        tolerance: Stop when the estimator, relative to the solution's energy norm, is this small.
+        max_seconds: Start no level that the last one's pace says would end later than this.
+        resume: A stored level. It is yielded again without solving, and the loop goes on from it.
     """
     require_problem(problem)
     if resume is not None:
         require_type("resume", resume, Level)
     method = Method(coupling, rtol, solver, accuracy, operators, stabilize)
-    return _levels(problem, method, Plan(mode, theta, max_cells, max_levels, tolerance, max_seconds), resume)
+    plan = Plan(mode, theta, max_cells, max_levels, tolerance, max_seconds)
+    all_turns = turns(problem, method, plan, resume)
+    return (turn.level for turn in all_turns if turn.is_settled)
 
 
-def _levels(problem: ProblemData, method: Method, plan: Plan, resume: Level | None) -> Iterator[Level]:
-    began, clock = time.perf_counter(), Stopwatch()
-    solutions = resume.solutions if resume else []
-    clock.seconds.update(resume.seconds if resume else {})  # its cost predicts the next level's
-    problem = problem.on(resume.mesh) if resume else problem
-    for index in itertools.count(resume.index if resume else 0):
-        if not resume or index > resume.index:
+def turns(problem: ProblemData, method: Method, plan: Plan, resume: Level | None) -> Iterator[Turn]:
+    """The loop of `adapt`. Collective.
+
+    Only the refined mesh tells whether a level is the last. So a level that is to be refined comes
+    twice: before that, for a caller who wants to store it, and settled afterwards.
+    """
+    began = time.perf_counter()
+    clock = Stopwatch()
+    solutions = []
+    first = 0
+    if resume:
+        solutions = resume.solutions
+        first = resume.index
+        clock.seconds.update(resume.seconds)  # its cost predicts the next level's
+        problem = problem.on(resume.mesh)
+    for index in itertools.count(first):
+        if not resume or index > first:
             solutions = _solve_cases(problem, method, solutions, clock)
-        level = Level(index, solutions)
-        with clock("estimate"):
-            level.estimates = [estimate(solution) for solution in solutions]
-        with clock("error"):
-            level.error_h1 = level.solution.error_h1() if problem.exact else None
+        level = _estimated(index, solutions, clock)
+        mesh = problem.mesh
         level.stopped_by = _goal_reached(level, plan)
         if not level.stopped_by:
-            with clock("mark"):
-                marks = mark_on_root(level.estimates, plan.theta) if plan.mode == "adaptive" else None
-            with clock("refine"):
-                problem.mesh.release()
-                refinement = bisected(problem.mesh, marks)
-                level.stopped_by = from_root(
-                    problem.mesh.comm, partial(_obstacle, level, marks, refinement, plan, began, clock)
-                )
-        level.seconds = problem.mesh.comm.bcast(clock.seconds)
-        yield level
+            marks = _mark(level, plan, clock)
+        level.seconds = mesh.comm.bcast(clock.seconds)
+        if not level.stopped_by:
+            yield Turn(level, is_settled=False)
+            clock.skip()
+            try:
+                refinement = _refine(level, marks, plan, began, clock)
+            except SolverError:  # memory ran out, and the level is good all the same
+                yield Turn(level, is_settled=True)
+                raise
+        yield Turn(level, is_settled=True)
         if level.stopped_by:
             return
         clock = Stopwatch()
         with clock("distribute"):
-            stopping.poll(problem.mesh.comm)
+            stopping.poll(mesh.comm)
             for solution in solutions:
                 solution.discrete.release()
-            problem = problem.on(problem.mesh.child(refinement))
+            problem = problem.on(mesh.child(refinement))
 
 
 def _solve_cases(
@@ -100,15 +129,67 @@ def _solve_cases(
     return solutions
 
 
+def _estimated(index: int, solutions: list[Solution], clock: Stopwatch) -> Level:
+    level = Level(index, solutions)
+    with clock("estimate"):
+        level.estimates = [estimate(solution) for solution in solutions]
+    with clock("error"):
+        if level.solution.problem.exact:
+            level.error_h1 = level.solution.error_h1()
+    return level
+
+
 def _goal_reached(level: Level, plan: Plan) -> str | None:
     if plan.mode == "none":
         return "mode"
     worst = max(each.relative for each in level.estimates)
-    if worst <= (plan.tolerance or 0) and (plan.tolerance or plan.mode == "adaptive"):
-        return "tolerance"  # also with no tolerance given, as a vanishing estimator marks nothing
+    if plan.tolerance and worst <= plan.tolerance:
+        return "tolerance"
+    if plan.mode == "adaptive" and worst <= 0:  # a vanishing estimator marks nothing
+        return "tolerance"
     if plan.max_levels and level.index + 1 >= plan.max_levels:
         return "max_levels"
-    return "max_cells" if level.cells * (2 if plan.mode == "uniform" else 1) > plan.max_cells else None
+    if level.cells > plan.max_cells:
+        return "max_cells"
+    return None
+
+
+def _mark(level: Level, plan: Plan, clock: Stopwatch) -> Marks | None:
+    """Rank 0's marks, or None for all cells. Sets `stopped_by` if they give too many. Collective."""
+    mesh = level.mesh
+    marks = None
+    with clock("mark"):
+        if plan.mode == "adaptive":
+            marks = mark_on_root(level.estimates, plan.theta)
+    with clock("refine"):
+        mesh.release()
+        fewest = from_root(mesh.comm, lambda: _fewest_cells(mesh, marks))
+    if fewest > plan.max_cells:
+        level.stopped_by = "max_cells"
+    return marks
+
+
+def _fewest_cells(mesh: Mesh, marks: Marks | None) -> int:
+    """A lower bound on the cells of the refined mesh, which conformity may add to."""
+    if marks is None:
+        return mesh.cells * 2**mesh.dimension
+    added = np.zeros(mesh.cells, np.int8)
+    beside_facets = marks.facets[:, 0]
+    added[beside_facets] = 1
+    added[marks.cells] = _CHILDREN[mesh.dimension] - 1
+    return mesh.cells + int(added.sum())
+
+
+def _refine(
+    level: Level, marks: Marks | None, plan: Plan, began: float, clock: Stopwatch
+) -> Refinement | None:
+    """The refinement on rank 0. Sets `stopped_by` if it must be dropped. Collective."""
+    comm = level.mesh.comm
+    with clock("refine"):
+        refinement = bisected(level.mesh, marks)
+        level.stopped_by = from_root(comm, lambda: _obstacle(level, marks, refinement, plan, began, clock))
+    level.seconds = comm.bcast(clock.seconds)
+    return refinement
 
 
 def _obstacle(

@@ -2,17 +2,60 @@
 
 import contextlib
 import os
+import re
 import sys
 from pathlib import Path
 
+# The starts of the variables through which a launcher lets MPI join its processes.
+_JOINING = ("PMI_", "PMIX_", "OMPI_COMM_", "MPI_LOCAL")
+
 
 def set_defaults() -> None:
+    if _typed_in_a_job_s_shell():
+        _leave_the_job_step()
     if _spans_nodes() and _has_conda_mpich():
         _avoid_ucx()
     with contextlib.suppress(OSError, AttributeError):
         # The launcher's cores, as this rank may be bound to one of them.
-        if int(os.environ.get("MPI_LOCALNRANKS", 1)) > len(os.sched_getaffinity(os.getppid())):
+        cores = os.sched_getaffinity(os.getppid())
+        local_ranks = int(os.environ.get("MPI_LOCALNRANKS", 1))
+        if local_ranks > len(cores):
             _sleep_while_waiting()
+
+
+def release_shared_memory_names() -> None:
+    """Remove the names of the shared memory that MPICH mapped here, once all ranks have mapped it.
+
+    The memory then goes with the last rank, however that ends. Under srun the names come from the
+    job's number, so a requeued job would find them again and crash in MPI_Init.
+    """
+    with contextlib.suppress(OSError):
+        mappings = Path("/proc/self/maps").read_text(errors="replace")
+        for name in re.findall(r" (/dev/shm/mpich_\w+)$", mappings, re.MULTILINE):
+            Path(name).unlink(missing_ok=True)
+
+
+def _typed_in_a_job_s_shell() -> bool:
+    """Whether the shell of `srun --pty bash` started this process, with no launcher between them."""
+    task = os.environ.get("SLURM_TASK_PID")
+    if "SLURM_PTY_PORT" not in os.environ or task in (None, str(os.getpid())):
+        return False
+    try:
+        terminal = os.readlink(f"/proc/{task}/fd/0")
+        task_variables = Path(f"/proc/{task}/environ").read_bytes()
+    except OSError:
+        return False
+    of_task = os.fsdecode(task_variables).split("\0")
+    own = [f"{name}={value}" for name, value in os.environ.items()]
+    is_inherited = all(entry in of_task for entry in own if entry.startswith(_JOINING))
+    return terminal.startswith("/dev/pts/") and is_inherited
+
+
+def _leave_the_job_step() -> None:
+    """The step's other tasks do not run this command, so MPI must not wait for them."""
+    for name in list(os.environ):
+        if name.startswith((*_JOINING, "SLURM_STEP_NUM_")):
+            del os.environ[name]
 
 
 def _avoid_ucx() -> None:
@@ -37,4 +80,5 @@ def _spans_nodes() -> bool:
 
 def _has_conda_mpich() -> bool:
     """conda-forge's MPICH 5. An `external` build only stands in for the site's."""
-    return any("external" not in path.name for path in Path(sys.prefix, "conda-meta").glob("mpich-5.*"))
+    records = Path(sys.prefix, "conda-meta").glob("mpich-5.*")
+    return any("external" not in record.name for record in records)

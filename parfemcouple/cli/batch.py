@@ -4,7 +4,8 @@ import argparse
 import contextlib
 import logging
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +21,9 @@ from ..runs.identity import fingerprint, identify, require_unchanged
 from ..runs.variations import Case
 from .runner import run_problem
 from .terminal import counted, say
+
+# What may be done with a case, and how it is reported afterwards.
+_STEPS = {"skip": "finished before", "resume": "resumed", "solve": "solved"}
 
 
 class Outcome(NamedTuple):
@@ -52,23 +56,32 @@ def run_batch(
     Rank 0 calls `report` after a pass over all cases. All ranks call `prepare` before each solve.
     """
     if arguments.list:
-        say("\n".join(f"{number} {case.name}" for number, case in enumerate(cases)))
+        lines = [f"{number} {case.name}" for number, case in enumerate(cases)]
+        say("\n".join(lines))
         return
-    if arguments.case is not None and not 0 <= arguments.case < len(cases):
-        raise InputError(f"--case {arguments.case}: the cases are numbered from 0 to {len(cases) - 1}.")
-    numbers = range(len(cases)) if arguments.case is None else [arguments.case]
-    outcomes: list[Outcome] = []
+    chosen = _chosen(cases, arguments.case)
+    batch = _Batch(folder, arguments, prepare)
+    outcomes = []
     with _each_notice_once():
-        on_root(MPI.COMM_WORLD, lambda: _require_one_valid([cases[number] for number in numbers]))
-        for number in numbers:
-            may_solve = not any(outcome.status == "stopped" for outcome in outcomes)
-            outcomes.append(_attend(number, cases[number], folder, arguments, prepare if may_solve else None))
+        on_root(MPI.COMM_WORLD, lambda: _require_one_valid(chosen.values()))
+        for number, case in chosen.items():
+            outcomes.append(batch.attend(number, case))
     if arguments.case is None:
         on_root(MPI.COMM_WORLD, lambda: report(outcomes))
     _raise_for(outcomes)
 
 
-def _require_one_valid(cases: Sequence[Case]) -> None:
+def _chosen(cases: Sequence[Case], number: int | None) -> dict[int, Case]:
+    """All cases by their numbers, or only the one that --case names."""
+    if number is None:
+        return dict(enumerate(cases))
+    last = len(cases) - 1
+    if not 0 <= number <= last:
+        raise InputError(f"--case {number}: the cases are numbered from 0 to {last}.")
+    return {number: cases[number]}
+
+
+def _require_one_valid(cases: Iterable[Case]) -> None:
     """A mistake that all cases share is told once."""
     refusals = []
     for case in cases:
@@ -80,72 +93,98 @@ def _require_one_valid(cases: Sequence[Case]) -> None:
     raise refusals[0]
 
 
-def _attend(
-    number: int, case: Case, parent: Path, arguments: argparse.Namespace, prepare: Callable[[], None] | None
-) -> Outcome:
-    """Skip, resume or solve one case, and tell how that went. Without `prepare` it is not solved."""
-    comm, folder = MPI.COMM_WORLD, parent / case.name
-    tell = (
-        (lambda text: None) if arguments.quiet else (lambda text: say(f"case {number}, {case.name}: {text}"))
-    )
-    try:
-        step, summary = from_root(
-            comm, lambda: _next_step(read_problem_file(case.path, case.overrides), folder)
-        )
-        if step != "skip":
-            if prepare is None:
-                return Outcome(number, case, "waiting")
-            stopping.poll(comm)
-            prepare()
-            options = {"resume": step == "resume", "quiet": True, "started": arguments.started}
-            summary = run_problem(case.path, folder, case.overrides, **options)
-    except Stopped as stop:
-        tell("stopped")
-        return Outcome(number, case, "stopped", error=stop)
-    except Error as error:
-        say(f"case {number}, {case.name}: failed: {error}", sys.stderr)
-        return Outcome(number, case, "failed", error=error)
-    assert summary is not None
-    last, how = (
-        summary["levels"][-1],
-        {"skip": "finished before", "resume": "resumed", "solve": "solved"}[step],
-    )
-    tell(f"{how}, {counted(last['cells'], 'cell')}, estimator {last['estimator']['total']:.3e}")
-    return Outcome(number, case, "finished", summary)
+@dataclass
+class _Batch:
+    """Attends to one case after another. After a stop it solves no more."""
+
+    folder: Path
+    arguments: argparse.Namespace
+    prepare: Callable[[], None]
+    is_stopped: bool = False
+
+    def attend(self, number: int, case: Case) -> Outcome:
+        """Skip, resume or solve one case, and tell how that went. Collective."""
+        title = f"case {number}, {case.name}"
+        folder = self.folder / case.name
+        try:
+            step, summary = from_root(MPI.COMM_WORLD, lambda: _next_step(case, folder))
+            if summary is None:
+                if self.is_stopped:
+                    return Outcome(number, case, "waiting")
+                summary = self._solve(case, folder, resume=step == "resume")
+        except Stopped as stop:
+            self.is_stopped = True
+            self._tell(f"{title}: stopped")
+            return Outcome(number, case, "stopped", error=stop)
+        except Error as error:
+            say(f"{title}: failed: {error}", sys.stderr)
+            return Outcome(number, case, "failed", error=error)
+        last = summary["levels"][-1]
+        cells = counted(last["cells"], "cell")
+        estimator = last["estimator"]["total"]
+        self._tell(f"{title}: {_STEPS[step]}, {cells}, estimator {estimator:.3e}")
+        return Outcome(number, case, "finished", summary)
+
+    def _solve(self, case: Case, folder: Path, resume: bool) -> dict[str, Any]:
+        stopping.poll(MPI.COMM_WORLD)
+        self.prepare()
+        started = self.arguments.started
+        return run_problem(case.path, folder, case.overrides, resume=resume, quiet=True, started=started)
+
+    def _tell(self, text: str) -> None:
+        if not self.arguments.quiet:
+            say(text)
 
 
-def _next_step(source: ProblemFile, folder: Path) -> tuple[str, dict[str, Any] | None]:
-    """One of "skip", "resume" and "solve", and the folder's summary."""
-    summary = read_summary(folder)
-    if summary and summary["status"] == "finished" and summary.get("fingerprint") == fingerprint(source):
+def _next_step(case: Case, folder: Path) -> tuple[str, dict[str, Any] | None]:
+    """One of `_STEPS`, and the folder's summary if the case is to be skipped."""
+    source = read_problem_file(case.path, case.overrides)
+    summary = read_summary(folder) or {}
+    is_finished = summary.get("status") == "finished"
+    if is_finished and summary.get("fingerprint") == fingerprint(source):
         return "skip", summary
+    state = folder / STATE
     try:
-        record, _ = read_archive(folder / STATE, with_arrays=False)
-        require_unchanged(identify(source), record, folder / STATE)
+        record, _ = read_archive(state, with_arrays=False)
+        require_unchanged(identify(source), record, state)
     except InputError:
         return "solve", None
-    return "resume" if _within_limits(record["summary"]["levels"], source) else "solve", None
+    levels = record["summary"]["levels"]
+    if _within_limits(levels, source):
+        return "resume", None
+    return "solve", None
 
 
 def _within_limits(levels: list[dict[str, Any]], source: ProblemFile) -> bool:
     """Whether a fresh run would get as far as these levels."""
     plan = source.settings.adapt
-    met_before = any((level["estimator"]["relative"] or 0) <= (plan.tolerance or 0) for level in levels[:-1])
-    fits = levels[-1]["cells"] <= plan.max_cells and len(levels) <= (plan.max_levels or len(levels))
-    return fits and not met_before
+    *earlier, last = levels
+    tolerance = plan.tolerance or 0
+    for level in earlier:
+        relative = level["estimator"]["relative"] or 0
+        if relative <= tolerance:
+            return False
+    if plan.max_levels and len(levels) > plan.max_levels:
+        return False
+    return last["cells"] <= plan.max_cells
 
 
 def _raise_for(outcomes: list[Outcome]) -> None:
     """A stop comes first, so that a job script starts the batch again."""
-    if any(outcome.status == "stopped" for outcome in outcomes):
-        left = sum(outcome.status != "finished" for outcome in outcomes)
-        raise Stopped(f"stopped with {counted(left, 'case')} unfinished. The same command goes on.")
-    if failed := [outcome for outcome in outcomes if outcome.error]:
-        kind = SolverError if any(isinstance(each.error, SolverError) for each in failed) else InputError
-        numbers = ", ".join(str(outcome.number) for outcome in failed)
-        raise kind(
-            f"{len(failed)} of {counted(len(outcomes), 'case')} failed, as told above: number {numbers}."
-        )
+    statuses = [outcome.status for outcome in outcomes]
+    if "stopped" in statuses:
+        left = len(statuses) - statuses.count("finished")
+        unfinished = counted(left, "case")
+        raise Stopped(f"stopped with {unfinished} unfinished. The same command goes on.")
+    failed = [outcome for outcome in outcomes if outcome.error]
+    if not failed:
+        return
+    numbers = ", ".join(str(outcome.number) for outcome in failed)
+    cases = counted(len(outcomes), "case")
+    message = f"{len(failed)} of {cases} failed, as told above: number {numbers}."
+    if any(isinstance(outcome.error, SolverError) for outcome in failed):
+        raise SolverError(message)
+    raise InputError(message)
 
 
 @contextlib.contextmanager
@@ -153,8 +192,9 @@ def _each_notice_once() -> Iterator[None]:
     seen = set()
 
     def is_new(record: logging.LogRecord) -> bool:
-        known = record.getMessage() in seen
-        seen.add(record.getMessage())
+        message = record.getMessage()
+        known = message in seen
+        seen.add(message)
         return not known
 
     notices.addFilter(is_new)

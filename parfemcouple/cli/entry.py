@@ -7,10 +7,12 @@ import logging
 import sys
 import time
 from collections.abc import Sequence
+from types import ModuleType
 from typing import NamedTuple, NoReturn
 
 from .. import __version__
-from ..base.errors import Error, InputError, SolverError, Stopped, notices
+from ..base import memory
+from ..base.errors import Error, InputError, Stopped, notices
 from . import launch, terminal
 
 
@@ -47,18 +49,28 @@ def main(words: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit status. A bug raises, which aborts all ranks."""
     own_process = words is None
     words = list(sys.argv[1:] if words is None else words)
-    split = words.index("--") if "--" in words else len(words)
+    petsc_options = []
+    if "--" in words:
+        split = words.index("--")
+        petsc_options = words[split + 1 :]
+        words = words[:split]
     try:
-        _run(words[:split], words[split + 1 :], own_process)
+        _run(words, petsc_options, own_process)
     except SystemExit as request:  # after --help or --version
         return int(request.code or 0)
     except KeyboardInterrupt:
-        return _fail(Stopped("interrupted."))
-    except MemoryError:
-        return _fail(SolverError("out of memory. Lower adapt.max_cells or use more nodes."))
+        failure: Error = Stopped("interrupted.")
     except Error as error:
-        return _fail(error)
-    return 0
+        failure = error
+    except Exception as error:
+        if not memory.is_shortage(error):
+            raise
+        failure = memory.shortage()
+    else:
+        return 0
+    if own_process:
+        launch.keep_exit_status()
+    return _fail(failure)
 
 
 def _run(words: list[str], petsc_options: list[str], own_process: bool) -> None:
@@ -66,16 +78,23 @@ def _run(words: list[str], petsc_options: list[str], own_process: bool) -> None:
     name = _overview().parse_args(words[:1]).command
     command = COMMANDS[name]
     with terminal.showing_notices(), contextlib.ExitStack() as stack:
-        with launch.signals_held(command.resumable), launch.loading(own_process):
+        with launch.signals_held(), launch.loading(own_process):
             stack.enter_context(launch.running(petsc_options))
             module = importlib.import_module(f".{name}", __package__)
-            parser = _Parser(prog=f"parfemcouple {name}", description=module.__doc__, allow_abbrev=False)
-            module.add_arguments(parser)
-            arguments = parser.parse_args(words[1:], argparse.Namespace(started=started, quiet=False))
+            arguments = _arguments(name, module, words[1:])
+            arguments.started = started
             notices.setLevel(logging.WARNING if arguments.quiet else logging.INFO)
             if command.resumable:
-                stack.enter_context(importlib.import_module(".signals", __package__).watching())
+                signals = importlib.import_module(".signals", __package__)
+                stack.enter_context(signals.watching())
         module.run(arguments)
+
+
+def _arguments(name: str, module: ModuleType, words: list[str]) -> argparse.Namespace:
+    parser = _Parser(prog=f"parfemcouple {name}", description=module.__doc__, allow_abbrev=False)
+    parser.set_defaults(quiet=False)
+    module.add_arguments(parser)
+    return parser.parse_args(words)
 
 
 def _overview() -> _Parser:

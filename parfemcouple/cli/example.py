@@ -19,45 +19,64 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    on_root(MPI.COMM_WORLD, lambda: _copy(arguments.name) if arguments.name else _list())
+    if arguments.name:
+        on_root(MPI.COMM_WORLD, lambda: _copy(arguments.name))
+    else:
+        on_root(MPI.COMM_WORLD, _list)
 
 
 def bundled() -> dict[str, Path]:
     """The examples' problem files by name."""
     package = Path(__file__).parents[1]
-    installed, in_checkout = package / "examples", package.parent / "examples"
-    folder = installed if installed.is_dir() else in_checkout
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    folder = package / "examples"
+    if not folder.is_dir():  # in a checkout
+        folder = package.parent / "examples"
+    paths = sorted(folder.glob("*.toml"))
+    return {path.stem: path for path in paths}
 
 
 def _list() -> None:
     examples = bundled()
     width = max(map(len, examples), default=0)
     for name, path in examples.items():
-        comments = (line for line in path.read_text(encoding="utf-8").splitlines() if line.startswith("#"))
-        say(f"{name:{width}}  {next(comments, '').lstrip('# ')}")
+        say(f"{name:{width}}  {_title(path)}")
     say("\nCopy one here with: parfemcouple example NAME")
+
+
+def _title(problem: Path) -> str:
+    """Its first comment."""
+    text = problem.read_text(encoding="utf-8")
+    for line in text.splitlines():
+        if line.startswith("#"):
+            return line.lstrip("# ")
+    return ""
 
 
 def _copy(name: str) -> None:
     examples = bundled()
+    stem = name.removesuffix(".toml")
     try:
-        problem = examples[choose(name.removesuffix(".toml"), examples, ())]
+        problem = examples[choose(stem, examples, ())]
     except Refusal as refusal:
         raise InputError(f"there is no such example: {refusal.cause}".strip()) from None
-    copies = {Path(path.name): path.read_bytes() for path in _needed_files(problem)}
-    for target, content in copies.items():
+    copies = {}
+    for path in _needed_files(problem):
+        target = Path(path.name)
+        copies[target] = path.read_bytes()
         with writing(target), contextlib.suppress(FileNotFoundError):
-            if target.read_bytes() != content:
+            if target.read_bytes() != copies[target]:
                 raise InputError(f"{target} exists here and differs from the example's. Move it first.")
     for target, content in copies.items():
         with writing(target):
             target.write_bytes(content)
-    say(f"Wrote {', '.join(map(str, copies))}. Now run:\n  parfemcouple solve {shlex.quote(problem.name)}")
+    written = ", ".join(map(str, copies))
+    argument = shlex.quote(problem.name)
+    say(f"Wrote {written}. Now run:\n  parfemcouple solve {argument}")
 
 
 def _needed_files(problem: Path) -> list[Path]:
     """The problem file, the files that it names, and the Gmsh sources of its meshes."""
     source = read_problem_file(problem)
     named = [source.locate(name) for name in source.files.values()]
-    return [problem, *named, *filter(Path.exists, (path.with_suffix(".geo") for path in named))]
+    geometries = [path.with_suffix(".geo") for path in named]
+    return [problem, *named, *filter(Path.exists, geometries)]

@@ -31,12 +31,16 @@ from .terminal import counted, say
 LIBRARIES = ("numpy", "scipy", "numba", "mpi4py", "petsc4py", "h5py", "meshio", "matplotlib", "msgspec")
 PETSC_PACKAGES = ("hypre", "mumps", "superlu_dist")
 FEWEST_FACETS = 60  # of the meshes that are solved on
-# A Gmsh file of one cell, from the number of nodes, the fourth node and the cell's record.
+# A Gmsh file of one cell, and what fills it in each dimension.
 SIMPLEX = (
     "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n"
-    "$Nodes\n{}\n1 0 0 0\n2 1 0 0\n3 0 1 0\n{}$EndNodes\n"
-    "$Elements\n1\n1 {}\n$EndElements\n"
+    "$Nodes\n{nodes}\n1 0 0 0\n2 1 0 0\n3 0 1 0\n{apex}$EndNodes\n"
+    "$Elements\n1\n1 {cell}\n$EndElements\n"
 )
+SIMPLEX_FILES = {
+    2: SIMPLEX.format(nodes=3, apex="", cell="2 0 1 2 3"),
+    3: SIMPLEX.format(nodes=4, apex="4 0 0 1\n", cell="4 0 1 2 3 4"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,25 +54,43 @@ def run(arguments: argparse.Namespace) -> None:
     with watching():  # which has a kernel too
         for dimension in (2, 3):
             _exercise(_simplex(dimension))
-        paint(Patches(np.eye(3), np.arange(3)[None], np.zeros(1)), Window(np.zeros(2), 1.0, (2, 2)))
-    say(f"{'kernels':14}ready after {time.monotonic() - began:.1f} s")
+        _paint_a_triangle()
+    seconds = time.monotonic() - began
+    say(f"{'kernels':14}ready after {seconds:.1f} s")
+
+
+def _paint_a_triangle() -> None:
+    corners = np.eye(3)
+    triangles = np.array([[0, 1, 2]])
+    patches = Patches(corners, triangles, np.zeros(1))
+    window = Window(np.zeros(2), 1.0, (2, 2))
+    paint(patches, window)
 
 
 def _facts() -> Iterator[tuple[str, str]]:
-    world = MPI.COMM_WORLD
     yield "parfemcouple", __version__
-    yield "Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}"
-    yield "libraries", ", ".join(f"{name} {_version(name)}" for name in LIBRARIES)
-    yield "MPI", " ".join(MPI.Get_library_version().splitlines()[0].strip("\0").split())
-    yield "ranks", f"{world.size}, on {counted(len(set(world.allgather(MPI.Get_processor_name()))), 'node')}"
-    version, bits = ".".join(map(str, PETSc.Sys.getVersion())), 8 * np.dtype(PETSc.IntType).itemsize
-    yield "PETSc", f"{version}, {np.dtype(PETSc.ScalarType)}, {bits}-bit indices"
-    yield (
-        "",
-        ", ".join(
-            f"{name}: {'yes' if PETSc.Sys.hasExternalPackage(name) else 'no'}" for name in PETSC_PACKAGES
-        ),
-    )
+    system = f"{platform.system()} {platform.machine()}"
+    yield "Python", f"{platform.python_version()} on {system}"
+    versions = [f"{name} {_version(name)}" for name in LIBRARIES]
+    yield "libraries", ", ".join(versions)
+
+    first_line = MPI.Get_library_version().splitlines()[0]
+    words = first_line.strip("\0").split()
+    yield "MPI", " ".join(words)
+    world = MPI.COMM_WORLD
+    hosts = world.allgather(MPI.Get_processor_name())
+    nodes = counted(len(set(hosts)), "node")
+    yield "ranks", f"{world.size}, on {nodes}"
+
+    major, minor, patch = PETSc.Sys.getVersion()
+    scalars = np.dtype(PETSc.ScalarType)
+    bits = 8 * np.dtype(PETSc.IntType).itemsize
+    yield "PETSc", f"{major}.{minor}.{patch}, {scalars}, {bits}-bit indices"
+    features = []
+    for name in PETSC_PACKAGES:
+        answer = "yes" if PETSc.Sys.hasExternalPackage(name) else "no"
+        features.append(f"{name}: {answer}")
+    yield "", ", ".join(features)
 
 
 def _version(library: str) -> str:
@@ -84,9 +106,7 @@ def _simplex(dimension: int) -> Mesh:
     """Read from a file, since the reader has kernels too, and refined until it has a far field."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "simplex.msh"
-        path.write_text(
-            SIMPLEX.format(*{2: (3, "", "2 0 1 2 3"), 3: (4, "4 0 0 1\n", "4 0 1 2 3 4")}[dimension])
-        )
+        path.write_text(SIMPLEX_FILES[dimension])
         mesh = read_mesh(path)
     while mesh.boundary_facets < FEWEST_FACETS:
         mesh = refine(mesh)

@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from types import ModuleType
 from typing import Any
 
+from ..base import memory, transport
 from ..base.errors import InputError, notices
 
 # What launchers tell their processes: how many there are, and which one this is.
@@ -22,16 +23,17 @@ LAUNCHERS = {
     "PMI_SIZE": "PMI_RANK",
     "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
 }
-STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+_OUTSIDE_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGHUP)
+STOP_SIGNALS = (*_OUTSIDE_SIGNALS, signal.SIGINT)
 HEAD_START = 1.0  # seconds for the first of several unconnected processes to speak before the job ends
 
 _RUNTIME = "parfemcouple.parallel.runtime"
 
 
 @contextlib.contextmanager
-def signals_held(wanted: bool) -> Iterator[None]:
-    """Delay a scheduler's signals while PETSc starts, as it replaces handlers that were set before."""
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGUSR1, signal.SIGTERM) if wanted else ())
+def signals_held() -> Iterator[None]:
+    """Delay signals while PETSc starts, as it replaces handlers that were set before."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, _OUTSIDE_SIGNALS)
     try:
         yield
     finally:
@@ -58,16 +60,20 @@ def running(petsc_options: Sequence[str]) -> Iterator[None]:
     if petsc_options and not petsc_options[0].startswith("-"):
         raise InputError(f'after -- come PETSc options, such as -ksp_monitor, not "{petsc_options[0]}".')
     fresh = "petsc4py.PETSc" not in sys.modules
-    if fresh:  # some options, such as -log_view, work only from the start
-        with contextlib.suppress(ImportError, RuntimeError, OSError):  # the runtime explains these
-            importlib.import_module("mpi4py.MPI")
-            importlib.import_module("petsc4py").init(["parfemcouple", *petsc_options])
+    if fresh:
+        _require_address_space()
+        _start_libraries(petsc_options)
     runtime = importlib.import_module(_RUNTIME)
-    _require_one_world(runtime.MPI.COMM_WORLD.size)
+    world = runtime.MPI.COMM_WORLD
+    _require_one_world(world.size)
+    if fresh:
+        world.Barrier()
+        transport.release_shared_memory_names()
     options = runtime.PETSc.Options()
     before = options.getAll()
     if not fresh:
-        options.insertString(" ".join(f'"{word}"' if " " in word else word for word in petsc_options))
+        quoted = [f'"{word}"' if " " in word else word for word in petsc_options]
+        options.insertString(" ".join(quoted))
     try:
         yield
         _warn_of_unused(options, petsc_options)
@@ -75,6 +81,25 @@ def running(petsc_options: Sequence[str]) -> Iterator[None]:
         if not fresh:  # PETSc outlives this command
             for name in options.getAll().keys() - before.keys():
                 options.delValue(name)
+
+
+def _require_address_space() -> None:
+    """BLAS ends the process if it cannot map its buffers, so they are claimed before any mesh."""
+    limit = memory.address_limit()
+    if limit is None:
+        return
+    if limit < memory.LIBRARIES + memory.HEADROOM / 2:
+        raise memory.shortage()
+    numpy = importlib.import_module("numpy")
+    numpy.linalg.inv(numpy.eye(200))
+
+
+def _start_libraries(petsc_options: Sequence[str]) -> None:
+    """Some options, such as -log_view, work only from the start."""
+    with contextlib.suppress(ImportError, RuntimeError, OSError):  # the runtime explains these
+        importlib.import_module("mpi4py.MPI")
+        petsc4py = importlib.import_module("petsc4py")
+        petsc4py.init(["parfemcouple", *petsc_options])
 
 
 def is_first_rank() -> bool:
@@ -89,6 +114,11 @@ def failed_together() -> bool:
     """After a failure here: whether all ranks have come to the same point, within a few seconds."""
     runtime = _parallel_runtime()
     return runtime is None or runtime.all_ranks_failed()
+
+
+def keep_exit_status() -> None:
+    """Take no more signals. When one rank fails, srun sends TERM to those that are still ending."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, _OUTSIDE_SIGNALS)
 
 
 def wait_for_first_rank() -> None:

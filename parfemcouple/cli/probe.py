@@ -1,16 +1,20 @@
 """Evaluate a stored solution at the points of a table, and print the values as CSV."""
 
 import argparse
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from ..base import memory
+from ..base.arrays import Floats
 from ..io.atomic import writing
-from ..io.state import read_state
+from ..io.state import State, read_state
 from ..io.tables.reader import read_points
-from ..parallel.failure import from_root, on_root
+from ..parallel.failure import on_root
 from ..parallel.runtime import MPI
-from ..problem_file.probes import csv_chunks
 from ..runs.identity import stored_problem
+from .probe_table import FEWER_POINTS, write_probe
+from .targets import require_not_an_input, require_not_of_a_run, require_other
 from .terminal import emit
 
 
@@ -24,18 +28,46 @@ def run(arguments: argparse.Namespace) -> None:
     comm = MPI.COMM_WORLD
     state = read_state(arguments.folder, comm)
     source = stored_problem(state.record, arguments.folder)
-    unit = source.settings.length_unit
-    points = from_root(comm, lambda: read_points(arguments.points, state.mesh.dimension, unit))
+
+    def read() -> Floats:
+        with memory.advising(FEWER_POINTS):
+            return read_points(arguments.points, state.mesh.dimension, source.settings.length_unit)
+
+    if arguments.output:
+        on_root(comm, lambda: _require_harmless(arguments, state))
+    points = on_root(comm, read)
     problem = source.build(state.mesh)
     solution = state.level(problem).solution
-    values = problem.probe(solution, points)
-    on_root(comm, lambda: _write(csv_chunks(points, values, problem.units), arguments.output))
+    with contextlib.ExitStack() as stack:
+        write = on_root(comm, lambda: stack.enter_context(_writer(arguments.output)))
+        write_probe(solution, points, write or _print)
+        on_root(comm, stack.close)
 
 
-def _write(chunks: Iterable[bytes], path: Path | None) -> None:
+def _require_harmless(arguments: argparse.Namespace, state: State) -> None:
+    output = arguments.output
+    stored = arguments.folder
+    require_other(output, arguments.points, "the table of points")
+    require_other(output, stored, "the stored solution")
+    folder = stored if stored.is_dir() else stored.parent
+    require_not_of_a_run(output, [folder])
+    require_not_an_input(output, state.record, stored)
+
+
+@contextlib.contextmanager
+def _writer(path: Path | None) -> Iterator[Callable[[bytes], object]]:
+    """A function that adds text to the file, or prints it if there is none."""
     if path is None:
-        for chunk in chunks:
-            emit(chunk.decode())
-    else:
-        with writing(path), path.open("wb") as file:
-            file.writelines(chunks)
+        yield _print
+        return
+
+    def write(text: bytes) -> None:
+        with writing(path):
+            file.write(text)
+
+    with writing(path), path.open("wb") as file:
+        yield write
+
+
+def _print(text: bytes) -> None:
+    emit(text.decode())

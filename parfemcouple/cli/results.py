@@ -2,18 +2,20 @@
 
 import contextlib
 import json
-import threading
 import time
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from .. import __version__
 from ..adaptivity.level import Level
 from ..base.arrays import Floats
 from ..base.errors import Error, notices
 from ..coupled.reporting import Problem
+from ..coupled.solution import Solution
 from ..figures.scene import Scene, scene_of
 from ..io.atomic import replacing, writing
 from ..io.records import STATE, plain
@@ -21,16 +23,35 @@ from ..io.state import write_state
 from ..io.vtu import write
 from ..parallel.failure import on_root
 from ..parallel.runtime import Comm
-from ..problem_file.probes import csv_chunks
 from ..problem_file.schema import Settings
 from ..runs import folder as files
 from ..runs.folder import FIELDS, FIGURES, HISTORY, SUMMARY, probe_file
 from ..runs.history import History
 from ..runs.history_table import column_units, history_csv, stored_units
 from ..runs.summary import FORMAT, level_entry, peak_memory_mb
+from .probe_table import write_probe
+from .signals import last_words
 
 MAX_SUMMARY_POINTS = 1_000  # a larger probe goes to its CSV only
+STOPPED_BY_SIGNAL = {"status": "stopped", "stopped_by": "signal"}
 _RUNNING_FILES = (STATE, SUMMARY, HISTORY)  # the others show the last level, and are written at the end
+
+
+def _planned_files(settings: Settings) -> list[str]:
+    names = [SUMMARY, HISTORY]
+    if settings.output.checkpoint:
+        names.append(STATE)
+    if settings.output.fields:
+        names.append(FIELDS)
+    if settings.output.plots:
+        names += FIGURES.values()
+    names += map(probe_file, settings.probes)
+    return names
+
+
+def _as_json(summary: dict[str, Any]) -> bytes:
+    compact = json.dumps(summary, allow_nan=False)  # with `indent` it is several times slower
+    return msgspec.json.format(compact.encode(), indent=2) + b"\n"
 
 
 class Results:
@@ -40,9 +61,10 @@ class Results:
     """
 
     def __init__(self, folder: Path, settings: Settings, identity: Mapping[str, Any], comm: Comm) -> None:
-        self.folder, self.output, self.identity, self.comm = folder, settings.output, identity, comm
-        optional = {STATE: self.output.checkpoint, FIELDS: self.output.fields}
-        optional |= dict.fromkeys(FIGURES.values(), self.output.plots)
+        self.folder = folder
+        self.output = settings.output
+        self.identity = identity
+        self.comm = comm
         self.summary: dict[str, Any] = {
             "format": FORMAT,
             "version": __version__,
@@ -57,12 +79,12 @@ class Results:
             "levels": [],
             "probes": {},
             "peak_memory_mb": [],
-            "files": [SUMMARY, HISTORY, *filter(optional.get, optional), *map(probe_file, settings.probes)],
+            "files": _planned_files(settings),
         }
         self._is_root = comm.rank == 0
         self._column_units: dict[str, str] = {}
         self._outdated: list[str] = []
-        self._publishing = threading.Lock()
+        self._newest: int | None = None  # the last level that this process has recorded
 
     def start(self, overwrite: bool) -> None:
         """Make room for a new run. Collective."""
@@ -73,53 +95,81 @@ class Results:
         self.summary["levels"] = levels
         on_root(self.comm, self._adopt)
 
-    def add(self, level: Level) -> bool:
-        """Record a level, unless it is the one that was resumed from. Tells whether it did. Collective."""
-        began, levels = time.perf_counter(), self.summary["levels"]
+    def add(self, level: Level) -> None:
+        """Record a level, unless it is the one that was resumed from. Collective.
+
+        A level may come again after its refinement, with the time of that and perhaps as the last.
+        """
+        if level.index == self._newest:
+            self._amend(level)
+            return
+        began = time.perf_counter()
+        levels = self.summary["levels"]
         problem = Problem.of(level.solution)
         report = plain(problem.report(level.solutions))
         self._column_units |= column_units(problem.outputs(), report)
         self.summary |= report | {"units": problem.units, "dimension": level.mesh.dimension}
         if level.index < len(levels):
-            return False
+            return
         levels = [*levels, level_entry(level) | report]
-        if self.output.checkpoint:
-            write_state(
-                level, self.folder / STATE, {**self.identity, "summary": self.summary | {"levels": levels}}
-            )
+        self._store(level, levels)
+        self._newest = level.index
         self.summary["levels"] = levels  # only now, so that the summary lists no level that could be lost
         on_root(self.comm, self._remove_outdated)
         self._account(began)
         on_root(self.comm, self._publish)
-        return True
 
-    def finish(self, level: Level, probes: Mapping[str, Floats]) -> None:
-        """Write the last level's probes, fields and figures. Collective."""
+    def finish(self, level: Level, probes: Mapping[str, Floats | None]) -> None:
+        """Write the last level's probes at rank 0's points, and its fields and figures. Collective."""
         began = time.perf_counter()
         for name, points in probes.items():
-            values = Problem.of(level.solution).probe(level.solution, points)
-            on_root(self.comm, partial(self._write_probe, name, points, values))
+            self._write_probe(name, level.solution, points)
         if self.output.fields:
             with self._replacing(FIELDS) as path:
                 write(level.solution, path, level.estimate)
         if self.output.plots:
-            on_root(self.comm, partial(self._draw, scene_of(level.solution)))
+            scene = scene_of(level.solution)
+            on_root(self.comm, partial(self._draw, scene))
         self._account(began)
         status = "stopped" if level.stopped_by == "max_seconds" else "finished"
-        on_root(self.comm, partial(self._end, status=status, stopped_by=level.stopped_by))
+        end = partial(self._end, status=status, stopped_by=level.stopped_by)
+        on_root(self.comm, end)
 
     def break_off(self, **why: str) -> None:
-        """Record an early end if that is possible. Any thread may call this; it does not communicate."""
+        """Record an early end if that is possible. It does not communicate."""
         if self.summary["status"] == "running" and self._is_root:
             with contextlib.suppress(Error):
                 self._end(**why)
 
+    def stop_message(self, cause: str) -> str:
+        count = len(self.summary["levels"])
+        kept = f"after level {count - 1}" if count else "before the first level was finished"
+        advice = "Go on with --resume." if self.output.checkpoint else "It wrote no checkpoint."
+        return f"{self.folder}: stopped by {cause} {kept}. {advice}"
+
+    def _store(self, level: Level, levels: list[dict[str, Any]]) -> None:
+        if self.output.checkpoint:
+            summary = self.summary | {"levels": levels}
+            record = {**self.identity, "summary": summary}
+            write_state(level, self.folder / STATE, record)
+
+    def _amend(self, level: Level) -> None:
+        began = time.perf_counter()
+        levels = self.summary["levels"]
+        seconds = levels[-1]["seconds"]
+        seconds["refine"] = level.seconds["refine"]
+        if level.stopped_by:  # which the checkpoint records
+            self._store(level, levels)
+        seconds["output"] += time.perf_counter() - began
+
     def _clear(self, overwrite: bool) -> None:
         own = files.own_files(self.folder)
         files.require_free(self.folder, self.summary["files"], own)
-        has_results = STATE in own or (files.read_summary(self.folder) or {}).get("levels")
+        earlier = files.read_summary(self.folder) or {}
+        has_results = STATE in own or earlier.get("levels")
         if own and has_results and not overwrite:
-            notices.info("moved the earlier results to %s", files.put_aside(self.folder, own))
+            place = files.put_aside(self.folder, own)
+            notices.info("moved the earlier results to %s", place)
         files.remove(self.folder, [*own, *self.summary["files"]])
         self._publish()
 
@@ -136,46 +186,72 @@ class Results:
         self._outdated = []
 
     def _list(self, names: list[str]) -> None:
-        self.summary["files"] = list(dict.fromkeys([*self.summary["files"], *names]))
+        listed = self.summary["files"]
+        for name in names:
+            if name not in listed:
+                listed.append(name)
 
     def _account(self, began: float) -> None:
-        self.summary["peak_memory_mb"] = self.comm.gather(peak_memory_mb())
-        self.summary["levels"][-1]["seconds"]["output"] += time.perf_counter() - began
+        peaks = self.comm.gather(peak_memory_mb())
+        self.summary["peak_memory_mb"] = peaks
+        last = self.summary["levels"][-1]
+        last["seconds"]["output"] += time.perf_counter() - began
 
     def _end(self, **why: str | None) -> None:
-        written = [
-            name
-            for name in self.summary["files"]
-            if name in _RUNNING_FILES[1:] or (self.folder / name).exists()
-        ]
+        written = []
+        for name in self.summary["files"]:
+            path = self.folder / name
+            if name in (SUMMARY, HISTORY) or path.exists():
+                written.append(name)
         self.summary |= {**why, "files": written}
         self._publish()
 
     def _publish(self) -> None:
-        with self._publishing:
-            with replacing(self.folder / SUMMARY) as path:
-                path.write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n")
-            with replacing(self.folder / HISTORY) as path:
-                path.write_text(history_csv(self.summary["levels"], self._column_units), encoding="utf-8")
+        """Write the summary and the history, and have ready what a forced exit leaves instead."""
+        target = self.folder / SUMMARY
+        if self.summary["status"] == "running":
+            stopped = _as_json(self.summary | STOPPED_BY_SIGNAL)
+            last_words.prepare(target, stopped, self.stop_message("a signal"))
+        else:
+            last_words.withdraw()
+        with replacing(target) as path:
+            path.write_bytes(_as_json(self.summary))
+        history = history_csv(self.summary["levels"], self._column_units)
+        with replacing(self.folder / HISTORY) as path:
+            path.write_text(history, encoding="utf-8")
 
-    def _write_probe(self, name: str, points: Floats, values: dict[str, Floats]) -> None:
-        target = self.folder / probe_file(name)
-        with writing(target.parent):
-            target.parent.mkdir(exist_ok=True)
-        with replacing(target) as path, path.open("wb") as file:
-            file.writelines(csv_chunks(points, values, self.summary["units"]))
-        if len(points) <= MAX_SUMMARY_POINTS:
+    def _write_probe(self, name: str, solution: Solution, points: Floats | None) -> None:
+        file_name = probe_file(name)
+        target = self.folder / file_name
+
+        def start_file() -> None:
+            with writing(target.parent):
+                target.parent.mkdir(exist_ok=True)
+                path.write_bytes(b"")
+
+        def append(text: bytes) -> None:
+            with writing(target), path.open("ab") as file:
+                file.write(text)
+
+        with self._replacing(file_name) as path:
+            on_root(self.comm, start_file)
+            values = write_probe(solution, points, append)
+        if points is not None and len(points) <= MAX_SUMMARY_POINTS:
             self.summary["probes"][name] = plain({"points": points, **values})
 
     def _draw(self, scene: Scene | None) -> None:
         from ..figures.files import write_run
 
+        history = History("", self.summary)
         for subject, name in FIGURES.items():
-            write_run(self.folder / name, [subject], History("", self.summary), scene)
+            write_run(self.folder / name, [subject], history, scene)
 
     @contextlib.contextmanager
     def _replacing(self, name: str) -> Iterator[Path]:
         """`replacing` around a collective writer."""
+        path = self.folder / name
         with contextlib.ExitStack() as stack:
-            yield stack.enter_context(replacing(self.folder / name)) if self._is_root else self.folder / name
+            if self._is_root:
+                path = stack.enter_context(replacing(path))
+            yield path
             on_root(self.comm, stack.close)

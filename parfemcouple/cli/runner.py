@@ -1,7 +1,6 @@
 """Runs one problem file into one folder."""
 
 import contextlib
-import sys
 import time
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -11,7 +10,9 @@ from typing import Any
 from msgspec.structs import asdict
 
 from ..adaptivity.level import Level
-from ..adaptivity.loop import adapt
+from ..adaptivity.loop import Turn, turns
+from ..base import memory
+from ..base.arrays import Floats
 from ..base.errors import Error, Stopped, notices
 from ..coupled.assembly import check_data
 from ..coupled.reporting import Problem
@@ -26,10 +27,11 @@ from ..problem_file.probes import probe_points
 from ..problem_file.reader import ProblemFile, read_problem_file
 from ..runs.folder import claim
 from ..runs.identity import fingerprint, identify, require_unchanged
+from ..solvers.settings import Method, Plan
+from .probe_table import FEWER_POINTS
 from .progress import Progress
-from .results import Results
-from .signals import before_forced_exit
-from .terminal import say
+from .results import STOPPED_BY_SIGNAL, Results
+from .signals import last_words
 
 _INSTANT = 1e-9  # the seconds that are left when none are
 
@@ -50,20 +52,24 @@ def run_problem(
     `started` is the `time.monotonic` from which `adapt.max_seconds` counts, by default now. A run
     that ends early raises `Stopped` or another `Error`, with its finished levels on disk.
     """
-    started = time.monotonic() if started is None else started
+    if started is None:
+        started = time.monotonic()
     source = from_root(comm, lambda: read_problem_file(path, overrides))
     settings = source.settings
     with contextlib.ExitStack() as stack:
         on_root(comm, lambda: stack.enter_context(claim(folder)))
         identity = from_root(comm, lambda: identify(source))
         state = _stored(folder / STATE, identity, comm) if resume else None
-        problem = source.build(state.mesh if state else _first_mesh(source, comm))
-        probes = from_root(comm, partial(probe_points, source, problem.mesh.dimension))
+        mesh = state.mesh if state else _first_mesh(source, comm)
+        problem = source.build(mesh)
+        probes = _probes(source, mesh)
 
         results = Results(folder, settings, identity, comm)
+        stack.callback(last_words.withdraw)
         results.summary["fingerprint"] = on_root(comm, partial(fingerprint, source))
         if state:
-            results.identity = identity | {"digests": state.record["digests"] | identity["digests"]}
+            digests = state.record["digests"] | identity["digests"]
+            results.identity = identity | {"digests": digests}
             results.resume(state.record["summary"]["levels"])
         else:
             with naming(path):
@@ -72,15 +78,18 @@ def run_problem(
         stack.enter_context(_recording_failure(results))
         progress = Progress(source, problem, started, quiet)
         progress.begin(results.summary["levels"])
-        levels = _levels(source, problem, state.level(problem) if state else None, started)
-        del problem, state  # so that the first mesh is freed when the loop has left it
-        for level in levels:
-            if results.add(level):
+        resumed = state.level(problem) if state else None
+        all_turns = _turns(source, problem, resumed, started)
+        first_new = len(results.summary["levels"])
+        del mesh, problem, state, resumed  # so that the first mesh is freed when the loop has left it
+        for level, is_settled in all_turns:
+            results.add(level)
+            if is_settled and level.index >= first_new:
                 progress.show(results.summary["levels"])
         results.finish(level, probes)
         level.mesh.release()
     if level.stopped_by == "max_seconds":
-        raise Stopped(_stop_message("adapt.max_seconds", results))
+        raise Stopped(results.stop_message("adapt.max_seconds"))
     progress.end(results.summary, folder)
     return comm.bcast(results.summary)
 
@@ -88,6 +97,16 @@ def run_problem(
 def _first_mesh(source: ProblemFile, comm: Comm) -> Mesh:
     whole = on_root(comm, lambda: refined(given_mesh(source, comm.size), source.settings.mesh.refine))
     return Mesh.distribute(whole, comm)
+
+
+def _probes(source: ProblemFile, mesh: Mesh) -> dict[str, Floats | None]:
+    """Each probe's points on rank 0, and None for them on the others."""
+
+    def read() -> dict[str, Any]:
+        with memory.advising(FEWER_POINTS):
+            return probe_points(source, mesh.dimension)
+
+    return on_root(mesh.comm, read) or dict.fromkeys(source.settings.probes)
 
 
 def _stored(path: Path, identity: dict[str, Any], comm: Comm) -> State | None:
@@ -99,37 +118,39 @@ def _stored(path: Path, identity: dict[str, Any], comm: Comm) -> State | None:
     return state
 
 
-def _levels(source: ProblemFile, problem: Problem, resume: Level | None, started: float) -> Iterator[Level]:
-    options = asdict(source.settings.solve) | asdict(source.settings.adapt)
-    if options["max_seconds"]:
-        options["max_seconds"] = max(options["max_seconds"] - (time.monotonic() - started), _INSTANT)
-    return _named(source.path, adapt(problem, **options, resume=resume))
+def _turns(source: ProblemFile, problem: Problem, resume: Level | None, started: float) -> Iterator[Turn]:
+    method = Method(**asdict(source.settings.solve))
+    limits = asdict(source.settings.adapt)
+    if limits["max_seconds"]:
+        spent = time.monotonic() - started
+        left = limits["max_seconds"] - spent
+        limits["max_seconds"] = max(left, _INSTANT)
+    all_turns = turns(problem, method, Plan(**limits), resume)
+    return _named(source.path, all_turns)
 
 
-def _named(path: Path, levels: Iterator[Level]) -> Iterator[Level]:
+def _named(path: Path, all_turns: Iterator[Turn]) -> Iterator[Turn]:
     """Some faults of the data show only during a solve."""
     with naming(path):
-        yield from levels
+        yield from all_turns
 
 
 @contextlib.contextmanager
 def _recording_failure(results: Results) -> Iterator[None]:
-    def stop() -> str:
-        results.break_off(status="stopped", stopped_by="signal")
-        return _stop_message("a signal", results)
-
     try:
-        with before_forced_exit(lambda: say(stop(), sys.stderr)):
-            yield
+        yield
     except Stopped:
-        raise Stopped(stop()) from None
+        results.break_off(**STOPPED_BY_SIGNAL)
+        message = results.stop_message("a signal")
+        raise Stopped(message) from None
     except Exception as error:
-        results.break_off(status="failed", message=str(error) if isinstance(error, Error) else repr(error))
+        results.break_off(status="failed", message=_described(error))
         raise
 
 
-def _stop_message(cause: str, results: Results) -> str:
-    count = len(results.summary["levels"])
-    kept = f"after level {count - 1}" if count else "before the first level was finished"
-    advice = "Go on with --resume." if results.output.checkpoint else "It wrote no checkpoint."
-    return f"{results.folder}: stopped by {cause} {kept}. {advice}"
+def _described(error: Exception) -> str:
+    if isinstance(error, Error):
+        return str(error)
+    if memory.is_shortage(error):
+        return str(memory.shortage())
+    return repr(error)

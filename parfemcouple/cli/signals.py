@@ -1,9 +1,10 @@
-"""Stopping on USR1, TERM and Ctrl-C.
+"""Stopping on USR1, TERM, HUP and Ctrl-C.
 
 A handler only sets the flag that the solver polls. Python runs it between bytecodes, so a long
-kernel or a factorisation can keep both waiting. Two threads then end the process; the checkpoint
-is always whole, so that loses nothing. They learn of the signal from a pipe, which is written to
-at once.
+kernel or a factorisation can keep both waiting. A watchdog thread then records the stop and ends
+the process; the checkpoint is always whole, so that loses nothing. It learns of the signal from a
+pipe, which is written to at once. It is compiled, so as to run without the interpreter's lock,
+which PETSc holds during its calls.
 """
 
 import contextlib
@@ -11,102 +12,154 @@ import os
 import select
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from numba import types
 
 from ..base.arrays import Ints
 from ..base.errors import Stopped
-from ..base.jit import kernel
+from ..base.jit import helper, kernel
+from ..io.atomic import partial_path
 from ..parallel import stopping
 from .launch import STOP_SIGNALS
 
-GRACE = 4.0  # seconds after a signal for the ranks to stop by themselves
-DEADLINE = 5.0  # and for rank 0 to record that they did not
+GRACE = 4000  # milliseconds after a signal for the ranks to stop by themselves
+RECORDING = 1000  # and then for rank 0 to record that they did not
 
-_poll = types.ExternalFunction("poll", types.intc(types.voidptr, types.ulong, types.intc))
+_STANDARD_ERROR = 2
+
+# Functions of the C library. Pointers are passed as whole numbers.
+_address = types.uintp
+_poll = types.ExternalFunction("poll", types.intc(_address, types.ulong, types.intc))
+_creat = types.ExternalFunction("creat", types.intc(_address, types.uintc))
+_write = types.ExternalFunction("write", types.intp(types.intc, _address, types.intp))
+_close = types.ExternalFunction("close", types.intc(types.intc))
+_rename = types.ExternalFunction("rename", types.intc(_address, _address))
 _exit = types.ExternalFunction("_exit", types.void(types.intc))
-_last_acts: list[Callable[[], None]] = []
+
+# The columns of a row of `LastWords.table`: four addresses, and the lengths of the last two.
+PATH, DRAFT_PATH, CONTENT, MESSAGE, CONTENT_SIZE, MESSAGE_SIZE = range(6)
+
+
+class LastWords:
+    """A file and a message, kept ready for the watchdog to write if it must end the process.
+
+    The watchdog may read at any moment. So new words go into the one of rows 1 and 2 that is not
+    in force, and then `in_force` changes to it. Row 0 stands for none.
+    """
+
+    def __init__(self) -> None:
+        self.table = np.zeros((3, 6), np.int64)
+        self.in_force = np.zeros(1, np.int64)
+        self._buffers: dict[int, list[Ints]] = {}  # what the addresses point to
+
+    def prepare(self, path: Path, content: bytes, message: str) -> None:
+        line = f"{message}\n".encode(errors="backslashreplace")
+        draft = partial_path(path.with_name(f"last-{path.name}"))
+        texts = (bytes(path), bytes(draft), content, line)
+        buffers = [np.frombuffer(text + b"\0", np.uint8) for text in texts]
+        addresses = [buffer.ctypes.data for buffer in buffers]
+        row = 2 if self.in_force[0] == 1 else 1
+        self._buffers[row] = buffers
+        self.table[row] = [*addresses, len(content), len(line)]
+        self.in_force[0] = row
+
+    def withdraw(self) -> None:
+        self.in_force[0] = 0
+
+
+last_words = LastWords()
 
 
 @contextlib.contextmanager
 def watching() -> Iterator[None]:
     """Turn the signals into `Stopped`, or at worst into an exit with its status."""
-    handlers = {number: signal.signal(number, lambda *_: stopping.requested.set()) for number in STOP_SIGNALS}
+    handlers = {}
+    for number in STOP_SIGNALS:
+        if number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN:
+            continue  # the command was started by nohup
+        handlers[number] = signal.signal(number, _request_stop)
     try:
-        with _watchdogs():
+        with _watchdog():
             yield
     finally:
         # Launchers repeat a signal, and the second one must not spoil the exit status.
+        was_signalled = stopping.requested.is_set()
         for number, handler in handlers.items():
-            signal.signal(
-                number, signal.SIG_IGN if stopping.requested.is_set() else handler or signal.SIG_DFL
-            )
+            usual = handler or signal.SIG_DFL
+            signal.signal(number, signal.SIG_IGN if was_signalled else usual)
         stopping.requested.clear()
 
 
-@contextlib.contextmanager
-def before_forced_exit(act: Callable[[], None]) -> Iterator[None]:
-    """Have another thread call `act`, if it can, before the process is ended by force."""
-    _last_acts.append(act)
-    try:
-        yield
-    finally:
-        _last_acts.remove(act)
+def _request_stop(number: int, frame: object) -> None:
+    stopping.requested.set()
 
 
 @contextlib.contextmanager
-def _watchdogs() -> Iterator[None]:
-    (signalled, wake), (finished, finish) = os.pipe(), os.pipe()
+def _watchdog() -> Iterator[None]:
+    signalled, wake = os.pipe()
+    finished, finish = os.pipe()
     os.set_blocking(wake, False)
+    ending = (last_words.table, last_words.in_force, Stopped.status)
     # This returns at once. It loads the kernel here, as imports in two threads can deadlock.
-    _exit_at_deadline(_requests(select.POLLOUT, finish, wake), Stopped.status)
-    pipes = _requests(select.POLLIN, finished, signalled)
-    threads = [
-        threading.Thread(target=_act_last, args=(signalled, finished), daemon=True),
-        threading.Thread(target=_exit_at_deadline, args=(pipes, Stopped.status), daemon=True),
-    ]
+    writable = _poll_requests(select.POLLOUT, finish, wake)
+    _watch(writable, *ending)
+    readable = _poll_requests(select.POLLIN, finished, signalled)
+    thread = threading.Thread(target=_watch, args=(readable, *ending), daemon=True)
+    thread.start()
     usual_pipe = signal.set_wakeup_fd(wake, warn_on_full_buffer=False)
-    for thread in threads:
-        thread.start()
     try:
         yield
     finally:
         os.write(finish, b"\0")
-        for thread in threads:
-            thread.join()
+        thread.join()
         signal.set_wakeup_fd(usual_pipe)
         for descriptor in (signalled, wake, finished, finish):
             os.close(descriptor)
 
 
-def _requests(event: int, *descriptors: int) -> Ints:
+def _poll_requests(event: int, *descriptors: int) -> Ints:
     """An array of C's struct pollfd {int fd; short events; short revents;}."""
-    return np.array([(descriptor, event, 0) for descriptor in descriptors], dtype="i4,i2,i2").view(np.int32)
+    requests = [(descriptor, event, 0) for descriptor in descriptors]
+    return np.array(requests, dtype="i4,i2,i2").view(np.int32)
 
 
-def _act_last(signalled: int, finished: int) -> None:
-    pipes = select.poll()
-    pipes.register(signalled, select.POLLIN)
-    pipes.register(finished, select.POLLIN)
-    pipes.poll()
-    pipes.unregister(signalled)
-    if not pipes.poll(1000 * GRACE):
-        for act in list(_last_acts):
-            act()
+@helper
+def _ready_within(pipes: Ints, count: int, milliseconds: int) -> bool:
+    """Whether one of the first `count` pipes gets ready in time. A negative time is unlimited."""
+    ready = -1
+    while ready < 0:  # a further signal interrupts the wait
+        ready = _poll(pipes.ctypes.data, count, milliseconds)
+    return ready > 0
+
+
+@helper
+def _write_file(words: Ints) -> None:
+    """Replace the file that a row of `LastWords.table` names, if the whole content can be written."""
+    descriptor = _creat(words[DRAFT_PATH], 0o666)
+    written = _write(descriptor, words[CONTENT], words[CONTENT_SIZE])
+    if _close(descriptor) == 0 and written == words[CONTENT_SIZE]:
+        _rename(words[DRAFT_PATH], words[PATH])
 
 
 @kernel
-def _exit_at_deadline(pipes: Ints, status: int) -> None:
-    """Wait for either pipe, then until the deadline for the first. `pipes` holds two struct pollfd.
+def _watch(pipes: Ints, table: Ints, in_force: Ints, status: int) -> None:
+    """Wait for the run's end or a signal. If the end does not follow a signal, exit with `status`.
 
-    This is compiled so as to run without the interpreter's lock, which PETSc holds during its calls.
+    `pipes` holds two struct pollfd, for the end and for signals. The other arrays are those of
+    `LastWords`, and are only read.
     """
-    while _poll(pipes.ctypes.data, 2, -1) < 0:
-        continue
-    ready = -1
-    while ready < 0:  # a further signal interrupts the wait
-        ready = _poll(pipes.ctypes.data, 1, int(1000 * DEADLINE))
-    if ready == 0:
-        _exit(status)
+    _ready_within(pipes, 2, -1)
+    if _ready_within(pipes, 1, GRACE):
+        return
+    if in_force[0]:  # now, as a launcher may kill this rank when another one exits
+        words = table[in_force[0]]
+        _write_file(words)
+        _write(_STANDARD_ERROR, words[MESSAGE], words[MESSAGE_SIZE])
+    if _ready_within(pipes, 1, RECORDING):
+        return
+    if in_force[0]:  # the run may have written a newer summary meanwhile
+        _write_file(table[in_force[0]])
+    _exit(status)

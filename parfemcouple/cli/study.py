@@ -7,7 +7,7 @@ import argparse
 import functools
 import itertools
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..adaptivity.loop import adapt
 from ..coupled.reporting import Problem
@@ -31,16 +31,38 @@ TABLE = "rates.csv"
 FIRST_MESHES = "first-meshes.png"
 MAX_CELLS = 60_000  # enough for six uniform refinements of both first meshes
 
-# The printed table: a title, the key of a row, and its alignment and format.
+
+class _Column(NamedTuple):
+    """Of the printed table."""
+
+    title: str
+    key: str  # of a row
+    alignment: str
+    form: str = ""
+
+    def text(self, row: dict[str, Any]) -> str:
+        value = row.get(self.key)
+        shown = "-" if value is None else format(value, self.form)
+        return format(shown, self.alignment)
+
+
 _COLUMNS = [
-    ("case", "folder", "<45", ""),
-    ("cells", "cells", ">9", ","),
-    ("rate", "rate", ">6", ".3f"),
-    ("paper", "paper_rate", ">10", ""),
-    ("constant", "constant", ">9", ".3f"),
-    ("efficiency", "efficiency", ">10", ".2f"),
-    ("seconds", "seconds", ">8", ".2f"),
+    _Column("case", "folder", "<45"),
+    _Column("cells", "cells", ">9", ","),
+    _Column("rate", "rate", ">6", ".3f"),
+    _Column("paper", "paper_rate", ">10"),
+    _Column("constant", "constant", ">9", ".3f"),
+    _Column("efficiency", "efficiency", ">10", ".2f"),
+    _Column("seconds", "seconds", ">8", ".2f"),
 ]
+
+
+class _Trial(NamedTuple):
+    """What one case of the study solves, and how."""
+
+    experiment: Experiment
+    mode: str
+    coupling: str
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,35 +82,60 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def size(text: str) -> int:
     """A whole number, also as 1e6."""
-    if not (float(text).is_integer() and float(text) > 0):
+    value = float(text)
+    if not value.is_integer() or value <= 0:
         raise ValueError(text)
-    return int(float(text))
+    return int(value)
 
 
 def run(arguments: argparse.Namespace) -> None:
     folder = arguments.output or FOLDER
-    chosen = [each for each in EXPERIMENTS if each.number in (arguments.experiment or [each.number])]
-    plan = list(itertools.product(chosen, MODES, COUPLINGS))
+    table = folder / TABLE
+    trials = _trials(arguments.experiment)
     limit = f"adapt.max_cells={arguments.max_cells}"
     fixed = ["output.fields=false", "output.plots=false", *arguments.overrides, limit]
-    on_root(MPI.COMM_WORLD, lambda: require_own_table(folder / TABLE))
+    on_root(MPI.COMM_WORLD, lambda: require_own_table(table))
 
     def report(outcomes: list[Outcome]) -> None:
-        rows = [_row(outcome, *entry, arguments.max_cells) for outcome, entry in zip(outcomes, plan)]
-        write_table(folder / TABLE, rows)
+        rows = []
+        histories: dict[Experiment, list[History]] = {}
+        for outcome, trial in zip(outcomes, trials):
+            rows.append(_row(outcome, trial, arguments.max_cells))
+            runs = histories.setdefault(trial.experiment, [])
+            if outcome.summary:
+                runs.append(History(outcome.case.name, outcome.summary))
+        write_table(table, rows)
         if any(outcome.status == "stopped" for outcome in outcomes):
             return  # a signal leaves no time for figures
-        _draw(folder, [(entry[0], outcome) for entry, outcome in zip(plan, outcomes)])
+        _draw(folder, histories)
         if not arguments.quiet:
             say(f"\n{_printed(rows)}\nThe table and the figures are in {folder}")
 
-    run_batch([_case(*entry, fixed) for entry in plan], folder, arguments, report, _warm_up)
+    cases = [_case(trial, fixed) for trial in trials]
+    run_batch(cases, folder, arguments, report, _warm_up)
 
 
-def _case(experiment: Experiment, mode: str, coupling: str, fixed: list[str]) -> Case:
-    values = {"definitions.c": str(experiment.c)} if experiment.c else {}
-    values |= {"adapt.mode": mode, "solve.coupling": coupling}
-    return Case(bundled()[experiment.example], f"{experiment.name}/{mode}-{coupling}", values, fixed)
+def _trials(numbers: list[int] | None) -> list[_Trial]:
+    """Of the experiments with these numbers, or of all."""
+    trials = []
+    for experiment in EXPERIMENTS:
+        if numbers and experiment.number not in numbers:
+            continue
+        for mode, coupling in itertools.product(MODES, COUPLINGS):
+            trials.append(_Trial(experiment, mode, coupling))
+    return trials
+
+
+def _case(trial: _Trial, fixed: list[str]) -> Case:
+    experiment, mode, coupling = trial
+    values = {}
+    if experiment.c:
+        values["definitions.c"] = str(experiment.c)
+    values["adapt.mode"] = mode
+    values["solve.coupling"] = coupling
+    path = bundled()[experiment.example]
+    name = f"{experiment.name}/{mode}-{coupling}"
+    return Case(path, name, values, fixed)
 
 
 @functools.cache
@@ -100,9 +147,8 @@ def _warm_up() -> None:
             level.mesh.release()
 
 
-def _row(
-    outcome: Outcome, experiment: Experiment, mode: str, coupling: str, max_cells: int
-) -> dict[str, Any]:
+def _row(outcome: Outcome, trial: _Trial, max_cells: int) -> dict[str, Any]:
+    experiment, mode, coupling = trial
     row = {
         "case": outcome.number,
         "folder": outcome.case.name,
@@ -113,16 +159,19 @@ def _row(
         "status": outcome.status,
         "paper_rate": experiment.paper_rate(mode),
     }
-    return row | (measure(History("", outcome.summary), max_cells)._asdict() if outcome.summary else {})
+    if outcome.summary:
+        history = History("", outcome.summary)
+        row |= measure(history, max_cells)._asdict()
+    return row
 
 
-def _draw(folder: Path, outcomes: list[tuple[Experiment, Outcome]]) -> None:
+def _draw(folder: Path, histories: dict[Experiment, list[History]]) -> None:
     from ..figures.study import write_experiment, write_first_meshes
 
     write_first_meshes(folder / FIRST_MESHES)
-    for experiment, group in itertools.groupby(outcomes, key=lambda pair: pair[0]):
+    for experiment, runs in histories.items():
         path = folder / f"{experiment.name}.png"
-        if runs := [History(each.case.name, each.summary) for _, each in group if each.summary]:
+        if runs:
             write_experiment(path, experiment, runs)
         else:
             with writing(path):
@@ -130,8 +179,9 @@ def _draw(folder: Path, outcomes: list[tuple[Experiment, Outcome]]) -> None:
 
 
 def _printed(rows: list[dict[str, Any]]) -> str:
-    lines = [[format(title, place) for title, _, place, _ in _COLUMNS]]
+    titles = [format(column.title, column.alignment) for column in _COLUMNS]
+    lines = [" ".join(titles)]
     for row in rows:
-        texts = ["-" if row.get(key) is None else format(row[key], form) for _, key, _, form in _COLUMNS]
-        lines.append([format(text, column[2]) for text, column in zip(texts, _COLUMNS)])
-    return "\n".join(map(" ".join, lines))
+        texts = [column.text(row) for column in _COLUMNS]
+        lines.append(" ".join(texts))
+    return "\n".join(lines)

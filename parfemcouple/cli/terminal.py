@@ -22,8 +22,9 @@ def emit(text: str, stream: TextIO | None = None) -> None:
     """Write text that is the command's result. A reader that has had enough is no failure."""
     stream = stream or sys.stdout
     encoding = stream.encoding or "utf-8"
+    encoded = text.encode(encoding, "backslashreplace")
     try:
-        stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        stream.write(encoded.decode(encoding))
         stream.flush()
     except OSError as error:
         with open(os.devnull, "w") as nowhere:  # or else the flush at exit fails again
@@ -34,15 +35,16 @@ def emit(text: str, stream: TextIO | None = None) -> None:
 
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(
-            f"{'warning' if record.levelno >= logging.WARNING else 'note'}: {record.getMessage()}", sys.stderr
-        )
+        is_warning = record.levelno >= logging.WARNING
+        kind = "warning" if is_warning else "note"
+        say(f"{kind}: {record.getMessage()}", sys.stderr)
 
 
 @contextlib.contextmanager
 def showing_notices() -> Iterator[None]:
     """Print the notices, and restore their level afterwards."""
-    handler, level = _Notices(), notices.level
+    handler = _Notices()
+    level = notices.level
     notices.addHandler(handler)
     try:
         yield
@@ -52,4 +54,6 @@ def showing_notices() -> Iterator[None]:
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+    if count != 1:
+        noun = plural or noun + "s"
+    return f"{count:,} {noun}"

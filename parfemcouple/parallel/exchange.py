@@ -1,5 +1,7 @@
 """Moving arrays between ranks. Every function here is collective."""
 
+import math
+
 import numpy as np
 
 from ..base.arrays import Floats, Ints
@@ -14,7 +16,10 @@ def add_up(comm: Comm, values: Floats) -> Floats:
 
 
 def total(comm: Comm, value: float | Floats) -> float:
-    return float(add_up(comm, np.array([value], dtype=float))[0])
+    """The sum of one number from each rank."""
+    values = np.array([value], dtype=float)
+    add_up(comm, values)
+    return float(values[0])
 
 
 def starts_of(comm: Comm, count: int) -> Ints:
@@ -24,12 +29,17 @@ def starts_of(comm: Comm, count: int) -> Ints:
 
 def scatter(comm: Comm, whole: Floats | None, starts: Ints) -> Floats:
     """This rank's rows of an array that rank 0 holds. Rank 0 gets a view."""
-    shape, dtype = comm.bcast(None if whole is None else (whole.shape[1:], whole.dtype))
-    counts = np.diff(starts) * int(np.prod(shape))
+    layout = None
     if whole is not None:
-        comm.Scatterv([np.ascontiguousarray(whole), counts], MPI.IN_PLACE)
-        return whole[: starts[1]]
-    own = np.empty((starts[comm.rank + 1] - starts[comm.rank], *shape), dtype)
+        layout = (whole.shape[1:], whole.dtype)
+    row_shape, dtype = comm.bcast(layout)
+    rows = np.diff(starts)
+    if whole is not None:
+        counts = rows * math.prod(row_shape)
+        whole = np.ascontiguousarray(whole)
+        comm.Scatterv([whole, counts], MPI.IN_PLACE)
+        return whole[: rows[0]]
+    own = np.empty((rows[comm.rank], *row_shape), dtype)
     comm.Scatterv(None, own)
     return own
 
@@ -38,13 +48,18 @@ def gather(comm: Comm, own: Floats, root_only: bool = True) -> Floats:
     """All ranks' rows, in order. With `root_only` the other ranks get an empty array."""
     if comm.size == 1:
         return own
+    own = np.ascontiguousarray(own)
+    row_shape = own.shape[1:]
     rows = np.array(comm.allgather(len(own)))
-    whole = np.empty((0 if root_only and comm.rank else rows.sum(), *own.shape[1:]), own.dtype)
-    target = [whole, rows * int(np.prod(own.shape[1:]))]
+    if root_only and comm.rank != 0:
+        comm.Gatherv(own, None)
+        return np.empty((0, *row_shape), own.dtype)
+    whole = np.empty((rows.sum(), *row_shape), own.dtype)
+    counts = rows * math.prod(row_shape)
     if root_only:
-        comm.Gatherv(np.ascontiguousarray(own), None if comm.rank else target)
+        comm.Gatherv(own, [whole, counts])
     else:
-        comm.Allgatherv(np.ascontiguousarray(own), target)
+        comm.Allgatherv(own, [whole, counts])
     return whole
 
 
@@ -53,7 +68,8 @@ class Halo:
 
     def __init__(self, comm: Comm, starts: Ints, ghosts: Ints) -> None:
         """Rank r owns nodes `starts[r]` to `starts[r + 1]`; `ghosts` is ascending."""
-        wanted = np.split(ghosts, np.searchsorted(ghosts, starts[1:-1]))
+        first_of_owners = np.searchsorted(ghosts, starts[1:-1])
+        wanted = np.split(ghosts, first_of_owners)
         asked = comm.alltoall(wanted)
         self._comm = comm
         self._sent = np.concatenate(asked) - starts[comm.rank]
@@ -64,9 +80,11 @@ class Halo:
         """The values at the owned nodes, followed by those at the ghosts."""
         if self._comm.size == 1:
             return owned
-        width = int(np.prod(owned.shape[1:]))
-        ghosts = np.empty((self._received_counts.sum(), *owned.shape[1:]), owned.dtype)
-        self._comm.Alltoallv(
-            [owned[self._sent], self._sent_counts * width], [ghosts, self._received_counts * width]
-        )
+        row_shape = owned.shape[1:]
+        width = math.prod(row_shape)
+        ghost_count = self._received_counts.sum()
+        ghosts = np.empty((ghost_count, *row_shape), owned.dtype)
+        outgoing = [owned[self._sent], self._sent_counts * width]
+        incoming = [ghosts, self._received_counts * width]
+        self._comm.Alltoallv(outgoing, incoming)
         return np.concatenate([owned, ghosts])

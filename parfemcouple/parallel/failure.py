@@ -6,7 +6,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..base.errors import Error, SolverError
+from ..base.errors import Error
+from ..base.memory import shortage
 from .runtime import MPI, Comm
 
 Result = TypeVar("Result")
@@ -21,12 +22,14 @@ def agreed(comm: Comm) -> Iterator[None]:
     except Error as caught:
         error = caught
     except MemoryError:
-        error = SolverError(f"rank {comm.rank} ran out of memory. Lower adapt.max_cells or use more nodes.")
+        error = shortage()
     first = np.array(comm.size if error is None else comm.rank)
     comm.Allreduce(MPI.IN_PLACE, first, MPI.MIN)
     if first < comm.size:
         shared = comm.bcast(error, root=int(first))
-        raise error if error is not None and first == comm.rank else shared
+        if error is not None and first == comm.rank:
+            raise error  # with its traceback
+        raise shared
 
 
 def on_root(comm: Comm, function: Callable[[], Result]) -> Result | None:

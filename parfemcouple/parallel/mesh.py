@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Ints
-from ..base.checks import require_type
 from ..mesh.bisection.refinement import Refinement
 from ..mesh.surface import Boundary, boundary_of, vertices_of_sides
 from ..mesh.triangulation import Groups, Triangulation
 from .distribution import distribute
 from .failure import on_root
-from .runtime import MPI, Comm, PETSc
+from .runtime import MPI, Comm, PETSc, communicator
 
 Built = TypeVar("Built")
 
@@ -59,12 +58,13 @@ class Mesh:
     ) -> None:
         from ..mesh.checks.validation import from_arrays
 
-        require_type("comm", comm, Comm)
+        comm = communicator(comm)
         self._take(on_root(comm, lambda: from_arrays(points, cells, regions, facet_groups)), comm)
 
     @classmethod
     def distribute(cls, whole: Triangulation | None, comm: Comm = MPI.COMM_WORLD) -> "Mesh":
         """Spread the valid mesh that rank 0 passes. Collective."""
+        comm = communicator(comm)
         mesh = cls.__new__(cls)
         mesh._take(whole if comm.rank == 0 else None, comm)
         return mesh

@@ -1,6 +1,8 @@
 """Starts MPI and PETSc. Every module takes them from here."""
 
+import contextlib
 import logging
+import signal
 import sys
 import time
 from types import TracebackType
@@ -25,16 +27,49 @@ if np.dtype(PETSc.ScalarType) != np.float64:
         "Load a build with real scalars in double precision, or point PETSC_DIR at one."
     )
 
-__all__ = ["MPI", "Comm", "PETSc", "log"]
+__all__ = ["MPI", "Comm", "PETSc", "communicator", "log"]
 
 Comm: TypeAlias = MPI.Intracomm
 _PATIENCE = 2.0  # seconds that a failed rank waits for the others to fail too
+_FAILURE_TAG = 0x7FC
 
 
 def log(*values: Any) -> None:
-    """Print once, however many ranks run."""
+    """Print once, however many ranks run.
+
+    Args:
+        values: What to print, as for `print`. Those of rank 0 are shown.
+    """
     if MPI.COMM_WORLD.rank == 0:
         print(*values, flush=True)
+
+
+def communicator(comm: Any) -> Comm:
+    """A user's communicator, of mpi4py or of petsc4py, as mpi4py's."""
+    if isinstance(comm, PETSc.Comm):
+        comm = comm.tompi4py() if comm else MPI.COMM_NULL
+    if not isinstance(comm, MPI.Comm):
+        raise InputError(
+            "comm must be a communicator of mpi4py or petsc4py, such as MPI.COMM_SELF, "
+            f"not {type(comm).__name__}."
+        )
+    if comm == MPI.COMM_NULL:
+        raise InputError("comm is the null communicator. Only the ranks of a communicator may pass it.")
+    if comm.Is_inter():
+        raise InputError("comm joins two groups of ranks. Pass one group's own communicator.")
+    return comm if isinstance(comm, Comm) else Comm(comm)
+
+
+def _restore_signals() -> None:
+    """Give back to Python the signals that PETSc and UCX take when they start.
+
+    They would treat a closed pipe or a hang-up as a crash, even under nohup.
+    """
+    for number in (signal.SIGHUP, signal.SIGPIPE, signal.SIGTERM):
+        handler = signal.getsignal(number)  # Python has not noticed the change
+        if handler is not None:
+            with contextlib.suppress(ValueError):  # only the main thread may
+                signal.signal(number, handler)
 
 
 def _end_all_ranks(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
@@ -51,20 +86,22 @@ def _end_all_ranks(kind: type[BaseException], error: BaseException, trace: Trace
 
 def all_ranks_failed() -> bool:
     """Tell rank 0 and await its answer; a collective could be mistaken for another rank's."""
-    world, tag = MPI.COMM_WORLD, 0x7FC
-    others = range(1, world.size) if world.rank == 0 else [0]
-    if world.rank != 0:
-        world.Isend(b"", 0, tag).Free()
+    world = MPI.COMM_WORLD
+    if world.rank == 0:
+        others = range(1, world.size)
+    else:
+        others = range(1)
+        world.Isend(b"", 0, _FAILURE_TAG).Free()
     deadline = time.monotonic() + _PATIENCE
     for other in others:
-        request = world.Irecv(bytearray(), other, tag)
+        request = world.Irecv(bytearray(), other, _FAILURE_TAG)
         while not request.Test():
             if time.monotonic() > deadline:
                 return False
             time.sleep(0.01)
     if world.rank == 0:
         for other in others:
-            world.Send(b"", other, tag)
+            world.Send(b"", other, _FAILURE_TAG)
     return True
 
 
@@ -75,6 +112,7 @@ class _RootOnly(logging.Filter):
         return MPI.COMM_WORLD.rank == 0
 
 
+_restore_signals()
 _usual_hook = sys.excepthook
 notices.addFilter(_RootOnly())
 if MPI.COMM_WORLD.size > 1:

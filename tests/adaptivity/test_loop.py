@@ -98,3 +98,26 @@ def test_a_request_on_one_rank_stops_all_in_mid_solve(A, monkeypatch):
             pfc.solve(problem)
     finally:
         stopping.requested.clear()
+
+
+@pytest.mark.parametrize("name", ["l-shape", "cube"])
+@pytest.mark.parametrize("mode", ["adaptive", "uniform"])
+def test_a_mesh_that_must_exceed_the_limit_is_not_built(name, mode, monkeypatch):
+    problem = pfc.Problem(pfc.shape(name), f=1)
+    first, second = pfc.adapt(problem, mode=mode, theta=0.9, max_levels=2)
+    assert len(list(pfc.adapt(problem, mode=mode, theta=0.9, max_cells=second.cells))) == 2
+    monkeypatch.setattr("parfemcouple.adaptivity.loop.bisected", None)
+    limit = second.cells - 1 if mode == "uniform" else first.cells + 1
+    [only] = pfc.adapt(problem, mode=mode, theta=0.9, max_cells=limit)
+    assert only.stopped_by == "max_cells"
+
+
+def test_a_level_is_yielded_before_its_refinement_runs_out_of_memory(monkeypatch):
+    def exhaust(*arguments):
+        raise MemoryError
+
+    monkeypatch.setattr("parfemcouple.adaptivity.marking.bisect_uniformly", exhaust)
+    levels = pfc.adapt(pfc.Problem(pfc.shape("square"), f=1), mode="uniform")
+    assert next(levels).index == 0
+    with pytest.raises(pfc.SolverError, match="out of memory"):
+        next(levels)

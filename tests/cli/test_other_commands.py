@@ -2,10 +2,11 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
-from commands import PROBLEM, solve
+from commands import PROBLEM, snapshot, solve
 
-from parfemcouple.cli import example, main
+from parfemcouple.cli import example, main, probe_table
 
 MESH = Path(__file__).parents[1] / "samples/meshes/2d_text41.msh"
 
@@ -105,3 +106,36 @@ def test_info_names_the_stack(capsys):
 @pytest.mark.parametrize("words", [["--help"], ["--version"], ["solve", "-h"]])
 def test_help_has_status_0(words, capsys):
     assert main(words) == 0 and "parfemcouple" in capsys.readouterr().out
+
+
+def test_no_output_replaces_an_input_or_a_file_of_the_run(capsys):
+    Path("part.msh").write_bytes(MESH.read_bytes())
+    Path("p.toml").write_text(PROBLEM.replace('shape = "l-shape"', 'file = "part.msh"'))
+    assert solve(adapt__max_levels=1, output__plots="true") == 0
+    Path("points.csv").write_text("x,y\n0.1,0.2\n")
+    Path("renamed.msh").write_bytes(MESH.read_bytes())
+    Path("link.png").symlink_to("out/state.h5")
+    os.link("out/history.csv", "twin.csv")
+    before = snapshot(".")
+    inputs = ["points.csv", "p.toml", "part.msh", "renamed.msh"]
+    of_the_run = ["out/state.h5", "out/../out/summary.json", "out/probes/spots.csv", "link.png", "twin.csv"]
+    for stored in ("out", "out/state.h5"):
+        for name in inputs + of_the_run:
+            assert main(["probe", stored, "points.csv", "-o", name]) == 2
+            assert "-o would replace it" in capsys.readouterr().err
+    for name in ("out/mesh.png", "link.png"):
+        assert main(["plot", "out", "-o", name]) == 2
+    assert snapshot(".") == before
+    for _ in range(2):
+        assert main(["probe", "out", "points.csv", "-o", "out/more.csv"]) == 0
+
+
+def test_a_probe_in_batches_gives_the_same_table(monkeypatch):
+    line = "{from = [-1, -0.9], to = [1, 1], count = 11}"
+    assert solve(probes__cut__line=line) == 0
+    monkeypatch.setattr(probe_table, "BATCH", 4)
+    assert solve("-o", "batched", probes__cut__line=line, output__fields="false") == 0
+    whole, batched = (
+        np.loadtxt(f"{run}/probes/cut.csv", delimiter=",", skiprows=1) for run in ("out", "batched")
+    )
+    assert batched.shape == (11, 5) and batched == pytest.approx(whole)

@@ -6,24 +6,11 @@ from pathlib import Path
 
 import kill_and_resume
 import pytest
-from commands import PROBLEM, assert_same_result, finish, solve, start, summary
+from commands import PROBLEM, assert_same_result, finish, on_level_two, solve, start, summary
 from mpi4py import MPI
 from petsc4py import PETSc
 
 SOLVE = ["solve", "p.toml", "-o", "out"]
-# Runs some code in place of the solve on the third level.
-ON_LEVEL_TWO = """
-import itertools, os, signal, time
-from parfemcouple import adaptive
-from parfemcouple.errors import InputError
-usual, levels = adaptive.solve_equations, itertools.count()
-def solve(problem, *more):
-    rank = problem.mesh.comm.rank
-    if next(levels) == 2:
-        {}
-    return usual(problem, *more)
-adaptive.solve_equations = solve
-"""
 
 
 @pytest.fixture(autouse=True)
@@ -41,7 +28,7 @@ def assert_stopped_and_resumable(status, errors):
     assert_same_result(summary(), summary("unbroken"))
 
 
-@pytest.mark.parametrize(("number", "ranks"), [(signal.SIGUSR1, 2), (signal.SIGTERM, 1), (signal.SIGINT, 1)])
+@pytest.mark.parametrize(("number", "ranks"), [(signal.SIGUSR1, 2), (signal.SIGHUP, 1), (signal.SIGINT, 1)])
 def test_a_signal_stops_the_run_and_a_second_run_cannot_join_it(number, ranks, capsys):
     process = start([*SOLVE, "--set=adapt.max_levels=999", "--set=adapt.theta=0.05"], ranks)
     Path("later.toml").write_text(PROBLEM.replace("[adapt]", "[adapt]\ntheta = 0.05"))
@@ -57,22 +44,49 @@ def test_a_signal_stops_the_run_and_a_second_run_cannot_join_it(number, ranks, c
 
 
 def test_a_signal_to_one_rank_stops_all_in_mid_solve():
-    code = ON_LEVEL_TWO.format("rank == 1 and signal.raise_signal(signal.SIGTERM)")
+    code = on_level_two("rank == 1 and signal.raise_signal(signal.SIGTERM)")
     status, _, errors = finish(start(SOLVE, 2, code))
     assert len(summary()["levels"]) == 2
     assert_stopped_and_resumable(status, errors)
 
 
 def test_a_run_that_does_not_poll_is_ended():
-    code = ON_LEVEL_TWO.format("signal.raise_signal(signal.SIGUSR1); time.sleep(1000)")
+    code = on_level_two("signal.raise_signal(signal.SIGUSR1); time.sleep(1000)")
     status, _, errors = finish(start(SOLVE, 2, code))
     assert_stopped_and_resumable(status, errors)
 
 
 def test_a_call_that_holds_the_interpreter_is_ended():
-    code = ON_LEVEL_TWO.format("signal.raise_signal(signal.SIGTERM); sum(range(10**13))")
-    assert finish(start(SOLVE, 1, code))[0] == 75
-    assert len(summary()["levels"]) == 2 and solve("--resume") == 0
+    code = on_level_two("signal.raise_signal(signal.SIGTERM); ctypes.PyDLL(None).sleep(1000)")
+    status, _, errors = finish(start(SOLVE, 1, f"import ctypes{code}"))
+    assert len(summary()["levels"]) == 2
+    assert_stopped_and_resumable(status, errors)
+
+
+def test_a_run_under_nohup_outlives_a_hang_up_and_its_reader():
+    nohup = "import signal; signal.signal(signal.SIGHUP, signal.SIG_IGN)"
+    process = start(SOLVE, 1, nohup + on_level_two("os.kill(os.getpid(), signal.SIGHUP)"))
+    process.stdout.close()
+    errors = process.stderr.read()
+    assert process.wait() == 0 and "PETSC ERROR" not in errors
+    assert summary()["status"] == "finished"
+
+
+def test_a_crash_in_refining_keeps_the_solved_level():
+    assert solve("-o", "unbroken", adapt__max_levels=4) == 0
+    crash = on_level_two("os._exit(9)", function="bisected")
+    assert finish(start([*SOLVE, "--set=adapt.max_levels=4"], 1, crash))[0] == 9
+    assert len(summary()["levels"]) == 3
+    assert solve("--resume", adapt__max_levels=4) == 0
+    assert_same_result(summary(), summary("unbroken"))
+
+
+def test_a_library_that_cannot_be_mapped_is_a_lack_of_memory():
+    fill = "resource.setrlimit(resource.RLIMIT_AS, (mapped(), -1)); import matplotlib.backends.backend_agg"
+    mapped = "mapped = lambda: resource.getpagesize() * int(open('/proc/self/statm').read().split()[0])"
+    status, _, errors = finish(start(SOLVE, 1, f"import resource; {mapped}{on_level_two(fill)}"))
+    assert status == 3 and errors.count("ulimit -v") == 1 and "Traceback" not in errors
+    assert summary()["status"] == "failed" and "out of memory" in summary()["message"]
 
 
 def test_a_killed_run_resumes_on_another_rank_count():
@@ -95,7 +109,7 @@ def test_bad_data_on_one_rank_give_one_message():
     ],
 )
 def test_an_exception_on_one_rank_ends_all(fault, expected, sign):
-    status, _, errors = finish(start(SOLVE, 2, ON_LEVEL_TWO.format(fault)))
+    status, _, errors = finish(start(SOLVE, 2, on_level_two(fault)))
     assert status == expected and sign in errors
     assert len(summary()["levels"]) == 2
 
