@@ -1,11 +1,15 @@
 # What the job scripts share. sbatch runs a copy of a script from its own folder, so each script asks
-# SLURM where the original is in order to find this file.
+# SLURM where the original is in order to find this file. That path may be relative to the folder
+# from which the job was submitted, which --chdir leaves.
 
 jobs=$(dirname "${BASH_SOURCE[0]}")
 source "$jobs/site.sh"
 set -u
 STOPPED=75 # parfemcouple's status when it can be resumed
-tasks=${SLURM_NTASKS:-1}
+# The scripts ask for no number of tasks, as that would win over --nodes and --ntasks-per-node.
+tasks=${SLURM_NTASKS:-$SLURM_JOB_NUM_NODES}
+# srun's --kill-on-bad-exit. Without it, the ranks wait for a killed one until the time limit.
+export SLURM_KILL_BAD_EXIT=1
 
 usage() {
   echo "usage: sbatch [SBATCH OPTIONS] $*" >&2

@@ -5,14 +5,13 @@
 #     sbatch -n 16 -t 2:00:00 jobs/requeue.sbatch PROBLEM.toml DIR [OPTIONS OF solve]
 #
 #SBATCH --job-name=parfemcouple
-#SBATCH --ntasks=4
 #SBATCH --time=1:00:00
 #SBATCH --signal=B:USR1@30
 #SBATCH --requeue
 #SBATCH --open-mode=append
 set -e
 script=$(scontrol show job "$SLURM_JOB_ID" | sed -n '/^ *Command=/{s///; s/\.sbatch .*//; p; q}')
-source "$(dirname "$script")/common.sh"
+source "$(cd "$SLURM_SUBMIT_DIR" && realpath "$(dirname "$script")")/common.sh"
 
 (($# >= 2)) && [[ $2 != -* ]] || usage "requeue.sbatch PROBLEM.toml DIR [OPTIONS OF solve]"
 problem=$1 folder=$2

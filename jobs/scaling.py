@@ -6,12 +6,14 @@ where the cells are the same, and weak scaling, where they grow only roughly as 
 """
 
 import argparse
+import collections
 import csv
 import json
 import sys
 from pathlib import Path
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 Row = dict[str, float]
@@ -28,13 +30,19 @@ FORMATS = {
 
 
 def measure(summary: dict[str, Any]) -> Row:
-    levels, memory = summary["levels"], summary["peak_memory_mb"]
-    phases = {PHASE + name: sum(level["seconds"][name] for level in levels) for name in levels[0]["seconds"]}
+    levels = summary["levels"]
+    memory = summary["peak_memory_mb"]
+    phases: Row = collections.defaultdict(float)
+    for level in levels:
+        for name, seconds in level["seconds"].items():
+            phases[PHASE + name] += seconds
+    all_seconds = sum(phases.values())
+    all_cells = sum(level["cells"] for level in levels)
     return {
         "ranks": summary["ranks"],
         "cells": levels[-1]["cells"],
-        "seconds": sum(phases.values()),
-        "cells_per_second": sum(level["cells"] for level in levels) / sum(phases.values()),
+        "seconds": all_seconds,
+        "cells_per_second": all_cells / all_seconds,
         "rank_0_mb": memory[0],
         "total_mb": sum(memory),
         **phases,
@@ -57,15 +65,19 @@ def read_run(folder: Path) -> Row:
 def compared(runs: list[Row]) -> list[Row]:
     """The runs in order of their ranks, with speed-up and efficiency."""
     rows = sorted(runs, key=lambda run: run["ranks"])
+    first = rows[0]
     for row in rows:
-        row["speedup"] = row["cells_per_second"] / rows[0]["cells_per_second"]
-        row["efficiency"] = row["speedup"] * rows[0]["ranks"] / row["ranks"]
+        speedup = row["cells_per_second"] / first["cells_per_second"]
+        ideal = row["ranks"] / first["ranks"]
+        row["speedup"] = speedup
+        row["efficiency"] = speedup / ideal
     return rows
 
 
 def write_table(rows: list[Row], path: Path) -> None:
+    titles = list(FORMATS | rows[0])
     with path.open("w", newline="") as file:
-        writer = csv.DictWriter(file, list(dict.fromkeys([*FORMATS, *rows[0]])), lineterminator="\n")
+        writer = csv.DictWriter(file, titles, lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
 
@@ -76,25 +88,44 @@ def print_table(rows: list[Row]) -> None:
         print(*(f"{row[name]:>11{form}}" for name, form in FORMATS.items()))
 
 
+def column(rows: list[Row], name: str) -> list[float]:
+    return [row[name] for row in rows]
+
+
+def draw_speedup(axes: Axes, rows: list[Row]) -> None:
+    ranks = column(rows, "ranks")
+    ideal = [count / ranks[0] for count in ranks]
+    measured = column(rows, "speedup")
+    axes.loglog(ranks, ideal, "--", color="grey", label="ideal", base=2)
+    axes.plot(ranks, measured, "o-", label="measured")
+    axes.set_ylabel("speed-up in cells per second")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.legend()
+
+
+def draw_phases(axes: Axes, rows: list[Row]) -> None:
+    ranks = column(rows, "ranks")
+    total = column(rows, "seconds")
+    axes.set(yscale="log", ylabel="seconds, over all levels")
+    axes.plot(ranks, total, "o-", color="black", label="all")
+    for name in rows[0]:
+        seconds = column(rows, name)
+        if name.startswith(PHASE) and min(seconds) > 0:
+            phase = name.removeprefix(PHASE)
+            axes.plot(ranks, seconds, ".-", label=phase)
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
 def draw(rows: list[Row], path: Path) -> None:
     figure = Figure(figsize=(10, 4), layout="constrained")
-    speed, phases = figure.subplots(1, 2)
-    ranks = [row["ranks"] for row in rows]
-    speed.loglog(ranks, [count / ranks[0] for count in ranks], "--", color="grey", label="ideal", base=2)
-    speed.plot(ranks, [row["speedup"] for row in rows], "o-", label="measured")
-    speed.set_ylabel("speed-up in cells per second")
-    speed.yaxis.set_major_formatter("{x:g}")
-    phases.set(yscale="log", ylabel="seconds, over all levels")
-    phases.plot(ranks, [row["seconds"] for row in rows], "o-", color="black", label="all")
-    for name in rows[0]:
-        if name.startswith(PHASE) and all(row[name] > 0 for row in rows):
-            phases.plot(ranks, [row[name] for row in rows], ".-", label=name.removeprefix(PHASE))
-    for axes in (speed, phases):
+    left, right = figure.subplots(1, 2)
+    draw_speedup(left, rows)
+    draw_phases(right, rows)
+    ranks = column(rows, "ranks")
+    for axes in (left, right):
         axes.set_xscale("log", base=2)
         axes.set_xticks(ranks, map(str, ranks))
         axes.set_xlabel("ranks")
-    speed.legend()
-    phases.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     figure.savefig(path, dpi=130)
 
 

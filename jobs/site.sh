@@ -9,4 +9,4 @@ launcher=(mpiexec)
 #   module load openmpi petsc python
 #   source "$HOME/venvs/parfemcouple/bin/activate"
 #   environment=(env)
-#   launcher=(srun --mpi=pmix)
+#   launcher=(srun --mpi=pmix --kill-on-bad-exit)

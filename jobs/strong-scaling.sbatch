@@ -4,12 +4,11 @@
 #     sbatch -n 64 --exclusive jobs/strong-scaling.sbatch PROBLEM.toml DIR [OPTIONS OF solve]
 #
 #SBATCH --job-name=parfemcouple-strong
-#SBATCH --ntasks=8
 #SBATCH --time=1:00:00
 #SBATCH --signal=B:USR1@30
 set -e
 script=$(scontrol show job "$SLURM_JOB_ID" | sed -n '/^ *Command=/{s///; s/\.sbatch .*//; p; q}')
-source "$(dirname "$script")/common.sh"
+source "$(cd "$SLURM_SUBMIT_DIR" && realpath "$(dirname "$script")")/common.sh"
 
 (($# >= 2)) && [[ $2 != -* ]] || usage "strong-scaling.sbatch PROBLEM.toml DIR [OPTIONS OF solve]"
 on_ranks 1 info # compiles the kernels, so that no run is timed with that

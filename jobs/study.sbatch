@@ -6,12 +6,11 @@
 #     sbatch --dependency=afterany:$array jobs/study.sbatch [OPTIONS OF study]
 #
 #SBATCH --job-name=parfemcouple-study
-#SBATCH --ntasks=1
 #SBATCH --time=0:30:00
 #SBATCH --signal=B:USR1@30
 #SBATCH --open-mode=append
 set -e
 script=$(scontrol show job "$SLURM_JOB_ID" | sed -n '/^ *Command=/{s///; s/\.sbatch .*//; p; q}')
-source "$(dirname "$script")/common.sh"
+source "$(cd "$SLURM_SUBMIT_DIR" && realpath "$(dirname "$script")")/common.sh"
 
 on_ranks "$tasks" study ${SLURM_ARRAY_TASK_ID:+--case "$SLURM_ARRAY_TASK_ID"} "$@"

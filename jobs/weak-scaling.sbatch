@@ -5,12 +5,11 @@
 #     sbatch -n 64 --exclusive jobs/weak-scaling.sbatch PROBLEM.toml DIR CELLS [OPTIONS OF solve]
 #
 #SBATCH --job-name=parfemcouple-weak
-#SBATCH --ntasks=8
 #SBATCH --time=1:00:00
 #SBATCH --signal=B:USR1@30
 set -e
 script=$(scontrol show job "$SLURM_JOB_ID" | sed -n '/^ *Command=/{s///; s/\.sbatch .*//; p; q}')
-source "$(dirname "$script")/common.sh"
+source "$(cd "$SLURM_SUBMIT_DIR" && realpath "$(dirname "$script")")/common.sh"
 
 [[ ${3:-} =~ ^[1-9][0-9]*$ ]] || usage "weak-scaling.sbatch PROBLEM.toml DIR CELLS [OPTIONS OF solve]"
 on_ranks 1 info # compiles the kernels, so that no run is timed with that

@@ -5,19 +5,21 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import pytest
-from commands import LAUNCHER_VARIABLES, PROBLEM, assert_same_result, solve, summary
+from commands import LAUNCHER_VARIABLES, MAIN, PROBLEM, assert_same_result, on_level_two, solve, summary
 from mpi4py import MPI
 
 ROOT = Path(__file__).parents[1]
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"])
 PROGRAMS = ("slurmctld", "slurmd", "sbatch", "munged", "ip", "unshare", "nsenter")
 PROTOCOL = "pmix" if MPI.get_vendor()[0] == "Open MPI" else "pmi2"
+ONE_NODE = ("--nodes=1", "--ntasks=2")  # whose ranks share memory
 TWO_NODES = ("--nodes=2", "--ntasks=2")
 SLOW = ("--set=adapt.theta=0.05", "--set=adapt.max_levels=50")  # leaves time to send a signal
 ACTIVE = ("PENDING", "RUNNING", "COMPLETING")
@@ -163,6 +165,60 @@ def test_a_signalled_job_is_requeued_and_ends_like_an_unbroken_run(slurm):
     assert slurm.show(job, "Restarts") == ["1"] and output.count("stopped by a signal after level") == 1
     assert summary("my run")["ranks"] == 2
     assert_same_result(summary("my run"), summary())
+
+
+def replace_command(code):
+    """Make `parfemcouple` in the job scripts run this Python code, under srun."""
+    use_srun(PROTOCOL)
+    Path("bin").mkdir()
+    Path("bin/parfemcouple").write_text(f"#!{sys.executable}\n{code}")
+    Path("bin/parfemcouple").chmod(0o755)
+    with Path("my checkout/jobs/site.sh").open("a") as site:
+        site.write(f"PATH={Path('bin').resolve()}:$PATH\n")
+
+
+def test_a_job_that_was_ended_by_force_resumes_under_srun(slurm):
+    fault = "'SLURM_RESTART_COUNT' in os.environ or signal.raise_signal(signal.SIGUSR1) or time.sleep(99)"
+    replace_command(on_level_two(fault) + MAIN)
+    job = slurm.submit("requeue.sbatch", "p.toml", "my run", options=ONE_NODE)
+    output = slurm.finish(job)
+    assert slurm.show(job, "Restarts") == ["1"] and output.count("stopped by a signal after level 1") == 1
+    assert summary("my run")["status"] == "finished"
+
+
+def test_a_killed_rank_ends_the_job(slurm):
+    replace_command(on_level_two("rank == 1 and signal.raise_signal(signal.SIGKILL)") + MAIN)
+    job = slurm.submit("solve.sbatch", "p.toml", options=ONE_NODE)
+    slurm.finish(job, "FAILED", 128 + signal.SIGKILL)
+    assert len(summary("results/p")["levels"]) == 2
+
+
+def test_tasks_per_node_and_another_working_folder_are_obeyed(slurm):
+    replace_command("import os\nopen('rank-' + os.environ['SLURM_PROCID'], 'w')")
+    Path("work").mkdir()
+    options = ("--nodes=2", "--ntasks-per-node=4", f"--chdir={Path('work').resolve()}")
+    slurm.finish(slurm.submit("solve.sbatch", "p.toml", options=options))
+    assert len(list(Path("work").glob("rank-*"))) == 8
+
+
+@pytest.mark.parametrize("protocol", ["none", PROTOCOL])
+def test_a_command_runs_alone_in_an_interactive_job(slurm, protocol):
+    """A further srun there starts ranks as ever, or is refused if MPI does not join them."""
+    Path("typed.sh").write_text(
+        "timeout 60 parfemcouple solve p.toml -o out -q\n"
+        f"srun --overlap --mpi={protocol} -n 2 parfemcouple solve p.toml -o both 2>errors </dev/null\n"
+    )
+    shell = ["bash", "-c", "if [ -t 0 ]; then . ./typed.sh; fi; true"]  # only the first task has a terminal
+    srun = ["srun", "-n", "2", f"--mpi={protocol}", "--pty", *shell]
+    terminal, device = os.openpty()
+    subprocess.run([*slurm.enter, *srun], env=slurm.variables, stdin=device, stdout=device, timeout=PATIENCE)
+    os.close(terminal)
+    os.close(device)
+    assert (summary()["status"], summary()["ranks"]) == ("finished", 1)
+    if protocol == "none":
+        assert "MPI did not join them" in Path("errors").read_text()
+    else:
+        assert summary("both")["ranks"] == 2
 
 
 def test_a_cancelled_job_is_not_requeued(slurm):
