@@ -9,6 +9,7 @@ from ..base.jit import kernel
 from .adjacency import CROWDED, components, find_neighbours
 from .bisection.rules import mark_longest_edges
 from .domains import exterior_domains
+from .geometry import Geometry
 from .ordering import curve_order, number_by_first_use
 from .surface import vertices_of_sides
 from .triangulation import Facets, Groups, Triangulation
@@ -24,90 +25,149 @@ def triangulate(
     facets: Ints | None = None,
     facet_labels: Ints | None = None,
     facet_groups: Groups | None = None,
+    geometry: Geometry | None = None,
 ) -> Triangulation:
     """Sort and renumber a conforming mesh, and find its neighbours, bodies and exterior domains.
 
-    `labels` (m,) index `regions`, and `facet_labels` (k,) of `facets` (k, d) index `facet_groups`.
-    Unused nodes, unused cell labels and facets that no cell has are dropped. Without `regions` there
-    is one, "domain"; if `facet_groups` is missing too, there is one of those, "boundary".
+    Unused nodes, unused cell labels and facets that no cell has are dropped.
+
+    Args:
+        points: Coordinates (n, d).
+        cells: Their vertices (m, d + 1).
+        labels: For each cell (m,), its label in `regions`.
+        regions: Without them there is one region, "domain".
+        facets: The vertices (k, d) of the facets that are in groups.
+        facet_labels: For each of those (k,), its label in `facet_groups`.
+        facet_groups: If `regions` are missing too, there is one group, "boundary".
+        geometry: The true shape of `cells`, in their given order and with their given vertices.
     """
-    points, cells = np.ascontiguousarray(points, np.float64), np.ascontiguousarray(cells, np.int32)
-    centres = np.zeros((len(cells), points.shape[1]))
-    _add_corners(points, cells, centres)
+    points = np.ascontiguousarray(points, np.float64)
+    given = np.ascontiguousarray(cells, np.int32)
+    centres = np.zeros((len(given), points.shape[1]))
+    _add_corners(points, given, centres)
     order = curve_order(centres)
-    cells = cells.take(order, axis=0)
-    labels = np.zeros(len(cells), np.int32) if labels is None else np.asarray(labels)[order]
+    cells = given.take(order, axis=0)
     kinds = mark_longest_edges(points, cells)
+    if geometry is not None:
+        geometry = _reordered(geometry, given, order, cells)
+
     numbers = number_by_first_use(cells, len(points))
-    points = points.take(np.argsort(numbers)[np.count_nonzero(numbers < 0) :], axis=0)
+    unused = np.count_nonzero(numbers < 0)
+    points = points.take(np.argsort(numbers)[unused:], axis=0)
     neighbours = find_neighbours(cells)
     cell_bodies = components(neighbours)
 
-    keys = np.flatnonzero(neighbours.ravel() < 0)  # of a facet: (d + 1) * cell + side
-    owners, sides = np.divmod(keys, cells.shape[1])
-    domains = exterior_domains(points, cells[owners], sides, cell_bodies[owners])
-    table = np.stack([keys, np.full(len(keys), -1), domains])
+    listed = _boundary_facets(points, cells, neighbours, cell_bodies)
     if regions is None and facet_groups is None:
-        table[1], facet_groups = 0, Groups({"boundary": (0,)})
+        listed.labels[:] = 0
+        facet_groups = Groups({"boundary": (0,)})
     elif facets is not None and facet_labels is not None and len(facets):
-        table = _with_labels(table, *_find_facets(cells, neighbours, numbers[facets], facet_labels))
-    owners, sides = np.divmod(table[0], cells.shape[1])
-    listed = Facets(*(column.astype(np.int32) for column in (owners, sides, table[1], table[2])))
+        keys, rows = find_facets(cells, neighbours, numbers[facets])
+        listed = _with_labels(listed, keys, np.asarray(facet_labels)[rows], cells.shape[1])
 
-    labels, bodies, regions = _split_labels(labels, cell_bodies, regions)
+    if labels is None:
+        labels = np.zeros(len(cells), np.int32)
+    labels, bodies, regions = _split_labels(np.asarray(labels)[order], cell_bodies, regions)
     return Triangulation(
-        points, cells, neighbours, labels, kinds, listed, bodies, regions, facet_groups or Groups()
+        points=points,
+        cells=cells,
+        neighbours=neighbours,
+        labels=labels,
+        kinds=kinds,
+        facets=listed,
+        bodies=bodies,
+        regions=regions,
+        facet_groups=facet_groups or Groups(),
+        geometry=geometry,
     )
 
 
-def _find_facets(cells: Ints, neighbours: Ints, facets: Ints, labels: Ints) -> tuple[Ints, Ints]:
-    """The keys and labels of those labelled facets (k, d) that the mesh has, each in its first cell."""
-    labels = np.asarray(labels)
-    usable = (facets >= 0).all(axis=1) & (labels >= 0)
-    facets, labels = facets[usable], labels[usable]
+def find_facets(cells: Ints, neighbours: Ints, facets: Ints) -> tuple[Ints, Ints]:
+    """Look up facets by their vertices (k, d), each in the first of its cells.
+
+    Returns:
+        The keys, (d + 1) * cell + side, of those that the mesh has, and their rows in `facets`.
+    """
+    usable = np.flatnonzero((facets >= 0).all(axis=1))
+    facets = facets[usable]
     named = np.zeros(cells.max() + 1, np.int8)
     named[facets] = 1
     touched = named[cells]
-    owners, sides = np.nonzero(np.einsum("mj->m", touched)[:, None] - touched == facets.shape[1])
-    first = (neighbours[owners, sides] < 0) | (neighbours[owners, sides] > owners)
-    owners, sides = owners[first], sides[first]
-    rows = np.sort(np.concatenate([facets, vertices_of_sides(cells[owners], sides)]), axis=1)
-    order = np.lexsort(rows.T)  # stable, so a side of the mesh comes right after its given copy
-    found = (rows[order[1:]] == rows[order[:-1]]).all(axis=1)
-    found &= (order[:-1] < len(facets)) & (order[1:] >= len(facets))
+    touched_in_sides = np.einsum("mj->m", touched)[:, None] - touched
+    owners, sides = np.nonzero(touched_in_sides == facets.shape[1])
+    across = neighbours[owners, sides]
+    first = (across < 0) | (across > owners)
+    owners = owners[first]
+    sides = sides[first]
+
+    candidates = vertices_of_sides(cells[owners], sides)
+    vertices = np.sort(np.concatenate([facets, candidates]), axis=1)
+    order = np.lexsort(vertices.T)  # stable, so a side of the mesh comes right after its given copy
+    before = order[:-1]
+    after = order[1:]
+    found = (vertices[before] == vertices[after]).all(axis=1)
+    found &= (before < len(facets)) & (after >= len(facets))
     keys = owners * cells.shape[1] + sides
-    return keys[order[1:][found] - len(facets)], labels[order[:-1][found]]
+    return keys[after[found] - len(facets)], usable[before[found]]
 
 
-def _with_labels(boundary: Ints, keys: Ints, labels: Ints) -> Ints:
-    """Merge labelled facets into the boundary's table, whose rows are keys, labels and domains."""
-    merged = np.union1d(boundary[0], keys)
-    table = np.full((3, len(merged)), -1)
-    table[0] = merged
-    table[1, np.searchsorted(merged, keys)] = labels
-    table[2, np.searchsorted(merged, boundary[0])] = boundary[2]
-    return table
+def _reordered(geometry: Geometry, given: Ints, order: Ints, cells: Ints) -> Geometry:
+    """For `cells`, which are `given[order]` with their vertices permuted."""
+    curved, rows = geometry.find(order)
+    permutations = cells[curved, :, None] == given[order[curved], None, :]
+    return geometry.inherited(curved, rows, permutations)
+
+
+def _boundary_facets(points: Floats, cells: Ints, neighbours: Ints, cell_bodies: Ints) -> Facets:
+    """The sides that have no neighbour, as yet without labels."""
+    owners, sides = np.divmod(np.flatnonzero(neighbours < 0), cells.shape[1])
+    domains = exterior_domains(points, cells[owners], sides, cell_bodies[owners])
+    return Facets(
+        cells=owners.astype(np.int32),
+        sides=sides.astype(np.int32),
+        labels=np.full(len(owners), -1, np.int32),
+        domains=domains.astype(np.int32),
+    )
+
+
+def _with_labels(boundary: Facets, keys: Ints, labels: Ints, corners: int) -> Facets:
+    """Merge the facets that have a label, given by their keys, with the boundary's."""
+    labelled = labels >= 0
+    keys = keys[labelled]
+    boundary_keys = boundary.cells.astype(np.int64) * corners + boundary.sides
+    merged = np.union1d(boundary_keys, keys)
+    all_labels = np.full(len(merged), -1, np.int32)
+    all_labels[np.searchsorted(merged, keys)] = labels[labelled]
+    domains = np.full(len(merged), -1, np.int32)
+    domains[np.searchsorted(merged, boundary_keys)] = boundary.domains
+    owners, sides = np.divmod(merged, corners)
+    return Facets(owners.astype(np.int32), sides.astype(np.int32), all_labels, domains)
 
 
 def _split_labels(labels: Ints, cell_bodies: Ints, regions: Groups | None) -> tuple[Ints, Ints, Groups]:
     """One label for each pair of a given label and a body: the cells' labels, their bodies, the regions."""
     body_count = int(cell_bodies.max()) + 1
     keys = labels.astype(np.int64) * body_count + cell_bodies
-    pairs = np.unique(keys[np.append(True, keys[1:] != keys[:-1])])
+    run_starts = np.append(True, keys[1:] != keys[:-1])
+    pairs = np.unique(keys[run_starts])
     given, bodies = np.divmod(pairs, body_count)
     if regions is None:
         regions = Groups({"domain": tuple(range(len(pairs)))})
     else:
-        members = {
-            name: tuple(np.flatnonzero(np.isin(given, old)).tolist()) for name, old in regions.members.items()
-        }
+        members = {}
+        for name, old in regions.members.items():
+            new = np.flatnonzero(np.isin(given, old))
+            members[name] = tuple(new.tolist())
         regions = dataclasses.replace(regions, members=members)
-    return np.searchsorted(pairs, keys).astype(np.int32), bodies.astype(np.int32), regions
+    labels = np.searchsorted(pairs, keys)
+    return labels.astype(np.int32), bodies.astype(np.int32), regions
 
 
 @kernel
 def _add_corners(points: Floats, cells: Ints, sums: Floats) -> None:
+    """Add the coordinates of each cell's vertices to its row of `sums` (m, d)."""
     for cell in range(len(cells)):
         for corner in range(cells.shape[1]):
+            node = cells[cell, corner]
             for axis in range(points.shape[1]):
-                sums[cell, axis] += points[cells[cell, corner], axis]
+                sums[cell, axis] += points[node, axis]

@@ -1,10 +1,14 @@
 """A whole mesh as plain arrays."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from ..base.arrays import Floats, Ints
+import numpy as np
+
+from ..base.arrays import Floats, Ints, Mask
 from ..base.errors import InputError
+from .geometry import Geometry
+from .jacobians import simplex_determinants
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,53 @@ class Triangulation:
     bodies: Ints  # (labels,) the connected body of each label
     regions: Groups
     facet_groups: Groups
+    geometry: Geometry | None = None  # the true shape, if some cells are curved
 
     @property
     def dimension(self) -> int:
         return int(self.points.shape[1])
+
+    @property
+    def curved(self) -> Mask:
+        """Which cells (m,) descend from a curved cell of the first mesh."""
+        curved = np.zeros(len(self.cells), bool)
+        if self.geometry is not None:
+            curved[self.geometry.cells] = True
+        return curved
+
+    def at_order(self, order: int) -> "Triangulation":
+        """The mesh as elements of this order use it: without a true shape that they ignore."""
+        if order == 1 and self.geometry is not None and not self.geometry.at_order_one:
+            return replace(self, geometry=None)
+        return self
+
+    def orientations(self, cells: Ints) -> Floats:
+        """The signs (k,) of some cells' true Jacobian determinants.
+
+        On a mesh that was refined for a higher order, a thin cell's straight one may have the other.
+        """
+        signs = np.sign(simplex_determinants(self.points[self.cells[cells]]))
+        if self.geometry is not None:
+            places, rows = self.geometry.find(cells)
+            signs[places] = np.sign(self.geometry.central_determinants(rows))
+        return signs
+
+    def positions(self, cells: Ints, barycentric: Floats) -> Floats:
+        """Where points of some cells lie on the true shape.
+
+        The map is continuous across cells, gives `points` at the vertices, and is affine in the
+        cells that are not `curved`.
+
+        Args:
+            cells: Their numbers (k,).
+            barycentric: The points: (q, d + 1) for all cells alike, or (k, q, d + 1).
+
+        Returns:
+            Coordinates (k, q, d).
+        """
+        positions = barycentric @ self.points[self.cells[cells]]
+        if self.geometry is not None:
+            places, rows = self.geometry.find(cells)
+            in_curved = barycentric if barycentric.ndim == 2 else barycentric[places]
+            positions[places] += self.geometry.offsets(rows, in_curved)
+        return positions

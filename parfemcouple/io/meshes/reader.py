@@ -24,8 +24,8 @@ READERS = {
 }
 
 
-def read_triangulation(path: PathLike) -> Triangulation:
-    """Read, repair and check a Gmsh, Abaqus, Medit, VTK or VTU mesh. Not collective."""
+def read_triangulation(path: PathLike, curved: bool | None = None) -> Triangulation:
+    """Read, repair and check a Gmsh, Abaqus, Medit, VTK or VTU mesh, as `read_mesh` does. Not collective."""
     content = read_bytes(path)
     with reading(path):
         file = _parse(Path(path), content)
@@ -33,15 +33,13 @@ def read_triangulation(path: PathLike) -> Triangulation:
         try:
             draft = draft_of(file)
             del content, file  # the checks need the memory
-            mesh = validated(draft)
+            mesh = validated(draft, curved)
         except InputError as error:
             raise InputError(f"{error} {doubt}".strip()) from None
         if doubt:
             notices.warning("%s", doubt)
         if draft.curved_nodes is None:
             note_faceting(mesh)
-        else:
-            notices.warning("using only the corners of the curved cells, so their sides become straight")
     return mesh
 
 

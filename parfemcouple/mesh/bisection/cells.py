@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
+from ...base.arrays import Ints
 from ...base.errors import InputError
 from ...base.jit import kernel
 from ..triangulation import Triangulation
@@ -25,6 +25,7 @@ class Division(NamedTuple):
     """A refined mesh whose midpoints are still numbered after the old nodes."""
 
     cells: Cells
+    places: Ints  # (old m + 1,) the first child of each old cell, and then -1
     edges: Ints  # (midpoints, 2) the ends of each bisected edge, which are earlier nodes
     facets: Ints  # (3, k) for each piece of a listed facet: its parent's row, its cell and its side
 
@@ -42,13 +43,20 @@ def spread(old: Cells, extra: Ints) -> tuple[Cells, Ints]:
     count = _accumulate(extra, places)
     if count > MOST_CELLS:
         raise InputError(f"refining would give {count:,} cells, and at most {MOST_CELLS:,} can be numbered.")
-    new = Cells(*(np.empty((count, *array.shape[1:]), array.dtype) for array in old))
-    _copy(old, places, new, (0,) * old.vertices.shape[1])
+    corners = old.vertices.shape[1]
+    new = Cells(
+        vertices=np.empty((count, corners), np.int32),
+        neighbours=np.empty((count, corners), np.int32),
+        labels=np.empty(count, np.int32),
+        kinds=np.empty(count, np.int8),
+    )
+    _copy(old, places, new, (0,) * corners)
     return new, places
 
 
 @kernel
 def _accumulate(extra: Ints, places: Ints) -> int:
+    """Fill `places`, and count the new cells."""
     count = 0
     for cell in range(len(extra)):
         places[cell] = count
@@ -59,31 +67,12 @@ def _accumulate(extra: Ints, places: Ints) -> int:
 
 @kernel
 def _copy(old: Cells, places: Ints, new: Cells, corners: tuple[int, ...]) -> None:
+    """Write each old cell to its place in `new`. The length of `corners` is known when compiling."""
     for cell in range(len(old.vertices)):
         place = np.uint32(places[cell])
         for corner in range(len(corners)):
+            neighbour = old.neighbours[cell, corner]
             new.vertices[place, corner] = old.vertices[cell, corner]
-            new.neighbours[place, corner] = places[old.neighbours[cell, corner]]
+            new.neighbours[place, corner] = places[neighbour]
         new.labels[place] = old.labels[cell]
         new.kinds[place] = old.kinds[cell]
-
-
-def interpolate(values: Floats, edges: Ints, numbers: Ints) -> Floats:
-    """Carry nodal values (n, ...) to all new nodes. `numbers` lists the old nodes, then the midpoints."""
-    values = np.ascontiguousarray(values, np.float64)
-    if len(values) + len(edges) != len(numbers):
-        raise ValueError(f"expected values at {len(numbers) - len(edges)} nodes, not {len(values)}")
-    result = np.empty((len(numbers), *values.shape[1:]))
-    _interpolate(values.reshape(len(values), -1), edges, numbers, result.reshape(len(result), -1))
-    return result
-
-
-@kernel
-def _interpolate(values: Floats, edges: Ints, numbers: Ints, result: Floats) -> None:
-    for node in range(len(values)):
-        for column in range(values.shape[1]):
-            result[numbers[node], column] = values[node, column]
-    for edge in range(len(edges)):
-        middle, a, b = numbers[len(values) + edge], numbers[edges[edge, 0]], numbers[edges[edge, 1]]
-        for column in range(values.shape[1]):
-            result[middle, column] = (result[a, column] + result[b, column]) / 2

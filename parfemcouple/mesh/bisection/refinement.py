@@ -1,105 +1,164 @@
 """Conforming refinement: newest-vertex bisection in 2D, and its marked-tetrahedron form in 3D."""
 
 import dataclasses
-from typing import NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Floats, Ints
 from ...base.jit import kernel
+from ..descent import Refinement, inherit_facets, inherit_geometry, interpolate
 from ..ordering import number_by_first_use
-from ..triangulation import Facets, Triangulation
-from .cells import Division, interpolate
+from ..snapping import Flaws, Snapping, true_points
+from ..triangulation import Triangulation
 from .tetrahedra import ALL_EDGES, REFINEMENT_EDGE, divide_tetrahedra
 from .triangles import divide_triangles
 
 RESOLUTION = 1e-13  # an edge this short, relative to its coordinates, has three digits left
 ORIGIN_SCALE = 1e-6  # near the origin, coordinates count as this share of the mesh's extent
 
+# Further bisection, where the true shape would spoil the mesh, may take so many rounds and cells.
+REPAIR_ROUNDS = 12
+REPAIR_GROWTH = 2
+REPAIR_ALLOWANCE = 1000
+UNTANGLING_ROUNDS = 12  # three make the interpolant's error, relative to the cell, four times smaller
 
-class Refinement(NamedTuple):
-    """A refined mesh, and how it descends from the old one."""
-
-    mesh: Triangulation
-    facet_parents: Ints  # (k,) the old boundary facet of each new one, as `boundary_of` numbers them
-    edges: Ints  # (midpoints, 2) the ends of each bisected edge, as places in `numbers`
-    numbers: Ints  # (n,) the new numbers of the old nodes, and then of the midpoints
-
-    def nodal(self, values: Floats) -> Floats:
-        """The same piecewise linear function (old nodes, ...) at the new nodes."""
-        return interpolate(values, self.edges, self.numbers)
+NO_CELLS = np.empty(0, np.int32)
+NO_FACETS = np.empty((0, 2), np.int32)
+SIDE_WITH_REFINEMENT_EDGE = 2
 
 
-def bisect(mesh: Triangulation, cells: Ints, facets: Ints) -> Refinement:
-    """Split the `cells` (k,), the `facets` (j, 2) given as (cell, side), and what conformity needs.
+def bisect(mesh: Triangulation, cells: Ints, facets: Ints, order: int = 1) -> Refinement:
+    """Split some cells and facets, and whatever else a conforming and valid mesh needs.
 
-    A marked triangle becomes four, and a marked tetrahedron at least two.
+    A marked triangle becomes four, and a marked tetrahedron at least two. New nodes go onto the
+    true shape.
+
+    Args:
+        mesh: The mesh, which stays as it is.
+        cells: Their numbers (k,).
+        facets: Cell and side (j, 2) of each.
+        order: The degree to which the solver will curve the cells, which must not tangle them.
     """
-    return _refine(mesh, *_checked(mesh, cells, facets), REFINEMENT_EDGE)
+    cells, facets = _checked(mesh, cells, facets)
+    straight = _divide(mesh.at_order(order), cells, facets, REFINEMENT_EDGE)
+    return onto_true_shape(straight, order)
 
 
-def bisect_uniformly(mesh: Triangulation) -> Refinement:
+def bisect_uniformly(mesh: Triangulation, order: int = 1) -> Refinement:
     """Bisect every edge. That gives 2^d times the cells, or more in 3D after local refinement."""
-    return _refine(mesh, np.arange(len(mesh.cells), dtype=np.int32), np.empty((0, 2), np.int32), ALL_EDGES)
+    cells = np.arange(len(mesh.cells), dtype=np.int32)
+    straight = _divide(mesh.at_order(order), cells, NO_FACETS, ALL_EDGES)
+    return onto_true_shape(straight, order)
+
+
+def onto_true_shape(straight: Refinement, order: int) -> Refinement:
+    """Move the nodes of a straight refinement, after bisecting the cells that this would spoil.
+
+    Where that takes too many cells, order 1 holds nodes back instead. A higher order needs them on
+    the true shape, and bisects until its curved cells are valid, which they are much sooner.
+    """
+    if straight.mesh.geometry is None:
+        return straight
+    most_cells = REPAIR_GROWTH * len(straight.mesh.cells) + REPAIR_ALLOWANCE
+    repaired = _repaired(straight, order, most_cells)
+    if repaired is not None:
+        return repaired
+    if order == 1:
+        return straight.with_changes(points=Snapping(straight.mesh).safe_points())
+    for _ in range(UNTANGLING_ROUNDS):
+        tangled = Snapping(straight.mesh).tangled(order)
+        if not len(tangled):
+            break
+        straight = straight.then(_halved(straight.mesh, Flaws(tangled, NO_FACETS)))
+    return straight.with_changes(points=true_points(straight.mesh))
+
+
+def _repaired(refinement: Refinement, order: int, most_cells: int) -> Refinement | None:
+    """With all nodes on the true shape, or None if a few more bisections do not allow that."""
+    for _ in range(REPAIR_ROUNDS):
+        snapping = Snapping(refinement.mesh)
+        flaws = snapping.flaws(order)
+        if not flaws.found:
+            return refinement.with_changes(points=snapping.targets)
+        refinement = refinement.then(_halved(refinement.mesh, flaws))
+        if len(refinement.mesh.cells) > most_cells:
+            break
+    return None
+
+
+def _halved(mesh: Triangulation, flaws: Flaws) -> Refinement:
+    """Split the flawed cells and facets once."""
+    sides = np.full(len(flaws.cells), SIDE_WITH_REFINEMENT_EDGE)
+    facets = np.concatenate([np.column_stack([flaws.cells, sides]), flaws.facets])
+    return _divide(mesh, NO_CELLS, facets.astype(np.int32), REFINEMENT_EDGE)
 
 
 def at_resolution(mesh: Triangulation, cells: Ints, facets: Ints) -> bool:
     """Whether a marked cell, or a marked facet's cell, is too small for its coordinates to be split."""
     cells, facets = _checked(mesh, cells, facets)
-    near_surface = mesh.points[mesh.cells[mesh.facets.cells, 0]]  # these span the mesh closely enough
-    floor = ORIGIN_SCALE * float(np.ptp(near_surface, axis=0).max())
-    return any(_any_unresolved(mesh.points, mesh.cells, some, floor) for some in (cells, facets[:, 0].copy()))
+    marked = np.concatenate([cells, facets[:, 0]])
+    near_surface = mesh.cells[mesh.facets.cells, 0]  # these nodes span the mesh closely enough
+    extent = np.ptp(mesh.points[near_surface], axis=0).max()
+    return _any_unresolved(mesh.points, mesh.cells, marked, ORIGIN_SCALE * float(extent))
 
 
 def _checked(mesh: Triangulation, cells: Ints, facets: Ints) -> tuple[Ints, Ints]:
     """The marks as the kernels take them, which check no bounds."""
-    cells, facets = np.asarray(cells).reshape(-1), np.asarray(facets).reshape(-1, 2)
     cell_count, side_count = mesh.cells.shape
-    for numbers, count in ((cells, cell_count), (facets[:, 0], cell_count), (facets[:, 1], side_count)):
-        if len(numbers) and (numbers.dtype.kind not in "iu" or numbers.min() < 0 or numbers.max() >= count):
-            raise ValueError("marks must be the numbers of cells of the mesh, and of their sides")
+    cells = np.asarray(cells).reshape(-1)
+    facets = np.asarray(facets).reshape(-1, 2)
+    _require_below(cells, cell_count)
+    _require_below(facets[:, 0], cell_count)
+    _require_below(facets[:, 1], side_count)
     return np.ascontiguousarray(cells, np.int32), np.ascontiguousarray(facets, np.int32)
 
 
-def _refine(mesh: Triangulation, cells: Ints, facets: Ints, edges_of_tetrahedra: int) -> Refinement:
+def _require_below(numbers: Ints, count: int) -> None:
+    if not len(numbers):
+        return
+    whole = numbers.dtype.kind in "iu"
+    if not whole or numbers.min() < 0 or numbers.max() >= count:
+        raise ValueError("marks must be the numbers of cells of the mesh, and of their sides")
+
+
+def _divide(mesh: Triangulation, cells: Ints, facets: Ints, edges_of_tetrahedra: int) -> Refinement:
+    """The refinement with each new node in the middle of its straight edge."""
     if mesh.dimension == 2:
         division = divide_triangles(mesh, cells, facets)
     else:
         division = divide_tetrahedra(mesh, cells, facets, edges_of_tetrahedra)
     new = division.cells
-    numbers = number_by_first_use(new.vertices, len(mesh.points) + len(division.edges))
-    listed, parents = _inherit_facets(mesh, division)
+    edges = division.edges
+    shares = np.full(len(edges), 0.5)
+    numbers = number_by_first_use(new.vertices, len(mesh.points) + len(edges))
+    listed, facet_parents = inherit_facets(mesh, *division.facets)
     refined = dataclasses.replace(
         mesh,
-        points=interpolate(mesh.points, division.edges, numbers),
+        points=interpolate(mesh.points, edges, shares, numbers),
         cells=new.vertices,
         neighbours=new.neighbours,
         labels=new.labels,
         kinds=new.kinds,
         facets=listed,
     )
-    return Refinement(refined, parents, division.edges, numbers)
-
-
-def _inherit_facets(mesh: Triangulation, division: Division) -> tuple[Facets, Ints]:
-    """The new listed facets in the order of their cells, and the parents of those on the boundary."""
-    _, cells, sides = division.facets
-    order = np.argsort(cells.astype(np.int64) * mesh.cells.shape[1] + sides, kind="stable")
-    rows, cells, sides = (column[order].astype(np.int32) for column in division.facets)
-    listed = Facets(cells, sides, mesh.facets.labels[rows], mesh.facets.domains[rows])
-    boundary_numbers = np.cumsum(mesh.facets.domains >= 0, dtype=np.int32) - 1
-    return listed, boundary_numbers[rows[listed.domains >= 0]]
+    first_children = division.places
+    first_children[-1] = len(new.vertices)
+    refinement = Refinement(refined, facet_parents, edges, shares, numbers, mesh.cells, first_children)
+    return inherit_geometry(mesh, refinement)
 
 
 @kernel
 def _any_unresolved(points: Floats, vertices: Ints, cells: Ints, floor: float) -> bool:
     """Whether a refinement edge is shorter than RESOLUTION * max(|x|, floor), in the maximum norm."""
-    for place in range(len(cells)):
-        a, b = vertices[cells[place], 0], vertices[cells[place], 1]
-        length, size = 0.0, floor
+    for cell in cells:
+        start = vertices[cell, 0]
+        end = vertices[cell, 1]
+        length = 0.0
+        size = floor
         for axis in range(points.shape[1]):
-            length = max(length, abs(points[a, axis] - points[b, axis]))
-            size = max(size, abs(points[a, axis]))
+            coordinate = points[start, axis]
+            length = max(length, abs(coordinate - points[end, axis]))
+            size = max(size, abs(coordinate))
         if length < RESOLUTION * size:
             return True
     return False

@@ -43,7 +43,7 @@ def divide_tetrahedra(mesh: Triangulation, cells: Ints, facets: Ints, edges_of_c
     owners = mesh.facets.cells
     pieces = np.empty((len(owners) + forest.extra[owners].sum(), 3), np.int32)
     count = _divide_facets(owners, mesh.facets.sides, forest, places, stack, leaves, pieces)
-    return Division(new, edges, pieces[:count].T)
+    return Division(new, places, edges, pieces[:count].T)
 
 
 @kernel

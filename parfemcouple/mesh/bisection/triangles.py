@@ -58,7 +58,7 @@ def divide_triangles(mesh: Triangulation, cells: Ints, facets: Ints) -> Division
     owners, sides = mesh.facets.cells, mesh.facets.sides
     rows, halves = np.nonzero((patterns[owners] >> sides & 1)[:, None] >= np.arange(2))
     children, child_sides, _ = HALVES[patterns[owners[rows]], sides[rows], halves].T
-    return Division(new, edges, np.stack([rows, places[owners[rows]] + children, child_sides]))
+    return Division(new, places, edges, np.stack([rows, places[owners[rows]] + children, child_sides]))
 
 
 @helper(inline=True)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.arrays import Ints
+from ...base.arrays import Ints, Mask
 from ...base.errors import InputError, notices
 from ..surface import vertices_of_sides
 from .draft import ROUND_OFF, Draft, Simplices, counted
@@ -21,7 +21,8 @@ def without_unused_nodes(draft: Draft) -> Draft:
     notices.info("dropped %s that no cell has as a corner", counted(int((~used).sum()), "node"))
     rows = np.where(used, np.cumsum(used) - 1, -1).astype(np.int32)
     cells, facets = (replace(part, vertices=rows[part.vertices]) for part in (draft.cells, draft.facets))
-    return Draft(draft.points[used], draft.node_numbers[used], cells, facets)
+    points = draft.points[used]
+    return replace(draft, points=points, node_numbers=draft.node_numbers[used], cells=cells, facets=facets)
 
 
 def in_plane(draft: Draft) -> Draft:
@@ -40,6 +41,8 @@ def in_plane(draft: Draft) -> Draft:
             notices.info(
                 "the mesh is 2D: ignoring z, which lies in [%g, %g]", points[:, 2].min(), points[:, 2].max()
             )
+    if draft.curved_nodes is not None:
+        draft = replace(draft, curved_nodes=draft.curved_nodes[:, :, :dimension])
     return replace(draft, points=np.ascontiguousarray(points[:, :dimension]))
 
 
@@ -59,21 +62,31 @@ def _out_of_plane(draft: Draft, tolerance: float) -> InputError:
     )
 
 
-def without_repeats(simplices: Simplices) -> Simplices:
-    """Keep the first of the simplices with the same vertices, in the groups of all of them."""
+def without_repeated_cells(draft: Draft) -> Draft:
+    cells, kept = without_repeats(draft.cells)
+    repeats = len(kept) - len(cells.numbers)
+    if not repeats:
+        return draft
+    notices.info("counting each cell once, in all of its groups: dropped %s", counted(repeats, "repeat"))
+    if draft.curved_nodes is not None:
+        draft = replace(draft, curved_nodes=draft.curved_nodes[kept])
+    return replace(draft, cells=cells)
+
+
+def without_repeats(simplices: Simplices) -> tuple[Simplices, Mask]:
+    """Keep the first of the simplices with the same vertices, in the groups of all. Also say which."""
     keys = _keys(simplices.vertices)
     ascending = np.sort(keys)
     if not (ascending[1:] == ascending[:-1]).any():
-        return simplices
+        return simplices, np.ones(len(keys), bool)
     _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
     originals, vertices = firsts[inverse], np.sort(simplices.vertices, axis=1)
     kept = (originals == np.arange(len(keys))) | (vertices != vertices[originals]).any(axis=1)
     rows = np.cumsum(kept) - 1
     rows = np.where(kept, rows, rows[originals])
     groups = {name: rows[old] for name, old in simplices.groups.items()}
-    return replace(
-        simplices, vertices=simplices.vertices[kept], numbers=simplices.numbers[kept], groups=groups
-    )
+    vertices = simplices.vertices[kept]
+    return replace(simplices, vertices=vertices, numbers=simplices.numbers[kept], groups=groups), kept
 
 
 def facets_of_cells(draft: Draft) -> Simplices:

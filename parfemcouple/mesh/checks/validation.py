@@ -1,19 +1,19 @@
 """From a user's mesh to a `Triangulation`: repair what is harmless, and refuse what is wrong."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...base.arrays import Floats, Ints
-from ...base.errors import InputError, notices
+from ...base.errors import InputError
 from ..topology import triangulate
 from ..triangulation import Groups, Triangulation
 from .boundary import check_boundary
 from .cells import check_cells
-from .draft import Draft, Simplices, counted, rows_by_value
-from .repairs import facets_of_cells, in_plane, without_repeats, without_unused_nodes
+from .curved import geometry_of
+from .draft import Draft, Simplices, rows_by_value
+from .repairs import facets_of_cells, in_plane, without_repeated_cells, without_repeats, without_unused_nodes
 
 COORDINATE_RANGE = (1e-50, 1e50)  # beyond it, the squares of volumes leave the range of floats
 
@@ -39,21 +39,28 @@ def from_arrays(
     return mesh
 
 
-def validated(draft: Draft) -> Triangulation:
+def validated(draft: Draft, curved: bool | None = True) -> Triangulation:
+    """Repair and check a draft.
+
+    Args:
+        draft: The mesh as it was given.
+        curved: Whether to keep the shape of its curved cells. None keeps it for orders above 1 only.
+    """
     draft = without_unused_nodes(draft)
     _check_coordinates(draft)
     draft = in_plane(draft)
-    cells = without_repeats(draft.cells)
-    if repeats := len(draft.cells.numbers) - len(cells.numbers):
-        notices.info("counting each cell once, in all of its groups: dropped %s", counted(repeats, "repeat"))
-    draft = replace(draft, cells=cells)
-    check_boundary(draft, *check_cells(draft))
+    draft = without_repeated_cells(draft)
+    neighbours, heights = check_cells(draft)
+    check_boundary(draft, neighbours, heights)
+    geometry = geometry_of(draft, neighbours, curved)
+    del neighbours, heights  # sorting needs the memory
 
-    facets = without_repeats(facets_of_cells(draft))
+    cells = draft.cells
+    facets, _ = without_repeats(facets_of_cells(draft))
     labels, regions = _labelled(cells) if cells.groups else (None, None)
     facet_labels, facet_groups = _labelled(facets) if cells.groups or draft.facets.groups else (None, None)
     return triangulate(
-        draft.points, cells.vertices, labels, regions, facets.vertices, facet_labels, facet_groups
+        draft.points, cells.vertices, labels, regions, facets.vertices, facet_labels, facet_groups, geometry
     )
 
 
