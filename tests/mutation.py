@@ -76,7 +76,7 @@ def files(pattern):
 
 
 READERS = {
-    "mesh": Reader(read_mesh, lambda: files("meshes/?d_*")),
+    "mesh": Reader(read_mesh, lambda: files("meshes/**/?d_*") + files("meshes/vtk/*.vt?")),
     "expression": Reader(read_expression, lambda: [(".txt", formula) for formula in FORMULAS]),
     "problem": Reader(read_problem, lambda: files("every_key.toml")),
     "points": Reader(lambda path: read_points(path, 2, "mm"), lambda: [(".csv", table) for table in TABLES]),

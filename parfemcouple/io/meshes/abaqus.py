@@ -113,11 +113,12 @@ def _mesh_cards(cards: list[Card]) -> list[Card]:
 def _nodes(card: Card) -> Floats:
     """Rows (k, 4) of number, x, y and z. A coordinate that is left out is 0."""
     values = card.numbers(float)
-    lines = [line for line in card.data.split("\n") if line.strip()]
+    lines = list(filter(str.strip, card.data.split("\n")))
     table = np.zeros((len(lines), NODE_COLUMNS))
     comma_counts = {line.rstrip(", \t").count(",") for line in lines}
     for width in (3, 4):
-        if comma_counts == {width - 1} and len(values) == width * len(lines):
+        is_regular = comma_counts == {width - 1}
+        if is_regular and len(values) == width * len(lines):
             table[:, :width] = values.reshape(-1, width)
             return table
 
@@ -125,7 +126,9 @@ def _nodes(card: Card) -> Floats:
     for row, line in enumerate(lines):
         fields = re.split(r"\s*,\s*|\s+", line.strip())
         filled = [column for column, field in enumerate(fields) if field]
-        if len(fields) < 2 or not fields[0] or (len(filled) > NODE_COLUMNS and len(filled) != 7):
+        has_number = len(fields) > 1 and fields[0]
+        fits = len(filled) <= NODE_COLUMNS or len(filled) == NODE_COLUMNS + 3
+        if not (has_number and fits):
             raise card.damaged(f"needs a number and 2 or 3 coordinates, but has {quoted(line)}")
         for column, value in zip(filled, remaining):
             if column < NODE_COLUMNS:  # a normal's three components may follow
@@ -171,7 +174,8 @@ def _assign_sets(cards: list[Card], mesh_cards: list[Card], blocks: list[Block])
     for card in _with_keyword(cards, "INSTANCE"):
         instance = card.options.get("NAME", instance)
     mesh_lines = {card.line for card in mesh_cards}
-    lumped = [card for card in _with_keyword(cards, "ELEMENT") if card.line not in mesh_lines]
+    element_cards = _with_keyword(cards, "ELEMENT")
+    lumped = [card for card in element_cards if card.line not in mesh_lines]
     assembly_has_elements = any(card.scope == "ASSEMBLY" for card in lumped)
     sets = ElementSets(blocks, instance, assembly_has_elements)
     for card in lumped:
@@ -203,7 +207,8 @@ def _doubt(text: str, cards: list[Card], blocks: list[Block]) -> str:
             f"The file ends {place}, so check that it was not cut short. "
             "If it is whole, end it with a line **."
         )
-    if last.keyword in ("ELSET", "") and not text[-1].isspace():
+    ends_in_line = not text[-1].isspace()
+    if ends_in_line and last.keyword in ("ELSET", ""):
         return NO_LINE_END
     return ""
 
@@ -225,10 +230,12 @@ def _may_go_on(sets: list[Card], blocks: list[Block], listed: set[str]) -> bool:
     widths = []
     for card in sets:
         for line in card.data.strip().split("\n"):
-            widths.append(len(line.replace(",", " ").split()))
+            members = line.replace(",", " ").split()
+            widths.append(len(members))
     if not widths[-1]:
         return True
-    if widths[-1] < max(widths) and "GENERATE" not in sets[-1].options:
+    is_list = "GENERATE" not in sets[-1].options
+    if is_list and widths[-1] < max(widths):
         return False  # writers fill every line of a list but its last
     for block in blocks:
         sizes = {len(rows) for rows in block.groups.values()}

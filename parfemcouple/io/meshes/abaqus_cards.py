@@ -69,7 +69,9 @@ def cards_of(text: str) -> Iterator[Card]:
             scopes.append(keyword)
         elif keyword == "END" + scopes[-1] and scopes[-1]:
             scopes.pop()
-        yield Card(keyword, options, piece[end:], line, scopes[-1])
+        data = piece[end:]
+        scope = scopes[-1]
+        yield Card(keyword, options, data, line, scope)
         line += piece.count("\n") + 1
 
 

@@ -85,7 +85,8 @@ class ElementSets:
         parts = [NO_MEMBERS]
         for line in filter(str.strip, card.data.split("\n")):
             given = card._replace(data=line).numbers(int).tolist()
-            first, last, step = [*given, 1, 1, 1][:3]
+            padded = [*given, 1, 1, 1]
+            first, last, step = padded[:3]
             if not 0 <= first <= last or step < 1:
                 raise card.damaged(f"has the range {quoted(line)}, which is not first, last, step")
             start = np.searchsorted(self.ascending, first)
@@ -116,7 +117,8 @@ class ElementSets:
         if key.in_assembly or rival is None:
             return name
         qualified = f"{self.instance}.{name}"
-        if not np.array_equal(rival, np.sort(self.members[key])):
+        own = np.sort(self.members[key])
+        if not np.array_equal(rival, own):
             notices.warning(
                 "the part and the assembly each have a set %s. That name means the assembly's; "
                 "the part's is %s",

@@ -94,7 +94,8 @@ def top_dimension(blocks: Sequence[Block]) -> int:
 def _refuse_other_shapes(cells: list[Block], simplex: str) -> None:
     for block in cells:
         if block.shape != simplex:
-            count = sum(other.size for other in cells if other.shape == block.shape)
+            alike = [other for other in cells if other.shape == block.shape]
+            count = sum(other.size for other in alike)
             found = counted(count, block.shape + " cell")
             raise InputError(
                 f"the mesh has {found}, such as element {block.numbers[0]}, but only triangles "
@@ -165,7 +166,8 @@ def _are_straight(nodes: Floats, dimension: int, degree: int) -> bool:
     with np.errstate(over="ignore", invalid="ignore"):
         straight = lagrange(dimension, degree).barycentric @ corners
         offset = np.abs(nodes - straight).max()
-        extent = np.ptp(corners, axis=(0, 1)).max()
+        extents = np.ptp(corners, axis=(0, 1))
+        extent = extents.max()
     noise = ROUND_OFF * np.abs(corners).max()
     return bool(offset <= STRAIGHT * extent + noise)
 

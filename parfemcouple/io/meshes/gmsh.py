@@ -43,7 +43,10 @@ def _grouped(nodes: Nodes, elements: list[Elements], names: Names) -> MeshFile:
     top = max((part.dimension for part in elements), default=0)
     doubt = _doubt_of_partitions(elements, top)
     physical_tags = [_unpartitioned(part, names) for part in elements]
-    grouped = {part.dimension for part, tags in zip(elements, physical_tags) if tags}
+    grouped = set()  # the dimensions that have physical groups
+    for part, tags in zip(elements, physical_tags):
+        if tags:
+            grouped.add(part.dimension)
     blocks = []
     used = {}
     for part, tags in zip(elements, physical_tags):

@@ -44,7 +44,8 @@ def read_nodes(section: Section, layout: Layout) -> Nodes:
 def read_elements(sections: dict[str, Section], layout: Layout) -> list[Elements]:
     count, stream = _counted_stream(sections["Elements"], layout, int)
     value_count = len(stream.data) // (4 if stream.binary else 1)
-    values = np.require(stream.ints(value_count), requirements=["C", "A", "W"])
+    values = stream.ints(value_count)
+    values = np.require(values, requirements=["C", "A", "W"])
     stream.finish()
     if count > value_count:
         raise damaged("$Elements declares more than it holds")
@@ -64,7 +65,8 @@ def _of_one_type(type_number: int, records: Ints, values: Ints) -> Elements:
     def tags(index: int) -> Ints:
         """0 where an element has no such tag. A sign is an orientation, or marks a ghost."""
         given = values.take(records[FIRST_TAG] + index, mode="clip")
-        return np.where(records[TAG_COUNT] > index, np.abs(given), 0)
+        has_tag = records[TAG_COUNT] > index
+        return np.where(has_tag, np.abs(given), 0)
 
     node_count = int(NODE_COUNTS[type_number])
     windows = np.lib.stride_tricks.sliding_window_view(values, node_count)
@@ -102,7 +104,8 @@ def _parametric_nodes(stream: Stream, count: int) -> Nodes:
         points.append(stream.floats(3))
         dimension, _ = stream.ints(2).tolist()
         stream.floats(dimension % 3)
-    return Nodes(np.array(numbers, int), np.reshape(points, (-1, 3)))
+    table = np.reshape(points, (-1, 3))
+    return Nodes(np.array(numbers, int), table)
 
 
 @kernel

@@ -47,7 +47,8 @@ def read_elements(sections: dict[str, Section], layout: Layout) -> list[Elements
         count = stream.size()
         columns = 1 + int(NODE_COUNTS[type_number])
         table = stream.sizes(count * columns).reshape(count, columns)
-        entity = entities.get((dimension, tag), Entity([], tag))
+        unlisted = Entity(physical=[], elementary=tag)
+        entity = entities.get((dimension, tag), unlisted)
         if not count or entity.elementary is None:
             continue
         rows = np.arange(count)

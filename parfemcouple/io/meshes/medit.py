@@ -71,7 +71,7 @@ class Section(NamedTuple):
         values = self.numbers(kind)
         if not len(values):
             raise ends_early(f"nothing follows {self.keyword}")
-        count = int(whole(values[:1], self.keyword)[0])
+        (count,) = whole(values[:1], self.keyword).tolist()
         rows = values[1:]
         if len(rows) < count * columns:
             raise ends_early(f"{self.keyword} holds fewer than its {count:,} rows")
@@ -106,9 +106,14 @@ def _sections(text: str) -> Iterator[Section]:
         text = COMMENT_OR_NAME.sub("", text)
     headings = list(KEYWORD.finditer(text))
     ends = [heading.start() for heading in headings[1:]]
-    line = 1 + text.count("\n", 0, headings[0].start()) if headings else 1
-    for heading, end in zip(headings, [*ends, len(text)]):
-        section = Section(heading[0], text[heading.end() : end], line)
+    if not headings:
+        return
+    start = headings[0].start()
+    line = 1 + text.count("\n", 0, start)
+    ends.append(len(text))
+    for heading, end in zip(headings, ends):
+        body = text[heading.end() : end]
+        section = Section(heading[0], body, line)
         yield section
         if section.keyword.lower() == "end":
             return
@@ -116,11 +121,13 @@ def _sections(text: str) -> Iterator[Section]:
 
 
 def _only(sections: list[Section], keyword: str) -> Section:
-    found = [each for each in sections if each.keyword.lower() == keyword.lower()]
+    wanted = keyword.lower()
+    found = [each for each in sections if each.keyword.lower() == wanted]
     if not found:
         raise InputError(f"the file ends early, or is no Medit mesh: it has no {keyword}. {ENDS_EARLY}")
     if len(found) > 1:
-        raise damaged(f"line {found[1].line}: {keyword} comes for the second time")
+        line = found[1].line
+        raise damaged(f"line {line}: {keyword} comes for the second time")
     return found[0]
 
 
@@ -146,7 +153,9 @@ def _block(section: Section, keywords: set[str]) -> Block | None:
     shape, node_counts = ELEMENT_TYPES[name]
     degree = int(match[2] or 1)
     table = section.table(int, node_counts[degree - 1] + 1)
-    block = _referenced(shape, table[:, :-1], table[:, -1])
+    nodes = table[:, :-1]
+    references = table[:, -1]
+    block = _referenced(shape, nodes, references)
     if keyword + "ordering" in keywords:
         raise InputError(
             f"{section.keyword}Ordering gives the nodes an order of the file's own, "
@@ -171,7 +180,8 @@ def _doubt(text: str, blocks: list[Block], point_count: int) -> str:
     """Why a file that has no End, but meets its counts, may still have been cut."""
     if not text[-1].isspace():
         return NO_LINE_END
-    nodes = np.concatenate([block.nodes.ravel() for block in blocks])
+    parts = [block.nodes for block in blocks]
+    nodes = np.concatenate(parts, axis=None)
     if len(np.unique(nodes)) < point_count:
         return (
             "The file has no End, and some vertices are in no element, so check that it "
@@ -188,10 +198,11 @@ def _mesh_file(points: Floats, blocks: list[Block], doubt: str = "") -> MeshFile
 def read_binary_medit(content: bytes) -> MeshFile:
     mesh = _read_with_meshio(content)
     points = np.asarray(mesh.points, float)
-    if points.ndim != 2 or points.shape[1] not in (2, 3):
+    if points.shape[1:] not in ((2,), (3,)):
         raise damaged("the file has no points with 2 or 3 coordinates")
     blocks = []
-    for cells, references in zip(mesh.cells, mesh.cell_data.get("medit:ref", [])):
+    all_references = mesh.cell_data.get("medit:ref", [])
+    for cells, references in zip(mesh.cells, all_references):
         if cells.type in MESHIO_SHAPES:
             nodes = 1 + whole(cells.data, "a cell")
             blocks.append(_referenced(MESHIO_SHAPES[cells.type], nodes, references))

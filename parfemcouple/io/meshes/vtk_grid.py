@@ -26,7 +26,16 @@ TYPES = {
     "polyhedron": (41, 42),
 }
 SHAPES = {number: shape for shape in TYPES for number in TYPES[shape]}
-NODE_COUNTS = {1: 1, 3: 2, 5: 3, 10: 4, 21: 3, 22: 6, 24: 10}  # of the simplices that have a fixed one
+# The simplices that have a fixed number of nodes
+NODE_COUNTS = {
+    1: 1,  # vertex
+    3: 2,  # line
+    5: 3,  # triangle
+    10: 4,  # tetrahedron
+    21: 3,  # quadratic edge
+    22: 6,  # quadratic triangle
+    24: 10,  # quadratic tetrahedron
+}
 LAGRANGE_TYPES = (22, 24, 69, 71)  # the quadratic and the Lagrange triangle and tetrahedron
 POLYLINE = 4
 NO_GROUP = -1  # as Gmsh writes it
@@ -72,7 +81,9 @@ def mesh_file_of(grid: Grid, doubt: str = "") -> MeshFile:
 
 def _cell_sizes(grid: Grid) -> Ints:
     if len(grid.types) != len(grid.starts):
-        raise damaged(f"there are {len(grid.types):,} types for {len(grid.starts):,} cells")
+        type_count = len(grid.types)
+        cell_count = len(grid.starts)
+        raise damaged(f"there are {type_count:,} types for {cell_count:,} cells")
     in_order = (grid.starts >= 0) & (grid.starts <= grid.ends)
     in_range = grid.ends <= len(grid.connectivity)
     if not np.all(in_order & in_range):
@@ -88,7 +99,9 @@ def _block(grid: Grid, cell_type: int, size: int, cells: Ints, tags: Ints) -> Bl
             "Export triangles or tetrahedra, as with ParaView's Tetrahedralize."
         )
     shape = SHAPES[cell_type]
-    if size < DIMENSIONS[shape] + bool(cell_type) or size != NODE_COUNTS.get(cell_type, size):
+    fewest = DIMENSIONS[shape] + 1 if cell_type else 0  # type 0 is the empty cell
+    expected = NODE_COUNTS.get(cell_type, size)
+    if size < fewest or size != expected:
         raise damaged(f"cell {cells[0]} has {size} nodes, which does not fit its type {cell_type}")
     if shape == "polygon" and size == 3:
         shape = "triangle"

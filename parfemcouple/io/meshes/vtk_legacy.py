@@ -61,7 +61,8 @@ class Cursor:
         """The words of the next line that has any, or none at the end. Metadata is passed over."""
         while match := LINE.match(self.content, self.place):
             self.place = match.end()
-            words = [word.decode(errors="replace") for word in match[1].split()]
+            line = match[1]
+            words = [word.decode(errors="replace") for word in line.split()]
             if words[0].upper() != "METADATA":
                 return words
             end = EMPTY_LINE.search(self.content, self.place - 1)
@@ -71,7 +72,8 @@ class Cursor:
     def take_heading(self, keyword: str) -> list[str]:
         """The next heading if it starts with this keyword. Any other stays."""
         ahead = self.content[self.place : self.place + 100]
-        if ahead.lstrip().upper().startswith(keyword.encode()):
+        ahead = ahead.lstrip().upper()
+        if ahead.startswith(keyword.encode()):
             return self.heading()
         return []
 
@@ -81,7 +83,9 @@ class Cursor:
         if type_name in ("string", "utf8_string"):
             return self._skip_strings(name, count)
         if type_name == "bit":
-            self.array(name, (count + 7) // 8 if self.binary else count, "char")
+            if self.binary:
+                count = (count + 7) // 8  # eight to a byte
+            self.array(name, count, "char")
             return None
         dtype = _number_type(name, type_name)
         if self.binary:
@@ -93,12 +97,15 @@ class Cursor:
         self.place += count * dtype.itemsize
         if self.place > len(self.content):
             raise _too_few(name, count)
-        return np.frombuffer(self.content, dtype.newbyteorder(">"), count, start)
+        big_endian = dtype.newbyteorder(">")
+        return np.frombuffer(self.content, big_endian, count, start)
 
     def _text_numbers(self, name: str, count: int, dtype: Any) -> Any:
         start = self.place
         following = NEXT_HEADING.search(self.content, start - 1)
-        self.place = following.start() + 1 if following else len(self.content)
+        self.place = len(self.content)
+        if following:
+            self.place = following.start() + 1
         line = 1 + self.content.count(b"\n", 0, start)
         kind = float if dtype.kind == "f" else int
         values = parse_numbers(self.content[start : self.place], kind, line)
@@ -122,8 +129,10 @@ class Cursor:
         """A string follows its length, whose first two bits say that it takes 8, 4, 2 or 1 bytes."""
         width = 8 >> (self.content[self.place] >> 6)
         head = self.content[self.place : self.place + width]
-        length = int.from_bytes(head, "big") % 2 ** (8 * width - 2)
-        self.place = min(self.place + width + length, len(self.content))
+        length_bits = 8 * width - 2
+        length = int.from_bytes(head, "big") % 2**length_bits
+        end = self.place + width + length
+        self.place = min(end, len(self.content))
 
 
 class Dataset:
@@ -142,11 +151,13 @@ class Dataset:
         match [words[0].upper(), *words[1:]]:
             case ["POINTS", count, type_name]:
                 values = self._numbers("POINTS", 3 * _count(count), type_name)
-                self.parts["points"] = values.astype(float).reshape(-1, 3)
+                points = values.reshape(-1, 3)
+                self.parts["points"] = points.astype(float)
             case ["CELLS", count, size]:
                 self._read_cells(_count(count), _count(size))
             case ["CELL_TYPES", count]:
-                self.parts["types"] = self._integers("CELL_TYPES", _count(count), "int")
+                types = self._integers("CELL_TYPES", _count(count), "int")
+                self.parts["types"] = types
             case ["CELL_DATA" | "POINT_DATA" as keyword, count]:
                 self.on_cells = keyword == "CELL_DATA"
                 self.rows = _count(count)
@@ -163,9 +174,11 @@ class Dataset:
             case ["COLOR_SCALARS", name, width]:
                 self._skip_colours(name, self.rows * _count(width))
             case ["TEXTURE_COORDINATES", name, width, type_name]:
-                cursor.array(quoted(name), self.rows * _count(width), type_name)
+                value_count = self.rows * _count(width)
+                cursor.array(quoted(name), value_count, type_name)
             case [keyword, name, type_name] if keyword in COMPONENTS:
-                cursor.array(quoted(name), self.rows * COMPONENTS[keyword], type_name)
+                value_count = self.rows * COMPONENTS[keyword]
+                cursor.array(quoted(name), value_count, type_name)
             case _:
                 raise _unexpected(words)
 
@@ -194,7 +207,9 @@ class Dataset:
             if count > size or not _find_cells(connectivity, offsets):
                 raise damaged("CELLS does not hold the cells that it declares")
             starts = offsets[:-1] + 1
-        self.parts.update(connectivity=connectivity, starts=starts, ends=offsets[1:])
+        self.parts["connectivity"] = connectivity
+        self.parts["starts"] = starts
+        self.parts["ends"] = offsets[1:]
 
     def _read_field(self, array_count: int) -> None:
         for _ in range(array_count):
@@ -215,7 +230,9 @@ class Dataset:
         if not self.on_cells or width != 1 or values is None:
             return
         self.cell_arrays[unquote(name)] = values
-        if not cursor.binary and not cursor.content[cursor.place - 1 : cursor.place].isspace():
+        end = cursor.place
+        last_byte = cursor.content[end - 1 : end]
+        if not cursor.binary and not last_byte.isspace():
             self.doubt = NO_LINE_END
 
     def _skip_colours(self, name: str, count: int) -> None:

@@ -20,8 +20,14 @@ from .vtk_grid import Grid, mesh_file_of
 NUMBER_TYPE = re.compile(r"U?Int(?:8|16|32|64)|Float(?:32|64)")
 APPENDED = re.compile(rb"(<AppendedData[^>]*>)\s*_")
 BASE64_RUN = re.compile(rb"[A-Za-z0-9+/]+=*")
-# What malformed XML, attributes or compressed data raise
-FAILURES = (ElementTree.ParseError, ValueError, LookupError, OverflowError, zlib.error, lzma.LZMAError)
+FAILURES = (
+    ElementTree.ParseError,  # malformed XML
+    LookupError,  # a missing attribute, or an unknown encoding
+    ValueError,  # a wrong attribute, or data of the wrong length
+    OverflowError,  # an absurd count
+    zlib.error,
+    lzma.LZMAError,
+)
 LZ4_BEST_RATIO = 255
 LZ4_SHORTEST_MATCH = 4
 LZ4_LONG = 15  # a length of this value goes on in the following bytes
@@ -43,7 +49,10 @@ class Document:
         self.compressor = self.root.get("compressor")
         self.byte_order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self.header_type = self._number_type(self.root.get("header_type", "UInt32"))
-        self.offsets = {int(each.attrib["offset"]) for each in self.root.iterfind(".//*[@offset]")}
+        self.offsets = set()  # where the appended arrays start
+        for element in self.root.iterfind(".//*[@offset]"):
+            offset = element.attrib["offset"]
+            self.offsets.add(int(offset))
 
     def array(self, element: Element | None, name: str) -> Any:
         """The numbers in a DataArray, flat."""
@@ -131,7 +140,8 @@ def _grid(document: Document) -> Grid:
 
     point_count = int(piece.attrib["NumberOfPoints"])
     coordinates = document.array(piece.find("Points/DataArray"), "points")
-    if not point_count or len(coordinates) not in (2 * point_count, 3 * point_count):
+    fitting_sizes = (2 * point_count, 3 * point_count)
+    if not point_count or len(coordinates) not in fitting_sizes:
         raise damaged("the file has no points with 2 or 3 coordinates")
     points = coordinates.astype(float).reshape(point_count, -1)
     ends = integers("offsets")
@@ -206,7 +216,9 @@ def _expand_lz4(packed: Any, plain: Any) -> int:
             break
         if place + 2 > len(packed):
             return -1
-        distance = np.int64(packed[place]) + 256 * np.int64(packed[place + 1])
+        low_byte = np.int64(packed[place])
+        high_byte = np.int64(packed[place + 1])
+        distance = low_byte + 256 * high_byte
         repeats, place = _lz4_length(packed, place + 2, token & LZ4_LONG)
         repeats += LZ4_SHORTEST_MATCH
         if not 0 < distance <= size or size + repeats > len(plain):

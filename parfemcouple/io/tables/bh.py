@@ -15,8 +15,10 @@ from .table import Table, read_table
 MAX_ROWS = 10_000  # a measured curve has some hundreds
 MOST_TESLA = 5  # iron saturates below 2.5 T, and tables hardly go on to twice that
 
+OERSTED = 1e-4 / MU0  # in A/m
+
 # In A/m and in T. Spellings are compared in lower case, without spaces and underscores.
-FIELD_UNITS = {"A/m": 1.0, "kA/m": 1e3, "A/cm": 1e2, "A/mm": 1e3, "Oe": 1e-4 / MU0, "kOe": 0.1 / MU0}
+FIELD_UNITS = {"A/m": 1.0, "kA/m": 1e3, "A/cm": 1e2, "A/mm": 1e3, "Oe": OERSTED, "kOe": 1e3 * OERSTED}
 FLUX_UNITS = {"T": 1.0, "mT": 1e-3, "G": 1e-4, "kG": 0.1}
 SPELLINGS = {
     r"amp(?:ere)?s?(?:-?turns?)?|^at(?=/)": "a",
@@ -37,7 +39,9 @@ WORDS = {
     "M": r"magneti[sz]ation|magnetisierung",
 }
 NAME_AND_UNIT = re.compile(r"\s*([^(\[]*?)\s*(?:[(\[](.*)[)\]])?\s*", re.S)
-MAGNETISATION_UNITS = {unit: MU0 * size for unit, size in FIELD_UNITS.items()} | {"T": 1.0}  # to mu0 M in T
+# The factors that give mu0 M in T
+MAGNETISATION_UNITS = {unit: MU0 * size for unit, size in FIELD_UNITS.items()}
+MAGNETISATION_UNITS["T"] = 1.0
 GIVE_UNITS = 'Give the units in a header, or as in bh_columns = ["H ({})", "B (T)"].'
 
 
@@ -129,7 +133,8 @@ def _converted(column: Column, known: dict[str, float]) -> Floats:
     unit = _unit(column.unit, known)
     if unit is None:
         listed = ", ".join(known)
-        raise InputError(f"{quoted(column.unit)} is not a unit of {column.quantity}. Use one of {listed}.")
+        given = quoted(column.unit)
+        raise InputError(f"{given} is not a unit of {column.quantity}. Use one of {listed}.")
     return column.values * known[unit]
 
 
@@ -160,7 +165,9 @@ def _column(name: str, unit: str, values: Floats) -> Column:
 
 def _pair(table: Table) -> tuple[Column, Column]:
     """The column of H, and that of B or else of J or M."""
-    found = list(map(_column, table.names, table.units, table.values.T))
+    found = []
+    for name, unit, values in zip(table.names, table.units, table.values.T):
+        found.append(_column(name, unit, values))
     if len(found) == 2 and not any(table.names):
         response, field = sorted(found, key=lambda column: column.largest)
         field = field._replace(quantity="H")

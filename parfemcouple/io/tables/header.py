@@ -43,7 +43,10 @@ def find_header(above: dict[int, str], layout: Layout, wanted: Wanted) -> Header
     candidates = _candidates(above, layout, wanted)
     if candidates:
         return max(candidates, key=merit)
-    titles = [line for line in above if not COMMENT_MARK.match(above[line])]
+    titles = []
+    for line, row in above.items():
+        if not COMMENT_MARK.match(row):
+            titles.append(line)
     if titles:
         line = titles[-1]
         cells = cells_of(above[line], layout.delimiter)
@@ -89,7 +92,8 @@ def _header_cells(text: str, layout: Layout, wanted: Wanted) -> list[str] | None
         own.append(cells_of(text, layout.delimiter))
     splits = own + _other_splits(text)
     fitting = [cells for cells in splits if _fits(cells, layout)]
-    named = [cells for cells in own + fitting + splits if _is_named(cells, wanted)]
+    in_order = own + fitting + splits
+    named = [cells for cells in in_order if _is_named(cells, wanted)]
     covering = [cells for cells in own if _covers(cells, layout)]
     choices = named + covering + fitting
     if not choices:
@@ -120,7 +124,11 @@ def _covers(cells: list[str], layout: Layout) -> bool:
 
 
 def _is_named(cells: list[str], wanted: Wanted) -> bool:
-    names = [name for name, _ in map(_name_and_unit, cells) if wanted(name)]
+    names = []
+    for cell in cells:
+        name, _ = _name_and_unit(cell)
+        if wanted(name):
+            names.append(name)
     return len(names) > 1
 
 

@@ -15,7 +15,8 @@ MINUS_SIGNS = "\N{MINUS SIGN}\N{EN DASH}"
 SIGN = f"[-+{MINUS_SIGNS}]?"
 DIGITS = rf"[0-9]+(?:[.,{SPACERS}][0-9]{{3}})*(?:[.,][0-9]+|\.)?|[.,][0-9]+"
 EXPONENT = f"[ed]{SIGN}[0-9]+"
-LOOKS_NUMERIC = re.compile(f"{SIGN}(?:nan|inf|(?:{DIGITS})(?:{EXPONENT})?)", re.I)
+DECIMAL = f"(?:{DIGITS})(?:{EXPONENT})?"
+LOOKS_NUMERIC = re.compile(f"{SIGN}(?:nan|inf|{DECIMAL})", re.I)
 STARTS_NUMERIC = re.compile(rf"\s*{SIGN}[.,]?[0-9]")
 PLAIN = str.maketrans(MINUS_SIGNS + "dD", "--ee")
 OTHER_MARK = {".": ",", ",": "."}
@@ -43,7 +44,9 @@ def parse_cells(cells: list[str], lines: Ints, titles: list[str], delimiter: str
     cause = "is empty"
     if cell:
         cause = f"holds {quoted(cell)}, which is not a finite number"
-    raise InputError(f"line {lines[row]}: column {titles[column]} {cause}. Correct it, or delete the row.")
+    line = lines[row]
+    title = titles[column]
+    raise InputError(f"line {line}: column {title} {cause}. Correct it, or delete the row.")
 
 
 def _parse_quickly(cells: list[str], text: str, mark: str) -> Floats | None:
@@ -64,7 +67,8 @@ def _parse_slowly(cells: list[str], mark: str) -> Floats:
     """With thousands separators, typographic minus signs and Fortran's exponents. NaN for no number."""
     other_mark = OTHER_MARK[mark]
     separators = SPACERS + other_mark
-    grouped = re.compile(rf"{_in_thousands(separators)}(?:[{mark}][0-9]*)?")
+    fraction = f"(?:[{mark}][0-9]*)?"
+    grouped = re.compile(_in_thousands(separators) + fraction)
     ungroup = str.maketrans("", "", separators)
 
     def value(cell: str) -> float:
@@ -128,7 +132,8 @@ def _place(match: re.Match[str], lines: Ints) -> str:
     start = text.rfind("\n", 0, match.start()) + 1
     cell, _, _ = text[start:].partition("\n")
     row = text.count("\n", 0, start) % len(lines)
-    return f"line {lines[row]}: {quoted(cell.strip())}"
+    shown = quoted(cell.strip())
+    return f"line {lines[row]}: {shown}"
 
 
 def _may_all_be_thousands(text: str, mark: str) -> bool:

@@ -12,7 +12,9 @@ from .table import Table, read_table
 
 AXES = "xyz"
 AXIS_WORDS = r"(?:coord(?:inate)?s?|pos(?:ition)?|points?|loc(?:ation)?)"
-AXIS_NAME = re.compile(rf"(?:{AXIS_WORDS}[-_ .:]?)?([xyz])(?:[-_ .]?{AXIS_WORDS})?|points[:_]([012])", re.I)
+LETTER_NAME = f"(?:{AXIS_WORDS}[-_ .:]?)?([xyz])(?:[-_ .]?{AXIS_WORDS})?"
+PARAVIEW_NAME = "points[:_]([012])"
+AXIS_NAME = re.compile(LETTER_NAME + "|" + PARAVIEW_NAME, re.I)
 # A word in a title that may be a unit. "m" and "in" are too common to count without one of the cues.
 AFTER_CUE = re.compile(r"(?:\bin |\bunits?\W+|[(\[]|[:=] *)(?=(\w+)(?![\w/]))", re.I)
 LONE_WORD = re.compile(r"(?<![\w/])(?<![0-9] )(\w+)(?![\w/])")  # so not the "mm" of "a 5 mm gap"
@@ -49,7 +51,9 @@ def _warn_of_other_unit(table: Table, mesh_unit: str) -> None:
     for word in LONE_WORD.findall(table.heading):
         if word.lower() not in COMMON_WORDS:
             in_titles.append(word)
-    mentions = dict.fromkeys(in_titles, "a title") | dict.fromkeys(table.remarks, "a column")
+    mentions = dict.fromkeys(in_titles, "a title")
+    for word in table.remarks:
+        mentions[word] = "a column"
     for word, place in mentions.items():
         unit = length_unit(word)
         if unit and unit != length_unit(mesh_unit):

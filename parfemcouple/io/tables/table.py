@@ -58,7 +58,9 @@ def _parse(text: str, wanted: Wanted) -> Table:
     all_lines = _lines_of(text)
     rows = _without_comments(all_lines)
     layout = find_layout(rows.texts)
-    first_full = next(row for row, each in enumerate(rows.texts) if is_full(each, layout))
+    first_full = 0
+    while not is_full(rows.texts[first_full], layout):
+        first_full += 1
     above = {}
     for line in range(1, rows.lines[first_full]):
         if HAS_TEXT.search(all_lines[line - 1]):
@@ -69,7 +71,9 @@ def _parse(text: str, wanted: Wanted) -> Table:
     if not header.has(wanted):
         while start < first_full and not holds_data(rows.texts[start], layout):
             start += 1
-    rows = Rows(rows.texts[start:], rows.lines[start:])
+    texts = rows.texts[start:]
+    lines = rows.lines[start:]
+    rows = Rows(texts, lines)
     if "#" in text:
         _warn_of_labelled_rows(all_lines, rows, layout)
     titles = list(above.values())[-HEADER_LINES:]
@@ -86,7 +90,10 @@ def _lines_of(text: str) -> list[str]:
 
 
 def _without_comments(all_lines: list[str]) -> Rows:
-    kept = [row.lstrip(" -")[:1].isdigit() or not SKIPPED.match(row) for row in all_lines]
+    kept = []
+    for row in all_lines:
+        first_sign = row.lstrip(" -")[:1]  # a digit spares the slower test
+        kept.append(first_sign.isdigit() or not SKIPPED.match(row))
     texts = list(itertools.compress(all_lines, kept))
     lines = np.flatnonzero(kept) + 1
     if texts and texts[-1].strip().lower() == "end":  # as Elmer closes a table
@@ -190,7 +197,9 @@ def _cells_row_by_row(rows: Rows, width: int, layout: Layout, header: Header) ->
             too_few = len(cells) <= layout.numeric[-1]
             surplus = "".join(cells[width:]).strip()
             if too_few or surplus:
-                place = f"line {rows.lines[row]}: {quoted(rows.texts[row])}"
+                line = rows.lines[row]
+                shown = quoted(rows.texts[row])
+                place = f"line {line}: {shown}"
                 raise _width_error(place, len(cells) > width, layout, header)
             padded = cells + [""] * width
             cells = padded[:width]

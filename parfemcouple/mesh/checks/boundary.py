@@ -91,7 +91,9 @@ def _skin(draft: Draft, neighbours: Ints) -> Skin:
 
 def _refuse_buried_parts(skin: Skin, shell: Shell) -> None:
     facets = skin.surface.facets
-    node_parts = connected(facets[:, :-1], facets[:, 1:], len(skin.nodes))
+    starts = facets[:, :-1]
+    ends = facets[:, 1:]
+    node_parts = connected(starts, ends, len(skin.nodes))
     if not node_parts.any():
         return
     buried = shell.buried_facet(node_parts[facets[:, 0]])
@@ -155,7 +157,8 @@ def _contact_error(skin: Skin, contact: Contact, facet_bodies: Ints) -> InputErr
 def _refuse_pinches(skin: Skin) -> None:
     """The facets around a node must form one fan."""
     starts = skin.surface.facets[:, 0]
-    fans = np.bincount(starts) if skin.surface.dimension == 2 else _count_fans(skin)
+    in_plane = skin.surface.dimension == 2
+    fans = np.bincount(starts) if in_plane else _count_fans(skin)
     if fans.max() > 1:
         node = int(fans.argmax())
         raise _pinch(skin.node(node))

@@ -1,7 +1,7 @@
 """Refuse flat cells, and cells that overlap a neighbour."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from ...base.errors import InputError, notices
 from ...base.jit import helper, kernel
 from ..adjacency import CROWDED, find_neighbours
 from .draft import ROUND_OFF, Draft, counted
+
+Vector: TypeAlias = tuple[float, float, float]
 
 FLATTEST = 1e-12  # a cell's least height over its longest edge; meshers place nodes no better than this
 NO_FOLD = -1
@@ -94,7 +96,7 @@ def _refuse_folds(draft: Draft, cells: Ints, neighbours: Ints, positive: Mask) -
 
 
 @helper(inline=True)
-def _edge(points: Floats, start: int, end: int) -> tuple[float, float, float]:
+def _edge(points: Floats, start: int, end: int) -> Vector:
     x = points[end, 0] - points[start, 0]
     y = points[end, 1] - points[start, 1]
     z = 0.0
@@ -104,15 +106,19 @@ def _edge(points: Floats, start: int, end: int) -> tuple[float, float, float]:
 
 
 @helper(inline=True)
-def _dot(u: tuple[float, float, float], v: tuple[float, float, float]) -> float:
-    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
+def _dot(u: Vector, v: Vector) -> float:
+    ux, uy, uz = u
+    vx, vy, vz = v
+    return ux * vx + uy * vy + uz * vz
 
 
 @helper(inline=True)
-def _cross(u: tuple[float, float, float], v: tuple[float, float, float]) -> tuple[float, float, float]:
-    x = u[1] * v[2] - u[2] * v[1]
-    y = u[2] * v[0] - u[0] * v[2]
-    z = u[0] * v[1] - u[1] * v[0]
+def _cross(u: Vector, v: Vector) -> Vector:
+    ux, uy, uz = u
+    vx, vy, vz = v
+    x = uy * vz - uz * vy
+    y = uz * vx - ux * vz
+    z = ux * vy - uy * vx
     return x, y, z
 
 

@@ -50,7 +50,8 @@ def describe(mesh: Triangulation) -> Description:
     facet_vertices = vertices_of_sides(mesh.cells[facets.cells], facets.sides)
     areas = Surface(mesh.points, facet_vertices).measures
     boundary_areas = areas[facets.domains >= 0]
-    in_no_region = np.isin(mesh.labels, _all_labels(mesh.regions), invert=True)
+    grouped = _all_labels(mesh.regions)
+    in_no_region = ~np.isin(mesh.labels, grouped)
     lowest = _plain(mesh.points.min(axis=0))
     highest = _plain(mesh.points.max(axis=0))
     shortest = float(shapes.lengths.min())

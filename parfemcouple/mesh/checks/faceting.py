@@ -62,7 +62,8 @@ def missing_volume(mesh: Triangulation) -> float:
     # The flat faces of a true polyhedron have nodes inside them. On a round surface, none does.
     node_count = len(surface.points)
     facets_at_node = np.bincount(surface.facets.ravel(), minlength=node_count)
-    flat_hinges_at_node = np.bincount(hinges.nodes[flat].ravel(), minlength=node_count)
+    flat_nodes = hinges.nodes[flat].ravel()
+    flat_hinges_at_node = np.bincount(flat_nodes, minlength=node_count)
     inside_face = 2 * flat_hinges_at_node == (surface.dimension - 1) * facets_at_node
     is_round = smooth & ~flat
     is_round &= ~inside_face[hinges.apexes].any(axis=0)
@@ -71,7 +72,8 @@ def missing_volume(mesh: Triangulation) -> float:
     if _count_directions(normals) < FEWEST_DIRECTIONS:
         return 0.0
     first, second = hinges.facets
-    patches = connected(first[smooth], second[smooth], len(surface.facets))
+    facet_count = len(surface.facets)
+    patches = connected(first[smooth], second[smooth], facet_count)
     volumes = angles * _hinge_weights(surface, hinges)
     by_patch = np.bincount(patches[first], volumes * is_round)
     return float(np.abs(by_patch).sum())
@@ -96,12 +98,15 @@ def _walls(mesh: Triangulation) -> tuple[Surface, Ints]:
 def _hinges(facets: Ints, walls: Ints) -> Hinges:
     dimension = facets.shape[1]
     others = [np.delete(facets, apex, axis=1) for apex in range(dimension)]
-    nodes = np.stack(others, axis=1).reshape(-1, dimension - 1)  # opposite each entry of `facets`
+    by_facet = np.stack(others, axis=1)
+    nodes = by_facet.reshape(-1, dimension - 1)  # opposite each entry of `facets`
     keys = nodes.min(axis=1).astype(np.int64) << 32
     keys += nodes.max(axis=1)
     walls = np.repeat(walls, dimension)
     order = np.lexsort([keys, walls])
-    same = (np.diff(keys[order]) == 0) & (np.diff(walls[order]) == 0)
+    same_nodes = np.diff(keys[order]) == 0
+    same_wall = np.diff(walls[order]) == 0
+    same = same_nodes & same_wall
     padded = np.pad(same, 1)
     just_two = same & ~padded[:-2] & ~padded[2:]
     places = np.flatnonzero(just_two)

@@ -49,7 +49,8 @@ class Shell:
         self.margins = TOUCHING * heights + self.noise  # what is nearer to a facet touches it
         lowest -= self.margins[:, None]
         highest += self.margins[:, None]
-        self.tree = BoxTree(np.stack([lowest, highest], axis=1))
+        boxes = np.stack([lowest, highest], axis=1)
+        self.tree = BoxTree(boxes)
 
     def contact(self) -> Contact | None:
         """The most telling place where two facets meet other than in their shared nodes."""
@@ -129,7 +130,8 @@ def _crossings(spokes: Floats) -> Floats:
     in_plane = spokes.shape[1] == 2
     cofactors = y[:, ::-1] * [1, -1] if in_plane else np.cross(y, spokes[..., 2])
     signs = np.sign(np.einsum("pj,pj->p", cofactors, x))
-    inside = np.all(cofactors * signs[:, None] > 0, axis=1)
+    weights = cofactors * signs[:, None]
+    inside = np.all(weights > 0, axis=1)
     return signs * inside
 
 
