@@ -87,14 +87,15 @@ class Problem(ProblemData):
         """The units of the fields that `probe` gives, and of its "points"."""
         return {}
 
-    def probe(self, solution: Solution, points: Floats) -> dict[str, Floats]:
+    def probe(self, solution: Solution, points: Floats, side: str | None = None) -> dict[str, Floats]:
         """The fields `u` and `grad` at some points. Collective.
 
         Args:
             solution: A solution on any refinement of the mesh.
             points: An array (k, d), the same on all ranks.
+            side: "outside" gives u_ext at points on the boundary, and "inside", the default, U.
         """
-        values = solution.evaluate(points)
+        values = solution.evaluate(points, side)
         return {"u": values.u, "grad": values.gradient}
 
     def figure_fields(self, solution: Solution, points: Floats) -> Drawing:

@@ -74,13 +74,14 @@ class Solution:
         """
         return self.evaluate(points).gradient
 
-    def evaluate(self, points: ArrayLike) -> Values:
+    def evaluate(self, points: ArrayLike, side: str | None = None) -> Values:
         """`u` and `gradient` at once. Collective.
 
         Args:
             points: An array (k, d), the same on all ranks.
+            side: "outside" gives u_ext at points on the boundary, and "inside", the default, U.
         """
-        return evaluate(self.space, self.u, self.layers(), points)
+        return evaluate(self.space, self.u, self.layers(), points, side)
 
     def layers(self) -> Layers:
         """u_ext as offset + SL single - DL double."""

@@ -17,10 +17,12 @@ from ..data.fields import BoundaryField, position
 from ..elements.quadrature import Rule
 from ..mesh.surface import Boundary
 from ..parallel.mesh import Mesh
-from ..spaces.probing import Layers, evaluate
+from ..spaces.probing import exterior_domains, in_cells
 from ..spaces.space import space_of
-from .coils import SKIN, Coil
+from .coils import Coil, Wire
 from .surface_potential import SurfacePotential, domains_of_nodes
+
+CANCELLED = 1e-9  # a net current through a ring below this share of the largest is rounding
 
 
 class Placed(NamedTuple):
@@ -33,12 +35,16 @@ class Background:
     """us = slope . (x - origin) outside, plus the potential of the coils. Collective."""
 
     def __init__(self, mesh: Mesh, slope: Floats, origin: Floats, coils: Sequence[Placed] = ()) -> None:
-        self.slope, self.origin, self.coils = slope, origin, coils
+        self.slope = slope
+        self.origin = origin
+        self.coils = coils
         self._take(mesh)
 
     def _take(self, mesh: Mesh) -> None:
         self.boundary = mesh.boundary
-        self.wound = SurfacePotential(mesh.comm, mesh.boundary, self._of_coils) if self.coils else None
+        self.coil_potential = None
+        if self.coils:
+            self.coil_potential = SurfacePotential(mesh.comm, mesh.boundary, self._of_coils)
 
     def on(self, mesh: Mesh) -> Self:
         """The same sources around a refinement of the mesh. Collective."""
@@ -54,21 +60,28 @@ class Background:
 
     def uniform(self, x: Floats, domains: Ints) -> Floats:
         """The applied field's part of us, at points (..., d)."""
-        return (x - self.origin) @ self.slope * (domains == 0)
+        outside = domains == 0
+        return (x - self.origin) @ self.slope * outside
 
     def gradient(self, x: Floats, domains: Ints) -> Floats:
         """grad us at points (k, d), and zero at those inside the bodies."""
-        return np.outer(domains == 0, self.slope) + self._of_coils(x, domains)
+        uniform = np.outer(domains == 0, self.slope)
+        return uniform + self._of_coils(x, domains)
 
     def on_facets(self, facets: Ints, x: Floats) -> Floats:
         """grad us (facets, q, d), at points (facets, q, d) on the boundary."""
-        uniform = np.outer(self.boundary.domains[facets] == 0, self.slope)[:, None]
-        return uniform + (self.wound.gradients(facets, x) if self.wound else np.zeros_like(x))
+        gradients = np.zeros_like(x)
+        outside = self.boundary.domains[facets] == 0
+        gradients[outside] = self.slope
+        if self.coil_potential:
+            gradients += self.coil_potential.gradients(facets, x)
+        return gradients
 
     def _of_coils(self, x: Floats, domains: Ints) -> Floats:
         gradient = np.zeros_like(x)
         for coil, domain, strength in self.coils:
-            if (here := domains == domain).any():
+            here = domains == domain
+            if here.any():
                 gradient[here] += strength * coil.unit_field(x[here])
         return gradient
 
@@ -78,19 +91,22 @@ class PotentialJump(BoundaryField):
 
     def __init__(self, background: Background) -> None:
         self._background = background
+        self._of_coils = background.coil_potential
 
     def at_nodes(self, boundary: Boundary) -> Floats:
-        values, wound = self._background.uniform(boundary.points, domains_of_nodes(boundary)), self._wound
-        return values + wound.nodal if wound else values
+        domains = domains_of_nodes(boundary)
+        values = self._background.uniform(boundary.points, domains)
+        if self._of_coils:
+            values += self._of_coils.nodal
+        return values
 
     def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
-        corners = self._background.uniform(boundary.corners[facets], boundary.domains[facets, None])
-        values, wound = corners @ rule.barycentric.T, self._wound
-        return values + wound.values(facets, rule.barycentric) if wound else values
-
-    @property
-    def _wound(self) -> SurfacePotential | None:
-        return self._background.wound
+        domains = boundary.domains[facets, None]
+        at_corners = self._background.uniform(boundary.corners[facets], domains)
+        values = at_corners @ rule.barycentric.T
+        if self._of_coils:
+            values += self._of_coils.values(facets, rule.barycentric)
+        return values
 
 
 class FluxJump(BoundaryField):
@@ -100,53 +116,65 @@ class FluxJump(BoundaryField):
         self._background = background
 
     def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
-        gradients = self._background.on_facets(facets, rule.points(boundary.corners[facets]))
+        x = rule.points(boundary.corners[facets])
+        gradients = self._background.on_facets(facets, x)
         return np.einsum("kqx,kx->kq", gradients, boundary.normals[facets])
 
 
 def middle_of(mesh: Mesh) -> Floats:
     """Where an applied potential should vanish, lest map coordinates swamp its differences."""
-    return (mesh.boundary.points.min(axis=0) + mesh.boundary.points.max(axis=0)) / 2
+    points = mesh.boundary.points
+    return (points.min(axis=0) + points.max(axis=0)) / 2
 
 
 def place(mesh: Mesh, coils: Sequence[Coil], scale: float) -> list[Placed]:
     """Find each coil's domain, with grad us = `scale` H. Refuses those that leave no us. Collective."""
-    placed, turns = [], []
-    for count, coil in enumerate(coils, 1):
-        domain = _domain(mesh, coil, count)
-        alone = Placed(coil, domain, 1.0)
-        potential = Background(mesh, np.zeros(3), np.zeros(3), [alone]).wound
-        assert potential is not None
-        through = abs(potential.around_facets())
-        if through.max() > 2 * SKIN:
-            raise _passing(count, mesh.boundary.centroids[through.argmax()])
-        placed.append(alone._replace(strength=scale * coil.ampere_turns))
-        turns.append(coil.ampere_turns * np.rint(potential.circulations))
-    net = abs(np.sum(turns, axis=0))
-    if placed and net.max() > 1e-9 * np.abs(turns).max():  # opposite currents through one ring do no harm
-        assert potential is not None
-        edge = net.argmax()
-        raise InputError(
-            f"coil {abs(np.array(turns)[:, edge]).argmax() + 1} links a closed ring of the body at "
-            f"{position(mesh.boundary.points[potential.edges[edge, 0]])}, so the magnetic potential does not "
-            "exist there. Cut a thin air gap into the ring and leave it unmeshed, or model it in 2D."
-        )
+    placed = []
+    for number, coil in enumerate(coils, 1):
+        domain = _domain(mesh, coil, number)
+        placed.append(Placed(coil, domain, scale * coil.ampere_turns))
+    if placed:
+        _require_unlinked(mesh, placed)
     return placed
 
 
-def _domain(mesh: Mesh, coil: Coil, count: int) -> int:
-    boundary, x = mesh.boundary, coil.samples()
-    nothing = Layers(np.zeros(len(boundary.facets)), None, 0.0, "standard", "auto")
-    domains = evaluate(space_of(mesh), np.zeros(mesh.piece.owned_nodes), nothing, x).domains
-    strays = np.concatenate([x[domains < 0], boundary.points[coil.holds(boundary.points)]])
-    strays = np.concatenate([strays, x[domains != domains[0]]])
-    if len(strays):
-        raise _passing(count, strays[0])
-    return int(domains[0])
+def _domain(mesh: Mesh, coil: Coil, number: int) -> int:
+    """A coil that the surface does not reach into lies wholly in one domain, or wholly in a body."""
+    point = coil.overlap(mesh.boundary)
+    if point is None:
+        space = space_of(mesh)
+        x = coil.samples()
+        nothing = np.zeros(mesh.piece.owned_nodes)
+        buried = in_cells(space, nothing, x).labels >= 0
+        if not buried.any():
+            return int(exterior_domains(space, x[:1])[0])
+        point = x[buried.argmax()]
+    touching = "A winding may touch a body."
+    if isinstance(coil, Wire):
+        touching = "A thin wire's field is infinite on it, so only a winding may touch a body."
+    raise InputError(
+        f"coil {number} passes through a body near {position(point)}. Coils must lie in the air, which is "
+        f"not meshed: check the coil's place and size, which are in the mesh's unit. {touching}"
+    )
 
 
-def _passing(count: int, x: Floats) -> InputError:
-    return InputError(
-        f"coil {count} passes through a body near {position(x)}. Coils must lie in the air, which is not "
-        "meshed: check the coil's place and size, which are in the mesh's unit."
+def _require_unlinked(mesh: Mesh, placed: Sequence[Placed]) -> None:
+    """Opposite currents through one ring do no harm."""
+    currents = []  # for each coil, through the cycle that each edge closes
+    for coil, domain, _ in placed:
+        alone = Background(mesh, np.zeros(3), np.zeros(3), [Placed(coil, domain, 1.0)])
+        potential = alone.coil_potential
+        assert potential is not None
+        currents.append(coil.ampere_turns * np.rint(potential.circulations))
+    net = abs(np.sum(currents, axis=0))
+    if net.max() <= CANCELLED * np.abs(currents).max():
+        return
+    assert potential is not None
+    edge = net.argmax()
+    strongest = np.abs(currents)[:, edge].argmax()
+    point = mesh.boundary.points[potential.edges[edge, 0]]
+    raise InputError(
+        f"coil {strongest + 1} links a closed ring of the body at {position(point)}, so the magnetic "
+        "potential does not exist there. Cut a thin air gap into the ring and leave it unmeshed, "
+        "or model it in 2D."
     )

@@ -3,35 +3,26 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.units import METRES, length_unit
 from ..coupled.problem import require_replaceable
 from ..coupled.reporting import Problem
 from ..coupled.solution import Solution
-from ..data.fields import Sample, snapshot
+from ..data.fields import snapshot
 from ..data.materials import Linear
-from ..parallel.exchange import gather
 from ..parallel.mesh import Mesh
-from ..spaces.probing import as_points, evaluate
 from .background import Background, FluxJump, PotentialJump
 from .curves import BHCurve
-from .layers import layers_of
-from .recovery import continuous_labels, recovered_gradients
+from .doubts import Plausible, largest_response, warn_of_size
+from .layers import equivalent_sources
+from .means import gradient_integrals
+from .probes import PointFields, fields_at
 from .sections import Section
-
-
-class Whole(NamedTuple):
-    """The core's quantities at some points, with the outside sources added."""
-
-    u: Floats  # (k,) without the coils' part
-    gradient: Floats  # (k, d)
-    flux: Floats  # (k, d) A(gradient) - P
-    labels: Ints  # (k,) or -1 in the air
 
 
 class Physical(Problem, ABC):
@@ -55,11 +46,16 @@ class Physical(Problem, ABC):
         self.unit = spelled
         self.metres = METRES[spelled]
         self.sources = snapshot(sources)
+        self._material_regions = list(A)
         super().__init__(mesh, A=A)
 
     @abstractmethod
     def _translate(self, **sources: Any) -> tuple[Background, dict[str, Any]]:
         """The outside sources, and any of the core's fixed, f and P. Collective."""
+
+    @abstractmethod
+    def _fields_of(self, gradient: Floats, flux: Floats) -> dict[str, Floats]:
+        """The physics' fields by name and in SI units. They are linear in the core's."""
 
     @property
     @abstractmethod
@@ -67,8 +63,8 @@ class Physical(Problem, ABC):
         """Maxwell's stress in pascals is this times p p^T - |p|^2 / 2, for the core's gradient p."""
 
     @abstractmethod
-    def cell_fields(self, solution: Solution) -> dict[str, Floats]:
-        """The fields in the owned cells, by name and in SI units. Collective."""
+    def attracting_labels(self, solution: Solution) -> list[int]:
+        """The labels whose force on each other a user may be after."""
 
     def _data(self) -> dict[str, Any]:
         self.background, data = self._translate(**self.sources)
@@ -77,7 +73,8 @@ class Physical(Problem, ABC):
     def on(self, mesh: Mesh) -> Self:
         moved = super().on(mesh)
         moved.background = self.background.on(mesh)
-        moved.u0, moved.phi0 = PotentialJump(moved.background), FluxJump(moved.background)
+        moved.u0 = PotentialJump(moved.background)
+        moved.phi0 = FluxJump(moved.background)
         return moved
 
     def replace(self, **data: Any) -> Self:
@@ -94,32 +91,51 @@ class Physical(Problem, ABC):
         changed._take_data(**changed._data())
         return changed
 
-    def at_points(self, solution: Solution, points: Any, smooth: bool = True) -> Whole:
-        """For this problem's own solution. Unless `smooth`, a cell's own gradient will do. Collective."""
-        comm, x = self.mesh.comm, as_points(points, self.mesh.dimension)
-        u, gradient, labels, domains = evaluate(solution.space, solution.u, layers_of(solution), x)
-        if smooth and (inside := (labels >= 0) & continuous_labels(self)[labels]).any():
-            gradient[inside] = recovered_gradients(solution, x[inside], labels[inside])
-        own = np.array_split(np.arange(len(x)), comm.size)[comm.rank]
-        gradient = gradient + gather(comm, self.background.gradient(x[own], domains[own]), False)
-        flux = gradient.copy()
-        for label in np.unique(labels[labels >= 0]):
-            here = labels == label
-            flux[here] = self.laws[label].flux(x[here], gradient[here]) - self.P[label](Sample(x[here]))
-        return Whole(u + self.background.uniform(x, domains), gradient, flux, labels)
+    def at_points(self, solution: Solution, points: Any, side: str | None = None) -> PointFields:
+        """The core's whole fields, for this problem's own solution. Collective."""
+        return fields_at(solution, self.background, points, side)
 
-    def in_cells(self, solution: Solution) -> tuple[Floats, Floats]:
-        """The gradient and the mean flux in the owned cells. Collective."""
+    def cell_fields(self, solution: Solution) -> dict[str, Floats]:
+        """The means of the fields in the owned cells, by name and in SI units. Collective."""
         discrete = solution.discrete
-        gradients = solution.gradient_samples()
-        flux = discrete.flux(gradients)
-        owned = slice(self.mesh.piece.owned_cells)
-        return discrete.interior.mean(gradients)[owned], discrete.interior.mean(flux)[owned]
+        samples = solution.gradient_samples()
+        gradients = discrete.interior.mean(samples)
+        flux = discrete.interior.mean(discrete.flux(samples))
+        owned = self.mesh.piece.owned_cells
+        return self._fields_of(gradients[:owned], flux[:owned])
+
+    def field_integrals(self, solution: Solution) -> dict[str, Floats]:
+        """The integrals (labels, d) of the fields over each label, by name. Collective."""
+        discrete = solution.discrete
+        sources = equivalent_sources(solution)
+        if sources is None:
+            fields = self.cell_fields(solution)
+            return {name: discrete.label_integrals(values) for name, values in fields.items()}
+        gradients = gradient_integrals(solution.space, sources, self.background)
+        polarisations = discrete.label_measures()[:, None] * sources.P
+        return self._fields_of(gradients, sources.a[:, None] * gradients - polarisations)
+
+    def _labels_of(self, region: Any, regions: Iterable[Any]) -> list[int]:
+        """Those of one key of a dictionary by region, where `...` stands for the rest."""
+        if region is not ...:
+            return list(self.mesh.regions.labels(region))
+        named = _named_labels(self.mesh, regions)
+        return sorted(set(range(len(self.mesh.bodies))) - named)
+
+    def _doubt_materials(self, name: str, laws: Mapping[Any, Linear], plausible: Plausible) -> None:
+        """Warn of relative constants that look like absolute ones. Collective."""
+        for region, law in laws.items():
+            labels = self._labels_of(region, self._material_regions)
+            if labels:
+                size = largest_response(self.mesh, labels, law)
+                warn_of_size(self, titled(name, region), size, plausible)
 
 
 def by_region(given: Any) -> dict[Any, Any]:
     """A value for all cells, or none, as a dictionary by region."""
-    return dict(given) if isinstance(given, Mapping) else {} if given is None else {...: given}
+    if isinstance(given, Mapping):
+        return dict(given)
+    return {} if given is None else {...: given}
 
 
 def titled(name: str, region: Any) -> str:
@@ -128,16 +144,33 @@ def titled(name: str, region: Any) -> str:
 
 def with_vacuum(mesh: Mesh, materials: dict[Any, Any], regions: Iterable[Any]) -> dict[Any, Any]:
     """Regions that hold a source need no material of their own."""
-    covered = {label for region in materials if region is not ... for label in mesh.regions.labels(region)}
-    bare = [each for each in regions if each is ... or covered.isdisjoint(mesh.regions.labels(each))]
-    return materials if ... in materials else materials | dict.fromkeys(bare, 1.0)
+    if ... in materials:
+        return materials
+    covered = _named_labels(mesh, materials)
+    completed = dict(materials)
+    for region in regions:
+        if region is ... or covered.isdisjoint(mesh.regions.labels(region)):
+            completed[region] = 1.0
+    return completed
 
 
-def linear_material(name: str, value: Any, dimension: int) -> Linear:
-    """A scalar, a diagonal or a tensor, refused here if it is constant and not positive."""
-    law, nowhere = Linear(value, name), np.zeros((1, dimension))
-    if not law.varies:
-        tensor = law.tangent(nowhere, nowhere)[0]
-        if np.linalg.eigvalsh(tensor + tensor.T)[0] <= 0:
-            raise InputError(f"{name} must be above 0, or a positive definite tensor.")
-    return law
+def _named_labels(mesh: Mesh, regions: Iterable[Any]) -> set[int]:
+    labels: set[int] = set()
+    for region in regions:
+        if region is not ...:
+            labels.update(mesh.regions.labels(region))
+    return labels
+
+
+def linear_materials(name: str, given: Any, dimension: int) -> dict[Any, Linear]:
+    """By region: a scalar, a diagonal or a tensor, refused here if it is constant and not positive."""
+    nowhere = np.zeros((1, dimension))
+    laws = {}
+    for region, value in by_region(given).items():
+        title = titled(name, region)
+        laws[region] = law = Linear(value, title)
+        if not law.varies:
+            tensor = law.tangent(nowhere, nowhere)[0]
+            if np.linalg.eigvalsh(tensor + tensor.T)[0] <= 0:
+                raise InputError(f"{title} must be above 0, or a positive definite tensor.")
+    return laws

@@ -8,28 +8,34 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats, Mask
+from ..base.arrays import Floats, Ints, Mask
 from ..base.checks import number, positive, vector
 from ..base.errors import InputError, notices
 from ..bem.select import layer_potential
 from ..mesh.surface import Surface, area_vectors
+from ..parallel.runtime import MPI
+from .integration import integrate
+from .overlap import TOUCHING, Ring, point_in_ring, point_on_segments, sag_of_bore
+from .polygons import SIDES, Polygon, circle_polygon, unit_circle
 from .quantities import frame, lengths
 
 ON_WIRE = 1e-9  # a point this close to a thin wire, relative to the wire's length, lies on it
-SIDES = 64  # of the polygon that stands for a winding's circle; it has the circle's area
-SKIN = 0.05  # a body may reach into a winding by this share of its section, as both are faceted
+SAMPLES = 256  # about so many points stand for a thin wire
+FLUX_TOLERANCE = 1e-5  # of `integrate`, for a winding's flux
 
 
 class Coil(ABC):
     """A closed current of `ampere_turns`."""
 
-    thick = False  # whether it has a cross-section, and so a finite field everywhere
-
     def __init__(self, ampere_turns: float) -> None:
         self.ampere_turns = number("ampere_turns", ampere_turns)
 
     def field(self, x: Floats) -> Floats:
-        """H (k, 3) at the points x (k, 3), in amperes per unit of length."""
+        """H (k, 3), in amperes per unit of length.
+
+        Args:
+            x: Points (k, 3).
+        """
         return self.ampere_turns * self.unit_field(x)
 
     @abstractmethod
@@ -37,15 +43,37 @@ class Coil(ABC):
         """The field of one ampere-turn."""
 
     @abstractmethod
+    def unit_flux(self, polygon: Polygon) -> float:
+        """The flux of that field through a polygon."""
+
+    @abstractmethod
     def samples(self) -> Floats:
         """Points (k, 3) all along the conductor."""
 
     @abstractmethod
+    def overlap(self, surface: Surface) -> Floats | None:
+        """A point at which the surface of the bodies reaches into the conductor, if there is one."""
+
+
+class Wire(Coil):
+    """A coil without a cross-section, whose field is infinite on it."""
+
+    @abstractmethod
     def holds(self, x: Floats) -> Mask:
-        """Which points lie in the conductor."""
+        """Which points lie on the wire."""
+
+    @abstractmethod
+    def unit_potential(self, x: Floats) -> Floats:
+        """The vector potential (k, 3) whose curl is the unit field."""
+
+    def unit_flux(self, polygon: Polygon) -> float:
+        """By Stokes's theorem, which holds also where the wire lies in the polygon."""
+        x, elements = polygon.rim_rule()
+        clear = ~self.holds(x)
+        return float(np.vdot(self.unit_potential(x[clear]), elements[clear]))
 
     def warn_on_wire(self, x: Floats) -> None:
-        if not self.thick and (count := self.holds(x).sum()):
+        if count := self.holds(x).sum():
             notices.warning(
                 "%d of the points lie on a thin wire, where its field is infinite and is left out. "
                 "Move them, or use a winding with a cross-section.",
@@ -53,19 +81,28 @@ class Coil(ABC):
             )
 
 
-class Loop(Coil):
-    """A thin circular wire."""
+class Loop(Wire):
+    """A thin circular wire.
+
+    Args:
+        center: The circle's centre.
+        axis: Its normal, which a positive current circles by the right-hand rule.
+        radius: Its radius, in the mesh's unit.
+        ampere_turns: The current times the number of turns.
+    """
 
     def __init__(self, center: Any, axis: Any, radius: float, ampere_turns: float) -> None:
         super().__init__(ampere_turns)
-        self._center, self._frame = vector("center", center, 3), frame(axis)
+        self._center = vector("center", center, 3)
+        self._frame = frame(axis)
+        self._axis = self._frame[2]
         self._radius = positive("radius", radius)
 
     def _cylindrical(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """The radial vector, its length and the height, all over the radius."""
         offset = (x - self._center) / self._radius
-        z = offset @ self._frame[2]
-        radial = offset - z[:, None] * self._frame[2]
+        z = offset @ self._axis
+        radial = offset - np.outer(z, self._axis)
         return radial, lengths(radial), z
 
     def unit_field(self, x: Floats) -> Floats:
@@ -73,28 +110,58 @@ class Loop(Coil):
         from scipy.special import elliprd
 
         radial, r, z = self._cylindrical(x)
-        on_wire, farthest = self.holds(x), np.hypot(1 + r, z)
-        ratio = np.where(on_wire, 1, np.hypot(1 - r, z) / farthest) ** 2
-        near, far = elliprd(0, 1, ratio), elliprd(0, ratio, 1)
-        outwards = np.divide(z * (near - far), r, out=np.zeros(len(x)), where=r > 0)
-        field = outwards[:, None] * radial + np.outer((1 - r) * near + (1 + r) * far, self._frame[2])
-        return field * (~on_wire / (3 * np.pi * self._radius * farthest**3))[:, None]
+        on_wire = self.holds(x)
+        nearest = np.hypot(1 - r, z)
+        farthest = np.hypot(1 + r, z)
+        ratio = np.where(on_wire, 1, nearest / farthest) ** 2
+        near = elliprd(0, 1, ratio)
+        far = elliprd(0, ratio, 1)
+        outwards = z * (near - far) / np.where(r > 0, r, 1)
+        upwards = (1 - r) * near + (1 + r) * far
+        field = outwards[:, None] * radial + np.outer(upwards, self._axis)
+        scale = ~on_wire / (3 * np.pi * self._radius * farthest**3)
+        return scale[:, None] * field
+
+    def unit_potential(self, x: Floats) -> Floats:
+        from scipy.special import elliprd
+
+        radial, r, z = self._cylindrical(x)
+        nearest = np.hypot(1 - r, z)
+        farthest = np.hypot(1 + r, z)
+        integral = elliprd(0, 4 * nearest * farthest, (nearest + farthest) ** 2)
+        around = np.cross(self._axis, radial)
+        return 8 / (3 * np.pi) * integral[:, None] * around
 
     def samples(self) -> Floats:
-        return self._center + self._radius * _circle(4 * SIDES) @ self._frame[:2]
+        spokes = unit_circle(SAMPLES) @ self._frame[:2]
+        return self._center + self._radius * spokes
 
     def holds(self, x: Floats) -> Mask:
         _, r, z = self._cylindrical(x)
         return np.hypot(1 - r, z) <= ON_WIRE
 
+    def overlap(self, surface: Surface) -> Floats | None:
+        reach = ON_WIRE * self._radius
+        ring = Ring(self._radius - reach, self._radius + reach, reach, np.zeros(2))
+        triangles = (surface.corners - self._center) @ self._frame.T
+        point = point_in_ring(ring, triangles)
+        return None if point is None else self._center + point @ self._frame
 
-class Polyline(Coil):
-    """A thin wire through `points` (k, 3) in straight pieces, and from the last back to the first."""
+
+class Polyline(Wire):
+    """A thin wire in straight pieces.
+
+    Args:
+        points: Its corners (k, 3), in the direction of the current. The last is joined to the first.
+        ampere_turns: The current times the number of turns.
+    """
 
     def __init__(self, points: Any, ampere_turns: float) -> None:
         super().__init__(ampere_turns)
-        corners = np.array([vector("a point", point, 3) for point in points]).reshape(-1, 3)
-        self._starts = corners[(corners != np.roll(corners, -1, axis=0)).any(axis=1)]
+        given = [vector("a point", point, 3) for point in points]
+        corners = np.reshape(given, (-1, 3))
+        distinct = (corners != np.roll(corners, -1, axis=0)).any(axis=1)
+        self._starts = corners[distinct]
         self._ends = np.roll(self._starts, -1, axis=0)
         if len(self._starts) < 3:
             raise InputError(
@@ -106,17 +173,26 @@ class Polyline(Coil):
         """With a, b from a piece's ends: (|a| + |b|) a x b / (4 pi |a| |b| (|a| |b| + a . b))."""
         field = np.zeros_like(x)
         for start, end in zip(self._starts, self._ends):
-            a, b = x - start, x - end
-            normal, to_a, to_b = np.cross(end - start, a), lengths(a), lengths(b)
-            product, dot = to_a * to_b, np.einsum("kx,kx->k", a, b)
-            with np.errstate(all="ignore"):  # beside the piece the sum would cancel
-                angle = np.where(dot > 0, product + dot, lengths(normal) ** 2 / (product - dot))
-                size = (to_a + to_b) / (4 * np.pi * product * angle)
-            field += np.where(_on_piece(start, end, x), 0, size)[:, None] * normal
+            to_start, to_end, normal, opening = _seen_from_piece(start, end, x)
+            with np.errstate(all="ignore"):
+                size = (to_start + to_end) / (4 * np.pi * to_start * to_end * opening)
+            size[_on_piece(start, end, x)] = 0
+            field += size[:, None] * normal
         return field
 
+    def unit_potential(self, x: Floats) -> Floats:
+        """Along a piece of length l: log((|a| + |b| + l) / (|a| + |b| - l)) / (4 pi)."""
+        potential = np.zeros_like(x)
+        for start, end in zip(self._starts, self._ends):
+            to_start, to_end, _, opening = _seen_from_piece(start, end, x)
+            length = lengths(end - start)
+            logarithm = np.log1p(length * (to_start + to_end + length) / opening)
+            potential += np.outer(logarithm, (end - start) / length)
+        return potential / (4 * np.pi)
+
     def samples(self) -> Floats:
-        return np.linspace(self._starts, self._ends, 2 + 4 * SIDES // len(self._starts)).reshape(-1, 3)
+        on_each_piece = 2 + SAMPLES // len(self._starts)
+        return np.linspace(self._starts, self._ends, on_each_piece).reshape(-1, 3)
 
     def holds(self, x: Floats) -> Mask:
         held = np.zeros(len(x), bool)
@@ -124,15 +200,24 @@ class Polyline(Coil):
             held |= _on_piece(start, end, x)
         return held
 
+    def overlap(self, surface: Surface) -> Floats | None:
+        segments = np.stack([self._starts, self._ends], axis=1)
+        return point_on_segments(segments, surface.corners)
+
 
 class Winding(Coil):
-    """A thick coil of rectangular section, with a uniform current density.
+    """A thick coil of rectangular section, round or a racetrack, with a uniform current density.
 
-    It is round, or a racetrack whose quarter circles are joined by `straight` = (a, b): pieces of
-    length a along `direction`, and of length b across it. `height` is its extent along the axis.
+    Args:
+        center: The middle of the coil.
+        axis: The direction that a positive current circles by the right-hand rule.
+        inner_radius: Of the circle, or of the racetrack's quarter circles.
+        outer_radius: Likewise.
+        height: The extent along the axis.
+        ampere_turns: The current times the number of turns.
+        straight: The lengths of the racetrack's straight pieces, along `direction` and across it.
+        direction: That of the first straight pieces.
     """
-
-    thick = True
 
     def __init__(
         self,
@@ -146,10 +231,13 @@ class Winding(Coil):
         direction: Any = None,
     ) -> None:
         super().__init__(ampere_turns)
-        self._center, self._frame = vector("center", center, 3), frame(axis, direction)
-        self._radii = number("inner_radius", inner_radius), number("outer_radius", outer_radius)
-        self._height, self._straight = positive("height", height), vector("straight", straight, 2)
-        if not 0 <= self._radii[0] < self._radii[1]:
+        self._center = vector("center", center, 3)
+        self._frame = frame(axis, direction)
+        self._inner = number("inner_radius", inner_radius)
+        self._outer = number("outer_radius", outer_radius)
+        self._height = positive("height", height)
+        self._straight = vector("straight", straight, 2)
+        if not 0 <= self._inner < self._outer:
             raise InputError("inner_radius must be 0 or more, and outer_radius must be larger.")
         if self._straight.min() < 0:
             raise InputError("straight holds two lengths, which cannot be negative.")
@@ -157,65 +245,108 @@ class Winding(Coil):
             raise InputError(
                 "a racetrack needs the direction of its first straight pieces, such as [1, 0, 0]."
             )
-        self._sheets = self._surface_densities()
+        self._triangles, self._densities = self._faces()
+        self._sheets = [_sheet(self._triangles, density) for density in self._densities.T]
 
     def _outline(self, across: float, up: float) -> Floats:
         """The corners (SIDES, 3) of one turn in the coil's frame, at shares of the section from 0 to 1."""
-        step, spokes = 2 * np.pi / SIDES, _circle(SIDES)
-        radius = np.interp(across, [0, 1], self._radii) * np.sqrt(step / np.sin(step))
+        spokes = circle_polygon()
+        radius = self._inner + across * (self._outer - self._inner)
         corners = radius * spokes + np.sign(spokes) * self._straight / 2
-        return np.column_stack([corners, np.full(SIDES, (up - 0.5) * self._height)])
+        heights = np.full(SIDES, (up - 0.5) * self._height)
+        return np.column_stack([corners, heights])
 
-    def _surface_densities(self) -> list[tuple[Surface, Floats]]:
-        """For each component of H, triangles and the density whose single layer potential it is.
+    def _faces(self) -> tuple[Floats, Floats]:
+        """Triangles (k, 3, 3) in the coil's frame, and the density (k, 3) whose single layer is H.
 
-        A block of uniform current density J has the field SL(J x n) of its faces.
+        The winding is a ring of blocks. One of uniform current density J has the field SL(J x n)
+        of its faces: four walls, and the joints with its neighbours.
         """
-        section = np.array([self._outline(*shares) for shares in ((0, 0), (0, 1), (1, 1), (1, 0))])
-        turned, ahead = np.roll(section, -1, axis=0), np.roll(section, -1, axis=1)
-        along = (ahead - section)[3] / lengths((ahead - section)[3])[:, None]
-        current = along / (self._height * np.cross(section[3] - section[0], along)[:, 2:])
-        walls = np.stack([section, turned, np.roll(ahead, -1, axis=0), ahead], axis=2).reshape(-1, 4, 3)
-        quads = np.concatenate([walls, section.transpose(1, 0, 2)[:, ::-1]])
-        jumps = np.concatenate([np.tile(current, (4, 1)), current - np.roll(current, 1, axis=0)])
-        corners, jumps = np.concatenate([quads[:, :3], quads[:, [0, 2, 3]]]), np.tile(jumps, (2, 1))
-        areas = area_vectors(corners)
-        real = lengths(areas) > 1e-12 * lengths(areas).max()
-        densities = np.cross(jumps[real], areas[real] / lengths(areas[real])[:, None])
-        sheets = []
-        for density in densities.T:
-            used = abs(density) > 1e-12 * abs(densities).max()
-            points = corners[real][used].reshape(-1, 3)
-            sheets.append(
-                (Surface(points, np.arange(len(points), dtype=np.int32).reshape(-1, 3)), density[used])
-            )
-        return sheets
+        shares = (0, 0), (0, 1), (1, 1), (1, 0)
+        edges = np.array([self._outline(across, up) for across, up in shares])
+        next_edges = np.roll(edges, -1, axis=0)
+        ahead = np.roll(edges, -1, axis=1)
+        next_ahead = np.roll(next_edges, -1, axis=1)
+        walls = np.stack([edges, next_edges, next_ahead, ahead], axis=2)
+        joints = edges[::-1].transpose(1, 0, 2)
+        quadrilaterals = np.concatenate([*walls, joints])
+
+        inner_edge = edges[0]
+        outer_edge = edges[3]
+        along = ahead[3] - outer_edge
+        along /= lengths(along)[:, None]
+        widths = np.cross(outer_edge - inner_edge, along)[:, 2:]
+        current = along / (self._height * widths)
+        across_joints = current - np.roll(current, 1, axis=0)
+        jumps = np.concatenate([current] * len(walls) + [across_joints])
+
+        halves = quadrilaterals[:, :3], quadrilaterals[:, [0, 2, 3]]
+        triangles = np.concatenate(halves)
+        areas = area_vectors(triangles)
+        measures = lengths(areas)
+        proper = measures > 1e-12 * measures.max()
+        normals = areas[proper] / measures[proper, None]
+        densities = np.cross(np.tile(jumps, (2, 1))[proper], normals)
+        densities[abs(densities) <= 1e-12 * abs(densities).max()] = 0
+        return triangles[proper], densities
 
     def unit_field(self, x: Floats) -> Floats:
         local = (x - self._center) @ self._frame.T
-        parts = [layer_potential(sheet, 1.0, "high", "dense", J, None, local)[0] for sheet, J in self._sheets]
-        return np.column_stack(parts) @ self._frame
+        field = np.empty_like(local)
+        for axis, (surface, density) in enumerate(self._sheets):
+            field[:, axis], _ = layer_potential(surface, 1.0, "high", "dense", density, None, local)
+        return field @ self._frame
+
+    def unit_flux(self, polygon: Polygon) -> float:
+        """The integral over the faces of their density times the polygon's own potential."""
+        densities = self._densities @ self._frame @ polygon.normal
+        used = np.flatnonzero(abs(densities) > 1e-12 * abs(densities).max())
+        triangles = polygon.local(self._center + self._triangles[used] @ self._frame)
+
+        def integrand(rows: Ints, x: Floats) -> Floats:
+            potentials, _ = polygon.potential(x)
+            return (densities[used[rows], None] * potentials)[..., None]
+
+        return float(integrate(MPI.COMM_SELF, triangles, integrand, FLUX_TOLERANCE).sum())
 
     def samples(self) -> Floats:
-        shares = np.linspace(SKIN, 1 - SKIN, 3)
-        turns = np.array([self._outline(across, up) for across in shares for up in shares])
-        between = np.linspace(turns, np.roll(turns, -1, axis=1), 4, endpoint=False)
-        return self._center + between.reshape(-1, 3) @ self._frame
+        return self._center + self._outline(0.25, 0.5) @ self._frame
 
-    def holds(self, x: Floats) -> Mask:
-        local = abs((x - self._center) @ self._frame.T)
-        radius = lengths(np.maximum(local[:, :2] - self._straight / 2, 0))
-        across = abs(radius - np.mean(self._radii)) / np.ptp(self._radii)
-        return np.maximum(across, local[:, 2] / self._height) < 0.5 - SKIN
+    def overlap(self, surface: Surface) -> Floats | None:
+        """The flat facets of a round bore that fits the winding may cut into its outer half."""
+        local = Surface((surface.points - self._center) @ self._frame.T, surface.facets)
+        skin = TOUCHING * max(self._outer, self._height, *self._straight)
+        ring = Ring(self._inner + skin, self._outer - skin, self._height / 2 - skin, self._straight / 2)
+        sag = min(sag_of_bore(ring, local), (ring.outer - ring.inner) / 2)
+        point = point_in_ring(ring._replace(outer=ring.outer - sag), local.corners)
+        return None if point is None else self._center + point @ self._frame
 
 
-def _circle(count: int) -> Floats:
-    """Unit vectors (count, 2) at equal angles, none of them on an axis."""
-    angles = 2 * np.pi * (np.arange(count) + 0.5) / count
-    return np.column_stack([np.cos(angles), np.sin(angles)])
+def _sheet(triangles: Floats, density: Floats) -> tuple[Surface, Floats]:
+    """The triangles that carry a density, as a surface, and that density."""
+    used = density != 0
+    points = triangles[used].reshape(-1, 3)
+    facets = np.arange(len(points), dtype=np.int32).reshape(-1, 3)
+    return Surface(points, facets), density[used]
+
+
+def _seen_from_piece(start: Floats, end: Floats, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """With a, b from a piece's ends to the points: |a|, |b|, a x b and |a| |b| + a . b."""
+    a = x - start
+    b = x - end
+    to_start = lengths(a)
+    to_end = lengths(b)
+    normal = np.cross(end - start, a)
+    product = to_start * to_end
+    dot = np.einsum("kx,kx->k", a, b)
+    with np.errstate(all="ignore"):  # beside the piece the sum would cancel
+        beside = lengths(normal) ** 2 / (product - dot)
+    return to_start, to_end, normal, np.where(dot > 0, product + dot, beside)
 
 
 def _on_piece(start: Floats, end: Floats, x: Floats) -> Mask:
     piece = end - start
-    share = np.clip((x - start) @ piece / (piece @ piece), 0, 1)
-    return lengths(x - start - share[:, None] * piece) <= ON_WIRE * lengths(piece)
+    offsets = x - start
+    shares = np.clip(offsets @ piece / (piece @ piece), 0, 1)
+    distances = lengths(offsets - np.outer(shares, piece))
+    return distances <= ON_WIRE * lengths(piece)

@@ -16,8 +16,9 @@ from ..parallel.exchange import gather
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from ..spaces.constraints import Floating
+from . import doubts
 from .background import Background, middle_of
-from .base import by_region, linear_material, titled, with_vacuum
+from .base import by_region, linear_materials, with_vacuum
 from .outputs.bodies import BODY_OUTPUTS
 from .outputs.capacitance import CAPACITANCE_OUTPUTS
 from .outputs.electrodes import Charge, Voltage, WithElectrodes
@@ -27,18 +28,26 @@ from .outputs.regions import MeanE, Volume
 from .quantities import EPS0, lengths
 
 NEUTRAL = 1e-3  # a net charge below this share of all charges is put down to the faceting of regions
+MOST_VOLTS = 1e8  # a charge that would raise the whole device further is probably not in coulombs
 
 
 class Electrostatics(WithElectrodes):
     """Dielectrics and electrodes in open space. Lengths are in `unit`, and all else is in SI.
 
-    `eps_r` is a number, a diagonal or a tensor, and `charge_density` is in C/m^3. Each may be a
-    dictionary by region, with the key `...` for all other cells. Electrodes are regions or facet
-    groups: `voltage` maps them to volts, and `charge` maps floating ones to coulombs, per metre in
-    2D. `applied` is a uniform E in V/m, whose potential vanishes at `origin`.
+    `eps_r` and `charge_density` may each be a dictionary by region, with the key `...` for all
+    other cells. Electrodes are regions or facet groups. Collective.
 
-    With `capacitance`, `report` gives the Maxwell matrix of all electrodes, and `adapt` refines
-    for each of its columns. Collective.
+    Args:
+        mesh: The parts, without the air.
+        unit: The mesh's unit of length, such as "mm".
+        eps_r: The relative permittivity: a number, a diagonal or a tensor.
+        charge_density: In C/m^3.
+        voltage: Maps electrodes to volts.
+        charge: Maps floating electrodes to coulombs, per metre in 2D.
+        applied: A uniform E in V/m.
+        origin: Where the potential of the applied field vanishes.
+        capacitance: Whether `report` gives the Maxwell matrix of all electrodes. `adapt` then
+            refines for each of its columns.
     """
 
     output_kinds = (Voltage, Charge, Energy, DipoleMoment, Volume, MeanE, *BODY_OUTPUTS, *CAPACITANCE_OUTPUTS)
@@ -57,13 +66,19 @@ class Electrostatics(WithElectrodes):
         origin: Any = None,
         capacitance: bool = False,
     ) -> None:
-        d, self.capacitance = mesh.dimension, capacitance
-        laws = {key: linear_material(titled("eps_r", key), each, d) for key, each in by_region(eps_r).items()}
-        sources = {"charge_density": charge_density, "voltage": voltage, "charge": charge}
-        sources |= {"applied": applied, "origin": origin}
+        self.capacitance = capacitance
+        laws = linear_materials("eps_r", eps_r, mesh.dimension)
         materials = with_vacuum(mesh, laws, by_region(charge_density))
+        sources = {
+            "charge_density": charge_density,
+            "voltage": voltage,
+            "charge": charge,
+            "applied": applied,
+            "origin": origin,
+        }
         super().__init__(mesh, unit, materials, sources)
         self.cases()  # refuses electrodes that touch, if the matrix would set them apart
+        self._doubt_materials("eps_r", laws, doubts.PERMITTIVITY)
 
     @property
     def coulombs(self) -> float:
@@ -71,24 +86,52 @@ class Electrostatics(WithElectrodes):
         return EPS0 * self.metres ** (self.mesh.dimension - 2)
 
     def _translate(self, **sources: Any) -> tuple[Background, dict[str, Any]]:
-        mesh, d = self.mesh, self.mesh.dimension
-        fixed = {
-            name: Floating(value.source / self.coulombs) if isinstance(value, Floating) else value
-            for name, value in _electrodes(sources["voltage"], sources["charge"]).items()
-        }
-        E = np.zeros(d) if sources["applied"] is None else vector("the applied E", sources["applied"], d)
-        origin = np.zeros(d) if sources["origin"] is None else vector("origin", sources["origin"], d)
+        mesh = self.mesh
+        fixed = self._electrodes(sources["voltage"] or {}, sources["charge"] or {})
+        slope = -self.metres * self._vector("the applied E", sources["applied"])
+        origin = self._vector("origin", sources["origin"])
         # Only in 3D does a voltage refer to the applied potential; elsewhere that may be centred.
-        slope, driven = -E * self.metres, bool(sources["voltage"])
-        centre = origin if driven and d == 3 else middle_of(mesh)
+        driven = bool(sources["voltage"])
+        centre = origin if driven and mesh.dimension == 3 else middle_of(mesh)
         self.voltage_shift = 0.0 if driven else float(slope @ (centre - origin))
-        f = per_label(
-            "charge_density", sources["charge_density"], mesh.regions, len(mesh.bodies), self._source
-        )
+        density = sources["charge_density"]
+        f = per_label("charge_density", density, mesh.regions, len(mesh.bodies), self._source)
         return Background(mesh, slope, centre), {"f": ByLabel(f), "fixed": fixed}
 
+    def _vector(self, name: str, given: Any) -> Floats:
+        dimension = self.mesh.dimension
+        return np.zeros(dimension) if given is None else vector(name, given, dimension)
+
+    def _electrodes(self, voltage: Any, charge: Any) -> dict[str, float | Floating]:
+        """The core's `fixed`."""
+        if not isinstance(voltage, Mapping) or not isinstance(charge, Mapping):
+            raise InputError('voltage and charge are dictionaries by electrode, such as {"pad": 5.0}.')
+        electrodes: dict[str, float | Floating] = {}
+        for name, volts in voltage.items():
+            electrodes[str(name)] = number(f'the voltage of "{name}"', volts)
+        for name, given in charge.items():
+            if str(name) in electrodes:
+                raise InputError(
+                    f'electrode "{name}" has a voltage and a charge. Give one; the other is a result.'
+                )
+            title = f'the charge of "{name}"'
+            coulombs = number(title, given)
+            doubts.warn_of_size(self, title, abs(coulombs), self._plausible_charge())
+            electrodes[str(name)] = Floating(coulombs / self.coulombs)
+        return electrodes
+
+    def _plausible_charge(self) -> doubts.Plausible:
+        """It is judged by the capacitance of a ball or a wire as large as the whole mesh."""
+        dimension = self.mesh.dimension
+        diameter = float(lengths(np.ptp(self.mesh.boundary.points, axis=0)))
+        farads = 2 * np.pi * self.coulombs * diameter ** (dimension - 2)
+        unit = " C" if dimension == 3 else " C/m"
+        advice = "which would put it above 100 MV. Give it in coulombs: 1 pC is 1e-12"
+        return doubts.Plausible(0, MOST_VOLTS * farads, unit, advice)
+
     def _source(self, name: str, density: Any) -> Field:
-        field, scale = Field(name, density), self.metres**2 / EPS0
+        field = Field(name, density)
+        scale = self.metres**2 / EPS0
         if field.constant is not None:
             return Field(name, float(scale * field.constant))
         return Field(name, lambda x: scale * field(Sample(x)))
@@ -96,11 +139,12 @@ class Electrostatics(WithElectrodes):
     def _take_data(self, *data: Any, **named: Any) -> None:
         super()._take_data(*data, **named)
         discrete = Discretisation(self)  # refuses electrodes that touch, before anything is solved
-        for each in self.constraints:
-            if any(self.f[label].constant != 0 for label in each.region_labels):
+        for electrode in self.constraints:
+            densities = [self.f[label] for label in electrode.region_labels]
+            if any(density.constant != 0 for density in densities):
                 raise InputError(
-                    f'electrode "{each.name}" cannot hold a charge_density, as its charge is on its surface. '
-                    "Set the density for the other regions only."
+                    f'electrode "{electrode.name}" cannot hold a charge_density, as its charge is on its '
+                    "surface. Set the density for the other regions only."
                 )
         if self.mesh.dimension == 2 and not self.sources["voltage"]:
             self._require_neutral(discrete)
@@ -108,14 +152,17 @@ class Electrostatics(WithElectrodes):
             self._require_matrix()
 
     def _require_neutral(self, discrete: Discretisation) -> None:
+        owned = self.mesh.piece.owned_cells
         with agreed(self.mesh.comm):
-            samples, owned = discrete.source, self.mesh.piece.owned_cells
+            samples = discrete.source
         density = np.zeros(owned) if samples is None else discrete.interior.mean(samples)[:owned]
-        charges = np.array(
-            [each.value.source for each in self.constraints if isinstance(each.value, Floating)]
-        )
-        net = discrete.label_integrals(density).sum() + charges.sum()
-        if abs(net) > NEUTRAL * (discrete.label_integrals(abs(density)).sum() + abs(charges).sum()):
+        net = discrete.label_integrals(density).sum()
+        gross = discrete.label_integrals(abs(density)).sum()
+        for electrode in self.constraints:
+            if isinstance(electrode.value, Floating):
+                net += electrode.value.source
+                gross += abs(electrode.value.source)
+        if abs(net) > NEUTRAL * gross:
             raise InputError(
                 f"the charges add up to {net * self.coulombs:.4g} C/m, and in 2D a net charge has no "
                 "solution with a finite potential. Balance it, or add an electrode at a voltage, which "
@@ -123,7 +170,8 @@ class Electrostatics(WithElectrodes):
             )
 
     def _require_matrix(self) -> None:
-        if len(self.constraints) < (2 if self.mesh.dimension == 2 else 1):
+        needed = 2 if self.mesh.dimension == 2 else 1
+        if len(self.constraints) < needed:
             raise InputError(
                 "a capacitance needs an electrode, and in 2D two: there a lone conductor has no solution "
                 "with a finite voltage against infinity. Add the return conductor."
@@ -131,61 +179,66 @@ class Electrostatics(WithElectrodes):
 
     def own_column(self) -> str | None:
         """The electrode whose column of the matrix this problem gives itself, being the only source."""
-        live = [str(name) for name, volts in (self.sources["voltage"] or {}).items() if volts]
-        others = (
-            self.sources["charge"] or by_region(self.sources["charge_density"]) or self.background.present
-        )
-        return live[0] if len(live) == 1 and not others else None
+        sources = self.sources
+        if sources["charge"] or by_region(sources["charge_density"]) or self.background.present:
+            return None
+        voltages = sources["voltage"] or {}
+        live = [name for name in voltages if voltages[name]]
+        return str(live[0]) if len(live) == 1 else None
 
     def cases(self) -> list[Self]:
         """With `capacitance`, each electrode is also put at 1 V with all others grounded."""
-        names = [each.name for each in self.constraints] if self.capacitance else []
-        alone = dict.fromkeys(("charge", "charge_density", "applied"))
-        driven = [name for name in names if name != self.own_column()]
-        return [
-            self,
-            *(self.replace(voltage={n: float(n == name) for n in names}, **alone) for name in driven),
-        ]
+        cases = [self]
+        for name in self.electrodes if self.capacitance else []:
+            if name != self.own_column():
+                voltage = dict.fromkeys(self.electrodes, 0.0) | {name: 1.0}
+                cases.append(self.replace(voltage=voltage, charge=None, charge_density=None, applied=None))
+        return cases
 
-    def cell_fields(self, solution: Solution) -> dict[str, Floats]:
-        gradients, _ = self.in_cells(solution)
-        return {"E": 0.0 - gradients / self.metres}
+    def _fields_of(self, gradient: Floats, flux: Floats) -> dict[str, Floats]:
+        return {"E": 0.0 - gradient / self.metres}  # a plain minus would turn 0.0 into -0.0
 
     @property
     def stress_scale(self) -> float:
         return EPS0 / self.metres**2
 
+    def attracting_labels(self, solution: Solution) -> list[int]:
+        """All, if there are charges that face each other and the capacitance is not the aim."""
+        facing = len(self.constraints) > 1 or by_region(self.sources["charge_density"])
+        if self.capacitance or not facing:
+            return []
+        return list(range(len(self.mesh.bodies)))
+
     @property
     def probe_units(self) -> dict[str, str]:
         return {"points": self.unit, "V": "V", "E": "V/m"}
 
-    def probe(self, solution: Solution, points: Floats) -> dict[str, Floats]:
-        """V in volts and E in V/m at points (k, d). Collective."""
+    def probe(self, solution: Solution, points: Floats, side: str | None = None) -> dict[str, Floats]:
+        """`V` in volts and `E` in V/m at some points. Collective.
+
+        Args:
+            solution: A solution on any refinement of the mesh.
+            points: An array (k, d), the same on all ranks.
+            side: From where a point on a surface is seen, "inside" or "outside". By default it is
+                outside on an electrode, and inside elsewhere.
+        """
         problem = self.of(solution)
-        whole = problem.at_points(solution, points)
-        return {"V": whole.u + problem.voltage_shift, "E": 0.0 - whole.gradient / self.metres}
+        u, gradient, flux = problem.at_points(solution, points, side)
+        return {"V": u + problem.voltage_shift} | self._fields_of(gradient, flux)
 
     def figure_fields(self, solution: Solution, points: Floats) -> Drawing:
-        fields, title = self.probe(solution, points), "Field strength and equipotentials"
-        return Drawing(lengths(fields["E"]), "|E| (V/m)", title, fields["V"], length_unit=self.unit)
+        fields = self.probe(solution, points)
+        return Drawing(
+            colours=lengths(fields["E"]),
+            label="|E| (V/m)",
+            title="Field strength and equipotentials",
+            contours=fields["V"],
+            length_unit=self.unit,
+        )
 
     def mesh_fields(self, solution: Solution) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        problem, comm = self.of(solution), self.mesh.comm
+        problem = self.of(solution)
+        comm = self.mesh.comm
+        V = solution.u + problem.voltage_shift
         E = problem.cell_fields(solution)["E"]
-        return {"V": gather(comm, solution.u + problem.voltage_shift)}, {"E": gather(comm, E)}
-
-
-def _electrodes(voltage: Any, charge: Any) -> dict[str, float | Floating]:
-    """Volts, or floating with coulombs."""
-    if not all(isinstance(each or {}, Mapping) for each in (voltage, charge)):
-        raise InputError('voltage and charge are dictionaries by electrode, such as {"pad": 5.0}.')
-    electrodes: dict[str, float | Floating] = {}
-    for name, volts in (voltage or {}).items():
-        electrodes[str(name)] = number(f'the voltage of "{name}"', volts)
-    for name, coulombs in (charge or {}).items():
-        if str(name) in electrodes:
-            raise InputError(
-                f'electrode "{name}" has a voltage and a charge. Give one; the other is a result.'
-            )
-        electrodes[str(name)] = Floating(number(f'the charge of "{name}"', coulombs))
-    return electrodes
+        return {"V": gather(comm, V)}, {"E": gather(comm, E)}

@@ -16,18 +16,26 @@ Integrand = Callable[[Ints, Floats], Floats]  # (k, q, c), on the facets (k,) at
 ROUNDS = 10  # of splitting, which resolves a gap of a thousandth of a facet
 MOST_PIECES = 3000  # a round with more is the last, as those along an edge double with each
 
-# The vertices of a facet's children, each the middle of two of its own.
+# By dimension, the vertices of a facet's children. Each is the middle of two of the facet's own.
 _CHILDREN = {
-    2: np.array([[(0, 0), (0, 1)], [(0, 1), (1, 1)]]),
-    3: np.array(
-        [[(i, i), (i, (i + 1) % 3), (i, (i + 2) % 3)] for i in range(3)] + [[(0, 1), (1, 2), (2, 0)]]
-    ),
+    2: [
+        [(0, 0), (0, 1)],
+        [(0, 1), (1, 1)],
+    ],
+    3: [
+        [(0, 0), (0, 1), (0, 2)],
+        [(1, 1), (1, 2), (1, 0)],
+        [(2, 2), (2, 0), (2, 1)],
+        [(0, 1), (1, 2), (2, 0)],
+    ],
 }
 
 
 def split(corners: Floats) -> Floats:
     """The halves of segments, or the quarters of triangles (k, d, d), in their parents' order."""
-    return corners[:, _CHILDREN[corners.shape[2]]].mean(axis=3).reshape(-1, *corners.shape[1:])
+    dimension = corners.shape[2]
+    children = corners[:, _CHILDREN[dimension]].mean(axis=3)
+    return children.reshape(-1, dimension, dimension)
 
 
 def integrate(comm: Comm, corners: Floats, integrand: Integrand, tolerance: float) -> Floats:
@@ -36,20 +44,38 @@ def integrate(comm: Comm, corners: Floats, integrand: Integrand, tolerance: floa
     Pieces are split until rules of degree 2 and 5 differ by `tolerance` of the integral of the
     absolute value. The result is the latter's, and so much better than that.
     """
-    low, high = quadratic_rule(corners.shape[2] - 1), quintic_rule(corners.shape[2] - 1)
-    both = Rule(np.vstack([low.barycentric, high.barycentric]), np.append(0 * low.weights, high.weights))
-    difference = np.append(-low.weights, high.weights)
-    count, owners, allowed, parts = len(corners), np.arange(len(corners)), 0.0, []
+    count, dimension, _ = corners.shape
+    rule, error_weights = _embedded_rule(dimension - 1)
+    parents = np.arange(count)
+    allowed = 0.0
+    finished_parents = []
+    finished_integrals = []
     for turn in range(ROUNDS + 1):
-        values = integrand(owners, both.points(corners)) * lengths(area_vectors(corners))[:, None, None]
-        integrals, errors = both.weights @ values, lengths(difference @ values)
-        size, error, pieces = add_up(comm, np.array([lengths(integrals).sum(), errors.sum(), len(errors)]))
+        measures = lengths(area_vectors(corners))
+        values = integrand(parents, rule.points(corners)) * measures[:, None, None]
+        integrals = rule.weights @ values
+        errors = lengths(error_weights @ values)
+        own_sums = [lengths(integrals).sum(), errors.sum(), len(errors)]
+        size, error, pieces = add_up(comm, np.array(own_sums))
         allowed = allowed or tolerance * size
-        finished = error <= allowed or turn == ROUNDS or (turn > 0 and pieces > MOST_PIECES)
-        done = finished | (errors <= allowed / max(pieces, 1))
-        parts.append((owners[done], integrals[done]))
-        if finished:
+        exhausted = turn == ROUNDS or (turn > 0 and pieces > MOST_PIECES)
+        is_last = exhausted or error <= allowed
+        done = is_last | (errors <= allowed / max(pieces, 1))
+        finished_parents.append(parents[done])
+        finished_integrals.append(integrals[done])
+        if is_last:
             break
-        corners, owners = split(corners[~done]), owners[~done].repeat(len(_CHILDREN[corners.shape[2]]))
-    owners, integrals = map(np.concatenate, zip(*parts))
-    return np.column_stack([np.bincount(owners, column, count) for column in integrals.T]).astype(float)
+        corners = split(corners[~done])
+        parents = parents[~done].repeat(len(_CHILDREN[dimension]))
+    totals = np.zeros((count, integrals.shape[1]))
+    np.add.at(totals, np.concatenate(finished_parents), np.concatenate(finished_integrals))
+    return totals
+
+
+def _embedded_rule(dimension: int) -> tuple[Rule, Floats]:
+    """The rule of degree 5 with the points of that of degree 2 added, and their difference's weights."""
+    low = quadratic_rule(dimension)
+    high = quintic_rule(dimension)
+    points = np.vstack([low.barycentric, high.barycentric])
+    weights = np.append(0 * low.weights, high.weights)
+    return Rule(points, weights), np.append(-low.weights, high.weights)

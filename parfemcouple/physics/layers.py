@@ -1,57 +1,129 @@
-"""The layers that stand for the bodies in the air.
+"""The layers that stand for the bodies.
 
 The solver's layers carry the error of the finite elements, even of a body that hardly differs from
-air. Magnets and conductors with no iron around have sharper ones: the sources in their material.
-Beside iron these would spoil the cancellation by which it shields, so they are not used there.
+air. Magnets and conductors with no iron around have sharper ones: their equivalent sources, whose
+field is right inside the bodies too. Beside iron these would spoil the cancellation by which it
+shields, so they are not used there.
 """
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Ints
 from ..coupled.solution import Solution
-from ..elements.quadrature import quintic_rule
+from ..elements.quadrature import quadratic_rule, quintic_rule
+from ..mesh.surface import Boundary
 from ..parallel.exchange import gather
-from ..spaces.probing import Layers
+from ..spaces.probing import Layers, layer_field, own_share
+from ..spaces.space import Space
+from .uniformity import ROUNDING, uniform_values
 
 NEARLY_AIR = 0.5  # the largest |1 / a - 1|, which is the share of Phi's error that remains
+OFF_SURFACE = 1e-6  # of a facet's size: where a layer potential is taken beside it
+
+
+class EquivalentSources(NamedTuple):
+    """A body with a constant scalar a, f and P has the field of f / a in its volume, and of
+    q (1 / a - 1) + P . nu / a on its surface, where q is the whole normal flux.
+
+    Green's formula turns the volume's part into w = -f |x - centre|^2 / (2 d a) inside the body,
+    and the layers -dw/dnu and -w. The arrays are by label.
+    """
+
+    layers: Layers
+    a: Floats  # (labels,)
+    P: Floats  # (labels, d)
+    curvatures: Floats  # (labels,) f / (d a)
+    centres: Floats  # (labels, d)
+
+    def inside(self, space: Space, x: Floats, labels: Ints) -> tuple[Floats, Floats]:
+        """Their potential and its gradient at points x in cells of these labels. Collective."""
+        u, gradient = layer_field(space, self.layers, x, np.zeros_like(labels))
+        arms = x - self.centres[labels]
+        slopes = self.curvatures[labels, None] * arms
+        return u - (slopes * arms).sum(axis=1) / 2, gradient - slopes
+
+
+_found: WeakKeyDictionary[Solution, EquivalentSources | None] = WeakKeyDictionary()
 
 
 def layers_of(solution: Solution) -> Layers:
-    """A body with a constant scalar a, f and P has, in the air, the field of f / a in its volume and
-    of q (1 / a - 1) + P . nu / a on its surface, where q is the whole normal flux. Collective.
+    """The sharpest layers that give the bodies' field in the air. Collective."""
+    sources = equivalent_sources(solution)
+    return sources.layers if sources else solution.layers()
 
-    Green's formula for w = -f |x|^2 / (2 d a) turns the volume's part into the layers -dw/dnu and -w.
-    """
-    layers, problem, boundary = solution.layers(), solution.problem, solution.mesh.boundary
-    if layers.double is None or (materials := _nearly_air(solution)) is None:
-        return layers  # without a double layer, Phi is not the flux
-    a, f, P = (materials[boundary.labels, part] for part in (0, 1, slice(2, None)))
-    comm, rule = solution.mesh.comm, quintic_rule(boundary.dimension - 1)
-    own = np.array_split(np.arange(len(a)), comm.size)[comm.rank]
-    flux = solution.phi + gather(comm, problem.phi0.on_facets(boundary, own, rule) @ rule.weights, False)
-    areas = np.bincount(boundary.bodies, boundary.measures)
-    middles = [np.bincount(boundary.bodies, boundary.measures * x) / areas for x in boundary.centroids.T]
-    arms = boundary.corners - np.column_stack(middles)[boundary.bodies, None]
-    curvature = f / (boundary.dimension * a)
-    sources = P / a[:, None] + curvature[:, None] * arms[:, 0]
+
+def equivalent_sources(solution: Solution) -> EquivalentSources | None:
+    """None unless every body is of one material that is nearly air, and has no cavity. Collective."""
+    if solution not in _found:
+        materials = _materials_like_air(solution)
+        _found[solution] = _sources_in(solution, *materials) if materials else None
+    return _found[solution]
+
+
+def normal_flux(solution: Solution) -> Floats:
+    """The mean on each facet of the whole normal flux, as the air sees it. Collective."""
+    mesh = solution.mesh
+    boundary = mesh.boundary
+    rule = quintic_rule(boundary.dimension - 1)
+    own = own_share(mesh.comm, mesh.boundary_facets)
+    jump = solution.problem.phi0.on_facets(boundary, own, rule) @ rule.weights
+    return _normal_derivative(solution) + gather(mesh.comm, jump, root_only=False)
+
+
+def _normal_derivative(solution: Solution) -> Floats:
+    """The mean of d u_ext / d nu on each facet. Without a double layer, Phi is a mere density."""
+    layers = solution.layers()
+    if layers.double is not None:
+        return solution.phi
+    boundary = solution.mesh.boundary
+    rule = quadratic_rule(boundary.dimension - 1)
+    steps = OFF_SURFACE * boundary.sizes[:, None] * boundary.normals
+    x = rule.points(boundary.corners) + steps[:, None]
+    domains = boundary.domains.repeat(len(rule.weights))
+    _, gradients = layer_field(solution.space, layers, x.reshape(len(domains), -1), domains)
+    return np.einsum("kqx,q,kx->k", gradients.reshape(x.shape), rule.weights, boundary.normals)
+
+
+def _sources_in(solution: Solution, a: Floats, f: Floats, P: Floats) -> EquivalentSources:
+    mesh = solution.mesh
+    boundary = mesh.boundary
+    labels = boundary.labels
+    curvatures = f / (mesh.dimension * a)
+    centres = _surface_centroids(boundary)[mesh.bodies]
+    arms = boundary.corners - centres[labels, None]
+    slopes = curvatures[labels, None, None] * arms  # -grad w at the corners
+
+    single = np.einsum("kx,kx->k", P[labels] / a[labels, None] + slopes[:, 0], boundary.normals)
+    if (a != 1).any():
+        single += normal_flux(solution) * (1 / a[labels] - 1)
     double = np.empty(len(boundary.points))
-    double[boundary.facets] = curvature[:, None] * (arms**2).sum(axis=2) / 2
-    return layers._replace(
-        single=flux * (1 / a - 1) + (sources * boundary.normals).sum(axis=1), double=double
-    )
+    double[boundary.facets] = (slopes * arms).sum(axis=2) / 2
+    layers = solution.layers()._replace(single=single, double=double if f.any() else None)
+    return EquivalentSources(layers, a, P, curvatures, centres)
 
 
-def _nearly_air(solution: Solution) -> Floats | None:
-    """Rows a, f, P for each label, if every body is of one such material and has no cavity."""
-    problem, mesh, rows = solution.problem, solution.mesh, []
-    nowhere = np.zeros((1, mesh.dimension))
-    for label in range(len(mesh.bodies)):
-        law, f, P = problem.laws[label], solution.discrete.f[label].constant, problem.P[label].constant
-        if not law.linear or law.varies or f is None or P is None:
-            return None
-        tensor = law.tangent(nowhere, nowhere)[0]
-        if (tensor != tensor[0, 0] * np.eye(mesh.dimension)).any() or abs(1 / tensor[0, 0] - 1) > NEARLY_AIR:
-            return None
-        rows.append([tensor[0, 0], f, *P])
-    uniform = len(np.unique(np.column_stack([mesh.bodies, rows]), axis=0)) == mesh.bodies.max() + 1
-    return np.array(rows) if uniform and not problem.constraints and not mesh.boundary.domains.any() else None
+def _surface_centroids(boundary: Boundary) -> Floats:
+    """(bodies, d)"""
+    areas = np.bincount(boundary.bodies, boundary.measures)
+    moments = np.zeros((len(areas), boundary.dimension))
+    np.add.at(moments, boundary.bodies, boundary.measures[:, None] * boundary.centroids)
+    return moments / areas[:, None]
+
+
+def _materials_like_air(solution: Solution) -> tuple[Floats, Floats, Floats] | None:
+    """a, f and P by label, if they are constant in each body and a is a scalar near one. Collective."""
+    problem = solution.problem
+    mesh = solution.mesh
+    if problem.constraints or mesh.boundary.domains.any() or not solution.discrete.interior.linear:
+        return None
+    tensors, f, P = uniform_values(solution.discrete)
+    a = tensors[:, 0, 0]
+    anisotropy = abs(tensors - a[:, None, None] * np.eye(mesh.dimension))
+    like_air = (anisotropy <= ROUNDING).all() and (abs(1 / a - 1) <= NEARLY_AIR + ROUNDING).all()
+    _, first_labels = np.unique(mesh.bodies, return_index=True)
+    fellows = first_labels[mesh.bodies]  # one label of each label's body
+    alike = all(abs(each - each[fellows]).max() <= ROUNDING * abs(each).max() for each in (a, f, P))
+    return (a, f, P) if like_air and alike else None

@@ -5,7 +5,8 @@ In 2D u is the vector potential Az, and they are B and mu0 H turned to the left.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,15 +20,19 @@ from ..data.materials import Law, Linear
 from ..parallel.exchange import gather
 from ..parallel.mesh import Mesh
 from ..spaces.probing import as_points
+from . import doubts
 from .background import Background, middle_of, place
-from .base import Physical, by_region, linear_material, titled, with_vacuum
-from .coils import Coil
+from .base import Physical, by_region, linear_materials, titled, with_vacuum
+from .coils import Coil, Wire
 from .curves import BHCurve
 from .outputs.bodies import BODY_OUTPUTS
 from .outputs.regions import BeyondTable, MeanB, MeanH, Volume
 from .outputs.sections import SectionFlux
 from .quantities import MU0, lengths
 from .sections import Section
+from .uniformity import uniform_values
+
+FEEBLE = 0.1  # a material whose mu_r is this close to 1 is not drawn by a magnet to speak of
 
 _LEFT = np.array([[0.0, 1.0], [-1.0, 0.0]])  # turns rows of vectors by a right angle
 
@@ -35,13 +40,20 @@ _LEFT = np.array([[0.0, 1.0], [-1.0, 0.0]])  # turns rows of vectors by a right 
 class Magnetostatics(Physical):
     """Magnets, iron and currents in open space. Lengths are in `unit`, and all else is in SI.
 
-    `mu_r` is a number, a diagonal or a tensor; `bh` a `BHCurve`; `Br` a remanence in T;
-    `current` a total in A along z, in 2D only. Each may be a dictionary by region,
-    with the key `...` for all other cells. A region with only `Br` or `current` has mu_r = 1.
-    `applied` is a uniform B in T, and `coils` are `Loop`, `Polyline` and `Winding`, in 3D only.
+    `mu_r`, `bh`, `Br` and `current` may each be a dictionary by region, with the key `...` for all
+    other cells. A region with only `Br` or `current` has mu_r = 1. Collective.
 
-    `sections` names surfaces whose flux `report` gives: two points in 2D, and in 3D the corners
-    of a convex polygon or {"center", "axis", "radius"}. Collective.
+    Args:
+        mesh: The parts, without the air.
+        unit: The mesh's unit of length, such as "mm".
+        mu_r: The relative permeability: a number, a diagonal or a tensor.
+        bh: In its place, the `BHCurve` of saturating iron.
+        Br: A magnet's remanence in T.
+        current: In 2D, a region's total current in A along z.
+        applied: A uniform B in T.
+        coils: In 3D, a list of `Loop`, `Polyline` and `Winding`.
+        sections: By name, surfaces whose flux `report` gives: two points in 2D, and in 3D the
+            corners of a convex polygon or {"center", "axis", "radius"}.
     """
 
     output_kinds = (Volume, MeanB, MeanH, BeyondTable, *BODY_OUTPUTS, SectionFlux)
@@ -59,141 +71,216 @@ class Magnetostatics(Physical):
         coils: Sequence[Coil] = (),
         sections: Mapping[str, Any] | None = None,
     ) -> None:
-        curves = {region: _curve(each) for region, each in by_region(bh).items()}
-        laws: dict[Any, Law] = {region: curve.law(mesh.dimension) for region, curve in curves.items()}
-        for region, value in by_region(mu_r).items():
-            if region in curves:
-                raise InputError(
-                    f"{titled('bh', region)} and its mu_r contradict each other. Give one of them."
-                )
-            laws[region] = _linear_law(titled("mu_r", region), value, mesh.dimension)
-        materials = with_vacuum(mesh, laws, [*by_region(Br), *by_region(current)])
+        dimension = mesh.dimension
+        curves = _curves(bh)
+        permeabilities = linear_materials("mu_r", mu_r, dimension)
+        laws = _core_laws(curves, permeabilities, dimension)
+        materials = with_vacuum(mesh, laws, by_region(Br) | by_region(current))
         tables = {region: curves.get(region) for region in materials}
-        self.curves = per_label("the material", tables, mesh.regions, len(mesh.bodies), lambda _, each: each)
-        self.sections = {
-            name: _section(name, each, mesh.dimension) for name, each in (sections or {}).items()
-        }
-        super().__init__(
-            mesh, unit, materials, {"Br": Br, "current": current, "applied": applied, "coils": coils}
-        )
+        self.curves = _by_label(mesh, "the material", tables, lambda _, curve: curve)
+        self.sections = _sections(sections or {}, dimension)
+        sources = {"Br": Br, "current": current, "applied": applied, "coils": coils}
+        super().__init__(mesh, unit, materials, sources)
+        self._doubt_materials("mu_r", permeabilities, doubts.PERMEABILITY)
 
     def _translate(self, **sources: Any) -> tuple[Background, dict[str, Any]]:
-        mesh, d, coils = self.mesh, self.mesh.dimension, list(sources["coils"] or ())
-        if d == 2 and coils:
+        background = self._background(sources["applied"], list(sources["coils"] or ()))
+        densities = self._densities(sources["current"])
+        polarisations = self._polarisations(sources["Br"])
+        return background, {"f": densities, "P": polarisations}
+
+    def _background(self, applied: Any, coils: list[Coil]) -> Background:
+        mesh = self.mesh
+        if mesh.dimension == 2 and coils:
             raise InputError("coils are for 3D meshes. In 2D, mesh each conductor and give it a current.")
-        if d == 3 and by_region(sources["current"]):
-            raise InputError(
-                "a region can carry a current in 2D only. In 3D, give coils, which are not meshed."
-            )
         if not all(isinstance(coil, Coil) for coil in coils):
             raise InputError("coils must be a list of Loop, Polyline and Winding.")
-        B = np.zeros(d) if sources["applied"] is None else vector("the applied B", sources["applied"], d)
+        B = np.zeros(mesh.dimension)
+        if applied is not None:
+            B = vector("the applied B", applied, mesh.dimension)
+        doubts.warn_of_size(self, "the applied B", float(lengths(B)), doubts.APPLIED_B)
+        slope = -B if mesh.dimension == 3 else B @ _LEFT
         placed = place(mesh, coils, -MU0 / self.metres)
-        background = Background(mesh, -B if d == 3 else B @ _LEFT, middle_of(mesh), placed)
-        return background, {"f": self._densities(sources["current"]), "P": self._polarisations(sources["Br"])}
-
-    def on(self, mesh: Mesh) -> Self:
-        moved = super().on(mesh)
-        if by_region(self.sources["current"]):  # the conductors' areas may differ on that mesh
-            moved.f = moved._fields("f", moved._densities(self.sources["current"]), ())
-        return moved
+        return Background(mesh, slope, middle_of(mesh), placed)
 
     def _densities(self, current: Any) -> ByLabel:
         """mu0 Jz times the unit of length, by label."""
+        if self.mesh.dimension == 3 and by_region(current):
+            raise InputError(
+                "a region can carry a current in 2D only. In 3D, give coils, which are not meshed."
+            )
 
         def density(name: str, amperes: Any) -> Field:
             return Spread(name, MU0 * number(name, amperes) / self.metres)
 
-        return ByLabel(per_label("current", current, self.mesh.regions, len(self.mesh.bodies), density))
+        return ByLabel(_by_label(self.mesh, "current", current, density))
 
     def _polarisations(self, Br: Any) -> ByLabel:
         """P by label, which is Br in 3D and A (-Br_y, Br_x) in 2D."""
-        mesh, shape = self.mesh, (self.mesh.dimension,)
-        fields = per_label("Br", Br, mesh.regions, len(mesh.bodies), lambda name, Br: Field(name, Br, shape))
-        for field, curve in zip(fields, self.curves):
-            if field and curve:
+        mesh = self.mesh
+        fields = _by_label(mesh, "Br", Br, partial(Field, shape=(mesh.dimension,)))
+        magnets: dict[Field, list[int]] = {}
+        for label, field in enumerate(fields):
+            if field is None:
+                continue
+            if self.curves[label]:
                 raise InputError(f"{field.name} is set where bh is, but magnets are linear. Give them mu_r.")
-        if mesh.dimension == 2:
-            fields = [field and _turned(field, self.laws[label]) for label, field in enumerate(fields)]
+            magnets.setdefault(field, []).append(label)
+            if mesh.dimension == 2:
+                fields[label] = _turned(field, self.laws[label])
+        for field, labels in magnets.items():
+            size = doubts.largest(mesh, labels, partial(_sizes, field), field.constant is None)
+            doubts.warn_of_size(self, field.name, size, doubts.REMANENCE)
         return ByLabel(fields)
 
     def _fields_of(self, gradient: Floats, flux: Floats) -> dict[str, Floats]:
         if self.mesh.dimension == 3:
-            return {"B": 0.0 - flux, "H": 0.0 - gradient / MU0}
-        return {"B": gradient @ _LEFT.T, "H": flux @ _LEFT.T / MU0}
-
-    def cell_fields(self, solution: Solution) -> dict[str, Floats]:
-        return self._fields_of(*self.in_cells(solution))
+            B = 0.0 - flux  # a plain minus would turn 0.0 into -0.0
+            H = 0.0 - gradient / MU0
+        else:
+            B = gradient @ _LEFT.T
+            H = flux @ _LEFT.T / MU0
+        return {"B": B, "H": H}
 
     @property
     def stress_scale(self) -> float:
         """Turning a plane field by a right angle reverses its stress."""
         return 1 / MU0 if self.mesh.dimension == 3 else -1 / MU0
 
+    def attracting_labels(self, solution: Solution) -> list[int]:
+        """Magnets and iron, unless an applied field is all that drives them. Collective."""
+        tensors, f, P = uniform_values(solution.discrete)
+        magnets = P.any(axis=1)
+        if not (magnets.any() or f.any() or self.background.coils):
+            return []
+        feeble = abs(tensors - np.eye(self.mesh.dimension)) <= FEEBLE
+        iron = ~feeble.all(axis=(1, 2))
+        return np.flatnonzero(magnets | iron).tolist()
+
     @property
     def probe_units(self) -> dict[str, str]:
-        potential = {"Az": "T m"} if self.mesh.dimension == 2 else {}
-        return {"points": self.unit, "B": "T", "H": "A/m"} | potential
+        units = {"points": self.unit, "B": "T", "H": "A/m"}
+        if self.mesh.dimension == 2:
+            units["Az"] = "T m"
+        return units
 
-    def probe(self, solution: Solution, points: Floats) -> dict[str, Floats]:
-        """B in T and H in A/m at points (k, d), and in 2D Az in T m. Collective."""
-        problem, x = self.of(solution), as_points(points, self.mesh.dimension)
+    def probe(self, solution: Solution, points: Floats, side: str | None = None) -> dict[str, Floats]:
+        """`B` in T and `H` in A/m at some points, and in 2D `Az` in T m. Collective.
+
+        Args:
+            solution: A solution on any refinement of the mesh.
+            points: An array (k, d), the same on all ranks.
+            side: "outside" gives the air's values at points on a surface, and "inside", the
+                default, those of the part.
+        """
+        problem = self.of(solution)
+        x = as_points(points, self.mesh.dimension)
         for placed in problem.background.coils:
-            placed.coil.warn_on_wire(x)
-        whole = problem.at_points(solution, x)
-        potential = {"Az": self.metres * whole.u} if self.mesh.dimension == 2 else {}
-        return self._fields_of(whole.gradient, whole.flux) | potential
+            if isinstance(placed.coil, Wire):
+                placed.coil.warn_on_wire(x)
+        u, gradient, flux = problem.at_points(solution, x, side)
+        fields = self._fields_of(gradient, flux)
+        if self.mesh.dimension == 2:
+            fields["Az"] = self.metres * u
+        return fields
 
     def figure_fields(self, solution: Solution, points: Floats) -> Drawing:
-        whole = self.of(solution).at_points(solution, points)
-        B = self._fields_of(whole.gradient, whole.flux)["B"]
-        lines = {"contours": whole.u} if self.mesh.dimension == 2 else {"lines": B}
-        title = "Flux density and field lines"
-        return Drawing(lengths(B), "|B| (T)", title, logarithmic=True, length_unit=self.unit, **lines)
+        u, gradient, flux = self.of(solution).at_points(solution, points)
+        B = self._fields_of(gradient, flux)["B"]
+        is_plane = self.mesh.dimension == 2
+        return Drawing(
+            colours=lengths(B),
+            label="|B| (T)",
+            title="Flux density and field lines",
+            contours=u if is_plane else None,
+            lines=None if is_plane else B,
+            logarithmic=True,
+            length_unit=self.unit,
+        )
 
     def mesh_fields(self, solution: Solution) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        problem, comm = self.of(solution), self.mesh.comm
-        fields = problem.cell_fields(solution)
-        H, labels = lengths(fields["H"]), solution.mesh.piece.labels[: len(fields["H"])]
+        mesh = solution.mesh
+        fields = self.of(solution).cell_fields(solution)
+        H = lengths(fields["H"])
+        labels = mesh.piece.labels[: len(H)]
         fields["saturation"] = np.zeros(len(H))
         for label, curve in enumerate(self.curves):
             if curve:
-                fields["saturation"][labels == label] = curve.saturation(H[labels == label])
-        at_nodes = {"Az": gather(comm, self.metres * solution.u)} if self.mesh.dimension == 2 else {}
-        return at_nodes, {name: gather(comm, values) for name, values in fields.items()}
+                here = labels == label
+                fields["saturation"][here] = curve.saturation(H[here])
+        at_nodes = {}
+        if mesh.dimension == 2:
+            at_nodes["Az"] = gather(mesh.comm, self.metres * solution.u)
+        in_cells = {name: gather(mesh.comm, values) for name, values in fields.items()}
+        return at_nodes, in_cells
 
 
-def _curve(given: Any) -> BHCurve:
-    if not isinstance(given, BHCurve):
-        raise InputError(f"bh must be a BHCurve, such as read_bh gives, not {type(given).__name__}.")
-    return given
+def _by_label(mesh: Mesh, name: str, given: Any, make: Any) -> list[Any]:
+    return per_label(name, given, mesh.regions, len(mesh.bodies), make)
 
 
-def _linear_law(name: str, mu_r: Any, dimension: int) -> Linear:
-    """A = mu_r in 3D, and mu_r^T / det mu_r in 2D."""
-    law = linear_material(name, mu_r, dimension)
+def _sizes(field: Field, x: Floats) -> Floats:
+    return lengths(field(Sample(x)))
 
-    def turned(x: Floats) -> Floats:
-        tensors = law.tangent(x, x)
-        return tensors.transpose(0, 2, 1) / np.linalg.det(tensors)[:, None, None]
 
-    return law if dimension == 3 else Linear(turned if law.varies else turned(np.zeros((1, 2)))[0], name)
+def _curves(given: Any) -> dict[Any, BHCurve]:
+    curves = by_region(given)
+    for curve in curves.values():
+        if not isinstance(curve, BHCurve):
+            raise InputError(f"bh must be a BHCurve, such as read_bh gives, not {type(curve).__name__}.")
+    return curves
+
+
+def _core_laws(
+    curves: dict[Any, BHCurve], permeabilities: dict[Any, Linear], dimension: int
+) -> dict[Any, Law]:
+    """A by region."""
+    laws: dict[Any, Law] = {}
+    for region, curve in curves.items():
+        laws[region] = curve.law(dimension)
+    for region, mu_r in permeabilities.items():
+        if region in curves:
+            raise InputError(f"{titled('bh', region)} and its mu_r contradict each other. Give one of them.")
+        laws[region] = mu_r if dimension == 3 else _reluctivity(titled("mu_r", region), mu_r)
+    return laws
+
+
+def _reluctivity(name: str, mu_r: Linear) -> Linear:
+    """A in 2D, which is mu_r^T / det mu_r."""
+
+    def tensors_at(x: Floats) -> Floats:
+        tensors = mu_r.tangent(x, x)
+        determinants = np.linalg.det(tensors)[:, None, None]
+        return tensors.transpose(0, 2, 1) / determinants
+
+    if mu_r.varies:
+        return Linear(tensors_at, name)
+    return Linear(tensors_at(np.zeros((1, 2)))[0], name)
 
 
 def _turned(Br: Field, law: Law) -> Field:
+    """P in 2D."""
+
     def polarisation(x: Floats) -> Floats:
         return law.flux(x, Br(Sample(x)) @ _LEFT)
 
-    varies = law.varies or Br.constant is None
-    return Field(Br.name, polarisation if varies else polarisation(np.zeros((1, 2)))[0], (2,))
+    if law.varies or Br.constant is None:
+        return Field(Br.name, polarisation, (2,))
+    constant = polarisation(np.zeros((1, 2)))[0]
+    return Field(Br.name, constant, (2,))
 
 
-def _section(name: str, given: Any, dimension: int) -> Section | Floats:
-    try:
-        if dimension == 3:
-            return Section(given)
-        if isinstance(given, Mapping) or len(given) != 2:
-            raise InputError("a section in 2D is a line, given by its two ends.")
-        return np.array([vector("an end", end, 2) for end in given])
-    except InputError as error:
-        raise InputError(f'section "{name}": {error}') from None
+def _sections(given: Mapping[str, Any], dimension: int) -> dict[str, Section | Floats]:
+    sections: dict[str, Section | Floats] = {}
+    for name, shape in given.items():
+        try:
+            sections[name] = Section(shape) if dimension == 3 else _line(shape)
+        except InputError as error:
+            raise InputError(f'section "{name}": {error}') from None
+    return sections
+
+
+def _line(ends: Any) -> Floats:
+    if isinstance(ends, Mapping) or len(ends) != 2:
+        raise InputError("a section in 2D is a line, given by its two ends.")
+    return np.array([vector("an end", end, 2) for end in ends])

@@ -1,41 +1,148 @@
 """Gradients at points inside the bodies, smoother and closer to the truth than those of the cells."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ..base.arrays import Floats, Ints, Mask
 from ..coupled.problem import ProblemData
 from ..coupled.solution import Solution
+from ..data.fields import Sample
+from ..fem.interior import chunks
 from ..mesh.location import locate
-from ..parallel.exchange import add_up
+from ..mesh.piece import Piece
+from ..parallel.exchange import add_up, gather
+from ..parallel.failure import agreed
+from ..spaces.constraints import side_keys
+from .quantities import lengths
+from .uniformity import ROUNDING
+
+HALVINGS = 12  # of the path between two cells; a change that survives them all is a jump
+NEARLY_HALF = np.sqrt(0.24)  # the exact middle may lie on the jump, where sign() splits it in two
+SURVIVING = 0.75  # the share of a change that one half must keep; a smooth change is shared evenly
 
 
-def continuous_labels(problem: ProblemData) -> Mask:
-    """Where the field cannot jump: it may with a formula's material, and across an inner electrode."""
-    mesh = problem.mesh
-    sides = [4 * each.cells.astype(np.int64) + each.sides for each in (mesh.tagged, mesh.boundary)]
-    sheets = np.isin(mesh.tagged.labels, [n for each in problem.constraints for n in each.facet_labels])
-    varying = [problem.laws[n].varies or problem.P[n].constant is None for n in range(len(mesh.bodies))]
-    return ~np.array(varying) & np.isin(sides[0][sheets], sides[1]).all()
+def recovered_gradients(solution: Solution, x: Floats, labels: Ints, in_cells: Floats) -> Floats:
+    """Interpolate the mean gradients around the nodes. Collective.
 
+    A mean takes only cells of the point's own label, as the field jumps between materials. Beside
+    any other jump the cell's own gradient is kept.
 
-def recovered_gradients(solution: Solution, x: Floats, labels: Ints) -> Floats:
-    """Interpolate the mean gradients around the nodes, at points x (k, d) in cells of these labels.
-
-    A mean takes only cells of the point's own label, as the field jumps between materials. Collective.
+    Args:
+        solution: The solution.
+        x: Points (k, d) inside the bodies.
+        labels: Those of the cells that hold them.
+        in_cells: The gradients (k, d) in those cells.
     """
-    mesh, piece = solution.mesh, solution.mesh.piece
-    weighted = np.column_stack([solution.cell_gradients(), np.ones(len(piece.cells))])
-    weighted *= solution.discrete.interior.measures[:, None]
-    found = np.zeros((len(x), piece.dimension + 1))  # summed over the ranks that hold a point, and counted
+    mesh = solution.mesh
+    piece = mesh.piece
+    gradients = solution.cell_gradients()
+    sums = np.zeros_like(x)  # over the ranks that hold a point
+    counts = np.zeros(len(x))
     for label in np.unique(labels):
-        chosen, points = np.flatnonzero(piece.labels == label), np.flatnonzero(labels == label)
-        nodes, parts = piece.cells[chosen].ravel(), weighted[chosen].T.repeat(piece.dimension + 1, axis=1)
-        sums = np.column_stack([np.bincount(nodes, part, len(piece.points)) for part in parts]).astype(float)
-        sums = mesh.halo.extend(sums[: piece.owned_nodes])
-        cells = piece.cells[chosen[chosen < piece.owned_cells]]
-        holders, barycentric = locate(piece.points, cells, x[points])
+        cells = np.flatnonzero(piece.labels == label)
+        means = _means_around_nodes(solution, gradients, cells)
+        means[_nodes_at_jumps(solution, label)] = np.nan
+        owned = piece.cells[cells[cells < piece.owned_cells]]
+        rows = np.flatnonzero(labels == label)
+        holders, barycentric = locate(piece.points, owned, x[rows])
         held = holders >= 0
-        around = sums[cells[holders[held]]]
-        found[points[held]] = np.einsum("kj,kjx->kx", barycentric[held], around / around[..., -1:])
-    found = add_up(mesh.comm, found)
-    return found[:, :-1] / found[:, -1:]
+        at_corners = means[owned[holders[held]]]
+        sums[rows[held]] = np.einsum("kj,kjx->kx", barycentric[held], at_corners)
+        counts[rows[held]] = 1
+    recovered = add_up(mesh.comm, sums) / add_up(mesh.comm, counts)[:, None]
+    return np.where(np.isnan(recovered), in_cells, recovered)
+
+
+def node_numbers(piece: Piece) -> Ints:
+    """The number in the whole mesh of each owned and ghost node."""
+    owned = piece.first_node + np.arange(piece.owned_nodes)
+    return np.concatenate([owned, piece.ghost_nodes])
+
+
+def _means_around_nodes(solution: Solution, values: Floats, cells: Ints) -> Floats:
+    """The mean of the values in these cells around each owned and ghost node. Collective."""
+    piece = solution.mesh.piece
+    nodes = piece.cells[cells].ravel()
+    measures = solution.discrete.interior.measures[cells]
+
+    def around(weights: Floats) -> Floats:
+        at_corners = weights.repeat(piece.dimension + 1)
+        return np.bincount(nodes, at_corners, len(piece.points))[: piece.owned_nodes]
+
+    volumes = around(measures)
+    integrals = np.column_stack([around(measures * column) for column in values[cells].T])
+    means = integrals / np.where(volumes > 0, volumes, 1.0)[:, None]
+    return solution.mesh.halo.extend(means)
+
+
+def _nodes_at_jumps(solution: Solution, label: int) -> Mask:
+    """The nodes of electrodes inside the mesh, and those beside a jump of a label's data. Collective."""
+    problem = solution.problem
+    mesh = solution.mesh
+    numbers = node_numbers(mesh.piece)
+    found = [_inner_electrode_nodes(solution)]
+    if problem.laws[label].varies or problem.P[label].constant is None:
+        with agreed(mesh.comm):
+            cells = _cells_at_jumps(problem, label)
+        own = numbers[mesh.piece.cells[cells]].ravel()
+        found.append(gather(mesh.comm, own, root_only=False))
+    return np.isin(numbers, np.concatenate(found))
+
+
+def _inner_electrode_nodes(solution: Solution) -> Ints:
+    tagged = solution.mesh.tagged
+    boundary = solution.mesh.boundary
+    outer = np.isin(side_keys(tagged.cells, tagged.sides), side_keys(boundary.cells, boundary.sides))
+    inner = solution.discrete.constrained.tagged & ~outer
+    return tagged.nodes[inner].ravel()
+
+
+def _cells_at_jumps(problem: ProblemData, label: int) -> Ints:
+    """The cells between whose centroids the material or the polarisation of a label jumps."""
+    piece = problem.mesh.piece
+    first, sides = np.nonzero(piece.neighbours > np.arange(piece.owned_cells)[:, None])
+    second = piece.neighbours[first, sides]
+    within = (piece.labels[first] == label) & (piece.labels[second] == label)
+    found = [first[:0]]
+    for pairs in chunks(np.flatnonzero(within)):
+        cells = np.stack([first[pairs], second[pairs]])
+        starts, ends = (piece.corners(each).mean(axis=1) for each in cells)
+        for data in (_material, _polarisation):
+            jumping = _jumps_between(partial(data, problem, label), starts, ends)
+            found.append(cells[:, jumping].ravel())
+    return np.concatenate(found)
+
+
+def _material(problem: ProblemData, label: int, x: Floats) -> Floats:
+    tensors = problem.laws[label].tangent(x, np.zeros_like(x))
+    return tensors.reshape(len(x), -1)
+
+
+def _polarisation(problem: ProblemData, label: int, x: Floats) -> Floats:
+    return problem.P[label](Sample(x))
+
+
+def _jumps_between(data: Callable[[Floats], Floats], starts: Floats, ends: Floats) -> Ints:
+    """Which segments cross a jump of the data. Each is halved towards the larger change."""
+    rows = np.arange(len(starts))
+    at_starts = data(starts)
+    at_ends = data(ends)
+    for _ in range(HALVINGS):
+        changes = lengths(at_ends - at_starts)
+        middles = starts + NEARLY_HALF * (ends - starts)
+        at_middles = data(middles)
+        first_half = lengths(at_middles - at_starts)
+        second_half = lengths(at_ends - at_middles)
+        kept = np.maximum(first_half, second_half) > SURVIVING * changes
+        kept &= changes > ROUNDING * lengths(at_middles)
+        in_first = (first_half > second_half)[:, None]
+        starts = np.where(in_first, starts, middles)[kept]
+        ends = np.where(in_first, middles, ends)[kept]
+        at_starts = np.where(in_first, at_starts, at_middles)[kept]
+        at_ends = np.where(in_first, at_middles, at_ends)[kept]
+        rows = rows[kept]
+        if not len(rows):
+            break
+    return rows

@@ -8,6 +8,7 @@ import numpy as np
 from ...base.arrays import Floats
 from ...coupled.outputs import Headline, Solved, shared
 from ..base import Physical
+from ..doubts import warn_of_contact
 from ..forces import stress_integrals
 from .base import PhysicalOutput
 from .regions import label_measures
@@ -40,6 +41,7 @@ def body_centroids(solved: Solved[Physical]) -> Floats:
 @shared
 def _loads(solved: Solved[Physical]) -> Loads:
     problem = solved.problem
+    warn_of_contact(problem, problem.attracting_labels(solved.solution))
     forces, torques = stress_integrals(solved.solution, problem.background, body_centroids(solved))
     newtons = problem.stress_scale * problem.metres ** (problem.mesh.dimension - 1)
     # Adding 0.0 turns -0.0 into 0.0.

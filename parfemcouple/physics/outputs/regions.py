@@ -21,15 +21,8 @@ def label_measures(solved: Solved[Physical]) -> Floats:
 
 
 @shared
-def cell_fields(solved: Solved[Physical]) -> dict[str, Floats]:
-    """The physics' fields in the owned cells."""
-    return solved.problem.cell_fields(solved.solution)
-
-
-@shared
 def _field_integrals(solved: Solved[Physical]) -> dict[str, Floats]:
-    fields = cell_fields(solved)
-    return {name: solved.solution.discrete.label_integrals(values) for name, values in fields.items()}
+    return solved.problem.field_integrals(solved.solution)
 
 
 @shared
@@ -38,7 +31,8 @@ def _measures_beyond_table(solved: Solved[Physical]) -> Floats:
     piece = problem.mesh.piece
     table_ends = np.array([curve.H[-1] if curve else np.inf for curve in problem.curves])
     labels = piece.labels[: piece.owned_cells]
-    beyond = lengths(cell_fields(solved)["H"]) > table_ends[labels]
+    H = problem.cell_fields(solved.solution)["H"]
+    beyond = lengths(H) > table_ends[labels]
     return solved.solution.discrete.label_integrals(beyond.astype(float))
 
 

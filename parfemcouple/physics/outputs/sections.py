@@ -1,11 +1,15 @@
 """The magnetic flux through each named section."""
 
-from ...base.arrays import Floats
-from ...coupled.outputs import Solved
+from ...coupled.outputs import Solved, shared
 from ..base import Physical
+from ..section_flux import SectionFluxes
 from ..sections import Section
 from .base import PhysicalOutput
-from .regions import cell_fields
+
+
+@shared
+def _fluxes(solved: Solved[Physical]) -> SectionFluxes:
+    return SectionFluxes(solved.solution, solved.problem.background)
 
 
 class SectionFlux(PhysicalOutput[Physical]):
@@ -21,13 +25,7 @@ class SectionFlux(PhysicalOutput[Physical]):
     def value(self, solved: Solved[Physical]) -> float:
         problem = solved.problem
         section = problem.sections[self.item]
-        if not isinstance(section, Section):  # a line in 2D, where u is the vector potential
-            start, end = problem.at_points(solved.solution, section, smooth=False).u
-            return float(problem.metres * (start - end))
-
-        def in_air(x: Floats) -> Floats:
-            whole = problem.at_points(solved.solution, x, smooth=False)
-            is_air = whole.labels < 0
-            return -whole.flux * is_air[:, None]
-
-        return problem.metres**2 * section.flux(problem.mesh, cell_fields(solved)["B"], in_air)
+        if isinstance(section, Section):  # the core's flux is -B
+            return 0.0 - problem.metres**2 * _fluxes(solved).through(section)
+        start, end = problem.at_points(solved.solution, section).u  # in 2D, the vector potential
+        return float(problem.metres * (start - end))
