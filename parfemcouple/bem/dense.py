@@ -4,27 +4,28 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..mesh.surface import Surface
-from .blocks import Integrator
-from .interface import Products, Team
+from .integrators import integrator_for
+from .interface import Products, Team, Tested
 from .pair_store import PairStore
 from .products import multiply_channels
-from .row_sums import row_sum_correction
+from .row_sums import corrected_residual, row_sum_correction
 
 
 class DenseOperators:
     """One member's contiguous rows of V and K. See `interface.LayerOperators`.
 
-    `single` is (rows, facets), and `double` is (rows, nodes) with its row sums corrected, both in
-    Fortran order. Building it is collective over the team; nothing else communicates.
+    `single` is (rows * modes, facets * modes), and `double` is (rows * modes, nodes) with its row
+    sums corrected. Building it is collective over the team; nothing else communicates.
     """
 
     def __init__(
         self, surface: Surface, length: float, accuracy: str, team: Team, store: PairStore | None = None
     ) -> None:
         self._facets = np.arange(len(surface.facets), dtype=np.int32)
-        self._integrator = Integrator(surface, length, accuracy, store)
+        self._integrator = integrator_for(surface, length, accuracy, store)
         shares = np.array_split(self._facets, team.size)
         self.rows = shares[team.member]
+        self._coefficients = surface.coefficients(self.rows)
         self.single, self.double = self._integrator.whole_rows(self.rows)
         ones = np.ones(len(surface.points))
         sums = self.double @ ones
@@ -33,7 +34,7 @@ class DenseOperators:
 
     def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
         """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g on all nodes."""
-        on_nodes = phi[self.rows] @ self.double if nodal else None
+        on_nodes = phi[self._coefficients] @ self.double if nodal else None
         if g is None:
             return Products(self.single @ phi, on_nodes)
         if on_nodes is None:
@@ -51,12 +52,21 @@ class DenseOperators:
         sources = self._integrator.sources(phi, g)
         return self._integrator.gradient(self.rows, barycentric, self._facets, sources)
 
+    def tested(self, phi: Floats, g: Floats | None) -> Tested:
+        """V phi - K g, and without a g also K' phi, against the modes of the surface's own degree."""
+        integrator = self._integrator
+        sources = integrator.sources(phi, g)
+        residual, adjoint, sums = integrator.tested(self.rows, self._facets, sources)
+        if g is not None:
+            residual = corrected_residual(integrator.surface, self.rows, residual, sums, g)
+        return Tested(residual, adjoint)
+
 
 def dense_potential(
     surface: Surface, length: float, accuracy: str, phi: Floats, g: Floats | None, targets: Floats
 ) -> tuple[Floats, Floats]:
     """SL phi - DL g (t,) and its gradient (t, d) at targets (t, d) off the surface."""
-    integrator = Integrator(surface, length, accuracy)
+    integrator = integrator_for(surface, length, accuracy)
     facets = np.arange(len(surface.facets), dtype=np.int32)
     sources = integrator.sources(phi, g)
     return integrator.potential(targets, facets, sources)

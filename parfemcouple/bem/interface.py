@@ -1,7 +1,8 @@
 """What dense and multipole operators have in common.
 
-G(z) is -log(|z| / length) / (2 pi) in 2D and 1 / (4 pi |z|) in 3D. `phi` is constant on each
-facet and `g` is given at the nodes. Every member of a team passes the whole of both.
+G(z) is -log(|z| / length) / (2 pi) in 2D and 1 / (4 pi |z|) in 3D. `phi` is a flux, with the
+surface's `modes` coefficients on each facet, and `g` is given at the nodes. Every member of a team
+passes the whole of both.
 """
 
 from collections.abc import Callable
@@ -21,8 +22,15 @@ class Team(NamedTuple):
 class Products(NamedTuple):
     """What one pass of the operators over phi and g gives."""
 
-    on_rows: Floats  # V phi - K g, on this member's rows
+    on_rows: Floats  # V phi - K g, for each mode of this member's facets
     on_nodes: Floats | None  # this member's summand of K^T phi + W g on all nodes, if it was asked for
+
+
+class Tested(NamedTuple):
+    """Means (rows, modes of degree p) over the reference facets, of each mode times a potential."""
+
+    residual: Floats  # V phi - K g
+    adjoint: Floats | None  # K' phi, if g was None
 
 
 class LayerOperators(Protocol):
@@ -43,4 +51,10 @@ class LayerOperators(Protocol):
         """
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
-        """The principal value of grad(SL phi - DL g), as (rows, q, d), at q points inside each facet."""
+        """The principal value of grad(SL phi - DL g), as (rows, q, d), at q points inside each facet.
+
+        It serves the estimator at degree 1.
+        """
+
+    def tested(self, phi: Floats, g: Floats | None) -> Tested:
+        """What serves the estimator at higher degrees. The first modes agree with `apply`."""

@@ -14,10 +14,14 @@ _CHANNELS = 2  # that share each load of the matrix
 
 
 def multiply_channels(matrix: Floats, channels: Floats) -> Floats:
-    """The products (c, rows) of a Fortran-ordered matrix with vectors (c, columns)."""
+    """The products (c, rows) of a matrix in C or Fortran order with vectors (c, columns)."""
     count, width = channels.shape
     paired = np.zeros((count + count % _CHANNELS, width))
     paired[:count] = channels
+    if not matrix.flags.f_contiguous:
+        products = np.empty((len(paired), len(matrix)))
+        _row_products(matrix, paired, products)
+        return products[:count]
     columns = matrix.T
     whole = width - width % _COLUMNS
     products = paired[:, whole:] @ columns[whole:]
@@ -43,3 +47,20 @@ def _add_products(columns: Floats, channels: Floats, products: Floats) -> None:
                     other += channels[partner, column] * entry
                 products[channel, row] = one
                 products[partner, row] = other
+
+
+@borrowing
+@kernel(fastmath=True)
+def _row_products(matrix: Floats, channels: Floats, products: Floats) -> None:
+    """products = channels @ matrix.T, for whole groups of _CHANNELS channels."""
+    for row in range(len(matrix)):
+        for channel in range(0, len(channels), _CHANNELS):
+            partner = channel + 1
+            one = 0.0
+            other = 0.0
+            for column in range(matrix.shape[1]):
+                entry = matrix[row, column]
+                one += channels[channel, column] * entry
+                other += channels[partner, column] * entry
+            products[channel, row] = one
+            products[partner, row] = other

@@ -14,19 +14,37 @@ LARGE_DEFECT = 1e-2  # per facet measure; quadrature alone stays well below it
 def row_sum_correction(surface: Surface, rows: Ints, sums: Floats, team: Team) -> sparse.csr_matrix:
     """What to add to rows of K, whose sums are given, so that K1 = -+1/2 holds to rounding.
 
-    The sign is minus seen from outside and plus in a cavity, so each row takes the nearer one.
-    The result (rows, nodes) has entries on each facet's own nodes. Collective over the team.
+    `sums` has an entry for each mode of each facet in `rows`. The result (rows * modes, nodes) has
+    entries on each facet's own nodes. Collective over the team.
     """
-    measures = surface.measures[rows]
-    defects = np.copysign(measures / 2, sums) - sums
-    relative = np.abs(defects) / measures
-    _report(surface, rows, relative, team)
-    corners = surface.dimension
-    entries = np.repeat(defects / corners, corners)
-    columns = surface.facets[rows].ravel()
-    starts = corners * np.arange(len(rows) + 1)
-    shape = len(rows), len(surface.points)
+    measures = surface.measures[rows, None]
+    relative = _defects(sums.reshape(len(rows), surface.modes) / measures)
+    _report(surface, rows, np.abs(relative).max(axis=1), team)
+    width = surface.element.size
+    entries = np.repeat(relative * measures / width, width)
+    columns = surface.facets[rows].repeat(surface.modes, axis=0).ravel()
+    starts = width * np.arange(len(sums) + 1)
+    shape = len(sums), len(surface.points)
     return sparse.csr_matrix((entries, columns, starts), shape)
+
+
+def corrected_residual(surface: Surface, rows: Ints, residual: Floats, sums: Floats, g: Floats) -> Floats:
+    """The same correction of the tested V phi - K g, where `sums` is the tested K1.
+
+    Both are means (rows, modes) over the reference facets.
+    """
+    levels = g[surface.facets[rows]].mean(axis=1, keepdims=True)
+    return residual - levels * _defects(sums)
+
+
+def _defects(means: Floats) -> Floats:
+    """What the means (rows, modes) of each mode times K1 lack.
+
+    K1 is -1/2 seen from outside and +1/2 in a cavity, so each facet takes the nearer one.
+    """
+    defects = -means
+    defects[:, 0] += np.copysign(0.5, means[:, 0])
+    return defects
 
 
 def _report(surface: Surface, rows: Ints, defects: Floats, team: Team) -> None:

@@ -1,0 +1,219 @@
+"""Layer integrals of higher degree over lists of facets, for dense rows and the multipole near field."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats, Ints
+from ...elements.modes import modes
+from ...elements.quadrature import exact_rule
+from ...mesh.surface import Surface
+from ..curl import Curl
+from ..pair_store import PairStore
+from . import far, geometry
+from .close import ClosePairs
+from .lanes import WIDTH
+from .layout import ADJOINT, DOUBLE, SINGLE, new_workspace
+from .potential import add_potential, densities_of, density_degree, in_lanes
+from .rules import TOLERANCES, FarRules, NearRules, far_reaches, far_rules, near_rules
+
+_PAIRS_AT_ONCE = 1 << 18  # bounds the temporary arrays
+_TARGET_PACKS = 256  # that meet all facets before the next ones do, so that they stay in the cache
+
+
+@dataclass(frozen=True)
+class Sources:
+    """phi (facets, modes) and g (facets, nodes of a facet), where None stands for zero."""
+
+    surface: Surface
+    phi: Floats
+    g: Floats | None
+
+    @cached_property
+    def trace(self) -> Floats:
+        return np.zeros(self.surface.facets.shape) if self.g is None else self.g
+
+    @cached_property
+    def densities(self) -> Floats:
+        return densities_of(self.surface, self.phi, self.trace)
+
+
+class TestedPart(NamedTuple):
+    """Means (tests, modes of degree p) over the reference facets, of each mode times a potential."""
+
+    residual: Floats  # V phi - K g
+    adjoint: Floats | None  # K' phi, if g was None
+    row_sums: Floats  # K 1
+
+
+class _ForTargets(NamedTuple):
+    facets: geometry.Facets
+    balls: geometry.Balls
+    rules: tuple[FarRules, NearRules, NearRules]
+
+
+class CurvedIntegrator:
+    """The counterpart of `blocks.Integrator` for surfaces of degree 2 and more, flat or curved.
+
+    Each pair's rule follows from its own geometry, so results do not depend on how facets or targets
+    are grouped into calls. Facet lists are contiguous int32 arrays, and may be empty. An integrator
+    owns scratch space, so it serves one thread.
+    """
+
+    def __init__(
+        self, surface: Surface, length: float, accuracy: str, store: PairStore | None = None
+    ) -> None:
+        self.surface = surface
+        self._length = float(length)
+        self._tolerances = TOLERANCES[surface.dimension, accuracy]
+        self._store = store or PairStore()
+        self._constant = 1 / (2 * math.pi * (surface.dimension - 1))
+        self._work = new_workspace()
+        self._maps = geometry.facet_maps(surface)
+        self._bends = geometry.bends_of(surface)
+        self._far_rules = far_rules(surface.dimension, surface.degree, self._length)
+
+    @cached_property
+    def curl(self) -> Curl:
+        return Curl(self.surface)
+
+    def galerkin(self, tests: Ints, trials: Ints) -> tuple[Floats, Floats, Ints]:
+        """V (tests * modes, trials * modes), their part of K (tests * modes, nodes), and those nodes."""
+        own_nodes = self.surface.facets[trials]
+        nodes, places = np.unique(own_nodes, return_inverse=True)
+        single, double = self._block(tests, trials, places.reshape(own_nodes.shape), len(nodes))
+        return single, double, nodes
+
+    def whole_rows(self, tests: Ints) -> tuple[Floats, Floats]:
+        """V (tests * modes, facets * modes) and K (tests * modes, nodes) against the whole surface."""
+        surface = self.surface
+        trials = np.arange(len(surface.facets), dtype=np.int32)
+        return self._block(tests, trials, surface.facets, len(surface.points))
+
+    def sources(self, phi: Floats, g: Floats | None) -> Sources:
+        """What `tested` and `potential` need of phi and g. Compute it once for all their calls."""
+        surface = self.surface
+        coefficients = np.array(phi, float).reshape(-1, surface.modes)
+        trace = None if g is None else np.ascontiguousarray(g[surface.facets], float)
+        return Sources(surface, coefficients, trace)
+
+    def tested(self, tests: Ints, trials: Ints, sources: Sources) -> TestedPart:
+        """The trials' part of the potentials on the tests. K's row sums are not corrected."""
+        sums = np.zeros((len(tests), self.surface.element.size, 3))
+        for part in self._parts(tests, trials):
+            self._add_tested(tests[part], trials, sources, sums[part])
+        adjoint = self._means_of_flux(tests, sums[..., far.FLUX]) if sources.g is None else None
+        return TestedPart(sums[..., far.RESIDUAL], adjoint, sums[..., far.ROW_SUM])
+
+    def potential(self, targets: Floats, trials: Ints, sources: Sources) -> tuple[Floats, Floats]:
+        """The trials' part of SL phi - DL g (t,) and of its gradient (t, d) at points off the surface."""
+        packed = in_lanes(targets)
+        field = np.zeros((len(packed), 4, WIDTH))
+        for first in range(0, len(packed), _TARGET_PACKS):
+            part = slice(first, first + _TARGET_PACKS)
+            add_potential(
+                *self._for_targets, trials, sources.densities, packed[part], field[part], self._work
+            )
+        by_target = self._constant * field.mT.reshape(-1, 4)[: len(targets)]
+        return by_target[:, 0], by_target[:, 1 : 1 + self.surface.dimension]
+
+    @cached_property
+    def _facets(self) -> geometry.Facets:
+        return geometry.facets_of(self.surface, self._maps, self._bends, self._tolerances.inner)
+
+    @cached_property
+    def _balls(self) -> geometry.Balls:
+        surface = self.surface
+        reaches = far_reaches(surface.dimension, surface.degree, self._tolerances.far, self._bends)
+        return geometry.balls_of(surface, reaches)
+
+    @cached_property
+    def _close(self) -> ClosePairs:
+        surface = self.surface
+        tolerances = self._tolerances
+        rules = near_rules(
+            surface.dimension, surface.degree, self._length, tolerances.inner, tolerances.outer
+        )
+        return ClosePairs(surface, self._facets, rules, self._store, self._work)
+
+    @cached_property
+    def _for_targets(self) -> _ForTargets:
+        surface = self.surface
+        tolerance = self._tolerances.targets
+        facets = geometry.facets_of(surface, self._maps, self._bends, tolerance)
+        reaches = far_reaches(surface.dimension, surface.degree, tolerance, self._bends)
+        flat, curved = (
+            near_rules(surface.dimension, degree, self._length, tolerance, tolerance)
+            for degree in (surface.degree, density_degree(surface.degree))
+        )
+        return _ForTargets(facets, geometry.balls_of(surface, reaches), (self._far_rules, flat, curved))
+
+    def _parts(self, tests: Ints, trials: Ints) -> list[slice]:
+        step = max(_PAIRS_AT_ONCE // max(len(trials), 1), 1)
+        return [slice(first, first + step) for first in range(0, len(tests), step)]
+
+    def _sorted_pairs(self, tests: Ints, trials: Ints) -> tuple[Ints, Ints, Ints]:
+        """Each pair's fixed rule (tests, trials), and the rows and columns of the pairs that have none."""
+        choices = np.empty((len(tests), len(trials)), np.int8)
+        far.choose_rules(self._balls, tests, trials, choices)
+        close = np.flatnonzero(choices == len(self._far_rules.counts))
+        rows, columns = np.divmod(close, len(trials))
+        return choices, rows, columns
+
+    def _block(self, tests: Ints, trials: Ints, places: Ints, node_count: int) -> tuple[Floats, Floats]:
+        count = self.surface.modes
+        places = np.ascontiguousarray(places, np.int32)
+        single = np.empty((len(tests), count, len(trials), count))
+        double = np.zeros((len(tests), count, node_count))
+        for part in self._parts(tests, trials):
+            self._fill_block(tests[part], trials, places, single[part], double[part])
+        height = len(tests) * count
+        return single.reshape(height, len(trials) * count), double.reshape(height, node_count)
+
+    def _fill_block(self, tests: Ints, trials: Ints, places: Ints, single: Floats, double: Floats) -> None:
+        choices, rows, columns = self._sorted_pairs(tests, trials)
+        facets = self._facets
+        far.far_block(facets, self._far_rules, tests, trials, choices, places, single, double, self._work)
+
+        count = self.surface.modes
+        blocks = self._close.blocks(tests[rows], trials[columns])[:, :, :count]
+        test_measures = facets.measures[tests[rows], None, None]
+        trial_measures = facets.measures[trials[columns], None, None]
+        single[rows, :, columns] = test_measures * trial_measures * blocks[:, SINGLE, :, :count]
+        starts = double.shape[2] * self.surface.coefficients(rows).reshape(len(rows), count, 1)
+        positions = starts + places[columns, None]
+        entries = test_measures * blocks[:, DOUBLE]
+        np.add.at(double.reshape(-1), positions.ravel(), entries.ravel())
+
+    def _add_tested(self, tests: Ints, trials: Ints, sources: Sources, sums: Floats) -> None:
+        choices, rows, columns = self._sorted_pairs(tests, trials)
+        facets = self._facets
+        phi = sources.phi
+        far.far_tested(facets, self._far_rules, tests, trials, choices, phi, sources.trace, sums, self._work)
+        sums *= self._constant
+
+        close = trials[columns]
+        blocks = self._close.blocks(tests[rows], close)
+        charges = (phi[close] * facets.measures[close, None])[..., None]
+        count = self.surface.modes
+        single = blocks[:, SINGLE, :, :count] @ charges
+        double = blocks[:, DOUBLE] @ sources.trace[close, :, None]
+        row_sums = blocks[:, DOUBLE].sum(axis=2, keepdims=True)
+        flux = blocks[:, ADJOINT, :, :count] @ charges
+        np.add.at(sums, rows, np.concatenate([single - double, row_sums, flux], axis=2))
+
+    def _means_of_flux(self, tests: Ints, integrals: Floats) -> Floats:
+        """From a function's integrals against the Lagrange functions to its means against the modes.
+
+        The integrals give the projection of the function times the facet's density, which is divided out.
+        """
+        surface = self.surface
+        element = modes(surface.dimension - 1, surface.degree)
+        rule = exact_rule(element.dimension, 2 * element.degree + 4)
+        values = element.values(rule.barycentric)
+        weighted = integrals @ element.nodal @ values.T
+        densities = geometry.densities(self._maps[tests, 0], surface.degree, rule)
+        return (rule.weights * weighted / densities) @ values

@@ -1,0 +1,172 @@
+"""How many points the integrals get, at each degree and accuracy.
+
+A Gauss rule of n points errs by rho^(-2n), where rho belongs to the largest ellipse around its
+interval that is free of singularities. So an error of exp(-digits) takes digits / (2 log rho)
+points, and some more for the polynomials in the integrand.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import roots_jacobi
+
+from ...base.arrays import Floats, Ints
+from ...elements.lagrange import lagrange
+from ...elements.modes import modes
+from ...elements.quadrature import Rule, exact_rule, gauss
+from .layout import MOST_POINTS
+
+MOST_GAUSS = 32  # points of one panel
+LONGEST_PANEL = 7.0  # in the variable u of a substitution by sinh u
+STEPS = 8  # entries of a table of orders for each unit of u
+MOST_SCALES = 8  # radii at which a touching pair is integrated
+
+# Rows of a table of orders: where the singularity lies over the panel.
+OVER_END = 0
+OVER_MIDDLE = 1
+
+
+class Tolerances(NamedTuple):
+    """The errors that the rules aim at, relative to the entries."""
+
+    inner: float  # of the polar rule
+    outer: float  # of the graded rules on the other facet
+    far: float  # of the fixed rules on both facets
+    targets: float  # of both the polar and the fixed rules, for potentials
+
+
+TOLERANCES = {
+    (2, "standard"): Tolerances(inner=1e-8, outer=1e-8, far=1e-8, targets=1e-9),
+    (2, "high"): Tolerances(inner=1e-11, outer=1e-11, far=1e-11, targets=1e-11),
+    (3, "standard"): Tolerances(inner=1e-4, outer=1e-5, far=1e-5, targets=1e-6),
+    (3, "high"): Tolerances(inner=1e-7, outer=1e-7, far=1e-7, targets=1e-8),
+}
+
+
+class NearRules(NamedTuple):
+    """What the integrals over a nearby facet need."""
+
+    dimension: int
+    degree: int  # of the polynomials that are integrated
+    length: float  # the unit inside the logarithm, in 2D
+    gauss: Floats  # (n, 2, MOST_GAUSS) the nodes and the weights of the rule with n points
+    orders: Ints  # (2, steps) points for a panel of the polar rule, by its length in u
+    digits: float  # of the graded rules
+    extra: float  # their points for the polynomials
+    reach: float  # of the closed form, in widths of its triangle
+
+
+class FarRules(NamedTuple):
+    """Fixed rules on one facet, from the cheapest up. Each is padded with points of no weight."""
+
+    dimension: int
+    degree: int
+    length: float
+    counts: Ints  # (rules,) points
+    points: Floats  # (rules, 3, MOST_POINTS) s, t and the weight, for the mean over the facet
+    modes: Floats  # (rules, modes of degree p, MOST_POINTS) times the weights
+    shapes: Floats  # (rules, nodes, MOST_POINTS) the Lagrange functions, times the weights
+
+
+def polynomial_points(degree: int) -> float:
+    """What a rule needs for the polynomials of this degree, beyond the points for its singularities."""
+    return degree / 2
+
+
+def near_rules(dimension: int, degree: int, length: float, inner: float, outer: float) -> NearRules:
+    """The rules for polynomials of this degree, with the tolerances of the inner and outer integral."""
+    rounding = 100 * np.finfo(float).eps
+    reach = (inner / rounding) ** (1 / (degree + 1))
+    orders = _polar_orders(degree, inner)
+    digits = -math.log(outer)
+    extra = polynomial_points(degree)
+    return NearRules(dimension, degree, length, _gauss_table(), orders, digits, extra, reach)
+
+
+@functools.cache
+def _gauss_table() -> Floats:
+    table = np.zeros((MOST_GAUSS + 1, 2, MOST_GAUSS))
+    for count in range(1, MOST_GAUSS + 1):
+        rule = gauss(count)
+        table[count, :, :count] = [rule.barycentric[:, 1], rule.weights]
+    return table
+
+
+def _polar_orders(degree: int, tolerance: float) -> Ints:
+    """The substitution by sinh u moves the singularity to u = i pi / 2."""
+    steps = np.arange(STEPS * LONGEST_PANEL + 1)
+    lengths = (steps + 1) / STEPS
+    heights = np.pi / 2 / lengths
+    over_end = np.arccosh(heights + np.hypot(1, heights))
+    over_middle = np.arcsinh(2 * heights)
+    singular = -math.log(tolerance) / (2 * np.array([over_end, over_middle]))
+    orders = np.ceil(singular + polynomial_points(degree) + lengths / 2)
+    return np.minimum(orders, MOST_GAUSS).astype(np.int64)
+
+
+@functools.cache
+def radial_rules(dimension: int, degree: int) -> Floats:
+    """Rules (n, n, 1 + powers) for the integrals of r^k F(r) over [0, 1], with smooth F.
+
+    The rule of n points lists each node, and then its weight for each power k. It integrates the
+    interpolant of F exactly, and for low powers it is as good as Gauss's.
+    """
+    powers = np.arange(2 * degree + dimension)
+    table = np.zeros((MOST_SCALES + 1, MOST_SCALES, 1 + len(powers)))
+    for count in range(1, MOST_SCALES + 1):
+        roots, _ = roots_jacobi(count, 0, dimension - 2)
+        nodes = (1 + roots) / 2
+        exponents = np.arange(count)[:, None]
+        weights = np.linalg.solve(nodes**exponents, 1 / (exponents + powers + 1))
+        table[count, :count] = np.column_stack([nodes, weights])
+    return table
+
+
+def far_degrees(dimension: int, degree: int) -> list[int]:
+    """The degrees to which the fixed rules are exact."""
+    if dimension == 2:
+        return [2 * (degree + extra) - 1 for extra in (1, 2, 3, 5, 8, 12)]
+    return [exact for exact in (4, 5, 6, 8, 10, 12, 14) if exact >= 2 * degree]
+
+
+def far_rules(dimension: int, degree: int, length: float) -> FarRules:
+    return FarRules(dimension, degree, length, *_far_tables(dimension, degree))
+
+
+@functools.cache
+def _far_tables(dimension: int, degree: int) -> tuple[Ints, Floats, Floats, Floats]:
+    rules = [exact_rule(dimension - 1, exact) for exact in far_degrees(dimension, degree)]
+    counts = np.array([len(rule.weights) for rule in rules])
+    padded = [_padded(rule) for rule in rules]
+    barycentric = np.array([rule.barycentric for rule in padded])
+    weights = np.array([rule.weights for rule in padded])
+
+    points = np.zeros((len(rules), 3, MOST_POINTS))
+    points[:, : dimension - 1] = barycentric[..., 1:].mT
+    points[:, 2] = weights
+    mode_values = modes(dimension - 1, degree).values(barycentric)
+    shape_values = lagrange(dimension - 1, degree).values(barycentric)
+    weighted_modes = np.ascontiguousarray(mode_values.mT * weights[:, None])
+    weighted_shapes = np.ascontiguousarray(shape_values.mT * weights[:, None])
+    return counts, points, weighted_modes, weighted_shapes
+
+
+def _padded(rule: Rule) -> Rule:
+    missing = (0, MOST_POINTS - len(rule.weights))
+    barycentric = np.pad(rule.barycentric, [missing, (0, 0)], mode="edge")
+    return Rule(barycentric, np.pad(rule.weights, missing))
+
+
+def far_reaches(dimension: int, degree: int, tolerance: float, bends: Floats) -> Floats:
+    """From how many radii away each fixed rule holds on each facet, as (facets, rules).
+
+    A rule that is exact to degree k + p misses the terms of the kernel's Taylor series from the
+    degree k + 1 on. On a bent facet these have a share in the lower terms.
+    """
+    exact = np.array(far_degrees(dimension, degree))
+    missed = exact + 1 - degree / 2
+    rho = tolerance ** (-1 / missed)
+    straight = (rho + 1 / rho) / 2
+    return straight + bends[:, None] * rho**2 / 8
