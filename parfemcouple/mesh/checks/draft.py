@@ -35,16 +35,23 @@ class Draft:
     curved_nodes: Floats | None = None
 
     def node(self, row: int) -> str:
-        return f"node {self.node_numbers[row]} at {position(self.points[row])}"
+        number = self.node_numbers[row]
+        place = position(self.points[row])
+        return f"node {number} at {place}"
 
     def cell(self, row: int) -> str:
         """Such as: element 7 of region "iron"."""
-        return f"element {self.cells.numbers[row]}{self.region(row)}"
+        number = self.cells.numbers[row]
+        return f"element {number}{self.region(row)}"
 
     def region(self, row: int) -> str:
         """The smallest region that holds a cell, as a phrase to append."""
-        holding = {name: len(rows) for name, rows in self.cells.groups.items() if row in rows}
-        return f' of region "{min(holding, key=holding.__getitem__)}"' if holding else ""
+        groups = self.cells.groups
+        holding = [name for name in groups if row in groups[name]]
+        if not holding:
+            return ""
+        smallest = min(holding, key=lambda name: len(groups[name]))
+        return f' of region "{smallest}"'
 
     def centre(self, nodes: Ints) -> str:
         return position(self.points[nodes].mean(axis=0))
@@ -52,16 +59,24 @@ class Draft:
 
 def position(point: Floats) -> str:
     """Ten digits tell the nodes apart in map coordinates too."""
-    return "(" + ", ".join(f"{coordinate + 0.0:.10g}" for coordinate in point) + ")"
+    unsigned_zeros = np.add(point, 0.0)
+    listed = ", ".join(f"{value:.10g}" for value in unsigned_zeros)
+    return f"({listed})"
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def rows_by_value(values: Ints) -> dict[int, Ints]:
     """Where each value occurs, in ascending order of the values."""
     order = np.argsort(values, kind="stable")
     ordered = values[order]
-    parts = np.split(order, np.flatnonzero(ordered[1:] != ordered[:-1]) + 1)
-    return {int(values[rows[0]]): rows for rows in parts if len(rows)}
+    changes = np.flatnonzero(np.diff(ordered)) + 1
+    found = {}
+    for rows in np.split(order, changes):
+        if len(rows):
+            value = int(values[rows[0]])
+            found[value] = rows
+    return found

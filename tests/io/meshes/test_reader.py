@@ -369,3 +369,10 @@ def test_one_part_of_a_split_mesh_of_version_2_is_noticed(read, caplog):
     assert "one part of a partitioned mesh" in caplog.text
     with pytest.raises(InputError, match="one part of a partitioned mesh"):
         in_partitions(2, 2)
+
+
+@pytest.mark.parametrize(("z", "warns"), [(5, True), (0, False), (1e-15, False)])
+def test_flat_parts_off_the_x_y_plane_become_2d_with_a_warning(read, caplog, z, warns):
+    mesh = read(msh22([f"1 0 0 {z}", f"2 1 0 {z}", f"3 0 1 {z}"], ["1 2 0 1 2 3"]))
+    assert mesh.dimension == 2
+    assert ("taken as a 2D problem" in caplog.text) == warns
