@@ -13,6 +13,7 @@ from ..io.tables.reader import read_points
 from ..parallel.failure import on_root
 from ..parallel.runtime import MPI
 from ..runs.identity import stored_problem
+from ..spaces.probing import SIDES
 from .probe_table import FEWER_POINTS, write_probe
 from .targets import require_not_an_input, require_not_of_a_run, require_other
 from .terminal import emit
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="an output folder, or its state.h5")
     parser.add_argument("points", type=Path, metavar="POINTS.csv", help="columns x, y and, in 3D, z")
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write here instead of printing")
+    parser.add_argument("--side", choices=SIDES, help="from where a point on a surface is seen")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -40,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
     solution = state.level(problem).solution
     with contextlib.ExitStack() as stack:
         write = on_root(comm, lambda: stack.enter_context(_writer(arguments.output)))
-        write_probe(solution, points, write or _print)
+        write_probe(solution, points, arguments.side, write or _print)
         on_root(comm, stack.close)
 
 

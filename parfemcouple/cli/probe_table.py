@@ -15,7 +15,7 @@ FEWER_POINTS = "use fewer probe points"  # the remedy when they do not fit into 
 
 
 def write_probe(
-    solution: Solution, points: Floats | None, write: Callable[[bytes], object]
+    solution: Solution, points: Floats | None, side: str | None, write: Callable[[bytes], object]
 ) -> dict[str, Floats]:
     """Evaluate at rank 0's `points`, and pass the table's text to `write` there. Collective.
 
@@ -38,6 +38,6 @@ def write_probe(
             stopping.poll(comm)
         rows = slice(start, start + BATCH)
         batch = comm.bcast(None if points is None else points[rows])
-        values = problem.probe(solution, batch)
+        values = problem.probe(solution, batch, side)
         on_root(comm, partial(write_rows, batch, values, with_header=start == 0))
     return values

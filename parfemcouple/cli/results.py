@@ -83,6 +83,7 @@ class Results:
         }
         self._is_root = comm.rank == 0
         self._column_units: dict[str, str] = {}
+        self._probe_tables = settings.probes
         self._outdated: list[str] = []
         self._newest: int | None = None  # the last level that this process has recorded
 
@@ -235,7 +236,7 @@ class Results:
 
         with self._replacing(file_name) as path:
             on_root(self.comm, start_file)
-            values = write_probe(solution, points, append)
+            values = write_probe(solution, points, self._probe_tables[name].side, append)
         if points is not None and len(points) <= MAX_SUMMARY_POINTS:
             self.summary["probes"][name] = plain({"points": points, **values})
 

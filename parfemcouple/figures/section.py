@@ -5,21 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+from ..mesh.cutting import crossing, cut
 from ..mesh.surface import vertices_of_sides
 from ..mesh.triangulation import Triangulation
-
-# With a simplex's vertices sorted by height, and 1, 2, ... of them below the plane: the edges that it
-# cuts, in order around the cut. A triangle is a quadrilateral with a corner repeated.
-_CUT_EDGES = {
-    3: np.array([[(0, 1), (0, 2)], [(0, 2), (1, 2)]]),
-    4: np.array(
-        [
-            [(0, 1), (0, 2), (0, 3), (0, 3)],
-            [(0, 2), (0, 3), (1, 3), (1, 2)],
-            [(0, 3), (1, 3), (2, 3), (2, 3)],
-        ]
-    ),
-}
 
 
 class Plane(NamedTuple):
@@ -48,10 +36,9 @@ def cut_cells(mesh: Triangulation, plane: Plane) -> Patches:
     """The cells in the plane's coordinates. The owners are the cells' numbers."""
     if mesh.dimension == 2:
         return Patches(mesh.points, mesh.cells, np.arange(len(mesh.cells)))
-    cells = _crossing(mesh.points, mesh.cells, plane)
-    corners = _cut(mesh.points, mesh.cells[cells], plane)
-    triangles = 4 * np.arange(len(cells))[:, None, None] + np.array([(0, 1, 2), (0, 2, 3)])
-    return Patches(corners.reshape(-1, 2), triangles.reshape(-1, 3), np.repeat(cells, 2))
+    corners, cells = _cut(mesh.points, mesh.cells, plane)
+    triangles = np.arange(3 * len(cells)).reshape(-1, 3)
+    return Patches(corners.reshape(-1, 2), triangles, cells)
 
 
 def outlines(mesh: Triangulation, plane: Plane) -> Floats:
@@ -61,25 +48,19 @@ def outlines(mesh: Triangulation, plane: Plane) -> Floats:
     facets = vertices_of_sides(mesh.cells[cells], sides)
     if mesh.dimension == 2:
         return mesh.points[facets]
-    return _cut(mesh.points, facets[_crossing(mesh.points, facets, plane)], plane)
+    segments, _ = _cut(mesh.points, facets, plane)
+    return segments
 
 
-def _below(points: Floats, plane: Plane) -> Ints:
-    """Points in the plane count as below it, unless it is the mesh's upper face."""
-    heights = points[:, plane.normal]
-    return heights < plane.position if plane.position == heights.max() else heights <= plane.position
+def _cut(points: Floats, simplices: Ints, plane: Plane) -> tuple[Floats, Ints]:
+    """The segments or triangles of the cut, in the plane's coordinates, and the simplex of each.
 
-
-def _crossing(points: Floats, simplices: Ints, plane: Plane) -> Ints:
-    below = _below(points, plane)[simplices].sum(axis=1)
-    return np.flatnonzero((below > 0) & (below < simplices.shape[1]))
-
-
-def _cut(points: Floats, simplices: Ints, plane: Plane) -> Floats:
-    """The corners (k, 2 or 4, 2) of the cut with triangles or tetrahedra that all cross the plane."""
+    Points in the plane count as below it, unless it is the mesh's upper face.
+    """
     heights = points[:, plane.normal] - plane.position
-    ranked = np.take_along_axis(simplices, np.argsort(heights[simplices], axis=1), axis=1)
-    edges = _CUT_EDGES[simplices.shape[1]][_below(points, plane)[simplices].sum(axis=1) - 1]
-    low, high = (np.take_along_axis(ranked, edges[..., end], axis=1) for end in (0, 1))
-    share = (heights[low] / (heights[low] - heights[high]))[..., None]
-    return (points[low] + share * (points[high] - points[low]))[..., plane.axes]
+    if heights.max() == 0:
+        heights = -heights
+    crossed = crossing(heights[simplices])
+    nodes = simplices[crossed]
+    parts, parents = cut(points[nodes], heights[nodes])
+    return parts[..., plane.axes], crossed[parents]

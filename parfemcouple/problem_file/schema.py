@@ -11,6 +11,7 @@ from msgspec import Meta, Struct, field, structs
 from ..mesh.shapes import SHAPES
 from ..solvers.couplings import COUPLINGS
 from ..solvers.settings import Method, Plan
+from ..spaces.probing import SIDES
 
 # Limits far above real use. The size of the first mesh and the total of probe points have their own.
 MAX_REFINE = 14  # one more would make a billion triangles of one
@@ -89,6 +90,7 @@ class Grid(Table, frozen=True, kw_only=True):
 
 
 class ProbeTable(Table, frozen=True, kw_only=True):
+    side: Annotated[str, one_of(*SIDES)] | None = None
     points: (
         Annotated[
             list[Point], Meta(min_length=1, description="a list of points, such as [[0.5, 0.3], [1, 2]]")

@@ -36,6 +36,9 @@ def fingerprint(source: ProblemFile) -> str:
     """A digest of all that decides a finished run's output: settings but the time limit, and files."""
     settings = source.resolved()
     settings["adapt"]["max_seconds"] = None
+    for probe in settings["probes"].values():
+        if probe["side"] is None:  # runs that were stored without this key are still the same
+            del probe["side"]
     digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
     for path in filter(os.path.isfile, map(source.locate, sorted(source.files.values()))):
         digest.update(hashlib.sha256(read_bytes(path)).digest())

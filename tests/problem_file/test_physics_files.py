@@ -227,3 +227,17 @@ def test_pads_and_target():
     result, forces = example("pads-and-target", 2000)
     assert result["electrodes"]["target"]["voltage"] == pytest.approx(2.02, rel=0.03)
     assert forces["target"][2] < 0
+
+
+def test_a_probe_and_the_probe_command_take_a_side():
+    probes = (
+        "probes.air = { points = [[0.5, 0.5, 1]], side = 'outside' }\nprobes.pole.points = [[0.5, 0.5, 1]]"
+    )
+    Path("p.toml").write_text(f"{SPACE}interior.Br = [0, 0, 1.3]\n{probes}")
+    assert run("--set=adapt.mode=none", "--set=output.plots=false") == 0
+    H = {name: probe["H"][0][2] for name, probe in summary()["probes"].items()}
+    assert MU0 * H["air"] == pytest.approx(0.566678, abs=1e-5)
+    assert MU0 * H["pole"] == pytest.approx(0.566678 - 1.3, abs=1e-5)
+    Path("points.csv").write_text("x,y,z\n0.5,0.5,1\n")
+    assert main(["probe", "out", "points.csv", "--side=outside", "-o", "air.csv"]) == 0
+    assert np.loadtxt("air.csv", delimiter=",", skiprows=1)[-1] == pytest.approx(H["air"])
