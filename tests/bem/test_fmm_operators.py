@@ -9,8 +9,8 @@ from bem_surfaces import affine_data, box, inside_out, joined, model_length, tur
 
 from parfemcouple.bem.dense import DenseOperators, dense_potential
 from parfemcouple.bem.fmm import MultipoleOperators, multipole_potential, potential
-from parfemcouple.bem.fmm.plan import plan_of, share_of
-from parfemcouple.bem.fmm.settings import settings_for
+from parfemcouple.bem.fmm.layout import layout_of, share_of
+from parfemcouple.bem.fmm.parameters import parameters_for
 from parfemcouple.bem.interface import Team
 from parfemcouple.bem.select import layer_operators, layer_potential
 from parfemcouple.elements.quadrature import quadratic_rule
@@ -156,8 +156,8 @@ def test_work_is_linear_and_balanced(shape, dimension, few, many):
     totals = []
     for divisions in (few, many):
         surface = shape(dimension, divisions)
-        plan = plan_of(surface, settings_for(surface, "standard"))
-        works = [share_of(plan, dimension, Team(member, 8))[1] for member in range(8)]
+        layout = layout_of(surface, parameters_for(surface, "standard"))
+        works = [share_of(layout, surface, Team(member, 8))[1] for member in range(8)]
         totals.append(sum(works) / len(surface.facets))
     assert max(works) < 1.2 * np.mean(works)
     assert totals[1] < 1.2 * totals[0]

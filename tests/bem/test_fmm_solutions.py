@@ -86,5 +86,5 @@ def test_solutions_and_estimators_agree_with_dense_ones(name, accuracy, toleranc
         assert measures @ (phi - dense_phi) ** 2 < tolerance**2 * (measures @ dense_phi**2)
         assert name == "2d-graded" or deviation(phi, dense_phi) < tolerance
         assert parts == pytest.approx(dense_parts, rel=1e-3)
-    far_pairs = len(exterior_of(mesh, accuracy, "fmm").blocks[0]._across.schedule.targets)
+    far_pairs = exterior_of(mesh, accuracy, "fmm").blocks[0].far.pair_count
     assert mesh.comm.allreduce(far_pairs) > 100, "this mesh is too small to test the expansions"

@@ -1,26 +1,67 @@
-"""Between densities on facets and the expansions of their leaves."""
+"""From densities on facets to the expansions of their leaves, and back."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Floats, Ints
-from ...base.jit import kernel
+from ...base.jit import helper, kernel
+from ...elements.quadrature import Rule
+from ...mesh.measure import Measure
 from ...mesh.surface import Surface
-from .harmonics import LANES, STRIDE, Basis, Recurrence, Table, aligned, evaluate, multiply, table_of
-from .tree import Tree, in_space
+from .harmonics import Basis, Recurrence, evaluate
+from .lanes import LANES, SparseRows, multiply, scratch
+from .tree import BallTree
+
+
+class LeafPoints:
+    """A rule on the facets of consecutive leaves. `measure` has each leaf's centre as its origin."""
+
+    def __init__(self, surface: Surface, tree: BallTree, leaves: Ints, rule: Rule) -> None:
+        self.facets = tree.span(leaves)
+        self.homes = tree.homes(leaves)
+        self.nodes = surface.facets[self.facets]
+        centres = tree.centres[self.homes, None, : surface.dimension]
+        offsets = surface.points[self.nodes] - centres
+        self.measure = Measure(surface.element, offsets, rule)
+        self._radii = tree.radii[self.homes]
+
+    def add_charges(self, basis: Basis, weights: Floats, rows: Ints, moments: Floats) -> None:
+        """Add sums of R_i, with weights (facets, functions, q), to `rows` (facets, functions) of moments."""
+        no_normals = np.empty((0, 0, 0))
+        self._add(basis, no_normals, weights, rows, moments)
+
+    def add_dipoles(self, basis: Basis, weights: Floats, rows: Ints, moments: Floats) -> None:
+        """The same for d R_i / d nu."""
+        normals = np.empty(self.measure.x.shape)
+        normals[:] = self.measure.normals
+        self._add(basis, normals, weights, rows, moments)
+
+    def _add(self, basis: Basis, normals: Floats, weights: Floats, rows: Ints, moments: Floats) -> None:
+        weights = np.ascontiguousarray(weights, float)
+        rows = np.ascontiguousarray(rows, np.intp)
+        points = _Points(self.measure.x, normals, self._radii, weights, rows)
+        room = _Room(
+            coordinates=scratch(4),
+            factors=scratch(3),
+            values=scratch(basis.size),
+            slopes=scratch(basis.dimension * basis.size),
+            sums=scratch(rows.shape[1], basis.size),
+        )
+        _integrate(basis.recurrence, basis.slopes, points, room, moments)
 
 
 class Moments(NamedTuple):
     """Galerkin moments of basis functions, each about the centre of a leaf."""
 
-    functions: Ints  # (rows,) facets or nodes
+    functions: Ints  # (rows,) coefficients of a flux, or nodes
     boxes: Ints  # (rows,)
     values: Floats  # (rows, size)
 
     def collect(self, densities: Floats, expansions: Floats) -> None:
         """Add the moments of densities (rows, c) to the first c channels of expansions."""
-        _collect(self.boxes, self.values, np.ascontiguousarray(densities, float), expansions)
+        densities = np.ascontiguousarray(densities, float)
+        _collect(self.boxes, self.values, densities, expansions)
 
     def test(self, expansions: Floats, channel: int, count: int) -> Floats:
         """The transpose: `count` channels of local expansions tested with each function, (rows, count)."""
@@ -29,136 +70,133 @@ class Moments(NamedTuple):
         return result
 
 
-def moments_of(
-    surface: Surface, tree: Tree, leaves: Ints, basis: Basis, rule: Floats
-) -> tuple[Moments, Moments]:
-    """The integrals of R_i over each facet, and of hat * d R_i / d nu over each of consecutive leaves."""
-    boxes = np.repeat(leaves, tree.counts[leaves])
-    facets = tree.span(leaves)
-    balls = tree.balls[boxes]
-    corners = (in_space(surface.corners[facets]) - balls[:, None, :3]) / balls[:, None, 3:]
-    measures = surface.measures[facets]
-    normals = surface.normals[facets] * (measures / balls[:, 3])[:, None]
-    keys, slots = np.unique(
-        boxes[:, None] * len(surface.points) + surface.facets[facets], return_inverse=True
-    )
-    charges = Moments(facets, boxes, np.zeros((len(facets), basis.size)))
-    homes, nodes = np.divmod(keys, len(surface.points))
-    dipoles = Moments(nodes, homes, np.zeros((len(keys), basis.size)))
-    barycentric = np.column_stack([1 - rule[:, :-1].sum(axis=1), rule[:, :-1]])
-    facet_data = corners, measures, normals, slots.reshape(normals.shape)
-    d = surface.dimension
-    scratch = aligned((4, STRIDE)), aligned((d * basis.size, STRIDE)), aligned((d, basis.size, STRIDE))
-    slopes = table_of(basis.derivatives.reshape(-1, basis.size))
-    _integrate(
-        basis.recurrence,
-        slopes,
-        (barycentric, rule[:, -1].copy()),
-        facet_data,
-        scratch,
-        charges.values,
-        dipoles.values,
-    )
-    return charges, dipoles
+def flux_moments(surface: Surface, points: LeafPoints, basis: Basis) -> Moments:
+    """The integrals of R_i times each basis function of the flux."""
+    rule = points.measure.rule
+    modes = surface.flux_element.values(rule.barycentric)
+    measures = surface.measures[points.facets, None, None]
+    weights = measures * (modes.T * rule.weights)
+    functions = surface.coefficients(points.facets)
+    rows = np.arange(len(functions)).reshape(-1, surface.modes)
+    values = np.zeros((len(functions), basis.size))
+    points.add_charges(basis, weights, rows, values)
+    boxes = points.homes.repeat(surface.modes)
+    return Moments(functions, boxes, values)
+
+
+def trace_moments(surface: Surface, points: LeafPoints, basis: Basis) -> Moments:
+    """The integrals over each leaf of d R_i / d nu times each of its nodes' Lagrange functions."""
+    node_count = len(surface.points)
+    keys = points.homes[:, None] * node_count + points.nodes
+    distinct, rows = np.unique(keys, return_inverse=True)
+    boxes, nodes = np.divmod(distinct, node_count)
+    measure = points.measure
+    weights = measure.weights[:, None] * measure.basis.T
+    values = np.zeros((len(nodes), basis.size))
+    points.add_dipoles(basis, weights, rows.reshape(keys.shape), values)
+    return Moments(nodes, boxes, values)
+
+
+class _Points(NamedTuple):
+    x: Floats  # (facets, q, d) from the centre of the facet's leaf
+    normals: Floats  # (facets, q, d), or empty for charges
+    radii: Floats  # (facets,) of that leaf
+    weights: Floats  # (facets, functions, q)
+    rows: Ints  # (facets, functions)
+
+
+class _Room(NamedTuple):
+    """Scratch arrays, with a lane for each facet."""
+
+    coordinates: Floats
+    factors: Floats  # a normal, or a weight
+    values: Floats  # of the harmonics, or of their normal derivatives
+    slopes: Floats
+    sums: Floats
 
 
 @kernel(fastmath=True)
 def _integrate(
-    recurrence: Recurrence,
-    slopes: Table,
-    rule: tuple[Floats, Floats],
-    facet_data: tuple[Floats, Floats, Floats, Ints],
-    scratch: tuple[Floats, Floats, Floats],
-    charges: Floats,
-    dipoles: Floats,
+    recurrence: Recurrence, slopes: SparseRows, points: _Points, room: _Room, moments: Floats
 ) -> None:
-    """Each lane takes a facet: first the means of hat_j R_i, then their sums and normal derivatives."""
-    barycentric, weights = rule
-    corners, measures, normals, slots = facet_data
-    coordinates, values, means = scratch
-    dimension, size = means.shape[:2]
-    for start in range(0, len(corners), LANES):
-        lanes = min(LANES, len(corners) - start)
-        for q in range(len(weights)):
-            for lane in range(lanes):
-                for axis in range(3):
-                    total = 0.0
-                    for j in range(dimension):
-                        total += barycentric[q, j] * corners[start + lane, j, axis]
-                    coordinates[axis, lane] = total
+    """Add each function's weighted sum over its facet's points to its row of `moments`."""
+    x, normals, radii, weights, rows = points
+    coordinates, factors, values, _, sums = room
+    facets, functions, count = weights.shape
+    size = len(values)
+    for start in range(0, facets, LANES):
+        lanes = min(LANES, facets - start)
+        for q in range(count):
+            _load(x, radii, start, lanes, q, coordinates)
             evaluate(recurrence, coordinates, values)
-            for j in range(dimension):
-                weight, kept = weights[q] * barycentric[q, j], 1.0 * (q > 0)
+            if len(normals):
+                _load(normals, radii, start, lanes, q, factors)
+                _differentiate(slopes, room)
+            kept = 1.0 if q > 0 else 0.0
+            for function in range(functions):
+                for lane in range(lanes):
+                    factors[0, lane] = weights[start + lane, function, q]
                 for i in range(size):
                     for lane in range(LANES):
-                        means[j, i, lane] = kept * means[j, i, lane] + weight * values[i, lane]
-        for j in range(dimension):
-            multiply(slopes, np.intp(0), dimension * size, size, means[j], values)
+                        term = factors[0, lane] * values[i, lane]
+                        earlier = kept * sums[function, i, lane]
+                        sums[function, i, lane] = earlier + term
+        for function in range(functions):
             for lane in range(lanes):
-                facet = start + lane
-                slot, measure = slots[facet, j], measures[facet]
+                row = rows[start + lane, function]
                 for i in range(size):
-                    charges[facet, i] += measure * means[j, i, lane]
-                for axis in range(dimension):
-                    normal, slope = normals[facet, axis], values[axis * size :]
-                    for i in range(size):
-                        dipoles[slot, i] += normal * slope[i, lane]
+                    moments[row, i] += sums[function, i, lane]
+
+
+@helper(fastmath=True)
+def _load(vectors: Floats, radii: Floats, start: int, lanes: int, q: int, rows: Floats) -> None:
+    """Write the vectors at point q of some facets, over their leaves' radii, into the first d `rows`."""
+    dimension = vectors.shape[2]
+    for lane in range(lanes):
+        facet = start + lane
+        scale = 1 / radii[facet]
+        for axis in range(dimension):
+            rows[axis, lane] = scale * vectors[facet, q, axis]
+
+
+@helper(fastmath=True)
+def _differentiate(matrix: SparseRows, room: _Room) -> None:
+    """Replace the room's `values` by their derivatives along its `factors`. Overwrites its `slopes`."""
+    _, directions, values, slopes, _ = room
+    size = len(values)
+    multiply(matrix, np.intp(0), len(slopes), size, values, slopes)
+    for i in range(size):
+        for lane in range(LANES):
+            values[i, lane] = directions[0, lane] * slopes[i, lane]
+        for axis in range(1, len(slopes) // size):
+            row = axis * size + i
+            for lane in range(LANES):
+                values[i, lane] += directions[axis, lane] * slopes[row, lane]
 
 
 @kernel(fastmath=True)
 def _collect(boxes: Ints, values: Floats, densities: Floats, expansions: Floats) -> None:
+    """Add each row of `values`, times its densities, to its box's `expansions`."""
+    channels = densities.shape[1]
+    size = values.shape[1]
     for row in range(len(boxes)):
-        for c in range(densities.shape[1]):
-            box, density = boxes[row], densities[row, c]
-            for i in range(values.shape[1]):
-                expansions[box, c, i] += density * values[row, i]
+        box = boxes[row]
+        for channel in range(channels):
+            density = densities[row, channel]
+            for i in range(size):
+                expansions[box, channel, i] += density * values[row, i]
 
 
 @kernel(fastmath=True)
-def _test(boxes: Ints, values: Floats, expansions: Floats, channel: int, result: Floats) -> None:
+def _test(boxes: Ints, values: Floats, expansions: Floats, first_channel: int, result: Floats) -> None:
+    """Write into `result` the products of each row of `values` with some of its box's expansions."""
+    columns = result.shape[1]
+    size = values.shape[1]
     for row in range(len(boxes)):
-        for c in range(result.shape[1]):
-            box, total = boxes[row], 0.0
-            for i in range(values.shape[1]):
-                total += expansions[box, channel + c, i] * values[row, i]
-            result[row, c] = total
-
-
-def series_at(basis: Basis, series: Floats, radii: Floats, counts: Ints, offsets: Floats) -> Floats:
-    """Local expansions (leaves, c, size), each at its count of offsets (k, d) from its centre, as (k, c)."""
-    result = np.empty((len(offsets), series.shape[1]))
-    scratch = aligned((4, STRIDE)), aligned((basis.size, STRIDE)), aligned((STRIDE,))
-    given = (np.ascontiguousarray(array) for array in (series, radii, counts, offsets))
-    _sum_series(basis.recurrence, *given, scratch, result)
-    return result
-
-
-@kernel(fastmath=True)
-def _sum_series(
-    recurrence: Recurrence,
-    series: Floats,
-    radii: Floats,
-    counts: Ints,
-    offsets: Floats,
-    scratch: tuple[Floats, Floats, Floats],
-    result: Floats,
-) -> None:
-    coordinates, values, sums = scratch
-    stop = 0
-    for leaf in range(len(counts)):
-        first, stop = stop, stop + counts[leaf]
-        for start in range(first, stop, LANES):
-            lanes = min(LANES, stop - start)
-            for axis in range(offsets.shape[1]):
-                for lane in range(lanes):
-                    coordinates[axis, lane] = offsets[start + lane, axis] / radii[leaf]
-            evaluate(recurrence, coordinates, values)
-            for c in range(series.shape[1]):
-                for i in range(len(values)):
-                    coefficient = series[leaf, c, i]
-                    for lane in range(LANES):
-                        sums[lane] += coefficient * values[i, lane]
-                for lane in range(LANES):
-                    if lane < lanes:
-                        result[start + lane, c] = sums[lane]
-                    sums[lane] = 0.0
+        box = boxes[row]
+        for column in range(columns):
+            channel = first_channel + column
+            total = 0.0
+            for i in range(size):
+                total += expansions[box, channel, i] * values[row, i]
+            result[row, column] = total

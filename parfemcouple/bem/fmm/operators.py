@@ -1,19 +1,20 @@
 """Layer operators in linear time and memory."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base.arrays import Floats, Ints
+from ...elements.quadrature import Rule
 from ...mesh.surface import Surface
 from ..blocks import Integrator
 from ..interface import Products, Team
 from ..pair_store import PairStore
 from ..row_sums import row_sum_correction
-from . import translation
-from .moments import series_at
+from .far import FarField
+from .layout import layout_of, neighbourhoods, share_of
 from .near import near_field
-from .plan import neighbourhoods, plan_of, share_of
-from .settings import settings_for
-from .sources import Sources, gradient_series
+from .parameters import parameters_for
 
 
 class MultipoleOperators:
@@ -25,78 +26,96 @@ class MultipoleOperators:
     def __init__(
         self, surface: Surface, length: float, accuracy: str, team: Team, store: PairStore | None = None
     ) -> None:
-        settings = settings_for(surface, accuracy)
-        plan = plan_of(surface, settings)
-        self._tree = tree = plan.tree
-        self._leaves, self.work = share_of(plan, surface.dimension, team)
-        self.rows = tree.span(self._leaves)
+        parameters = parameters_for(surface, accuracy)
+        layout = layout_of(surface, parameters)
+        tree = layout.tree
+        leaves, self.work = share_of(layout, surface, team)
+        self.rows = tree.span(leaves)
+        self._surface = surface
+        self._coefficients = surface.coefficients(self.rows)
         self._integrator = Integrator(surface, length, accuracy, store)
 
-        tests = [tree.items(leaf) for leaf in self._leaves]
-        trials = list(neighbourhoods(plan.pairs.near, tree, self._leaves))
-        self._single, self._double = near_field(self._integrator, tests, trials, settings.storage)
+        tests = [tree.items(leaf) for leaf in leaves]
+        trials = list(neighbourhoods(layout.pairs.near, tree, leaves))
+        blocks = near_field(self._integrator, tests, trials, parameters.storage)
+        self._single, self._double = blocks
+        self.far = FarField(surface, length, layout, leaves, parameters, team)
 
-        self._sources = Sources(surface, tree, self._leaves, settings, team)
-        basis, boxes = self._sources.basis, tree.above(self._leaves)
-        own = boxes[plan.pairs.far[0]]
-        pairs = plan.pairs.far.compress(own, axis=1)
-        self._across = translation.across(basis, length, (tree, tree), pairs, plan.orders[own])
-        self._downward = translation.downward(basis, tree, np.flatnonzero(boxes))
-
-        sums = -self._uncorrected(np.zeros(len(surface.facets)), np.ones(len(surface.points)))
+        no_flux = np.zeros(len(surface.facets) * surface.modes)
+        ones = np.ones(len(surface.points))
+        sums = -self._on_rows(no_flux, ones)
         self._correction = row_sum_correction(surface, self.rows, sums, team)
 
     def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
         """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g on all nodes."""
-        result, adjoint = self._with_nodal(phi, g) if nodal else (self._uncorrected(phi, g), None)
-        return Products(result if g is None else result - self._correction @ g, adjoint)
-
-    def _locals(self, densities: Floats, g: Floats | None) -> Floats:
-        """The far field of `Sources.expand`, as local expansions that hold in this member's leaves."""
-        moments = self._sources.expand(densities, g)
-        series = np.zeros_like(moments)
-        self._across.add(moments, series)
-        self._downward.add(series, series)
-        return series
-
-    def _uncorrected(self, phi: Floats, g: Floats | None) -> Floats:
-        column = phi[:, None]
-        result = self._sources.charges.test(self._locals(column, g), 0, 1) + self._single.times(column)
-        return (result if g is None else result - self._double.times(g[:, None]))[:, 0]
-
-    def _with_nodal(self, phi: Floats, g: Floats | None) -> tuple[Floats, Floats]:
-        """The channels are SL phi - DL g, and with a g also SL phi and SL curl g."""
-        curl, charges, dipoles = self._integrator.curl, self._sources.charges, self._sources.dipoles
-        densities = phi[:, None] if g is None else np.column_stack([phi, curl.of(g)])
-        series = self._locals(densities if g is None else np.column_stack([phi, densities]), g)
-        far, near = charges.test(series, 0, series.shape[1]), self._single.times(densities)
-        result, own = far[:, 0] + near[:, 0], phi[self.rows]
-
-        fluxes = dipoles.test(series, 0 if g is None else 1, 1)[:, 0]
-        adjoint = self._correction.T @ own
-        adjoint += np.bincount(dipoles.functions, fluxes, len(adjoint))
-        self._double.add_transposed(own, adjoint)
+        if nodal:
+            on_rows, on_nodes = self._on_rows_and_nodes(phi, g)
+        else:
+            on_rows = self._on_rows(phi, g)
+            on_nodes = None
         if g is not None:
-            result -= self._double.times(g[:, None])[:, 0]
-            adjoint += curl.transposed(self.rows, far[:, 2:] + near[:, 1:])
-        return result, adjoint
+            on_rows -= self._correction @ g
+        return Products(on_rows, on_nodes)
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
         """The principal value of grad(SL phi - DL g), as (rows, q, d), at q points inside each facet."""
-        result = self._far_gradient(phi, g, barycentric)
+        unweighted = Rule(barycentric, np.zeros(len(barycentric)))
+        series = self.far.series(self._densities(phi, g), None)
+        result = self.far.gradients(series, self.far.points(unweighted))
         sources = self._integrator.sources(phi, g)
-        for rows, trials in self._single.parts():
-            result[rows] += self._integrator.gradient(self.rows[rows], barycentric, trials, sources)
+        for part, trials in self._neighbourhoods():
+            tests = self.rows[part]
+            result[part] += self._integrator.gradient(tests, barycentric, trials, sources)
         return result
 
-    def _far_gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
-        surface, basis, leaves = self._integrator.surface, self._sources.basis, self._leaves
-        densities = phi[:, None] if g is None else np.column_stack([phi, self._integrator.curl.of(g)])
-        balls, counts = self._tree.balls[leaves], self._tree.counts[leaves]
-        series = gradient_series(basis, self._locals(densities, None)[leaves], balls[:, 3])
-        centres = balls[:, None, : surface.dimension].repeat(counts, axis=0)
-        offsets = barycentric @ (surface.corners[self.rows] - centres)
-        values = series_at(
-            basis, series, balls[:, 3], len(barycentric) * counts, offsets.reshape(-1, surface.dimension)
-        )
-        return values.reshape(offsets.shape)
+    def _neighbourhoods(self) -> Iterator[tuple[slice, Ints]]:
+        """Each leaf's part of `rows`, and the facets near it."""
+        count = self._surface.modes
+        for start, stop, columns in self._single.parts():
+            part = slice(start // count, stop // count)
+            yield part, columns[::count] // count
+
+    def _densities(self, phi: Floats, g: Floats | None) -> Floats:
+        """The columns phi, and with a g those of curl g."""
+        if g is None:
+            return phi[:, None]
+        curls = self._integrator.curl.of(g)
+        return np.column_stack([phi, curls])
+
+    def _on_rows(self, phi: Floats, g: Floats | None) -> Floats:
+        """V phi - K g, without the correction of K."""
+        column = phi[:, None]
+        series = self.far.series(column, g)
+        result = self.far.charges.test(series, 0, 1)
+        result += self._single.times(column)
+        if g is not None:
+            result -= self._double.times(g[:, None])
+        return result.ravel()
+
+    def _on_rows_and_nodes(self, phi: Floats, g: Floats | None) -> tuple[Floats, Floats]:
+        """The same, and K^T phi + W g with the correction.
+
+        The channels are SL phi - DL g, and with a g also SL phi and SL curl g.
+        """
+        densities = self._densities(phi, g)
+        if g is None:
+            single_channel = 0
+            series = self.far.series(densities, None)
+        else:
+            single_channel = 1
+            series = self.far.series(np.column_stack([phi, densities]), g)
+        far = self.far.charges.test(series, 0, series.shape[1])
+        near = self._single.times(densities)
+        on_rows = far[:, 0] + near[:, 0]
+
+        own = phi[self._coefficients]
+        dipoles = self.far.dipoles
+        fluxes = dipoles.test(series, single_channel, 1).ravel()
+        on_nodes = self._correction.T @ own
+        on_nodes += np.bincount(dipoles.functions, fluxes, len(on_nodes))
+        self._double.add_transposed(own, on_nodes)
+        if g is not None:
+            on_rows -= self._double.times(g[:, None]).ravel()
+            of_curls = far[:, 2:] + near[:, 1:]
+            on_nodes += self._integrator.curl.transposed(self.rows, of_curls)
+        return on_rows, on_nodes

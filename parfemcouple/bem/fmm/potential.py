@@ -3,16 +3,18 @@
 import numpy as np
 
 from ...base.arrays import Floats
+from ...mesh.measure import Measure
 from ...mesh.surface import Surface
 from ..blocks import Integrator
-from ..interface import Team
+from ..hierarchy import NO_CHILD, halved
 from . import translation
-from .moments import series_at
-from .plan import neighbourhoods
-from .settings import settings_for
-from .sources import Sources, gradient_series
-from .traversal import Pairs, traverse
-from .tree import LEAST_RADIUS, Tree, build_tree
+from .harmonics import basis_of
+from .layout import neighbourhoods
+from .moments import LeafPoints
+from .parameters import parameters_for
+from .series import gradient_series, series_at
+from .traversal import Interactions, traverse
+from .tree import LEAST_RADIUS, BallTree, facet_tree, point_tree
 
 BATCH = 1 << 17  # neighbouring targets whose expansions are held at once
 LEAF_TARGETS = 64
@@ -26,65 +28,126 @@ def multipole_potential(
     field = np.empty((len(targets), 1 + surface.dimension))
     if len(targets):
         potential = _Potential(surface, length, accuracy, phi, g)
-        batches = build_tree(targets[:, None], BATCH)
-        for batch in map(batches.items, batches.leaves):
-            field[batch] = potential.at(np.take(targets, batch, axis=0))
+        batches = halved(targets, BATCH)
+        leaves = batches.children == NO_CHILD
+        for start, stop in zip(batches.starts[leaves], batches.stops[leaves]):
+            batch = batches.order[start:stop]
+            points = np.take(targets, batch, axis=0)
+            field[batch] = potential.at(points)
     return field[:, 0], field[:, 1:]
 
 
 class _Potential:
-    """The multipole expansions of SL phi, and with a g before it SL phi - DL g and after it SL curl g."""
+    """The multipole expansions of a potential, and what the direct sums need of it.
+
+    Without a g the one channel is SL phi. With one they are SL phi - DL g, SL phi and SL curl g.
+    """
 
     def __init__(self, surface: Surface, length: float, accuracy: str, phi: Floats, g: Floats | None) -> None:
-        settings = settings_for(surface, accuracy)
-        self._length, self._settings = length, settings._replace(order=settings.order + EXTRA_ORDERS)
+        parameters = parameters_for(surface, accuracy)
+        order = parameters.order + EXTRA_ORDERS
+        self._parameters = parameters._replace(order=order)
+        self._basis = basis_of(surface.dimension, order)
+        self._length = length
         self._integrator = Integrator(surface, length, accuracy)
-        self._direct = self._integrator.sources(phi, g)
+        self._sources = self._integrator.sources(phi, g)
         # Nothing is stored, so near pairs cost more than in the operators, and leaves are smaller.
-        self._tree = build_tree(surface.corners, self._settings.leaf_size // 2)
-        sources = Sources(surface, self._tree, self._tree.leaves, self._settings, Team())
-        densities = phi[:, None] if g is None else np.column_stack([phi, phi, self._integrator.curl.of(g)])
-        self._basis, self._moments = sources.basis, sources.expand(densities, g)
-        self._first_of_gradient = int(g is not None)
+        self._tree = facet_tree(surface, parameters.leaf_size // 2)
+        self._single_channel = 0 if g is None else 1
+        self._moments = self._leaf_moments(surface, phi, g)
+        boxes = np.arange(self._tree.box_count)
+        upward = translation.upward(self._basis, self._tree, boxes)
+        upward.add(self._moments, self._moments)
 
     def at(self, targets: Floats) -> Floats:
         """Values and gradients (t, 1 + d)."""
-        tree, pairs = self._plan(targets)
-        points = np.take(targets, tree.order, axis=0)
+        tree, pairs = self._interactions(targets)
+        points = targets.take(tree.order, axis=0)
         field = self._far(tree, pairs, points)
-        leaves = np.unique(pairs.near[0])
-        for leaf, trials in zip(leaves, neighbourhoods(pairs.near, self._tree, leaves)):
+        leaves = np.unique(pairs.near.targets)
+        near_facets = neighbourhoods(pairs.near, self._tree, leaves)
+        for leaf, trials in zip(leaves, near_facets):
             rows = slice(tree.starts[leaf], tree.stops[leaf])
-            values, gradients = self._integrator.potential(points[rows], trials, self._direct)
+            values, gradients = self._integrator.potential(points[rows], trials, self._sources)
             field[rows, 0] += values
             field[rows, 1:] += gradients
         result = np.empty_like(field)
         result[tree.order] = field
         return result
 
-    def _plan(self, targets: Floats) -> tuple[Tree, Pairs]:
-        """The targets' tree, no deeper than its pairs reach."""
-        full = build_tree(targets[:, None], LEAF_TARGETS, LEAST_RADIUS * self._tree.balls[:, 3].min())
-        pairs = traverse(full, self._tree, self._settings.separation, self._settings.target_clearance)
-        reached = np.zeros(len(full.balls), bool)
-        reached[pairs.far[0]] = reached[pairs.near[0]] = True
+    def _leaf_moments(self, surface: Surface, phi: Floats, g: Floats | None) -> Floats:
+        """(boxes, channels, size), which is zero above the leaves."""
+        tree = self._tree
+        basis = self._basis
+        rule = self._parameters.rule
+        points = LeafPoints(surface, tree, tree.leaves, rule)
+        measure = points.measure
+        coefficients = phi.reshape(-1, surface.modes) * surface.measures[:, None]
+        modes = surface.flux_element.values(rule.barycentric)
+        charges = coefficients[points.facets] @ (modes.T * rule.weights)
+        weights = [charges]
+        if g is not None:
+            curls = _curls(measure, g[points.nodes])
+            weights = [charges, charges, *(measure.weights * curls)]
+        channels = len(weights)
+        rows = channels * points.homes[:, None] + np.arange(channels)
+        moments = np.zeros((tree.box_count * channels, basis.size))
+        points.add_charges(basis, np.stack(weights, axis=1), rows, moments)
+        if g is not None:
+            dipoles = measure.weights * measure.values(g[points.nodes])
+            points.add_dipoles(basis, -dipoles[:, None], rows[:, :1], moments)
+        return moments.reshape(-1, channels, basis.size)
+
+    def _interactions(self, targets: Floats) -> tuple[BallTree, Interactions]:
+        """The targets' tree, no deeper than its pairs reach, and those pairs."""
+        parameters = self._parameters
+        least_radius = LEAST_RADIUS * self._tree.radii.min()
+        full = point_tree(targets, LEAF_TARGETS, least_radius)
+        pairs = traverse(full, self._tree, parameters.separation, parameters.target_clearance)
+        reached = np.zeros(full.box_count, bool)
+        reached[pairs.far.targets] = True
+        reached[pairs.near.targets] = True
         tree, numbers = full.pruned(full.ancestors(reached))
-        pairs.far[0], pairs.near[0] = numbers[pairs.far[0]], numbers[pairs.near[0]]
+        for boxes in (pairs.far.targets, pairs.near.targets):
+            boxes[:] = numbers[boxes]
         return tree, pairs
 
-    def _far(self, tree: Tree, pairs: Pairs, points: Floats) -> Floats:
+    def _far(self, tree: BallTree, pairs: Interactions, points: Floats) -> Floats:
+        """Values and gradients at the points, which are in the order of their tree."""
         basis = self._basis
-        here, there = pairs.far
-        widths = np.maximum(tree.balls[here, 3], self._tree.balls[there, 3]) / self._tree.grains[there, 0]
-        orders = np.minimum(self._settings.orders(pairs.ratios, widths) + EXTRA_ORDERS, basis.order)
-        series = np.zeros((len(tree.balls), *self._moments.shape[1:]))
-        translation.across(basis, self._length, (tree, self._tree), pairs.far, orders).add(
-            self._moments, series
-        )
-        translation.downward(basis, tree, np.arange(len(tree.balls))).add(series, series)
-        series, balls, counts = series[tree.leaves], tree.balls[tree.leaves], tree.counts[tree.leaves]
-        gradients = gradient_series(basis, series[:, self._first_of_gradient :], balls[:, 3])
-        offsets = points - balls[:, : basis.dimension].repeat(counts, axis=0)
-        return series_at(
-            basis, np.concatenate([series[:, :1], gradients], axis=1), balls[:, 3], counts, offsets
-        )
+        leaves = tree.leaves
+        series = self._series(tree, pairs)[leaves]
+        radii = tree.radii[leaves]
+        gradients = gradient_series(basis, series[:, self._single_channel :], radii)
+        both = np.concatenate([series[:, :1], gradients], axis=1)
+        counts = tree.counts[leaves]
+        centres = tree.centres[leaves, : basis.dimension]
+        offsets = points - centres.repeat(counts, axis=0)
+        return series_at(basis, both, radii, counts, offsets)
+
+    def _series(self, tree: BallTree, pairs: Interactions) -> Floats:
+        """The local expansions (boxes, channels, size) in the targets' tree."""
+        basis = self._basis
+        targets, sources = pairs.far
+        largest = np.maximum(tree.radii[targets], self._tree.radii[sources])
+        widths = largest / self._tree.least_item_radii[sources]
+        orders = self._parameters.orders(pairs.ratios, widths)
+        orders = np.minimum(orders + EXTRA_ORDERS, basis.order)
+        channels = self._moments.shape[1]
+        series = np.zeros((tree.box_count, channels, basis.size))
+        trees = tree, self._tree
+        across = translation.across(basis, self._length, trees, pairs.far, orders)
+        across.add(self._moments, series)
+        downward = translation.downward(basis, tree, np.arange(tree.box_count))
+        downward.add(series, series)
+        return series
+
+
+def _curls(measure: Measure, nodal: Floats) -> Floats:
+    """nu x grad g at the points, as (c, facets, q). In 2D it has only its z component."""
+    normals = measure.normals
+    slopes = measure.gradient(nodal)
+    if normals.shape[2] == 3:
+        return np.cross(normals, slopes, axisc=0)
+    tangents = normals[..., ::-1] * [-1, 1]
+    return (tangents * slopes).sum(axis=2)[None]

@@ -11,12 +11,15 @@ import numpy as np
 
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
-from .harmonics import LANES, STRIDE, Basis, Table, aligned, multiply
-from .tree import Tree
+from .harmonics import Basis
+from .lanes import LANES, SparseRows, multiply, scratch
+from .traversal import BoxPairs
+from .tree import BallTree
 
-# The rows of a translation's geometry. Degree n is scaled by INWARD^n before the shift and by
+# The columns of a translation's geometry. Degree n is scaled by INWARD^n before the shift and by
 # GAIN * OUTWARD^n after it, and LOGARITHM times the total charge is added to the constant.
 COS_PHI, SIN_PHI, COS_TILT, SIN_TILT, INWARD, OUTWARD, GAIN, LOGARITHM = range(8)
+_POWERED = GAIN  # how many of them have a multiple or a power for each degree
 
 
 class Schedule(NamedTuple):
@@ -33,73 +36,93 @@ class Translation(NamedTuple):
     """A linear map between expansions (boxes, channels, size)."""
 
     basis: Basis
-    shift: Table
+    shift: SparseRows
     schedule: Schedule
 
     def add(self, given: Floats, result: Floats) -> None:
         basis = self.basis
-        work = aligned((3, basis.size, STRIDE))
-        powers = aligned((GAIN, basis.order + 1, STRIDE))
+        tables = self.shift, basis.swap, basis.ends, basis.waves
+        rows = scratch(3, basis.size)
+        powers = scratch(_POWERED, basis.order + 1)
         powers[INWARD, 0] = 1
-        _translate(
-            self.schedule, self.shift, basis.swap, basis.ends, basis.waves, given, result, *work, powers
-        )
+        _translate(self.schedule, *tables, given, result, *rows, powers)
 
 
-def upward(basis: Basis, tree: Tree, boxes: Ints) -> Translation:
+def upward(basis: Basis, tree: BallTree, boxes: Ints) -> Translation:
     """Adds the moments of ascending `boxes` to their parents', the deepest first."""
-    boxes = boxes[boxes > 0][::-1]
-    parents = tree.parents[boxes]
-    geometry, distances = _directions(basis, tree.balls[parents], tree.balls[boxes])
-    geometry[:, INWARD] = tree.balls[boxes, 3] / distances
-    geometry[:, OUTWARD] = distances / tree.balls[parents, 3]
-    bounds = _runs(tree.depths[boxes])
-    orders = np.full(len(bounds) - 1, basis.order)
-    return Translation(basis, basis.upward, Schedule(parents, boxes.copy(), geometry, bounds, orders))
+    children = boxes[boxes > 0][::-1].copy()
+    parents = tree.parents[children]
+    geometry, distances = _directions(tree.centres[parents], tree.centres[children])
+    geometry[:, INWARD] = tree.radii[children] / distances
+    geometry[:, OUTWARD] = distances / tree.radii[parents]
+    batches = _by_depth(basis, tree.depths[children])
+    schedule = Schedule(parents, children, geometry, *batches)
+    return Translation(basis, basis.upward, schedule)
 
 
-def downward(basis: Basis, tree: Tree, boxes: Ints) -> Translation:
+def downward(basis: Basis, tree: BallTree, boxes: Ints) -> Translation:
     """Adds their parents' local expansions to those of ascending `boxes`."""
-    boxes = boxes[boxes > 0]
-    parents = tree.parents[boxes]
-    geometry, distances = _directions(basis, tree.balls[boxes], tree.balls[parents])
-    geometry[:, INWARD] = distances / tree.balls[parents, 3]
-    geometry[:, OUTWARD] = tree.balls[boxes, 3] / distances
-    bounds = _runs(tree.depths[boxes])
-    orders = np.full(len(bounds) - 1, basis.order)
-    return Translation(basis, basis.downward, Schedule(boxes, parents, geometry, bounds, orders))
+    children = boxes[boxes > 0]
+    parents = tree.parents[children]
+    geometry, distances = _directions(tree.centres[children], tree.centres[parents])
+    geometry[:, INWARD] = distances / tree.radii[parents]
+    geometry[:, OUTWARD] = tree.radii[children] / distances
+    batches = _by_depth(basis, tree.depths[children])
+    schedule = Schedule(children, parents, geometry, *batches)
+    return Translation(basis, basis.downward, schedule)
 
 
-def across(basis: Basis, length: float, trees: tuple[Tree, Tree], pairs: Ints, orders: Ints) -> Translation:
-    """Turns the moments of sources into local expansions of targets, for pairs (2, k) in that order."""
+def across(
+    basis: Basis, length: float, trees: tuple[BallTree, BallTree], pairs: BoxPairs, orders: Ints
+) -> Translation:
+    """Turns the moments of sources into local expansions of targets. `trees` has the targets' first."""
+    target_tree, source_tree = trees
     ranked = np.argsort(orders.astype(np.uint8), kind="stable")
-    targets, sources = np.take(pairs, ranked, axis=1).astype(int)
-    here, there = np.take(trees[0].balls, targets, axis=0), np.take(trees[1].balls, sources, axis=0)
-    geometry, distances = _directions(basis, here, there)
-    geometry[:, INWARD] = there[:, 3] / distances
-    geometry[:, OUTWARD] = here[:, 3] / distances
+    targets = pairs.targets[ranked].astype(int)
+    sources = pairs.sources[ranked].astype(int)
+    orders = orders[ranked]
+    here = target_tree.centres.take(targets, axis=0)
+    there = source_tree.centres.take(sources, axis=0)
+    geometry, distances = _directions(here, there)
+    geometry[:, INWARD] = source_tree.radii[sources] / distances
+    geometry[:, OUTWARD] = target_tree.radii[targets] / distances
     if basis.dimension == 2:
-        geometry[:, LOGARITHM] = -np.log(distances / length) / (2 * np.pi)
+        logarithms = np.log(distances / length)
+        geometry[:, LOGARITHM] = -logarithms / (2 * np.pi)
     else:
         geometry[:, GAIN] = 1 / distances
-    bounds = _runs(orders[ranked])
-    schedule = Schedule(targets, sources, geometry, bounds, orders[ranked[bounds[:-1]]].astype(int))
+    bounds = _runs(orders)
+    batch_orders = orders[bounds[:-1]].astype(int)
+    schedule = Schedule(targets, sources, geometry, bounds, batch_orders)
     return Translation(basis, basis.across, schedule)
 
 
 def _runs(keys: Ints) -> Ints:
     """The bounds of runs of equal, non-negative keys."""
-    return np.flatnonzero(np.diff(keys, prepend=-1, append=-2))
+    steps = np.diff(keys, prepend=-1, append=-2)
+    return np.flatnonzero(steps)
 
 
-def _directions(basis: Basis, targets: Floats, sources: Floats) -> tuple[Floats, Floats]:
-    """A geometry with the angles from source balls to target balls, and their distances."""
-    x, y, z = (targets[:, axis] - sources[:, axis] for axis in range(3))
-    flat, distances = np.sqrt(x * x + y * y), np.sqrt(x * x + y * y + z * z)
-    upright = flat == 0
-    geometry = np.zeros((len(x), 8))
-    geometry[:, COS_PHI], geometry[:, SIN_PHI] = (x + upright) / (flat + upright), y / (flat + upright)
-    geometry[:, COS_TILT], geometry[:, SIN_TILT] = z / distances, -flat / distances
+def _by_depth(basis: Basis, depths: Ints) -> tuple[Ints, Ints]:
+    """The bounds and orders of batches that are each one level of a tree."""
+    bounds = _runs(depths)
+    orders = np.full(len(bounds) - 1, basis.order)
+    return bounds, orders
+
+
+def _directions(targets: Floats, sources: Floats) -> tuple[Floats, Floats]:
+    """A geometry with the angles from source centres to target centres, and their distances."""
+    x, y, z = (targets - sources).T
+    squares = x * x + y * y
+    flat = np.sqrt(squares)
+    distances = np.sqrt(squares + z * z)
+    upright = flat == 0  # any phi will do, so take zero
+    divisors = flat + upright
+    geometry = np.zeros((len(x), LOGARITHM + 1))
+    geometry[:, COS_PHI] = (x + upright) / divisors
+    geometry[:, SIN_PHI] = y / divisors
+    geometry[:, COS_TILT] = z / distances
+    geometry[:, SIN_TILT] = -flat / distances
     geometry[:, GAIN] = 1
     return geometry, distances
 
@@ -107,8 +130,8 @@ def _directions(basis: Basis, targets: Floats, sources: Floats) -> tuple[Floats,
 @kernel(fastmath=True)
 def _translate(
     schedule: Schedule,
-    shift: Table,
-    swap: Table,
+    shift: SparseRows,
+    swap: SparseRows,
     ends: Ints,
     waves: Ints,
     given: Floats,
@@ -118,57 +141,81 @@ def _translate(
     spare: Floats,
     powers: Floats,
 ) -> None:
-    """Each lane takes one channel of one pair. The last four arrays are scratch."""
+    """Add the translations of `given` to `result`. Each lane takes one channel of one pair.
+
+    The last four arrays are scratch: the expansions before and after the shift, room for a tilt,
+    and the geometry for each degree.
+    """
     targets, sources, geometry, bounds, orders = schedule
     channels = given.shape[1]
     for batch in range(len(orders)):
-        order, stop = orders[batch], bounds[batch + 1] * channels
+        order = orders[batch]
         size = ends[order]
-        for start in range(bounds[batch] * channels, stop, LANES):
+        first = bounds[batch] * channels
+        stop = bounds[batch + 1] * channels
+        for start in range(first, stop, LANES):
             lanes = min(LANES, stop - start)
-            for lane in range(LANES):
-                pair, channel = divmod(start + min(lane, lanes - 1), channels)
-                for row in range(GAIN):
-                    powers[row, 1, lane] = geometry[pair, row] if lane < lanes else 0.0
-                source = sources[pair]
-                for i in range(size if lane < lanes else 0):
-                    before[i, lane] = given[source, channel, i]
-            _raise(powers, order)
-            for n in range(1, order + 1):
-                _turn(waves, ends[n - 1], ends[n], powers[COS_PHI:], 1.0, powers[INWARD, n], before)
-                _tilt(swap, waves, ends[n - 1], ends[n], powers, 1.0, before, spare)
-            multiply(shift, np.intp(0), size, size, before, after)
-            for n in range(1, order + 1):
-                _tilt(swap, waves, ends[n - 1], ends[n], powers, -1.0, after, spare)
-                _turn(waves, ends[n - 1], ends[n], powers[COS_PHI:], -1.0, powers[OUTWARD, n], after)
             for lane in range(lanes):
                 pair, channel = divmod(start + lane, channels)
-                target, gain = targets[pair], geometry[pair, GAIN]
-                result[target, channel, 0] += geometry[pair, LOGARITHM] * before[0, lane]
+                source = sources[pair]
+                for column in range(_POWERED):
+                    powers[column, 1, lane] = geometry[pair, column]
+                for i in range(size):
+                    before[i, lane] = given[source, channel, i]
+            for lane in range(lanes, LANES):  # idle lanes must not decay to slow, subnormal numbers
+                for column in range(_POWERED):
+                    powers[column, 1, lane] = 0.0
+            _raise(powers, order)
+            phi = powers[COS_PHI:]
+            for n in range(1, order + 1):
+                low = ends[n - 1]
+                high = ends[n]
+                _turn(waves, low, high, phi, 1.0, powers[INWARD, n], before)
+                _tilt(swap, waves, low, high, powers, 1.0, before, spare)
+            multiply(shift, np.intp(0), size, size, before, after)
+            for n in range(1, order + 1):
+                low = ends[n - 1]
+                high = ends[n]
+                _tilt(swap, waves, low, high, powers, -1.0, after, spare)
+                _turn(waves, low, high, phi, -1.0, powers[OUTWARD, n], after)
+            for lane in range(lanes):
+                pair, channel = divmod(start + lane, channels)
+                target = targets[pair]
+                gain = geometry[pair, GAIN]
+                charge = before[0, lane]
+                result[target, channel, 0] += geometry[pair, LOGARITHM] * charge
                 for i in range(size):
                     result[target, channel, i] += gain * after[i, lane]
 
 
 @helper(fastmath=True)
 def _raise(powers: Floats, order: int) -> None:
-    """From the geometry in powers[:, 1], fill powers[:, n] with n times its angles and its factors^n."""
+    """From the geometry in powers[:, 1], write powers[:, n]: n times its angles, and its factors^n."""
     for n in range(2, order + 1):
         for cos in range(COS_PHI, INWARD, 2):
+            sin = cos + 1
             for lane in range(LANES):
-                c, s = powers[cos, 1, lane], powers[cos + 1, 1, lane]
-                last_c, last_s = powers[cos, n - 1, lane], powers[cos + 1, n - 1, lane]
-                powers[cos, n, lane] = c * last_c - s * last_s
-                powers[cos + 1, n, lane] = s * last_c + c * last_s
-        for row in range(INWARD, GAIN):
+                cosine = powers[cos, 1, lane]
+                sine = powers[sin, 1, lane]
+                last_cosine = powers[cos, n - 1, lane]
+                last_sine = powers[sin, n - 1, lane]
+                powers[cos, n, lane] = cosine * last_cosine - sine * last_sine
+                powers[sin, n, lane] = sine * last_cosine + cosine * last_sine
+        for row in range(INWARD, _POWERED):
             for lane in range(LANES):
-                powers[row, n, lane] = powers[row, n - 1, lane] * powers[row, 1, lane]
+                factor = powers[row, 1, lane]
+                last = powers[row, n - 1, lane]
+                powers[row, n, lane] = last * factor
 
 
 @helper(fastmath=True)
 def _turn(
     waves: Ints, start: int, stop: int, angle: Floats, sign: float, scale: Floats, rows: Floats
 ) -> None:
-    """Scale one degree's rows and turn them about z. `angle` starts with its multiples' cosines and sines."""
+    """Scale one degree's `rows` and turn them about z, in place.
+
+    `angle` starts with the cosines and the sines of the angle's multiples.
+    """
     if waves[start] == 0:
         for lane in range(LANES):
             rows[start, lane] *= scale[lane]
@@ -176,18 +223,30 @@ def _turn(
     for i in range(start, stop, 2):
         m = waves[i]
         for lane in range(LANES):
-            c, s = scale[lane] * angle[0, m, lane], sign * scale[lane] * angle[1, m, lane]
-            even, odd = rows[i, lane], rows[i + 1, lane]
-            rows[i, lane] = c * even + s * odd
-            rows[i + 1, lane] = c * odd - s * even
+            factor = scale[lane]
+            cosine = factor * angle[0, m, lane]
+            sine = sign * factor * angle[1, m, lane]
+            even = rows[i, lane]
+            odd = rows[i + 1, lane]
+            rows[i, lane] = cosine * even + sine * odd
+            rows[i + 1, lane] = cosine * odd - sine * even
 
 
 @helper(fastmath=True)
 def _tilt(
-    swap: Table, waves: Ints, start: int, stop: int, powers: Floats, sign: float, rows: Floats, spare: Floats
+    swap: SparseRows,
+    waves: Ints,
+    start: int,
+    stop: int,
+    powers: Floats,
+    sign: float,
+    rows: Floats,
+    spare: Floats,
 ) -> None:
-    """Turn one degree's rows about y, which is a turn about z between two swaps. 2D needs none."""
+    """Turn one degree's `rows` about y, in place: a turn about z between two swaps. 2D needs none."""
     if len(swap.counts):
+        tilt = powers[COS_TILT:]
+        ones = powers[INWARD, 0]
         multiply(swap, start, stop, stop, rows, spare)
-        _turn(waves, start, stop, powers[COS_TILT:], sign, powers[INWARD, 0], spare)
+        _turn(waves, start, stop, tilt, sign, ones, spare)
         multiply(swap, start, stop, stop, spare, rows)

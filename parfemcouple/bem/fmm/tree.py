@@ -7,6 +7,8 @@ import numpy as np
 
 from ...base.arrays import Floats, Ints, Mask
 from ...base.jit import helper, kernel
+from ...mesh.surface import Surface
+from ..hierarchy import NO_CHILD, extremes, halved, in_space
 
 # A shift is measured in units of its own length, so a child's centre keeps this share of the
 # parent's radius away from the parent's.
@@ -16,53 +18,74 @@ LEAST_RADIUS = 1e-13
 
 
 @dataclass(frozen=True)
-class Tree:
-    """Boxes numbered level by level. Box b holds the items `order[starts[b]:stops[b]]`."""
+class BallTree:
+    """A `Hierarchy` of items, with a ball around the items of each box.
 
-    order: Ints  # (items,)
-    starts: Ints  # (boxes,)
-    stops: Ints  # (boxes,)
-    children: Ints  # (boxes,) the first of two consecutive children, or -1
-    parents: Ints  # (boxes,) 0 for the root
-    depths: Ints  # (boxes,)
-    balls: Floats  # (boxes, 4): x, y, z and the radius, with z = 0 in 2D
-    cores: Floats  # (boxes,) the radius of the concentric ball around the items' centroids
-    grains: Floats  # (boxes, 2) the least and greatest radius of an item about its centroid
+    An item's radius is the distance from its centroid to its farthest point.
+    """
+
+    order: Ints
+    starts: Ints
+    stops: Ints
+    children: Ints
+    parents: Ints
+    depths: Ints
+    centres: Floats  # (boxes, 3), with z = 0 in 2D
+    radii: Floats  # (boxes,)
+    centroid_radii: Floats  # of the concentric ball around the items' centroids
+    least_item_radii: Floats
+    greatest_item_radii: Floats
+
+    @property
+    def box_count(self) -> int:
+        return len(self.starts)
 
     @functools.cached_property
     def counts(self) -> Ints:
+        """How many items each box holds."""
         return self.stops - self.starts
+
+    @functools.cached_property
+    def is_leaf(self) -> Mask:
+        return self.children == NO_CHILD
 
     @functools.cached_property
     def leaves(self) -> Ints:
         """The boxes without children, in the order of their items."""
-        leaves = np.flatnonzero(self.children < 0)
-        return leaves[np.argsort(self.starts[leaves])]
+        leaves = np.flatnonzero(self.is_leaf)
+        ranked = np.argsort(self.starts[leaves])
+        return leaves[ranked]
 
     def items(self, box: int) -> Ints:
-        return self.order[self.starts[box] : self.stops[box]]
+        start = self.starts[box]
+        stop = self.stops[box]
+        return self.order[start:stop]
 
     def span(self, leaves: Ints) -> Ints:
         """The items of consecutive leaves."""
-        return self.order[self.starts[leaves[0]] : self.stops[leaves[-1]]] if len(leaves) else self.order[:0]
+        start, stop = self._range(leaves)
+        return self.order[start:stop]
+
+    def homes(self, leaves: Ints) -> Ints:
+        """The leaf of each item in their `span`."""
+        return leaves.repeat(self.counts[leaves])
 
     def above(self, leaves: Ints) -> Mask:
         """Consecutive leaves and all their ancestors."""
-        if not len(leaves):
-            return np.zeros(len(self.starts), bool)
-        return (self.stops > self.starts[leaves[0]]) & (self.starts < self.stops[leaves[-1]])
+        start, stop = self._range(leaves)
+        return (self.stops > start) & (self.starts < stop)
 
     def ancestors(self, boxes: Mask) -> Mask:
         """The boxes that lie strictly above any of these."""
-        found = np.zeros(len(boxes), bool)
+        found = np.zeros_like(boxes)
         level = np.flatnonzero(boxes)
-        while (level := level[level > 0]).size:
-            level = self.parents[level]
-            level = np.unique(level[~found[level]])
+        while level.any():  # the root is box 0
+            parents = self.parents[level[level > 0]]
+            level = np.unique(parents[~found[parents]])
             found[level] = True
         return found
 
-    def pruned(self, opened: Mask) -> tuple["Tree", Ints]:
+    def pruned(self, opened: Mask) -> tuple["BallTree", Ints]:
         """The tree in which only `opened` boxes have children, and the boxes' new numbers.
 
         The ancestors of an opened box must be opened too.
@@ -70,143 +93,138 @@ class Tree:
         kept = opened[self.parents]
         kept[0] = True
         numbers = np.cumsum(kept) - 1
-        children = np.where(opened & (self.children >= 0), numbers[self.children], -1)
-        parts = (
-            self.starts,
-            self.stops,
-            children,
-            numbers[self.parents],
-            self.depths,
-            self.balls,
-            self.cores,
-            self.grains,
+        split = opened & ~self.is_leaf
+        children = np.where(split, numbers[self.children], NO_CHILD)
+        tree = BallTree(
+            order=self.order,
+            starts=self.starts[kept],
+            stops=self.stops[kept],
+            children=children[kept],
+            parents=numbers[self.parents[kept]],
+            depths=self.depths[kept],
+            centres=self.centres[kept],
+            radii=self.radii[kept],
+            centroid_radii=self.centroid_radii[kept],
+            least_item_radii=self.least_item_radii[kept],
+            greatest_item_radii=self.greatest_item_radii[kept],
         )
-        return Tree(self.order, *(part[kept] for part in parts)), numbers
+        return tree, numbers
+
+    def _range(self, leaves: Ints) -> tuple[int, int]:
+        """Where consecutive leaves start and stop in `order`."""
+        if not len(leaves):
+            return 0, 0
+        return self.starts[leaves[0]], self.stops[leaves[-1]]
 
 
-def in_space(points: Floats) -> Floats:
-    """A copy of points (..., d) with three coordinates."""
-    padded = np.zeros((*points.shape[:-1], 3))
-    padded[..., : points.shape[-1]] = points
-    return padded
+def facet_tree(surface: Surface, leaf_size: int) -> BallTree:
+    """The tree of a surface. A curved facet lies in the hull of its Bezier control points."""
+    if surface.degree == 1:
+        return _tree_of(surface.corners, leaf_size, 0.0)
+    origins = surface.corners[:, :1]
+    offsets = surface.points[surface.facets] - origins
+    controls = origins + surface.element.to_bernstein @ offsets
+    return _tree_of(controls, leaf_size, 0.0)
 
 
-def build_tree(corners: Floats, leaf_size: int, least_radius: float = 0.0) -> Tree:
-    """Halve items (k, vertices, d) by their centroids until at most `leaf_size` are left."""
-    corners = in_space(corners)
-    order = np.arange(len(corners), dtype=np.int32)
-    table = np.empty((2 * len(corners), 5), np.int64)
-    table[0] = 0, len(corners), -1, 0, 0
-    centroids = np.einsum("kvx->kx", corners) / corners.shape[1]
-    boxes = _divide(centroids, order, leaf_size, table)
-    starts, stops, children, parents, depths = table[:boxes].T.copy()
-    vertices, each = np.take(corners, order, axis=0).reshape(-1, 3), corners.shape[1]
-    bounds = np.empty((boxes, 2, 3))
-    _bound(vertices, each * starts, each * stops, children, bounds)
-    balls = np.empty((boxes, 4))
-    balls[:, :3] = bounds.mean(axis=1)
-    balls[:, 3] = LEAST_RADIUS * np.abs(balls[:, :3]).max(axis=1) + least_radius
-    _enclose(vertices, each * starts, each * stops, parents, balls)
-    cores, grains = balls[:, 3].copy(), np.zeros((boxes, 2))
+def point_tree(points: Floats, leaf_size: int, least_radius: float) -> BallTree:
+    """The tree of points (k, d)."""
+    return _tree_of(points[:, None], leaf_size, least_radius)
+
+
+def _tree_of(hulls: Floats, leaf_size: int, least_radius: float) -> BallTree:
+    """The tree of items that are each the convex hull of some points (k, points, d)."""
+    hulls = in_space(hulls)
+    each = hulls.shape[1]
+    centroids = np.einsum("kvx->kx", hulls) / each
+    hierarchy = halved(centroids, leaf_size)
+    order, starts, stops, children, parents, _ = hierarchy
+    hulls = hulls.take(order, axis=0)
+    points = hulls.reshape(-1, 3)
+    point_ranges = each * starts, each * stops
+
+    lows, highs = np.empty((2, len(starts), 3))
+    _bound(points, *point_ranges, children, lows, highs)
+    centres = (lows + highs) / 2
+    magnitudes = np.abs(centres).max(axis=1)
+    radii = LEAST_RADIUS * magnitudes + least_radius
+    _enclose(points, *point_ranges, parents, centres, radii)
+
+    centroid_radii = radii.copy()
+    least, greatest = np.zeros((2, len(starts)))
     if each > 1:
-        spokes = vertices.reshape(corners.shape) - centroids[:, None]
-        squares = functools.reduce(np.maximum, np.einsum("kvx,kvx->vk", spokes, spokes))
-        _measure(centroids, squares, starts, stops, balls, cores, grains)
-    return Tree(order, starts, stops, children, parents, depths, balls, cores, grains)
+        centroids = centroids.take(order, axis=0)
+        spokes = hulls - centroids[:, None]
+        squares = np.einsum("kvx,kvx->vk", spokes, spokes)
+        item_radii = np.sqrt(functools.reduce(np.maximum, squares))
+        _measure(centroids, item_radii, starts, stops, centres, centroid_radii, least, greatest)
+    return BallTree(*hierarchy, centres, radii, centroid_radii, least, greatest)
 
 
 @kernel
-def _divide(points: Floats, order: Ints, leaf_size: int, table: Ints) -> int:
-    """Sort points and fill rows (start, stop, child, parent, depth). Returns the number of boxes."""
-    box, boxes = 0, 1
-    while box < boxes:
-        start, stop = table[box, 0], table[box, 1]
-        if stop - start > leaf_size:
-            middle = _halve(points, order, start, stop)
-            table[box, 2] = boxes
-            for first, last in ((start, middle), (middle, stop)):
-                table[boxes, 0], table[boxes, 1] = first, last
-                table[boxes, 2], table[boxes, 3], table[boxes, 4] = -1, box, table[box, 4] + 1
-                boxes += 1
-        box += 1
-    return boxes
-
-
-@helper
-def _extremes(points: Floats, start: int, stop: int, axis: int) -> tuple[float, float]:
-    low = high = points[start, axis]
-    for i in range(start, stop):
-        value = points[i, axis]
-        low = value if value < low else low
-        high = value if value > high else high
-    return low, high
-
-
-@helper
-def _halve(points: Floats, order: Ints, start: int, stop: int) -> int:
-    """Part a range at the middle of its longest axis, or anywhere if its points coincide."""
-    longest, width, cut = 0, 0.0, 0.0
-    for axis in range(3):
-        low, high = _extremes(points, start, stop, axis)
-        if high - low > width:
-            longest, width, cut = axis, high - low, (low + high) / 2
-    middle = start
-    for i in range(start, stop):
-        below = points[i, longest] < cut
-        for axis in range(3):  # swapping every point is faster than a branch on `below`
-            points[i, axis], points[middle, axis] = points[middle, axis], points[i, axis]
-        order[i], order[middle] = order[middle], order[i]
-        middle += below
-    return middle if start < middle < stop else (start + stop) // 2
-
-
-@kernel
-def _bound(vertices: Floats, starts: Ints, stops: Ints, children: Ints, bounds: Floats) -> None:
-    """The least and greatest coordinates (boxes, 2, 3)."""
+def _bound(points: Floats, starts: Ints, stops: Ints, children: Ints, lows: Floats, highs: Floats) -> None:
+    """Write the least and greatest coordinates (boxes, 3) of each box's points."""
     for box in range(len(starts) - 1, -1, -1):
-        child = children[box]
+        left = children[box]
+        right = left + 1
         for axis in range(3):
-            if child < 0:
-                low, high = _extremes(vertices, starts[box], stops[box], axis)
+            if left == NO_CHILD:
+                low, high = extremes(points, starts[box], stops[box], axis)
             else:
-                low = min(bounds[child, 0, axis], bounds[child + 1, 0, axis])
-                high = max(bounds[child, 1, axis], bounds[child + 1, 1, axis])
-            bounds[box, 0, axis], bounds[box, 1, axis] = low, high
+                low = min(lows[left, axis], lows[right, axis])
+                high = max(highs[left, axis], highs[right, axis])
+            lows[box, axis] = low
+            highs[box, axis] = high
 
 
 @helper(inline=True)
 def squared_distance(these: Floats, i: int, those: Floats, j: int) -> float:
-    x, y, z = these[i, 0] - those[j, 0], these[i, 1] - those[j, 1], these[i, 2] - those[j, 2]
+    """Between the first three columns of two rows."""
+    x = these[i, 0] - those[j, 0]
+    y = these[i, 1] - those[j, 1]
+    z = these[i, 2] - those[j, 2]
     return x * x + y * y + z * z
 
 
 @kernel
-def _enclose(vertices: Floats, starts: Ints, stops: Ints, parents: Ints, balls: Floats) -> None:
-    """Move each ball off its parent's centre, and let it grow around its vertices."""
+def _enclose(
+    points: Floats, starts: Ints, stops: Ints, parents: Ints, centres: Floats, radii: Floats
+) -> None:
+    """Move each of `centres` off its parent's, and let `radii` grow around the boxes' points."""
     for box in range(len(starts)):
-        shift = LEAST_SHIFT * balls[parents[box], 3]
-        if box > 0 and squared_distance(balls, box, balls, parents[box]) < shift * shift:
-            balls[box, 0] += 2 * shift
-        reach = balls[box, 3] * balls[box, 3]
+        parent = parents[box]
+        shift = LEAST_SHIFT * radii[parent]
+        apart = squared_distance(centres, box, centres, parent)
+        if box > 0 and apart < shift * shift:
+            centres[box, 0] += 2 * shift
+        reach = radii[box] ** 2
         for i in range(starts[box], stops[box]):
-            reach = max(reach, squared_distance(vertices, i, balls, box))
-        balls[box, 3] = np.sqrt(reach)
+            square = squared_distance(points, i, centres, box)
+            reach = max(reach, square)
+        radii[box] = np.sqrt(reach)
 
 
 @kernel
 def _measure(
     centroids: Floats,
-    squares: Floats,
+    item_radii: Floats,
     starts: Ints,
     stops: Ints,
-    balls: Floats,
-    cores: Floats,
-    grains: Floats,
+    centres: Floats,
+    centroid_radii: Floats,
+    least_item_radii: Floats,
+    greatest_item_radii: Floats,
 ) -> None:
-    """Fill cores and grains, given the items' squared radii."""
+    """Write the last three arrays, which are those of a `BallTree`."""
     for box in range(len(starts)):
-        core, least, greatest = 0.0, np.inf, 0.0
+        reach = 0.0
+        least = np.inf
+        greatest = 0.0
         for i in range(starts[box], stops[box]):
-            core = max(core, squared_distance(centroids, i, balls, box))
-            least, greatest = min(least, squares[i]), max(greatest, squares[i])
-        cores[box], grains[box, 0], grains[box, 1] = np.sqrt(core), np.sqrt(least), np.sqrt(greatest)
+            square = squared_distance(centroids, i, centres, box)
+            reach = max(reach, square)
+            least = min(least, item_radii[i])
+            greatest = max(greatest, item_radii[i])
+        centroid_radii[box] = np.sqrt(reach)
+        least_item_radii[box] = least
+        greatest_item_radii[box] = greatest

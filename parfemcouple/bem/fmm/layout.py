@@ -1,0 +1,106 @@
+"""The tree of a surface, its pairs of boxes, and each member's share of them.
+
+Every member works out the same layout, so the operators do not depend on the team's size.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats, Ints
+from ...mesh.surface import Surface
+from ..interface import Team
+from .parameters import Parameters
+from .traversal import BoxPairs, Interactions, traverse
+from .tree import BallTree, facet_tree
+
+# A leaf of coarse facets beside fine ones is near to many. It is split when it has more than this
+# many full leaves' worth of neighbouring facets, by dimension, and at most this many times.
+CROWD = {2: 8, 3: 40}
+SPLITS = 3
+
+# The cost of set-up and twenty products, in near pairs of facets of degree 1.
+WORK_PER_FACET = {2: 100, 3: 600}
+WORK_PER_COEFFICIENT = 5  # of a translation
+
+
+class Layout(NamedTuple):
+    tree: BallTree
+    pairs: Interactions
+    orders: Ints  # of the far pairs
+
+
+def layout_of(surface: Surface, parameters: Parameters) -> Layout:
+    leaf_size = parameters.leaf_size
+    crowd = CROWD[surface.dimension] * leaf_size
+    full = facet_tree(surface, max(leaf_size >> SPLITS, 1))
+    opened = full.counts > leaf_size
+    for _ in range(SPLITS + 1):
+        tree, numbers = full.pruned(opened)
+        pairs = traverse(tree, tree, parameters.separation, parameters.clearance)
+        crowded = np.flatnonzero(_neighbours(tree, pairs.near) > crowd)
+        boxes = np.searchsorted(numbers, crowded)  # their numbers in the full tree
+        if full.is_leaf[boxes].all():
+            break
+        opened[boxes] = True
+    targets, sources = pairs.far
+    item_radii = tree.least_item_radii
+    largest = np.maximum(tree.radii[targets], tree.radii[sources])
+    smallest = np.minimum(item_radii[targets], item_radii[sources])
+    orders = parameters.orders(pairs.ratios, largest / smallest)
+    return Layout(tree, pairs, orders)
+
+
+def _neighbours(tree: BallTree, near: BoxPairs) -> Floats:
+    """How many facets are near each box."""
+    counts = tree.counts[near.sources]
+    return np.bincount(near.targets, counts, tree.box_count)
+
+
+def share_of(layout: Layout, surface: Surface, team: Team) -> tuple[Ints, float]:
+    """A member's consecutive leaves, and its work."""
+    tree = layout.tree
+    work = _work(layout, surface)
+    # Spread each box's work over its facets, and add it up along the tree's order.
+    density = work / tree.counts
+    ends = len(tree.order) + 1
+    steps = np.bincount(tree.starts, density, ends)
+    steps -= np.bincount(tree.stops, density, ends)
+    per_facet = np.cumsum(steps)[:-1]
+    totals = np.append(0, np.cumsum(per_facet))
+    leaves = tree.leaves
+    before = totals[tree.starts[leaves]]
+    after = totals[tree.stops[leaves]]
+    middles = (before + after) / 2
+    members = (team.size * middles / totals[-1]).astype(int)
+    own = leaves[members == team.member]
+    own_work = work[tree.above(own)].sum()
+    return own, float(own_work)
+
+
+def _work(layout: Layout, surface: Surface) -> Floats:
+    """For each box: its near blocks if it is a leaf, and the translations that end in it."""
+    tree, pairs, orders = layout
+    per_facet = _neighbours(tree, pairs.near) + WORK_PER_FACET[surface.dimension]
+    facets = np.where(tree.is_leaf, tree.counts, 0)
+    direct = facets * per_facet * surface.modes**2
+    sizes = 2 * orders + 1 if surface.dimension == 2 else (orders + 1) ** 2
+    coefficients = np.bincount(pairs.far.targets, sizes, tree.box_count)
+    return direct + WORK_PER_COEFFICIENT * coefficients
+
+
+def neighbourhoods(near: BoxPairs, sources: BallTree, leaves: Ints) -> Iterator[Ints]:
+    """For each of the target `leaves`, the source items of its near pairs."""
+    near = near.subset(np.isin(near.targets, leaves))
+    ranked = np.argsort(near.targets, kind="stable")
+    targets, boxes = near.subset(ranked)
+    counts = sources.counts[boxes]
+    bounds = np.append(0, np.cumsum(counts))
+    shifts = sources.starts[boxes] - bounds[:-1]
+    firsts = np.searchsorted(targets, leaves, "left")
+    stops = np.searchsorted(targets, leaves, "right")
+    for first, stop in zip(firsts, stops):
+        places = np.arange(bounds[first], bounds[stop])
+        places += shifts[first:stop].repeat(counts[first:stop])
+        yield sources.order[places]

@@ -1,0 +1,100 @@
+"""The parameters behind each accuracy and degree, measured against dense solutions.
+
+An error that jumps between two boxes disturbs phi on a facet of size h in proportion to 1 / h.
+So the expansions and the stored entries get more digits as the mesh is more strongly graded.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats, Ints
+from ...elements.quadrature import Rule, exact_rule, gauss
+from ...mesh.surface import Surface
+from ..triangles.rules import TRIANGLE_RULES
+
+LEAST_ORDER = 4  # far from a closed surface the lowest moments cancel, and the next must still be there
+LEAF_WIDTH = 4  # the radius of a leaf on a uniform mesh, in radii of its facets
+# In 3D the highest order rises by one as extent / h passes each of these.
+GRADINGS = [60, 200, 2e3, 2e4, 2e5]
+SINGLE_PRECISION_GRADING = 2e3  # up to here its rounding moves phi by less than 2e-5 on every facet
+
+
+class Parameters(NamedTuple):
+    leaf_size: int  # facets
+    separation: float  # of the boxes that interact through expansions, in the larger one's radii
+    tolerance: float  # for ratio^order
+    order: int  # the highest degree of the harmonics
+    rule: Rule  # for a facet's moments
+    clearance: float = 0.0  # the least distance between centroids for that rule, in the larger facet's radii
+    target_clearance: float = 0.0  # the same between a centroid and a point
+    storage: type = np.float64  # of the near blocks, which are always multiplied in double precision
+
+    def orders(self, ratios: Floats, widths: Floats) -> Ints:
+        """The order for pairs whose larger box is `widths` times as large as their smallest facet."""
+        widths = np.maximum(widths, LEAF_WIDTH)
+        tolerances = self.tolerance * LEAF_WIDTH / widths
+        needed = np.log(tolerances) / np.log(ratios)
+        orders = np.ceil(needed).clip(LEAST_ORDER, self.order)
+        return orders.astype(int)
+
+
+def parameters_for(surface: Surface, accuracy: str) -> Parameters:
+    if surface.dimension == 2:
+        return _in_plane(surface.degree)
+    parameters = _in_space(accuracy) if surface.degree == 1 else _curved_in_space(surface.degree, accuracy)
+    extent = np.ptp(surface.points, axis=0).max()
+    grading = extent / surface.sizes.min()
+    extra_orders = int(np.searchsorted(GRADINGS, grading))
+    single = accuracy == "standard" and grading < SINGLE_PRECISION_GRADING
+    return parameters._replace(
+        order=parameters.order + extra_orders, storage=np.float32 if single else np.float64
+    )
+
+
+def _in_plane(degree: int) -> Parameters:
+    """Series are so cheap in 2D that both accuracies get the same, close to rounding."""
+    return Parameters(
+        leaf_size=32 // degree, separation=3.47, tolerance=1e-11, order=26, rule=gauss(6 + 2 * degree)
+    )
+
+
+def _in_space(accuracy: str) -> Parameters:
+    """For triangles of degree 1."""
+    rules = TRIANGLE_RULES[accuracy]
+    if accuracy == "standard":
+        # The direct integrals' own far rule, so that only the truncation separates the two.
+        return Parameters(
+            leaf_size=40,
+            separation=2.97,
+            tolerance=3e-4,
+            order=9,
+            rule=_rule_of(rules.far),
+            clearance=rules.far_pairs,
+            target_clearance=rules.far_targets,
+        )
+    # Their far rule holds too far out here, so take the next one.
+    clearance = rules.gaps[0] + 1
+    return Parameters(
+        leaf_size=64,
+        separation=3.23,
+        tolerance=3e-6,
+        order=14,
+        rule=_rule_of(rules.outer[: rules.bounds[1]]),
+        clearance=clearance,
+        target_clearance=clearance,
+    )
+
+
+def _curved_in_space(degree: int, accuracy: str) -> Parameters:
+    """For triangles of degree 2 and more."""
+    return _in_space(accuracy)._replace(
+        leaf_size=20, rule=exact_rule(2, 2 * degree + 6), clearance=0.0, target_clearance=0.0
+    )
+
+
+def _rule_of(rows: Floats) -> Rule:
+    """One of the rules in `TriangleRules`."""
+    b, c, weights = rows.T
+    barycentric = np.column_stack([1 - b - c, b, c])
+    return Rule(barycentric, weights)
