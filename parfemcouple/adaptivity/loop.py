@@ -18,7 +18,7 @@ from ..mesh.bisection.refinement import Refinement, at_resolution
 from ..parallel import stopping
 from ..parallel.failure import from_root
 from ..parallel.mesh import Mesh
-from ..solvers.settings import Method, Plan
+from ..solvers.settings import Method, Plan, chosen_order
 from .estimator import estimate
 from .level import Level, Stopwatch
 from .marking import Marks, bisected, mark_on_root
@@ -38,6 +38,7 @@ def adapt(
     problem: ProblemData,
     coupling: str = "symmetric",
     *,
+    order: int | str = 1,
     rtol: float = 1e-8,
     solver: str = "iterative",
     accuracy: str = "standard",
@@ -55,7 +56,7 @@ def adapt(
 
     Args:
         problem: What to solve, on its first mesh.
-        coupling, rtol, solver, accuracy, operators, stabilize: As for `solve`.
+        coupling, order, rtol, solver, accuracy, operators, stabilize: As for `solve`.
         mode: "adaptive", "uniform", or "none" for the first mesh alone.
         theta: The share of the squared estimator that the marked cells and facets carry.
         max_cells: No mesh with more cells than this is solved on, but for the first.
@@ -67,7 +68,7 @@ def adapt(
     require_problem(problem)
     if resume is not None:
         require_type("resume", resume, Level)
-    method = Method(coupling, rtol, solver, accuracy, operators, stabilize)
+    method = Method(coupling, rtol, solver, accuracy, operators, stabilize, chosen_order(order))
     plan = Plan(mode, theta, max_cells, max_levels, tolerance, max_seconds)
     all_turns = turns(problem, method, plan, resume)
     return (turn.level for turn in all_turns if turn.is_settled)
@@ -122,7 +123,7 @@ def _solve_cases(
     solutions = []
     for case, start in itertools.zip_longest(problem.cases(), starts):
         with clock("assemble"):
-            discrete = Discretisation(case)
+            discrete = Discretisation(case, method.order)
             equations = assemble(discrete, method)
         with clock("solve"):
             solutions.append(solve_equations(discrete, method, equations, start))
@@ -186,7 +187,7 @@ def _refine(
     """The refinement on rank 0. Sets `stopped_by` if it must be dropped. Collective."""
     comm = level.mesh.comm
     with clock("refine"):
-        refinement = bisected(level.mesh, marks)
+        refinement = bisected(level.mesh, marks, level.solution.method.order)
         level.stopped_by = from_root(comm, lambda: _obstacle(level, marks, refinement, plan, began, clock))
     level.seconds = comm.bcast(clock.seconds)
     return refinement

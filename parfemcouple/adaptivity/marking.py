@@ -117,16 +117,17 @@ def refine(mesh: Mesh, marks: Marks | None = None) -> Mesh:
     return mesh.child(bisected(mesh, marks))
 
 
-def bisected(mesh: Mesh, marks: Marks | None) -> Refinement | None:
-    """The refinement, on rank 0. Collective."""
+def bisected(mesh: Mesh, marks: Marks | None, order: int = 1) -> Refinement | None:
+    """The refinement on rank 0, whose cells can be curved to this order. Collective."""
 
     def run() -> Refinement:
-        assert mesh.whole is not None
+        whole = mesh.require_whole()
         if marks is None:
-            return bisect_uniformly(mesh.whole)
+            return bisect_uniformly(whole, order)
         require_type("marks", marks, Marks)
         cells = _numbers("cells", marks.cells, mesh.cells)
-        return bisect(mesh.whole, cells, _numbers("facets", marks.facets, (mesh.cells, mesh.dimension + 1)))
+        facets = _numbers("facets", marks.facets, (mesh.cells, mesh.dimension + 1))
+        return bisect(whole, cells, facets, order)
 
     return on_root(mesh.comm, run)
 

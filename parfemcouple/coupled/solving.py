@@ -11,7 +11,7 @@ from ..parallel.exchange import add_up
 from ..solvers.equations import Equations
 from ..solvers.krylov import solve_linear
 from ..solvers.newton import solve_nonlinear
-from ..solvers.settings import Method
+from ..solvers.settings import Method, chosen_order
 from ..spaces.constraints import Floating
 from ..spaces.transfer import Transfer
 from .assembly import assemble, warn_if_unproven
@@ -24,6 +24,7 @@ def solve(
     problem: ProblemData,
     coupling: str = "symmetric",
     *,
+    order: int | str = 1,
     rtol: float = 1e-8,
     solver: str = "iterative",
     accuracy: str = "standard",
@@ -36,18 +37,19 @@ def solve(
     Args:
         problem: A `Problem`, `Magnetostatics` or `Electrostatics`.
         coupling: "symmetric", "johnson-nedelec" or "bielak-maccamy".
+        order: The degree of the elements, 1, 2 or 3, or "auto" for the solver's choice.
         rtol: The relative residual at which the solvers stop.
         solver: "iterative", or "direct" for a factorisation of a small problem.
         accuracy: That of the boundary integrals, "standard" or "high".
         operators: "dense", "fmm", or "auto" for the faster of them.
         stabilize: Whether to add the terms that make the equations elliptic. The solution is the same.
-        start: A solution to start from, on this mesh or on the one that it was refined from.
+        start: A solution to start from, of any order, on this mesh or on its parent.
     """
     require_problem(problem)
     if start is not None:
         require_type("start", start, Solution)
-    method = Method(coupling, rtol, solver, accuracy, operators, stabilize)
-    discrete = Discretisation(problem)
+    method = Method(coupling, rtol, solver, accuracy, operators, stabilize, chosen_order(order))
+    discrete = Discretisation(problem, method.order)
     return solve_equations(discrete, method, assemble(discrete, method), start)
 
 

@@ -74,6 +74,23 @@ class Lagrange:
         distinct, inverse = np.unique(embeddings, axis=0, return_inverse=True)
         return self.nodes_at(own.indices @ distinct)[inverse.ravel()]
 
+    @functools.cached_property
+    def simplices(self) -> Ints:
+        """The degree^dimension small simplices (k, dimension + 1) between the nodes, oriented like this one.
+
+        Freudenthal's subdivision: from a node, each of them steps once from every vertex to the next.
+        """
+        vertices = np.eye(self.dimension + 1, dtype=int)
+        steps = np.diff(vertices, axis=0)
+        orders = np.array(list(itertools.permutations(range(self.dimension))))
+        paths = np.pad(steps[orders].cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+        candidates = (self.indices[:, None, None] + paths).reshape(-1, *vertices.shape)
+        inside = candidates[(candidates >= 0).all(axis=(1, 2))]
+        simplices = self.nodes_at(inside)
+        mirrored = np.linalg.det(inside) < 0
+        simplices[mirrored, :2] = simplices[mirrored, 1::-1]
+        return simplices
+
     def _factors(self, barycentric: Floats) -> tuple[Floats, Floats]:
         """Each basis function is a product with one factor for each barycentric coordinate t.
 

@@ -78,7 +78,7 @@ class State(NamedTuple):
     def _solution(self, number: int, problem: ProblemData) -> Solution:
         u, phi, g = (self.arrays.get(f"solutions/{number}/{name}") for name in ("u", "phi", "g"))
         method, values = Method(**self.record["method"]), self.record["solutions"][number]
-        discrete = Discretisation(problem)
+        discrete = Discretisation(problem, method.order)
         return Solution(
             discrete, method, discrete.space.scatter(u), *self.mesh.comm.bcast((phi, g)), **values
         )
@@ -107,7 +107,11 @@ def _record(level: Level) -> dict[str, Any]:
     return plain(
         {
             "level": {name: getattr(level, name) for name in _LEVEL_VALUES},
-            "method": dataclasses.asdict(level.solution.method),
+            "method": {
+                name: value
+                for name, value in dataclasses.asdict(level.solution.method).items()
+                if (name, value) != ("order", 1)
+            },
             "solutions": [
                 {name: getattr(each, name) for name in _SOLUTION_VALUES} for each in level.solutions
             ],

@@ -4,10 +4,16 @@ import dataclasses
 
 import numpy as np
 
-from ..base.arrays import Ints
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError, notices
 from ..elements.lagrange import Lagrange, lagrange
+from .checks.draft import position
+from .geometry import Geometry
+from .jacobians import tangled_cells
 from .ordering import number_by_first_use
 from .triangulation import Triangulation
+
+HALVINGS = 12  # of the bulges of a tangled cell, at most
 
 
 def with_nodes(mesh: Triangulation, degree: int) -> Triangulation:
@@ -21,7 +27,37 @@ def with_nodes(mesh: Triangulation, degree: int) -> Triangulation:
     points = np.empty((count, mesh.dimension))
     points[cells] = origins + element.barycentric @ (corners - origins)
     points[cells[:, : mesh.dimension + 1]] = corners
+    if mesh.geometry is not None:
+        points += _bulges(mesh.geometry, element, points, cells)
     return dataclasses.replace(mesh, points=points, cells=cells)
+
+
+def _bulges(geometry: Geometry, element: Lagrange, straight: Floats, cells: Ints) -> Floats:
+    """How far (n, d) each node moves from its straight place. Cells that would tangle are curved less."""
+    curved = cells[geometry.cells]
+    rows = np.arange(len(curved))
+    bulges = np.zeros_like(straight)
+    bulges[curved] = geometry.offsets(rows, element.barycentric)
+    bulges[curved[:, : element.dimension + 1]] = 0
+    signs = np.sign(geometry.central_determinants(rows))
+    for halving in range(HALVINGS):
+        nodes = straight[curved] + bulges[curved]
+        tangled = tangled_cells(nodes, signs)
+        if not tangled.any():
+            return bulges
+        place = position(nodes[tangled][0].mean(axis=0))
+        if not halving:
+            notices.warning(
+                "%d cells, as near %s, are too coarse to be curved fully at order %d. Refinement mends that.",
+                tangled.sum(),
+                place,
+                element.degree,
+            )
+        bulges[np.unique(curved[tangled])] /= 2
+    raise InputError(
+        f"the cells near {place} are tangled at order {element.degree}. "
+        "Use a finer first mesh there, or set mesh.curved = false."
+    )
 
 
 def _numbered(mesh: Triangulation, element: Lagrange) -> tuple[Ints, int]:

@@ -1,7 +1,9 @@
 """The boundary of a mesh, which every rank holds whole."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import scipy.sparse
@@ -12,6 +14,8 @@ from ..elements.modes import Modes, modes
 from ..elements.quadrature import Rule, exact_rule
 from .measure import Measure, bent
 from .triangulation import Triangulation
+
+_BY_FACET = ("cells", "sides", "labels", "bodies", "domains")  # a boundary's arrays
 
 
 def vertices_of_sides(cells: Ints, sides: Ints) -> Ints:
@@ -170,6 +174,29 @@ class Surface:
         starts = self.element.size * np.arange(len(columns) + 1)
         return scipy.sparse.csr_matrix((entries.ravel(), columns.ravel(), starts))
 
+    @cached_property
+    def subdivided(self) -> Self:
+        """A surface of degree 1 on the same nodes: each facet in turn, cut into flat ones."""
+        if self.degree == 1:
+            return self
+        pieces = self.element.simplices
+        return self._with_facets(self.facets[:, pieces].reshape(-1, self.dimension))
+
+    @cached_property
+    def from_subdivided(self) -> scipy.sparse.csr_matrix:
+        """The matrix that takes a flux on `subdivided` to the one here with the same moments."""
+        pieces = self.element.barycentric[self.element.simplices]
+        rule = exact_rule(self.dimension - 1, self.degree)
+        means = rule.weights @ self.flux_element.values(rule.barycentric @ pieces)
+        shares = self.subdivided.measures.reshape(-1, len(pieces)) / self.measures[:, None]
+        blocks = shares[:, None] * means.T
+        places = np.arange(len(blocks) + 1)
+        return scipy.sparse.bsr_matrix((blocks, places[:-1], places)).tocsr()
+
+    def _with_facets(self, facets: Ints) -> Self:
+        """With each facet replaced by equally many others."""
+        return dataclasses.replace(self, facets=facets)
+
     def part(self, facets: Ints) -> tuple["Surface", Ints]:
         """Some facets as a surface of their own, and the numbers that its nodes have here."""
         nodes, renumbered = np.unique(self.facets[facets], return_inverse=True)
@@ -187,6 +214,11 @@ class Boundary(Surface):
     labels: Ints  # (k,) that cell's label
     bodies: Ints  # (k,)
     domains: Ints  # (k,) 0 for the outside, 1... for cavities
+
+    def _with_facets(self, facets: Ints) -> Self:
+        count = len(facets) // len(self.facets)
+        inherited = {name: getattr(self, name).repeat(count) for name in _BY_FACET}
+        return dataclasses.replace(self, facets=facets, **inherited)
 
 
 def boundary_of(mesh: Triangulation) -> Boundary:

@@ -3,11 +3,15 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 from ..base.checks import require_between
 from ..base.errors import InputError
 from .couplings import COUPLINGS
+
+ORDERS = (1, 2, 3)
+AUTOMATIC_ORDER = 2
 
 
 @dataclass(frozen=True)
@@ -18,12 +22,14 @@ class Method:
     accuracy: str = "standard"
     operators: str = "auto"
     stabilize: bool = False
+    order: int = 1
 
     def __post_init__(self) -> None:
         _choose(self, "coupling", COUPLINGS)
         _choose(self, "solver", ("iterative", "direct"))
         _choose(self, "accuracy", ("standard", "high"))
         _choose(self, "operators", ("auto", "dense", "fmm"))
+        object.__setattr__(self, "order", chosen_order(self.order))
         require_between("rtol", self.rtol, 0, 1)
         if self.stabilize not in (True, False):
             raise InputError(f"stabilize must be True or False, not {self.stabilize!r}.")
@@ -49,6 +55,15 @@ class Plan:
         for name in ("max_levels", "tolerance", "max_seconds"):
             if getattr(self, name) is not None:
                 require_between(name, getattr(self, name), 0, math.inf)
+
+
+def chosen_order(order: Any) -> int:
+    """The order that a user asks for, as a number or as "auto"."""
+    if isinstance(order, str) and order.strip().lower() == "auto":
+        return AUTOMATIC_ORDER
+    if isinstance(order, bool) or not isinstance(order, Integral) or order not in ORDERS:
+        raise InputError(f'order must be 1, 2, 3 or "auto", not {order!r}.')
+    return int(order)
 
 
 def _choose(settings: Any, name: str, choices: Collection[str]) -> None:

@@ -69,7 +69,7 @@ class Transfer:
     def _in_parents(self, cells: Ints) -> tuple[Ints, Floats]:
         """The parents of new cells, and the barycentric coordinates of their vertices there."""
         if self._refinement:
-            return self._refinement.cell_parents[cells], self._refinement.in_parents(cells)  # type: ignore
+            return self._refinement.cell_parents[cells], self._refinement.in_parents(cells)
         identity = np.eye(self._new.dimension + 1)
         return cells, np.tile(identity, (len(cells), 1, 1))
 
