@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..base.errors import InputError
 from ..coupled.assembly import check_data
+from ..coupled.reporting import Problem
 from ..io.meshes.reader import read_triangulation
 from ..io.text import naming
 from ..mesh.checks.description import Description, Group, describe
@@ -14,7 +15,7 @@ from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI, Comm
 from ..problem_file.first_mesh import expected_bytes, given_mesh
 from ..problem_file.probes import probe_points
-from ..problem_file.reader import read_problem_file
+from ..problem_file.reader import ProblemFile, read_problem_file
 from ..problem_file.schema import Settings
 from ..problem_file.validation import quoted
 from .solve import add_overrides
@@ -51,8 +52,30 @@ def _check_problem(path: Path, overrides: Sequence[str], comm: Comm) -> list[Row
         check_data(problem)
     probes = from_root(comm, lambda: probe_points(source, problem.mesh.dimension))
     mesh = comm.bcast(describe(whole) if whole else None)
-    rows = [*_mesh_rows(mesh), *_run_rows(source.settings, mesh, comm)]
-    return rows + [("probe", f"{quoted(name)}: {counted(len(x), 'point')}") for name, x in probes.items()]
+    rows = list(_mesh_rows(mesh))
+    rows += _material_rows(source, problem)
+    rows += _run_rows(source.settings, mesh, comm)
+    for name, points in probes.items():
+        count = counted(len(points), "point")
+        rows.append(("probe", f"{quoted(name)}: {count}"))
+    return rows
+
+
+def _material_rows(source: ProblemFile, problem: Problem) -> Iterator[Row]:
+    """What each region ends up with. Where regions overlap, one may have several materials."""
+    materials = source.materials(problem.mesh)
+    for constraint in problem.constraints:
+        for label in constraint.region_labels:
+            materials[label] = "none, as its potential is fixed or floating"
+    regions = problem.mesh.regions.members
+    places = {quoted(name): labels for name, labels in regions.items()}
+    all_labels = set(range(len(materials)))
+    unnamed = all_labels.difference(*regions.values())
+    places["no region"] = tuple(sorted(unnamed))
+    for place, labels in places.items():
+        distinct = dict.fromkeys(str(materials[label]) for label in labels)
+        if distinct:
+            yield "material", f"{place}: " + "; ".join(distinct)
 
 
 def _mesh_rows(mesh: Description) -> Iterator[Row]:

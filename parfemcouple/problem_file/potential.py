@@ -1,28 +1,24 @@
 """The keys of `physics = "potential"`, and the Problem that they describe."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any
 
 from msgspec import Meta, field
 
-from ..base.errors import InputError
 from ..coupled.reporting import Problem
 from ..data.exact import Exact
-from ..data.expressions import Expression, define
 from ..data.materials import Isotropic
-from ..io.text import naming
 from ..parallel.mesh import Mesh
-from .schema import Formula, Settings, Table
-from .validation import Key, dotted
+from .formulas import Formulas, region_tables
+from .schema import Formula, Settings, Table, Vector
+from .validation import Key, quoted
 
 
-class Law(Table, frozen=True, kw_only=True):
+class IsotropicTable(Table, frozen=True, kw_only=True):
     g: Formula
 
 
-Vector = Annotated[list[Formula], Meta(description="a list with a number or an expression for each axis")]
 Coefficient = Annotated[
-    float | str | list[Formula | list[Formula]] | Law,
+    float | str | list[Formula | list[Formula]] | IsotropicTable,
     Meta(description='a number, an expression, a diagonal [a, b], rows [[a, b], [c, d]] or { g = "..." }'),
 ]
 
@@ -55,65 +51,52 @@ class PotentialSettings(Settings, frozen=True, kw_only=True):
     exact: Known | None = None
 
 
-class Formulas:
-    """Parses the formulas of one problem file, each with the variables that its key may use."""
-
-    def __init__(self, settings: Settings, dimension: int) -> None:
-        self.definitions = define(settings.definitions)
-        self.axes = list("xyz"[:dimension])
-
-    def scalar(self, text: float | str, key: Key, variables: Sequence[str] = ()) -> Expression:
-        expression = Expression(text, self.definitions, dotted(key))
-        expression.require([*self.axes, *variables])
-        return expression
-
-    def array(self, entries: Any, key: Key, order: int) -> Any:
-        """A scalar, a vector or a matrix, for an `order` of 0, 1 or 2."""
-        if order == 0 and not isinstance(entries, list):
-            return self.scalar(entries, key)
-        if order == 0 or not isinstance(entries, list) or len(entries) != len(self.axes):
-            raise InputError(
-                f"{dotted(key)}: the mesh has {len(self.axes)} dimensions, so every list here "
-                f"needs {len(self.axes)} entries of one kind."
-            )
-        return [self.array(entry, key, order - 1) for entry in entries]
-
-    def coefficient(self, given: Any, key: Key) -> Any:
-        if isinstance(given, Law):
-            return Isotropic(self.scalar(given.g, (*key, "g"), ["t"]))
-        order = 1 + any(isinstance(row, list) for row in given) if isinstance(given, list) else 0
-        return self.array(given, key, order)
-
-
 def build_potential(settings: PotentialSettings, mesh: Mesh) -> Problem:
     formulas = Formulas(settings, mesh.dimension)
-    for name in settings.regions:
-        with naming(dotted(("regions", name))):
-            mesh.regions.labels(name)
-    data = _volume_data(settings, formulas) | _interface_data(settings.interface, formulas)
-    if known := settings.exact:
-        data["exact"] = Exact(
-            formulas.scalar(known.u, ("exact", "u")), formulas.scalar(known.u_ext, ("exact", "u_ext"))
-        )
-    fixed = {
-        name: formulas.scalar(table.value, ("fixed", name, "value")) for name, table in settings.fixed.items()
-    }
+    data = _volume_data(settings, mesh, formulas)
+    data |= _interface_data(settings.interface, formulas)
+    if settings.exact:
+        u = formulas.scalar(settings.exact.u, ("exact", "u"))
+        u_ext = formulas.scalar(settings.exact.u_ext, ("exact", "u_ext"))
+        data["exact"] = Exact(u, u_ext)
+    fixed = {}
+    for name, table in settings.fixed.items():
+        key = ("fixed", name, "value")
+        fixed[name] = formulas.scalar(table.value, key)
     return Problem(mesh, fixed=fixed, **data)
 
 
-def _volume_data(settings: PotentialSettings, formulas: Formulas) -> dict[str, Any]:
+def potential_materials(settings: PotentialSettings, mesh: Mesh) -> dict[Any, str]:
+    """The materials in words, by region."""
+    materials: dict[Any, str] = {...: "A = 1"}
+    for region, _, table in region_tables(settings, mesh):
+        if isinstance(table.A, IsotropicTable):
+            materials[region] = f"A.g = {quoted(table.A.g)}"
+        elif table.A is not None:
+            materials[region] = f"A = {quoted(table.A)}"
+    return materials
+
+
+def _volume_data(settings: PotentialSettings, mesh: Mesh, formulas: Formulas) -> dict[str, Any]:
     """A, f and P where given, each by region, with `...` standing for [interior]."""
-    tables: list[tuple[Any, Key, Material]] = [(..., ("interior",), settings.interior)]
-    tables += [(name, ("regions", name), table) for name, table in settings.regions.items()]
-    data: dict[str, Any] = {}
-    for region, key, table in tables:
+    A = {}
+    f = {}
+    P = {}
+    for region, key, table in region_tables(settings, mesh):
         if table.A is not None:
-            data.setdefault("A", {})[region] = formulas.coefficient(table.A, (*key, "A"))
+            A[region] = _coefficient(table.A, (*key, "A"), formulas)
         if table.f is not None:
-            data.setdefault("f", {})[region] = formulas.scalar(table.f, (*key, "f"))
+            f[region] = formulas.scalar(table.f, (*key, "f"))
         if table.P is not None:
-            data.setdefault("P", {})[region] = formulas.array(table.P, (*key, "P"), 1)
-    return data
+            P[region] = formulas.array(table.P, (*key, "P"), order=1)
+    return {"A": A or None, "f": f or None, "P": P or None}
+
+
+def _coefficient(given: Any, key: Key, formulas: Formulas) -> Any:
+    if isinstance(given, IsotropicTable):
+        g = formulas.scalar(given.g, (*key, "g"), ["t"])
+        return Isotropic(g)
+    return formulas.tensor(given, key)
 
 
 def _interface_data(jumps: Jumps, formulas: Formulas) -> dict[str, Any]:
@@ -121,5 +104,6 @@ def _interface_data(jumps: Jumps, formulas: Formulas) -> dict[str, Any]:
     if jumps.u0 is not None:
         data["u0"] = formulas.scalar(jumps.u0, ("interface", "u0"))
     if jumps.phi0 is not None:
-        data["phi0"] = formulas.scalar(jumps.phi0, ("interface", "phi0"), [f"n{x}" for x in formulas.axes])
+        normal = ["n" + axis for axis in formulas.axes]
+        data["phi0"] = formulas.scalar(jumps.phi0, ("interface", "phi0"), normal)
     return data

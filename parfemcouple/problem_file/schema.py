@@ -1,10 +1,10 @@
 """The keys of a problem file. `validation` checks a document against these classes.
 
 A description completes the sentence "it must be ...". A physics adds its keys in a subclass of
-`Settings`, and enters it in `problem_file.PHYSICS`.
+`Settings`, and enters it in `reader.PHYSICS`.
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from msgspec import Meta, Struct, field, structs
 
@@ -25,6 +25,7 @@ FileName = Annotated[
     Meta(extra={"file": True}),
 ]
 Point = Annotated[list[float], Meta(min_length=2, max_length=3, description="a list of 2 or 3 numbers")]
+Vector = Annotated[list[Formula], Meta(description="a list with a number or an expression for each axis")]
 Positive = Annotated[float, Meta(gt=0, description="a number above 0")]
 Count = Annotated[int, Meta(ge=1, le=MAX_COUNT, description=f"a whole number from 1 to {MAX_COUNT:,}")]
 Switch = Annotated[bool, Meta(description="true or false, without quotes")]
@@ -37,6 +38,11 @@ def one_of(*names: str) -> Meta:
 
 class Table(Struct, frozen=True, kw_only=True):
     """A TOML table. `__post_init__` may refuse a combination of keys with a ValueError."""
+
+    def given(self) -> dict[str, Any]:
+        """The keys that are set, with their values."""
+        entries = structs.asdict(self).items()
+        return {name: value for name, value in entries if value is not None}
 
 
 class MeshTable(Table, frozen=True, kw_only=True):
@@ -102,7 +108,7 @@ class ProbeTable(Table, frozen=True, kw_only=True):
     file: FileName | None = None
 
     def __post_init__(self) -> None:
-        if sum(kind is not None for kind in (self.points, self.line, self.grid, self.file)) != 1:
+        if len(self.given().keys() & {"points", "line", "grid", "file"}) != 1:
             raise ValueError("give exactly one of points, line, grid and file")
 
 
