@@ -1,5 +1,6 @@
 """From a problem on a space to its equations."""
 
+import hashlib
 from collections.abc import Hashable
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..solvers.system import System
 from ..spaces.constraints import Floating
 from ..spaces.exterior import exterior_of
 from .discretisation import Discretisation
+from .missed_sources import warn_of_missed_sources
 from .problem import ProblemData
 
 
@@ -35,6 +37,7 @@ def assemble(discrete: Discretisation, method: Method) -> Equations:
         jump = problem.u0.at_nodes(space.boundary)
     add_up(space.comm, on_boundary)
     load[blocks.in_piece] += on_boundary[blocks.on_boundary]
+    warn_of_missed_sources(discrete)
     shared = _shared_sources(problem, system, load)
     return Equations(system, Data(load, jump, discrete.constrained.values, shared))
 
@@ -66,13 +69,32 @@ def warn_if_unproven(problem: ProblemData, system: System) -> None:
 
 
 def _system_key(discrete: Discretisation, method: Method) -> Hashable:
-    """All that the matrix and its preconditioner depend on."""
+    """All that the matrix and its preconditioner depend on. Collective."""
     problem = discrete.problem
     labels = range(len(problem.mesh.bodies))
     laws = tuple(problem.laws[label].key() for label in labels)
     held = tuple((each.name, isinstance(each.value, Floating)) for each in problem.constraints)
     operators = method.accuracy, method.operators, discrete.space.order
-    return laws, held, operators, method.coupling, method.solver, method.stabilize
+    return (
+        laws,
+        _material_digests(discrete),
+        held,
+        operators,
+        method.coupling,
+        method.solver,
+        method.stabilize,
+    )
+
+
+def _material_digests(discrete: Discretisation) -> Hashable:
+    """Of each rank's tangent at zero, if a user's function gives it and may have changed. Collective."""
+    if all(law.pure for law in discrete.problem.laws.values):
+        return None
+    comm = discrete.space.comm
+    with agreed(comm):
+        tensors = np.ascontiguousarray(discrete.interior.tangent().table)
+    digest = hashlib.sha256(tensors.data).digest()
+    return tuple(comm.allgather(digest))
 
 
 def _volume_load(discrete: Discretisation) -> Floats:

@@ -8,15 +8,21 @@ from typing import Any, Self
 import numpy as np
 
 from ..base.checks import require_type
-from ..base.errors import InputError
+from ..base.errors import InputError, notices
 from ..data.exact import Exact
-from ..data.fields import BoundaryField, ByLabel, ByRegion, Field, per_label, snapshot
+from ..data.fields import BoundaryField, ByLabel, Field, snapshot
 from ..data.materials import Law, Linear, as_law
+from ..data.regions import ByRegion, as_mapping, per_label, unreached
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from ..spaces.constraints import Constrained, resolve
 from ..spaces.space import space_of
 from .interfaces import require_continuous_flux
+
+_WHERE_MATERIALS_HOLD = (
+    "A fixed or floating region has no material, the space outside is always empty, and in a problem file "
+    "a region with Br or current has mu_r = 1 unless it gives its own."
+)
 
 
 class ProblemData:
@@ -26,6 +32,7 @@ class ProblemData:
     """
 
     weighted = False  # whether the indicators measure the error of the field where A < 1
+    sources: Mapping[str, Any] = {}  # the data in a physics' own terms
 
     def __init__(
         self,
@@ -90,6 +97,7 @@ class ProblemData:
     def _take_materials(self, A: Any) -> None:
         given = per_label("A", A, self.mesh.regions, len(self.mesh.bodies), as_law)
         bare = [label for label, law in enumerate(given) if law is None]
+        self._materials = dict(as_mapping(A))
         self._bare_labels = bare if any(given) else []
         unit = Linear(1.0)
         self.laws = ByRegion([law or unit for law in given])
@@ -117,6 +125,7 @@ class ProblemData:
         self.f = self._fields("f", f, (), exact.source if exact else None)
         self.phi0 = self._flux_jump(phi0)
         self.u0 = self._jump(u0)
+        self._warn_of_idle_data()
         derives_sources = f is None or phi0 is None
         if exact and derives_sources and len(self.mesh.bodies) > 1:
             held = Constrained(space_of(self.mesh), self.constraints).sides()
@@ -125,7 +134,7 @@ class ProblemData:
 
     def _require_materials(self) -> None:
         """Once any cell has a material, all need one, but for those in which u is fixed or floats."""
-        held = {label for each in self.constraints for label in each.region_labels}
+        held = self._held_labels()
         missing = [label for label in self._bare_labels if label not in held]
         if not missing:
             return
@@ -137,6 +146,31 @@ class ProblemData:
             f"{place} no material. Give it one, or set one for all other cells "
             "([interior] in a problem file, the key ... in Python)."
         )
+
+    def _held_labels(self) -> set[int]:
+        return {label for each in self.constraints for label in each.region_labels}
+
+    def _warn_of_idle_data(self) -> None:
+        """Of a material or a source that reaches no cell. A fixed or floating region has no material."""
+        regions = self.mesh.regions
+        labels = set(range(len(self.mesh.bodies)))
+        vacuum = Linear(1.0).key()
+        for region in unreached(self._materials, regions, labels - self._held_labels()):
+            law = as_law("A", self._materials[region])
+            if law.key() != vacuum:
+                self._warn_of_idle("material", region, _WHERE_MATERIALS_HOLD)
+        for name, given in {**self._given, **self.sources}.items():
+            if isinstance(given, Mapping) and ... in given:
+                for region in unreached(given, regions, labels):
+                    self._warn_of_idle(name, region, "It holds only where no region has its own.")
+
+    def _warn_of_idle(self, name: str, region: Any, explanation: str) -> None:
+        place = f'region "{region}"'
+        if region is ...:
+            place = "all other cells ([interior] in a problem file)"
+        subject = f"the {name} of {place}"
+        if self.first_warning(subject):
+            notices.warning("%s reaches no cell, so it has no effect. %s", subject, explanation)
 
     def _jump(self, u0: Any) -> BoundaryField:
         if isinstance(u0, BoundaryField):

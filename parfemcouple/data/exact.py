@@ -1,6 +1,5 @@
 """A known solution, and the data that go with it."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,8 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from .expressions import Expression, evaluate_all
-from .fields import Derived, Field, Sample, checked
+from .fields import Derived, Field, Sample
+from .functions import Function, checked
 from .materials import Law
 
 _AXES = "xyz"
@@ -18,109 +18,143 @@ _STEP = 1e-4  # of the cell's width, so that a central difference stays inside i
 class Smooth:
     """A function of x with its first and second derivatives."""
 
-    def __init__(self, name: str, value: Any, gradient: Callable[[Floats], Any] | None) -> None:
+    def __init__(self, name: str, value: Any, gradient: Function | None) -> None:
         if not callable(value):
             value = Expression(value, where=name)
-        self.name, self.value, self._gradient = name, Field(name, value), gradient
-        self._formula = value if isinstance(value, Expression) else None
-        self._derivatives: dict[str, Expression] = {}
-
-    def _derivative(self, axes: str) -> Expression:
-        if not axes:
-            assert self._formula is not None
-            return self._formula
-        if axes not in self._derivatives:
-            self._derivatives[axes] = self._derivative(axes[:-1]).derivative(axes[-1])
-        return self._derivatives[axes]
-
-    def _evaluate(self, x: Floats, derivatives: list[str]) -> Floats:
-        """(k, len(derivatives)), each named by its axes."""
-        values = np.array(evaluate_all([self._derivative(axes) for axes in derivatives], x)).T
-        return checked(f"{self.value.name} or a derivative of it", values, (len(derivatives),), x)
+        self.name = name
+        self.value = Field(name, value)
+        self._gradient = gradient
+        self._is_formula = isinstance(value, Expression)
+        self._derivatives: dict[str, Expression] = {"": value}  # by their axes, such as "xy"
 
     def gradient(self, x: Floats) -> Floats:
+        dimension = x.shape[1]
         if self._gradient is not None:
-            return Field(f"the gradient of {self.name}", self._gradient, x.shape[1:])(Sample(x))
-        if self._formula is None:
+            name = f"the gradient of {self.name}"
+            field = Field(name, self._gradient, (dimension,))
+            return field(Sample(x))
+        if not self._is_formula:
             raise InputError(f"{self.name} is a function, so give Exact its gradient too, or use a formula.")
-        return self._evaluate(x, list(_AXES[: x.shape[1]]))
+        return self._evaluate(x, list(_AXES[:dimension]))
 
     def value_and_gradient(self, x: Floats) -> tuple[Floats, Floats]:
-        if self._formula is None:
+        if not self._is_formula:
             return self.value(Sample(x)), self.gradient(x)
-        both = self._evaluate(x, ["", *_AXES[: x.shape[1]]])
+        axes = _AXES[: x.shape[1]]
+        both = self._evaluate(x, ["", *axes])
         return both[:, 0], both[:, 1:]
 
     def second_derivatives(self, sample: Sample, weights: Floats) -> Floats:
         """The sum of weights_ij d_i d_j u, for `weights` (k or 1, d, d)."""
-        if self._formula is None:
-            return (weights * _jacobian(self.gradient, sample)).sum(axis=(1, 2))
-        rows, columns = np.nonzero(weights.any(axis=0))
-        axes = ["".join(sorted(_AXES[i] + _AXES[j])) for i, j in zip(rows, columns)]
+        if not self._is_formula:
+            hessian = _jacobian(self.gradient, sample)
+            return np.sum(weights * hessian, axis=(1, 2))
+        entries = np.argwhere(weights.any(axis=0))
+        axes = [_AXES[min(entry)] + _AXES[max(entry)] for entry in entries]
         terms = self._evaluate(sample.x, axes)
-        return sum((weights[:, i, j] * term for i, j, term in zip(rows, columns, terms.T)), np.zeros(()))
+        total = np.zeros(())
+        for (i, j), term in zip(entries, terms.T):
+            total = total + weights[:, i, j] * term
+        return total
+
+    def _derivative(self, axes: str) -> Expression:
+        if axes not in self._derivatives:
+            lower = self._derivative(axes[:-1])
+            self._derivatives[axes] = lower.derivative(axes[-1])
+        return self._derivatives[axes]
+
+    def _evaluate(self, x: Floats, derivatives: list[str]) -> Floats:
+        """(k, len(derivatives)), each named by its axes."""
+        formulas = [self._derivative(axes) for axes in derivatives]
+        values = np.array(evaluate_all(formulas, x))
+        name = f"{self.value.name} or a derivative of it"
+        return checked(name, values.T, (len(formulas),), x)
 
 
 class Exact:
-    """A known solution: `u` inside and `u_ext` outside.
+    """A known solution. The error is measured against it, and missing data are derived from it.
 
-    The error is measured against it, and f, u0 and phi0 are derived from it unless given. Each is
-    a formula, or a function of x (k, d) that comes with its gradient.
+    Args:
+        u: The solution in the bodies, as a formula or a function of the points x (k, d).
+        u_ext: The solution outside, likewise.
+        gradient: A function that gives grad u as (k, d). It is needed if `u` is a function.
+        gradient_ext: The same for `u_ext`.
     """
 
     def __init__(
         self,
         u: Any,
         u_ext: Any = 0.0,
-        gradient: Callable[[Floats], Any] | None = None,
-        gradient_ext: Callable[[Floats], Any] | None = None,
+        gradient: Function | None = None,
+        gradient_ext: Function | None = None,
     ) -> None:
         self.inside = Smooth("the exact u", u, gradient)
         self.outside = Smooth("the exact u_ext", u_ext, gradient_ext)
 
     def flux(self, law: Law, polarisation: Field, x: Floats) -> Floats:
-        return law.flux(x, self.inside.gradient(x)) - polarisation(Sample(x))
+        """A(grad u) - P"""
+        p = self.inside.gradient(x)
+        return law.flux(x, p) - polarisation(Sample(x))
 
     def source(self, law: Law, polarisation: Field) -> Field:
         """f = -div (A(grad u) - P), by the chain rule."""
 
         def f(sample: Sample) -> Floats:
+            x = sample.x
             if law.linear and not law.varies:
-                p, tangent = sample.x, law.tangent(sample.x[:1], sample.x[:1])
+                anywhere = x[:1]
+                tangent = law.tangent(anywhere, anywhere)
             else:
-                p = self.inside.gradient(sample.x)
-                tangent = law.tangent(sample.x, p)
+                p = self.inside.gradient(x)
+                tangent = law.tangent(x, p)
             divergence = self.inside.second_derivatives(sample, tangent)
             if law.varies:
-                divergence = divergence + np.einsum("kii->k", _jacobian(lambda x: law.flux(x, p), sample))
+                of_material = _divergence(lambda x: law.flux(x, p), sample)
+                divergence = divergence + of_material
             if polarisation.constant is None:
-                divergence = divergence - np.einsum(
-                    "kii->k", _jacobian(lambda x: polarisation(Sample(x)), sample)
-                )
+                of_polarisation = _divergence(lambda x: polarisation(Sample(x)), sample)
+                divergence = divergence - of_polarisation
             return -divergence
 
         return Derived("f, derived from the exact u,", f)
 
     def jump(self) -> Field:
         """u0 = u - u_ext"""
-        return Derived("u0", lambda sample: self.inside.value(sample) - self.outside.value(sample))
+
+        def u0(sample: Sample) -> Floats:
+            return self.inside.value(sample) - self.outside.value(sample)
+
+        return Derived("u0", u0)
 
     def flux_jump(self, law: Law, polarisation: Field) -> Field:
         """phi0 = (A(grad u) - P - grad u_ext) . nu"""
 
         def phi0(sample: Sample) -> Floats:
-            difference = self.flux(law, polarisation, sample.x) - self.outside.gradient(sample.x)
-            return np.einsum("ki,ki->k", difference, np.asarray(sample.normal))
+            assert sample.normal is not None
+            inside = self.flux(law, polarisation, sample.x)
+            outside = self.outside.gradient(sample.x)
+            return np.einsum("ki,ki->k", inside - outside, sample.normal)
 
         return Derived("phi0", phi0)
 
 
-def _jacobian(function: Callable[[Floats], Floats], sample: Sample) -> Floats:
+def _divergence(function: Function, sample: Sample) -> Floats:
+    return np.einsum("kii->k", _jacobian(function, sample))
+
+
+def _jacobian(function: Function, sample: Sample) -> Floats:
     """d function_i / d x_j as (k, d, d), by central differences inside each cell."""
     assert sample.size is not None
+    x = sample.x
+    directions = np.eye(x.shape[1])
     columns = []
-    for axis, direction in enumerate(np.eye(sample.x.shape[1])):
-        step = np.maximum(_STEP * sample.size, 2 * np.spacing(abs(sample.x[:, axis])))[:, None] * direction
-        above, below = sample.x + step, sample.x - step
-        columns.append((function(above) - function(below)) / (above - below)[:, axis, None])
+    for axis, direction in enumerate(directions):
+        resolution = np.spacing(abs(x[:, axis]))
+        lengths = np.maximum(_STEP * sample.size, 2 * resolution)
+        step = np.outer(lengths, direction)
+        above = x + step
+        below = x - step
+        width = (above - below)[:, axis, None]  # as rounded
+        change = function(above) - function(below)
+        columns.append(change / width)
     return np.stack(columns, axis=2)

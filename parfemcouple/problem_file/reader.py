@@ -13,7 +13,7 @@ import msgspec
 
 from ..base.errors import InputError, notices
 from ..coupled.reporting import Problem
-from ..data.fields import per_label
+from ..data.regions import per_label
 from ..io.records import flattened
 from ..io.text import PathLike, naming, read_text
 from ..parallel.mesh import Mesh
