@@ -75,15 +75,8 @@ def _system_key(discrete: Discretisation, method: Method) -> Hashable:
     laws = tuple(problem.laws[label].key() for label in labels)
     held = tuple((each.name, isinstance(each.value, Floating)) for each in problem.constraints)
     operators = method.accuracy, method.operators, discrete.space.order
-    return (
-        laws,
-        _material_digests(discrete),
-        held,
-        operators,
-        method.coupling,
-        method.solver,
-        method.stabilize,
-    )
+    materials = laws, _material_digests(discrete)
+    return materials, held, operators, method.coupling, method.solver, method.stabilize
 
 
 def _material_digests(discrete: Discretisation) -> Hashable:

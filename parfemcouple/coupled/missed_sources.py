@@ -17,7 +17,7 @@ from ..parallel.failure import agreed
 from ..spaces.constraints import Constraint
 from .discretisation import Discretisation
 
-Finding = tuple[Field, bool]  # a source, and whether this rank found it other than zero
+Finding = tuple[Field, bool | np.bool_]  # a source, and whether this rank found it other than zero
 
 
 def warn_of_missed_sources(discrete: Discretisation) -> None:

@@ -81,7 +81,7 @@ def build_electrostatics(settings: ElectrostaticSettings, mesh: Mesh) -> Electro
 
 def dielectric_materials(settings: ElectrostaticSettings, mesh: Mesh) -> dict[Any, str]:
     """The materials in words, by region."""
-    materials: dict[Any, str] = {...: "eps_r = 1"}
+    materials: dict[Any, str] = {...: "eps_r = 1.0"}
     for region, _, table in _tables_with_vacuum(settings, mesh):
         if table.eps_r is not None:
             materials[region] = f"eps_r = {quoted(table.eps_r)}"
@@ -94,5 +94,5 @@ def _tables_with_vacuum(settings: ElectrostaticSettings, mesh: Mesh) -> Iterator
     for region, key, table in region_tables(settings, mesh):
         is_empty = region is not ... and not table.given()
         if is_empty and not has_default:
-            table = structs.replace(table, eps_r=1)
+            table = structs.replace(table, eps_r=1.0)
         yield region, key, table

@@ -164,7 +164,7 @@ def build_magnetostatics(settings: MagnetostaticSettings, mesh: Mesh) -> Magneto
 
 def magnetic_materials(settings: MagnetostaticSettings, mesh: Mesh) -> dict[Any, str]:
     """The materials in words, by region."""
-    materials: dict[Any, str] = {...: "mu_r = 1"}
+    materials: dict[Any, str] = {...: "mu_r = 1.0"}
     for region, _, table in _tables_with_air(settings, mesh):
         if table.bh is not None:
             materials[region] = f"bh = {quoted(table.bh)}"
@@ -187,7 +187,7 @@ def _tables_with_air(settings: MagnetostaticSettings, mesh: Mesh) -> Iterator[tu
             has_source = bool(table.given())
             is_air = has_source if has_default else not has_source
             if is_air:
-                table = structs.replace(table, mu_r=1)
+                table = structs.replace(table, mu_r=1.0)
         yield region, key, table
 
 

@@ -68,7 +68,7 @@ def build_potential(settings: PotentialSettings, mesh: Mesh) -> Problem:
 
 def potential_materials(settings: PotentialSettings, mesh: Mesh) -> dict[Any, str]:
     """The materials in words, by region."""
-    materials: dict[Any, str] = {...: "A = 1"}
+    materials: dict[Any, str] = {...: "A = 1.0"}
     for region, _, table in region_tables(settings, mesh):
         if isinstance(table.A, IsotropicTable):
             materials[region] = f"A.g = {quoted(table.A.g)}"
