@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from parfemcouple.elements.lagrange import lagrange
 from parfemcouple.mesh.shapes import make_shape
 from parfemcouple.mesh.surface import Surface, boundary_of
 
@@ -12,24 +11,6 @@ def box(dimension, divisions, size=1.0, corner=0.0):
     surface = boundary_of(make_shape("square" if dimension == 2 else "cube", divisions))
     unit = (surface.points - surface.points.min(axis=0)) / np.ptp(surface.points, axis=0)
     return Surface(unit * size + corner, surface.facets)
-
-
-def raised(surface, degree):
-    """The same flat facets with the nodes of a higher degree."""
-    if degree == 1:
-        return surface
-    indices = lagrange(surface.dimension - 1, degree).indices
-    vertices = np.array([np.repeat(np.arange(surface.dimension), index) for index in indices])
-    names = np.sort(surface.facets[:, vertices], axis=2).reshape(-1, degree)
-    names, facets = np.unique(names, axis=0, return_inverse=True)
-    return Surface(surface.points[names].mean(axis=1), facets.reshape(-1, len(indices)).astype(np.int32))
-
-
-def round_surface(dimension, divisions, degree=1):
-    """The unit circle or sphere, with all nodes on it."""
-    cube = raised(box(dimension, divisions, 2.0, -1.0), degree)
-    points = np.tan(cube.points * np.pi / 4)
-    return Surface(points / np.linalg.norm(points, axis=1, keepdims=True), cube.facets)
 
 
 def inside_out(surface):

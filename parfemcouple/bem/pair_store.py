@@ -64,8 +64,11 @@ class KeptPairs(PairStore):
         self._rules: Hashable = None
         self._kept: list[_Pairs] = []
         self._known: _Index | None = None
+        self._is_open = False  # outside `level` the facets' numbers could be those of any surface
 
     def entries(self, tests: Ints, trials: Ints, width: int, compute: Compute) -> Floats:
+        if not self._is_open:
+            return compute(tests, trials)
         if self._known is None:
             entries = compute(tests, trials)
             computed = len(tests)
@@ -90,9 +93,11 @@ class KeptPairs(PairStore):
         self._kept = []
         self.reused = 0
         self.computed = 0
+        self._is_open = True
         try:
             yield
         finally:
+            self._is_open = False
             self._known = None
 
 

@@ -24,9 +24,8 @@ def layer_operators(
     """The operators of `kind` "dense" or "fmm", or with "auto" the faster ones. Collective over the team."""
     limit = DENSE_FACETS[surface.dimension][accuracy]
     small = len(surface.facets) <= limit
-    small |= surface.degree > 1
     operators = DenseOperators if _is_dense(kind, small) else MultipoleOperators
-    return operators(surface, length, accuracy, team, store)  # type: ignore[return-value]
+    return operators(surface, length, accuracy, team, store)
 
 
 def layer_potential(
@@ -37,7 +36,6 @@ def layer_potential(
     expansion_cost = PAIRS_PER_FACET[surface.dimension] * facets
     expansion_cost += PAIRS_PER_TARGET[surface.dimension] * len(targets)
     small = facets * len(targets) <= expansion_cost
-    small |= surface.degree > 1
     potential = dense_potential if _is_dense(kind, small) else multipole_potential
     return potential(surface, length, accuracy, phi, g, targets)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from bem_surfaces import round_surface
+from curved_surfaces import sphere
 from scipy.spatial.distance import cdist
 
 from parfemcouple.bem.fmm import translation
@@ -46,7 +46,7 @@ def test_balls_hold_their_items_and_leaves_are_small(dimension):
 @dimensions
 @pytest.mark.parametrize("degree", [2, 3])
 def test_balls_hold_curved_facets(dimension, degree):
-    surface = round_surface(dimension, 1, degree)
+    surface = sphere(dimension, 1, degree)
     surface.points[::2] *= 1.6  # so that the facets bulge beyond their nodes
     tree = facet_tree(surface, 1)
     x = surface.measure(slice(None), exact_rule(dimension - 1, 25)).x

@@ -1,11 +1,9 @@
 """Multipole operators and potentials against dense ones, identities, and themselves in teams."""
 
-import threading
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pytest
 from bem_surfaces import affine_data, box, inside_out, joined, model_length, turned
+from teams import in_threads
 
 from parfemcouple.bem.dense import DenseOperators, dense_potential
 from parfemcouple.bem.fmm import MultipoleOperators, multipole_potential, potential
@@ -57,28 +55,6 @@ def outputs(operators, phi, g, dimension):
 
 def assert_close(found, expected, tolerance):
     assert np.abs(found - expected).max() <= tolerance * np.abs(expected).max()
-
-
-def in_threads(size, task):
-    """The results of task(team) for each member of a team."""
-    barrier, arrays = threading.Barrier(size), [None] * size
-
-    def member(number):
-        def add_up(array):
-            arrays[number] = array
-            barrier.wait()
-            total = sum(arrays)
-            barrier.wait()
-            array[...] = total
-
-        try:
-            return task(Team(number, size, add_up))
-        except Exception:
-            barrier.abort()
-            raise
-
-    with ThreadPoolExecutor(size) as pool:
-        return list(pool.map(member, range(size)))
 
 
 @levels

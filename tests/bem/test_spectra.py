@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from bem_surfaces import round_surface
+from curved_surfaces import sphere
 from scipy.special import eval_legendre
 
 from parfemcouple.bem.interface import Team
@@ -48,7 +48,7 @@ def quotients(surface, operators, function):
 
 def errors(dimension, divisions, degree, kind):
     """The largest error of each quotient over the orders 0 to 3."""
-    unit = round_surface(dimension, divisions, degree)
+    unit = sphere(dimension, divisions, degree)
     surface = Surface(RADIUS * unit.points, unit.facets)
     operators = layer_operators(surface, LENGTH, "standard", kind, Team())
     found = [quotients(surface, operators, lambda x, n=n: harmonic(n, x)) for n in range(4)]
@@ -72,7 +72,7 @@ def test_eigenvalues_converge_at_twice_the_degree(kind, dimension, degree, divis
 def test_double_layer_has_the_eigenvalues_of_an_ellipse(kind, n, wave, sign):
     """On a circle K sees only the mean. Here they are -+((a - b) / (a + b))^n / 2."""
     axes = np.array([3.0, 1.0])
-    circle = round_surface(2, 100)
+    circle = sphere(2, 100, 1)
     surface = Surface(axes * circle.points, circle.facets)
     operators = layer_operators(surface, 20.0, "standard", kind, Team())
     found = quotients(surface, operators, lambda x: wave(n * np.angle((x / axes) @ [1, 1j])))

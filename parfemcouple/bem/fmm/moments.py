@@ -28,13 +28,12 @@ class LeafPoints:
 
     def add_charges(self, basis: Basis, weights: Floats, rows: Ints, moments: Floats) -> None:
         """Add sums of R_i, with weights (facets, functions, q), to `rows` (facets, functions) of moments."""
-        no_normals = np.empty((0, 0, 0))
+        no_normals = np.empty((len(rows), 0, 0))
         self._add(basis, no_normals, weights, rows, moments)
 
     def add_dipoles(self, basis: Basis, weights: Floats, rows: Ints, moments: Floats) -> None:
         """The same for d R_i / d nu."""
-        normals = np.empty(self.measure.x.shape)
-        normals[:] = self.measure.normals
+        normals = np.ascontiguousarray(self.measure.normals)
         self._add(basis, normals, weights, rows, moments)
 
     def _add(self, basis: Basis, normals: Floats, weights: Floats, rows: Ints, moments: Floats) -> None:
@@ -99,7 +98,7 @@ def trace_moments(surface: Surface, points: LeafPoints, basis: Basis) -> Moments
 
 class _Points(NamedTuple):
     x: Floats  # (facets, q, d) from the centre of the facet's leaf
-    normals: Floats  # (facets, q, d), or empty for charges
+    normals: Floats  # (facets, n, d), with n = q, or n = 1 at degree 1, or n = 0 for charges
     radii: Floats  # (facets,) of that leaf
     weights: Floats  # (facets, functions, q)
     rows: Ints  # (facets, functions)
@@ -121,17 +120,19 @@ def _integrate(
 ) -> None:
     """Add each function's weighted sum over its facet's points to its row of `moments`."""
     x, normals, radii, weights, rows = points
-    coordinates, factors, values, _, sums = room
+    coordinates, factors, values, spare, sums = room
     facets, functions, count = weights.shape
     size = len(values)
+    curved = normals.shape[1] > 1
+    flat = normals.shape[1] == 1  # then the sums are differentiated, in place of each term
     for start in range(0, facets, LANES):
         lanes = min(LANES, facets - start)
         for q in range(count):
             _load(x, radii, start, lanes, q, coordinates)
             evaluate(recurrence, coordinates, values)
-            if len(normals):
+            if curved:
                 _load(normals, radii, start, lanes, q, factors)
-                _differentiate(slopes, room)
+                _differentiate(slopes, factors, values, spare)
             kept = 1.0 if q > 0 else 0.0
             for function in range(functions):
                 for lane in range(lanes):
@@ -142,6 +143,9 @@ def _integrate(
                         earlier = kept * sums[function, i, lane]
                         sums[function, i, lane] = earlier + term
         for function in range(functions):
+            if flat:
+                _load(normals, radii, start, lanes, np.intp(0), factors)
+                _differentiate(slopes, factors, sums[function], spare)
             for lane in range(lanes):
                 row = rows[start + lane, function]
                 for i in range(size):
@@ -160,9 +164,8 @@ def _load(vectors: Floats, radii: Floats, start: int, lanes: int, q: int, rows: 
 
 
 @helper(fastmath=True)
-def _differentiate(matrix: SparseRows, room: _Room) -> None:
-    """Replace the room's `values` by their derivatives along its `factors`. Overwrites its `slopes`."""
-    _, directions, values, slopes, _ = room
+def _differentiate(matrix: SparseRows, directions: Floats, values: Floats, slopes: Floats) -> None:
+    """Replace the harmonics' `values` by their derivatives along `directions`. `slopes` is scratch."""
     size = len(values)
     multiply(matrix, np.intp(0), len(slopes), size, values, slopes)
     for i in range(size):

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...base.arrays import Floats, Ints
+from ...elements.modes import modes
 from ...elements.quadrature import Rule
 from ...mesh.surface import Surface
-from ..blocks import Integrator
-from ..interface import Products, Team
+from ..integrators import integrator_for
+from ..interface import Products, Team, Tested
 from ..pair_store import PairStore
-from ..row_sums import row_sum_correction
+from ..row_sums import corrected_residual, row_sum_correction
 from .far import FarField
 from .layout import layout_of, neighbourhoods, share_of
 from .near import near_field
@@ -32,8 +33,9 @@ class MultipoleOperators:
         leaves, self.work = share_of(layout, surface, team)
         self.rows = tree.span(leaves)
         self._surface = surface
+        self._rule = parameters.rule
         self._coefficients = surface.coefficients(self.rows)
-        self._integrator = Integrator(surface, length, accuracy, store)
+        self._integrator = integrator_for(surface, length, accuracy, store)
 
         tests = [tree.items(leaf) for leaf in leaves]
         trials = list(neighbourhoods(layout.pairs.near, tree, leaves))
@@ -67,6 +69,37 @@ class MultipoleOperators:
             tests = self.rows[part]
             result[part] += self._integrator.gradient(tests, barycentric, trials, sources)
         return result
+
+    def tested(self, phi: Floats, g: Floats | None) -> Tested:
+        """V phi - K g, and without a g also K' phi, against the modes of the surface's own degree."""
+        residual, companion = self._far_tested(phi, g)
+        sources = self._integrator.sources(phi, g)
+        for part, trials in self._neighbourhoods():
+            near = self._integrator.tested(self.rows[part], trials, sources)
+            residual[part] += near.residual
+            companion[part] += near.adjoint if g is None else near.row_sums
+        if g is None:
+            return Tested(residual, companion)
+        corrected = corrected_residual(self._surface, self.rows, residual, companion, g)
+        return Tested(corrected, None)
+
+    def _far_tested(self, phi: Floats, g: Floats | None) -> tuple[Floats, Floats]:
+        """The far field's means against those modes: of V phi - K g, and of K' phi or with a g of K1."""
+        far = self.far
+        rule = self._rule
+        points = far.points(rule)
+        column = phi[:, None]
+        series = far.series(column, g)
+        residual = far.values(series, points)[..., 0]
+        if g is None:
+            gradients = far.gradients(series, points)
+            companion = (gradients * points.measure.normals).sum(axis=2)
+        else:
+            of_ones = far.series(np.zeros_like(column), -np.ones_like(g))
+            companion = far.values(of_ones, points)[..., 0]
+        element = modes(self._surface.dimension - 1, self._surface.degree)
+        tests = rule.weights[:, None] * element.values(rule.barycentric)
+        return residual @ tests, companion @ tests
 
     def _neighbourhoods(self) -> Iterator[tuple[slice, Ints]]:
         """Each leaf's part of `rows`, and the facets near it."""

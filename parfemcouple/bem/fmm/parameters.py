@@ -87,9 +87,14 @@ def _in_space(accuracy: str) -> Parameters:
 
 
 def _curved_in_space(degree: int, accuracy: str) -> Parameters:
-    """For triangles of degree 2 and more."""
-    return _in_space(accuracy)._replace(
-        leaf_size=20, rule=exact_rule(2, 2 * degree + 6), clearance=0.0, target_clearance=0.0
+    """For triangles of degree 2 and more. Their near blocks cost so much that the series may be longer."""
+    standard = accuracy == "standard"
+    return Parameters(
+        leaf_size=20,
+        separation=2.97 if standard else 3.23,
+        tolerance=1e-5 if standard else 1e-7,
+        order=12 if standard else 16,
+        rule=exact_rule(2, 2 * degree + (5 if standard else 8)),
     )
 
 

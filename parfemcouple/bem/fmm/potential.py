@@ -5,8 +5,8 @@ import numpy as np
 from ...base.arrays import Floats
 from ...mesh.measure import Measure
 from ...mesh.surface import Surface
-from ..blocks import Integrator
 from ..hierarchy import NO_CHILD, halved
+from ..integrators import integrator_for
 from . import translation
 from .harmonics import basis_of
 from .layout import neighbourhoods
@@ -49,7 +49,7 @@ class _Potential:
         self._parameters = parameters._replace(order=order)
         self._basis = basis_of(surface.dimension, order)
         self._length = length
-        self._integrator = Integrator(surface, length, accuracy)
+        self._integrator = integrator_for(surface, length, accuracy)
         self._sources = self._integrator.sources(phi, g)
         # Nothing is stored, so near pairs cost more than in the operators, and leaves are smaller.
         self._tree = facet_tree(surface, parameters.leaf_size // 2)
