@@ -67,7 +67,7 @@ def _from_projections(solution: Solution, exterior: Exterior, measure: Measure) 
     potential, normal = exterior.tested(solution.phi, coupling.double_density(solution.g))
 
     outer_flux = boundary.flux_values(solution.phi, rows, measure)
-    if not coupling.direct:
+    if normal is not None:
         outer_flux = coupling.exterior_flux(outer_flux, normal @ polynomials.values(points).T)
     potential_slopes = np.einsum("km,qmr->kqr", potential, polynomials.slopes(points))
     slopes = measure.gradient(solution.g[boundary.facets[rows]])

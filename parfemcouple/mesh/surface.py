@@ -227,10 +227,9 @@ def boundary_of(mesh: Triangulation) -> Boundary:
     sides = mesh.facets.sides[outer]
     facets = vertices_of_sides(mesh.cells[cells], sides)
 
-    corners = mesh.points[facets]
-    apexes = mesh.points[mesh.cells[cells, sides]]
-    inwards = apexes - corners[:, 0]
-    flipped = np.einsum("kx,kx->k", area_vectors(corners), inwards) > 0
+    # A side's vertices follow the opposite one cyclically. In 3D every other such permutation is odd.
+    turns = (-1) ** (sides * mesh.dimension)
+    flipped = turns * mesh.orientations(cells) < 0
     facets[flipped, :2] = facets[flipped, 1::-1]
 
     nodes, renumbered = np.unique(facets, return_inverse=True)

@@ -10,6 +10,7 @@ from ..base.arrays import Ints, Mask
 from ..base.checks import is_number, require_type
 from ..base.errors import InputError
 from ..data.fields import Field, Sample, position
+from ..mesh.group_names import labels_named
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from .space import Space
@@ -43,30 +44,10 @@ def resolve(mesh: Mesh, given: Mapping[Any, Any] | None) -> list[Constraint]:
     constraints = []
     for key, value in given.items():
         name = str(key)
-        in_regions, in_facets = (name in each.members for each in (mesh.regions, mesh.facet_groups))
-        if not in_regions and not in_facets:
-            in_regions, in_facets = (name in each.numbers for each in (mesh.regions, mesh.facet_groups))
-        if in_regions and in_facets:
-            raise InputError(
-                f'"{name}" is both a region and a facet group. Give them different names in the mesh.'
-            )
-        if not in_regions and not in_facets:
-            known = [
-                ", ".join(f'"{n}"' for n in each.members) or "none"
-                for each in (mesh.regions, mesh.facet_groups)
-            ]
-            raise InputError(
-                f'the mesh has no region or facet group "{name}". Its regions: {known[0]}. '
-                f"Its facet groups: {known[1]}. {mesh.regions.hint}".strip()
-            )
-        constraints.append(
-            Constraint(
-                name,
-                value if isinstance(value, Floating) else Field(f'the value on "{name}"', value),
-                mesh.regions.labels(name) if in_regions else (),
-                mesh.facet_groups.labels(name) if in_facets else (),
-            )
-        )
+        labels = labels_named(name, mesh.regions, mesh.facet_groups)
+        if not isinstance(value, Floating):
+            value = Field(f'the value on "{name}"', value)
+        constraints.append(Constraint(name, value, labels.regions, labels.facets))
     return constraints
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.memory import available_bytes
-from ..bem.interface import LayerOperators, Team
+from ..bem.interface import LayerOperators, Team, Tested
 from ..bem.pair_store import KeptPairs, PairStore
 from ..bem.preconditioner import SingleLayerInverse
 from ..bem.select import layer_operators
@@ -131,13 +131,13 @@ class Exterior:
             parts.append(block.gradient(*domain.densities(phi, g), barycentric))
         return np.concatenate(parts)
 
-    def tested(self, phi: Floats, g: Floats | None) -> tuple[Floats, Floats]:
+    def tested(self, phi: Floats, g: Floats | None) -> Tested:
         """The projections (rows, modes) of V phi - K g, and without g of K' phi. For orders above 1."""
         parts = []
         for domain, block in zip(self.domains, self.blocks):
-            parts.append(block.tested(*domain.densities(phi, g)))  # type: ignore
-        potentials, normals = zip(*parts)
-        return np.concatenate(potentials), np.concatenate(normals if g is None else potentials)
+            parts.append(block.tested(*domain.densities(phi, g)))
+        residuals, adjoints = zip(*parts)
+        return Tested(np.concatenate(residuals), np.concatenate(adjoints) if g is None else None)
 
     def whole(self, on_rows: Floats) -> Floats:
         """Values on all facets, from each rank's on its `rows`."""
