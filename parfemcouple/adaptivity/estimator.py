@@ -1,7 +1,7 @@
 """The residual error estimators of the three couplings."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from ..spaces.exterior import Exterior, exterior_of
 from .boundary_residuals import boundary_residuals
+from .faceting import faceting_indicators
 from .oscillation import fixed_oscillation, jump_oscillation
 
 _VANISHING = 1e-280  # a squared gradient below this cannot be divided by
@@ -38,11 +39,12 @@ class Estimate:
     in_cells: Floats = field(repr=False)
     on_sides: Floats = field(repr=False)
     on_boundary: Floats = field(repr=False)
+    faceting: float = 0.0  # of flat facets on a curved shape
 
     @property
     def total(self) -> float:
         """The root of the sum of the squared parts."""
-        return math.hypot(self.element, self.jump, self.flux, self.trace, self.oscillation)
+        return math.hypot(self.element, self.jump, self.flux, self.trace, self.oscillation, self.faceting)
 
     @property
     def relative(self) -> float:
@@ -109,7 +111,7 @@ def estimate(solution: Solution) -> Estimate:
     energy = volume.energy + _exterior_energy(solution, exterior)
     own_sums = [volume.in_cells.sum(), volume.on_sides.sum(), of_fixed.sum(), energy]
     element, jump, fixed, energy = exchange.add_up(mesh.comm, np.array(own_sums))
-    return Estimate(
+    residuals = Estimate(
         element=math.sqrt(element),
         jump=math.sqrt(jump),
         flux=math.sqrt(flux_terms.sum()),
@@ -120,6 +122,15 @@ def estimate(solution: Solution) -> Estimate:
         in_cells=volume.in_cells + of_fixed,
         on_sides=volume.on_sides,
         on_boundary=flux_terms + trace_terms + of_jump,
+    )
+    faceting = faceting_indicators(solution, gradients, volume.flux)
+    if faceting is None:
+        return residuals
+    return replace(
+        residuals,
+        faceting=math.sqrt(faceting.total),
+        on_sides=residuals.on_sides + faceting.on_interfaces,
+        on_boundary=residuals.on_boundary + faceting.on_boundary,
     )
 
 

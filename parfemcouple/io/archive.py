@@ -14,19 +14,21 @@ from numpy.typing import NDArray
 from ..base.errors import InputError
 from .atomic import replacing
 
-FORMAT = 1
+FORMAT = 2  # the newest
 # From this version on HDF5 checksums its own tables, so damage there cannot lead its reader astray.
 HDF5_VERSIONS = ("v110", "v110")
 
 
-def write_archive(path: Path, record: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> None:
-    """Write atomically and durably."""
+def write_archive(
+    path: Path, record: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]], version: int
+) -> None:
+    """Write atomically and durably, for readers of this version of the format or a later one."""
     text = json.dumps({**record, "arrays": sorted(arrays)}).encode()
     datasets = {"record": np.frombuffer(text, np.uint8), **arrays}
     # HDF5 cannot close a file cleanly on a full disk, so it writes to memory.
     image = io.BytesIO()
     with h5py.File(image, "w", libver=HDF5_VERSIONS) as file:
-        file.attrs["parfemcouple_format"] = FORMAT
+        file.attrs["parfemcouple_format"] = version
         for name, array in datasets.items():
             dataset = file.create_dataset(name, data=array)
             dataset.attrs["crc32"] = _checksum(array)

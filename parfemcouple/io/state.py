@@ -1,15 +1,14 @@
 """A level on disk, to resume from or to evaluate on any number of ranks.
 
-docs/commands.md describes the format.
+docs/commands.md describes the formats. A file has the oldest one that can hold its level.
 """
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from numpy.typing import NDArray
+import numpy as np
 
 from ..adaptivity.estimator import estimate
 from ..adaptivity.level import Level
@@ -18,42 +17,49 @@ from ..base.errors import InputError
 from ..coupled.discretisation import Discretisation
 from ..coupled.problem import ProblemData, require_problem
 from ..coupled.solution import Solution
-from ..mesh.triangulation import Facets, Groups, Triangulation
+from ..mesh.jacobians import simplex_determinants
+from ..mesh.triangulation import Triangulation
 from ..parallel.exchange import gather
-from ..parallel.failure import on_root
+from ..parallel.failure import from_root, on_root
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import Comm
 from ..solvers.settings import Method
 from .archive import read_archive, write_archive
 from .records import STATE, plain
+from .stored_mesh import Arrays, mesh_arrays, mesh_format, mesh_record, stored_mesh
 from .text import PathLike, naming
 
 # These lists are the file format, so they are spelled out instead of following the classes.
-_MESH_ARRAYS = ("points", "cells", "neighbours", "labels", "kinds", "bodies")
-_FACET_ARRAYS = ("cells", "sides", "labels", "domains")
-_GROUPS = ("regions", "facet_groups")
 _SOLUTION_VALUES = ("offset", "sources", "unknowns", "linear_iterations", "newton_steps")
 _LEVEL_VALUES = ("index", "error_h1", "seconds", "stopped_by")
+_METHOD_VALUES = ("coupling", "rtol", "solver", "accuracy", "operators", "stabilize")
 
-Arrays = dict[str, NDArray[Any]]
+_SAME_MEASURE = 1e-6  # the relative difference between two meshes of one shape
 
 
 def save(level: Level, path: PathLike) -> None:
-    """Store a level's mesh and solutions, atomically and durably, for `load`. Collective."""
+    """Store a level's mesh and solutions, atomically and durably, for `load`. Collective.
+
+    Args:
+        level: One that `adapt` gave.
+        path: The file to write.
+    """
     require_type("level", level, Level)
     write_state(level, Path(path), {})
 
 
 def load(path: PathLike, problem: ProblemData) -> Level:
-    """The level in a state file or an output folder, to evaluate or to pass as `adapt(resume=...)`.
+    """A stored level, to evaluate or to pass as `adapt(resume=...)`. Collective.
 
-    `problem` must be the one that was solved, on any refinement of its mesh. Collective.
+    Args:
+        path: A state file, or an output folder.
+        problem: The one that was solved, on any refinement of its mesh.
     """
     require_problem(problem)
-    state = read_state(Path(path), problem.mesh.comm)
+    comm = problem.mesh.comm
+    state = read_state(Path(path), comm)
     with naming(path):
-        stored, given = state.mesh.boundary.measures.sum(), problem.mesh.boundary.measures.sum()
-        if state.mesh.dimension != problem.mesh.dimension or not math.isclose(stored, given, rel_tol=1e-6):
+        if not from_root(comm, lambda: _same_shape(state.mesh, problem.mesh)):
             raise InputError(
                 "its mesh has another shape than the problem's. Give the Problem that was solved."
             )
@@ -69,67 +75,85 @@ class State(NamedTuple):
 
     def level(self, problem: ProblemData) -> Level:
         """The stored level, without estimates, for a problem on the stored mesh. Collective."""
-        cases, stored = problem.cases(), self.record["solutions"]
-        if len(cases) != len(stored):
-            raise InputError(f"it holds {len(stored)} solutions, and this problem needs {len(cases)}.")
+        cases = problem.cases()
+        stored = len(self.record["solutions"])
+        if len(cases) != stored:
+            raise InputError(f"it holds {stored} solutions, and this problem needs {len(cases)}.")
         solutions = [self._solution(number, case) for number, case in enumerate(cases)]
         return Level(solutions=solutions, **self.record["level"])
 
     def _solution(self, number: int, problem: ProblemData) -> Solution:
-        u, phi, g = (self.arrays.get(f"solutions/{number}/{name}") for name in ("u", "phi", "g"))
-        method, values = Method(**self.record["method"]), self.record["solutions"][number]
+        comm = self.mesh.comm
+        group = f"solutions/{number}"
+        method = Method(**self.record["method"])
         discrete = Discretisation(problem, method.order)
-        return Solution(
-            discrete, method, discrete.space.scatter(u), *self.mesh.comm.bcast((phi, g)), **values
-        )
+        u = discrete.space.scatter(self.arrays.get(f"{group}/u"))
+        phi = comm.bcast(self.arrays.get(f"{group}/phi"))
+        g = comm.bcast(self.arrays.get(f"{group}/g"))
+        values = self.record["solutions"][number]
+        return Solution(discrete, method, u, phi, g, **values)
 
 
 def write_state(level: Level, path: Path, run: Mapping[str, Any]) -> None:
     """Store a level, with what rank 0 passes in `run` added to its record. Collective."""
-    comm, arrays = level.mesh.comm, Arrays()
+    comm = level.mesh.comm
+    arrays = Arrays()
     for number, solution in enumerate(level.solutions):
-        fields = {"u": gather(comm, solution.u), "phi": solution.phi, "g": solution.g}
-        arrays |= {f"solutions/{number}/{name}": array for name, array in fields.items()}
-    on_root(
-        comm, lambda: write_archive(path, {**_record(level), **run}, arrays | _mesh_arrays(level.mesh.whole))
-    )
+        group = f"solutions/{number}"
+        arrays[f"{group}/u"] = gather(comm, solution.u)
+        arrays[f"{group}/phi"] = solution.phi
+        arrays[f"{group}/g"] = solution.g
+    on_root(comm, lambda: _write(level, path, run, arrays))
 
 
 def read_state(path: Path, comm: Comm) -> State:
     """Read a state file, or that of an output folder, and distribute its mesh. Collective."""
-    record, arrays = on_root(comm, lambda: read_archive(path / STATE if path.is_dir() else path)) or ({}, {})
-    whole = _triangulation(record, arrays) if arrays else None
-    solutions = {name: array for name, array in arrays.items() if name.startswith("solutions/")}
+    contents = on_root(comm, lambda: read_archive(path / STATE if path.is_dir() else path))
+    record, arrays = contents or ({}, {})
+    whole = stored_mesh(record, arrays) if arrays else None
+    solutions = {}
+    for name, array in arrays.items():
+        if name.startswith("solutions/"):
+            solutions[name] = array
     return State(comm.bcast(record), Mesh.distribute(whole, comm), solutions)
 
 
-def _record(level: Level) -> dict[str, Any]:
-    return plain(
-        {
-            "level": {name: getattr(level, name) for name in _LEVEL_VALUES},
-            "method": {
-                name: value
-                for name, value in dataclasses.asdict(level.solution.method).items()
-                if (name, value) != ("order", 1)
-            },
-            "solutions": [
-                {name: getattr(each, name) for name in _SOLUTION_VALUES} for each in level.solutions
-            ],
-            **{name: dataclasses.asdict(getattr(level.mesh, name)) for name in _GROUPS},
-        }
-    )
+def _write(level: Level, path: Path, run: Mapping[str, Any], solutions: Arrays) -> None:
+    """For rank 0."""
+    method = level.solution.method
+    whole = level.mesh.require_whole().at_order(method.order)
+    record: dict[str, Any] = {
+        "level": _values(level, _LEVEL_VALUES),
+        "method": _values(method, _METHOD_VALUES),
+        "solutions": [_values(each, _SOLUTION_VALUES) for each in level.solutions],
+        **mesh_record(whole),
+    }
+    version = mesh_format(whole)
+    if method.order > 1:
+        record["method"]["order"] = method.order
+        version = 2
+    write_archive(path, {**plain(record), **run}, solutions | mesh_arrays(whole), version)
 
 
-def _mesh_arrays(whole: Triangulation | None) -> Arrays:
-    assert whole is not None
-    arrays = {f"mesh/{name}": getattr(whole, name) for name in _MESH_ARRAYS}
-    return arrays | {f"mesh/facets/{name}": getattr(whole.facets, name) for name in _FACET_ARRAYS}
+def _values(holder: object, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(holder, name) for name in names}
 
 
-def _triangulation(record: dict[str, Any], arrays: Arrays) -> Triangulation:
-    parts: dict[str, Any] = {name: arrays[f"mesh/{name}"] for name in _MESH_ARRAYS}
-    parts["facets"] = Facets(**{name: arrays[f"mesh/facets/{name}"] for name in _FACET_ARRAYS})
-    for kind in _GROUPS:
-        members = {name: tuple(labels) for name, labels in record[kind]["members"].items()}
-        parts[kind] = Groups(members, record[kind]["numbers"], record[kind]["hint"])
-    return Triangulation(**parts)
+def _same_shape(stored: Mesh, given: Mesh) -> bool:
+    """Compare a measure that refinement keeps. For rank 0."""
+    if stored.dimension != given.dimension:
+        return False
+    wholes = [stored.require_whole(), given.require_whole()]
+    if all(whole.geometry is None for whole in wholes):
+        measures = [mesh.boundary.measures.sum() for mesh in (stored, given)]
+    else:
+        measures = [_first_measure(whole) for whole in wholes]
+    return math.isclose(*measures, rel_tol=_SAME_MEASURE)
+
+
+def _first_measure(mesh: Triangulation) -> float:
+    """The measure, times d!, of the straight cells of the first mesh."""
+    corners = mesh.points[mesh.cells[~mesh.curved]]
+    if mesh.geometry is not None:
+        corners = np.concatenate([corners, mesh.geometry.vertices])
+    return float(np.abs(simplex_determinants(corners)).sum())

@@ -56,6 +56,7 @@ class Triangulation:
     regions: Groups
     facet_groups: Groups
     geometry: Geometry | None = None  # the true shape, if some cells are curved
+    auto_layers: bool = False  # whether adaptive refinement may add edge layers
 
     @property
     def dimension(self) -> int:

@@ -1,7 +1,9 @@
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
+from curved_meshes import round_mesh
 from mpi4py import MPI
 
 import parfemcouple as pfc
@@ -61,3 +63,31 @@ def test_swapped_arguments_are_refused(tmp_path):
     ):
         with pytest.raises(pfc.InputError, match="must be of type"):
             call()
+
+
+def round_problem(curved=True):
+    return pfc.Problem(pfc.Mesh.distribute(round_mesh(2, (1, 2), curved=curved)), A=5, f="x")
+
+
+def format_of(path):
+    with h5py.File(path) as file:
+        return file.attrs["parfemcouple_format"]
+
+
+def test_a_curved_level_resumes_on_its_true_shape(path):
+    unbroken = list(pfc.adapt(round_problem(), rtol=1e-11, max_levels=5))
+    save(unbroken[2], path)
+    assert format_of(path) == 2
+    problem = round_problem()
+    *_, last = pfc.adapt(problem, rtol=1e-11, max_levels=5, resume=load(path, problem))
+    np.testing.assert_array_equal(last.mesh.gather().points, unbroken[4].mesh.gather().points)
+    other = pfc.Problem(pfc.Mesh.distribute(round_mesh(2, (1, 2.001))))
+    with pytest.raises(pfc.InputError, match="another shape"):
+        load(path, other)
+
+
+def test_a_level_that_ignores_its_curvature_keeps_the_first_format(path):
+    problem = round_problem(curved=None)
+    save(next(pfc.adapt(problem)), path)
+    assert format_of(path) == 1
+    assert load(path, problem).mesh.gather().geometry is None

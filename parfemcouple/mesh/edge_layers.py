@@ -1,0 +1,162 @@
+"""Layers of cells that are thin across a ridge and long along it.
+
+A layer comes from cutting each edge that leaves a ridge, near the ridge. All cells at an edge are cut
+with it, and all take their edges in one order. So the mesh stays conforming, and of simplices.
+"""
+
+import dataclasses
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints, Mask
+from .adjacency import find_neighbours
+from .bisection.refinement import onto_true_shape
+from .bisection.rules import mark_longest_edges
+from .descent import Refinement, inherit_facets, inherit_geometry, interpolate
+from .ordering import number_by_first_use
+from .ridges import edge_keys, ridges_of
+from .triangulation import Triangulation
+
+# By the order: a layer's thickness, as a share of the last one's. A higher degree copes with a thicker one.
+RATIOS = {1: 0.3, 2: 0.2, 3: 0.15}
+UNCUT = np.iinfo(np.int64).max
+
+
+class _Pieces(NamedTuple):
+    """The cells while they are being cut."""
+
+    vertices: Ints  # (m, d + 1)
+    parents: Ints  # (m,)
+    facets: Ints  # (m, d + 1) the row of the old mesh's listed facet that each side lies in, or -1
+    cuts: Ints  # (m, edges) the new node that each edge is yet to get, or UNCUT
+
+
+def with_layers(mesh: Triangulation, count: int, order: int = 1) -> Triangulation:
+    """The mesh with `count` layers at all of its ridges, for elements of this order."""
+    mesh = mesh.at_order(order)
+    ridges = ridges_of(mesh).nodes
+    if not count or not len(ridges):
+        return mesh
+    return add_layers(mesh, [ridges] * count, order).mesh
+
+
+def add_layers(mesh: Triangulation, layers: list[Ints], order: int) -> Refinement:
+    """Add one layer after another, and move the new nodes onto the true shape.
+
+    Args:
+        mesh: The mesh, which stays as it is.
+        layers: For each layer, the nodes (k, d - 1) of the ridges that get it.
+        order: That of the elements.
+    """
+    refinement = _separate(mesh, layers[0])
+    for ridges in layers:
+        renumbered = refinement.numbers[ridges]
+        refinement = refinement.then(_add_layer(refinement.mesh, renumbered, RATIOS[order]))
+    return onto_true_shape(refinement, order)
+
+
+def edges_at(mesh: Triangulation, nodes: Mask) -> Ints:
+    """The edges (k, 2) that start at one of these nodes, each once."""
+    cells = mesh.cells[nodes[mesh.cells].any(axis=1)]
+    edges = cells[:, _local_edges(mesh.dimension)].reshape(-1, 2)
+    edges = edges[nodes[edges].any(axis=1)]
+    _, firsts = np.unique(edge_keys(*edges.T), return_index=True)
+    edges = edges[firsts]
+    return np.where(nodes[edges[:, :1]], edges, edges[:, ::-1])
+
+
+def _separate(mesh: Triangulation, ridges: Ints) -> Refinement:
+    """Halve the other edges between the ridges' nodes, so that each edge leaves at most one ridge."""
+    on_ridges = _mask(mesh, ridges)
+    edges = edges_at(mesh, on_ridges)
+    along = np.isin(edge_keys(*edges.T), edge_keys(ridges[:, 0], ridges[:, -1]))
+    return _cut(mesh, edges[on_ridges[edges[:, 1]] & ~along], 0.5)
+
+
+def _add_layer(mesh: Triangulation, ridges: Ints, ratio: float) -> Refinement:
+    on_ridges = _mask(mesh, ridges)
+    edges = edges_at(mesh, on_ridges)
+    return _cut(mesh, edges[~on_ridges[edges[:, 1]]], ratio)
+
+
+def _mask(mesh: Triangulation, nodes: Ints) -> Mask:
+    mask = np.zeros(len(mesh.points), bool)
+    mask[nodes] = True
+    return mask
+
+
+def _local_edges(dimension: int) -> Ints:
+    return np.array(list(itertools.combinations(range(dimension + 1), 2)))
+
+
+def _cut(mesh: Triangulation, edges: Ints, share: float) -> Refinement:
+    """Cut `edges` (k, 2) at this share from their starts, the longest first. No node moves."""
+    vectors = mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]]
+    longest_first = np.argsort(-np.linalg.norm(vectors, axis=1), kind="stable")
+    edges = edges[longest_first]
+    facets = np.full(mesh.cells.shape, -1)
+    facets[mesh.facets.cells, mesh.facets.sides] = np.arange(len(mesh.facets.cells))
+    pieces = _Pieces(mesh.cells.copy(), np.arange(len(mesh.cells)), facets, _new_nodes(mesh, edges))
+    while (pieces.cuts != UNCUT).any():
+        pieces = _cut_first_edges(pieces)
+    return _assembled(mesh, pieces, edges, np.full(len(edges), share))
+
+
+def _new_nodes(mesh: Triangulation, edges: Ints) -> Ints:
+    """For each edge of each cell, the number of the node that will cut it, or UNCUT."""
+    local = _local_edges(mesh.dimension)
+    in_cells = edge_keys(mesh.cells[:, local[:, 0]], mesh.cells[:, local[:, 1]])
+    keys = np.append(edge_keys(*edges.T), UNCUT)
+    ascending = np.argsort(keys)
+    rows = ascending[np.searchsorted(keys[ascending], in_cells)]
+    return np.where(keys[rows] == in_cells, len(mesh.points) + rows, UNCUT)
+
+
+def _cut_first_edges(pieces: _Pieces) -> _Pieces:
+    """Cut each cell at the first of its edges that is due. Its halves take its place."""
+    local = _local_edges(pieces.vertices.shape[1] - 1)
+    nodes = pieces.cuts.min(axis=1)
+    split = np.flatnonzero(nodes != UNCUT)
+    ends = local[pieces.cuts[split].argmin(axis=1)]
+    copies = 1 + (nodes != UNCUT)
+    halves = _Pieces(*(np.repeat(array, copies, axis=0) for array in pieces))
+    firsts = split + np.arange(len(split))
+    for half in range(2):
+        rows = firsts + half
+        kept = ends[:, half]
+        replaced = ends[:, 1 - half]
+        halves.vertices[rows, replaced] = nodes[split]
+        halves.facets[rows, kept] = -1  # the side between the halves
+        at_new_node = (local == replaced[:, None, None]).any(axis=2)
+        halves.cuts[rows] = np.where(at_new_node, UNCUT, halves.cuts[rows])
+    return halves
+
+
+def _assembled(mesh: Triangulation, pieces: _Pieces, edges: Ints, shares: Floats) -> Refinement:
+    """The pieces as a mesh that is ready for bisection."""
+    node_count = len(mesh.points) + len(edges)
+    points = interpolate(mesh.points, edges, shares, np.arange(node_count, dtype=np.int32))
+    cells = pieces.vertices.copy()
+    kinds = mark_longest_edges(points, cells)
+
+    owners, sides = np.nonzero(pieces.facets >= 0)
+    rows = pieces.facets[owners, sides]
+    opposite = pieces.vertices[owners, sides]
+    sides = (cells[owners] == opposite[:, None]).argmax(axis=1)
+    listed, facet_parents = inherit_facets(mesh, rows, owners, sides)
+
+    numbers = number_by_first_use(cells, node_count)
+    layered = dataclasses.replace(
+        mesh,
+        points=points[np.argsort(numbers)],
+        cells=cells,
+        neighbours=find_neighbours(cells),
+        labels=mesh.labels[pieces.parents],
+        kinds=kinds,
+        facets=listed,
+    )
+    first_children = np.searchsorted(pieces.parents, np.arange(len(mesh.cells) + 1))
+    refinement = Refinement(layered, facet_parents, edges, shares, numbers, mesh.cells, first_children)
+    return inherit_geometry(mesh, refinement)
