@@ -85,7 +85,10 @@ def write_table(rows: list[Row], path: Path) -> None:
 def print_table(rows: list[Row]) -> None:
     print(*(f"{name:>11}" for name in FORMATS))
     for row in rows:
-        print(*(f"{row[name]:>11{form}}" for name, form in FORMATS.items()))
+        texts = []
+        for name, form in FORMATS.items():
+            texts.append(format(row[name], f">11{form}"))
+        print(*texts)
 
 
 def column(rows: list[Row], name: str) -> list[float]:

@@ -12,7 +12,9 @@ from .errors import InputError
 
 def require_type(name: str, value: Any, kind: type) -> None:
     if not isinstance(value, kind):
-        raise InputError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}.")
+        wanted = kind.__name__
+        given = type(value).__name__
+        raise InputError(f"{name} must be of type {wanted}, not {given}.")
 
 
 def is_number(value: Any) -> bool:
@@ -39,8 +41,10 @@ def require_between(name: str, value: Any, above: float, at_most: float) -> None
     is_real = isinstance(value, Real) and not isinstance(value, bool)
     if is_real and above < float(value) <= at_most:
         return
-    limit = f" and at most {at_most}" if at_most < math.inf else ""
-    raise InputError(f"{name} must be a number above {above}{limit}, not {value!r}.")
+    limits = f"above {above}"
+    if at_most < math.inf:
+        limits += f" and at most {at_most}"
+    raise InputError(f"{name} must be a number {limits}, not {value!r}.")
 
 
 def vector(name: str, value: Any, size: int) -> Floats:
@@ -48,5 +52,6 @@ def vector(name: str, value: Any, size: int) -> Floats:
     is_list = isinstance(value, list | tuple | np.ndarray)
     if not is_list or len(value) != size:
         raise InputError(f"{name} must be a list of {size} numbers, not {value!r}.")
-    entries = [number(f"each entry of {name}", entry) for entry in value]
+    entry_name = f"each entry of {name}"
+    entries = [number(entry_name, entry) for entry in value]
     return np.array(entries)

@@ -24,7 +24,8 @@ def fingerprint(compiled: Any, argument_types: tuple[Any, ...]) -> str:
     package = compiled.py_func.__module__.partition(".")[0]
     processor = compiled.targetctx.codegen().magic_tuple()
     versions = (sys.version, numba.__version__, np.__version__)
-    switches = (numba.config.BOUNDSCHECK, repr(numba.config.OPT))
+    optimisation = repr(numba.config.OPT)
+    switches = (numba.config.BOUNDSCHECK, optimisation)
     digest = _Digest(package)
     digest.add((processor, versions, switches))
     digest.add(argument_types)
@@ -45,7 +46,8 @@ class _Digest:
         if isinstance(value, _PLAIN_VALUES):
             self._add_text(repr(value))
         elif isinstance(value, np.ndarray):
-            self._add_text(f"{value.dtype} {value.shape} {value.strides}")
+            layout = f"{value.dtype} {value.shape} {value.strides}"
+            self._add_text(layout)
             self.hash.update(value.tobytes())
         elif isinstance(value, tuple):
             self._add_class(type(value))
@@ -53,7 +55,8 @@ class _Digest:
             for entry in value:
                 self.add(entry)
         elif isinstance(value, frozenset):
-            self.add(tuple(sorted(value, key=repr)))
+            members = sorted(value, key=repr)
+            self.add(tuple(members))
         elif isinstance(value, CodeType):
             self.add((value.co_code, value.co_consts, value.co_names, value.co_varnames))
         elif isinstance(value, numba.types.Type):
@@ -70,8 +73,10 @@ class _Digest:
 
     def _add_class(self, kind: type) -> None:
         self._add_text(f"{kind.__module__}.{kind.__qualname__}")
-        self._add_text(repr(getattr(kind, "_fields", None)))
-        self._add_text(repr(getattr(kind, "_field_defaults", None)))
+        fields = getattr(kind, "_fields", None)
+        self._add_text(repr(fields))
+        defaults = getattr(kind, "_field_defaults", None)
+        self._add_text(repr(defaults))
         if issubclass(kind, enum.Enum):
             self.add(tuple(kind))
 
@@ -85,15 +90,18 @@ class _Digest:
     def _add_callable(self, value: Any) -> None:
         function = inspect.unwrap(value)
         module = getattr(function, "__module__", None) or ""
-        self._add_text(f"{module}.{getattr(function, '__name__', '')}")
+        name = getattr(function, "__name__", "")
+        self._add_text(f"{module}.{name}")
         is_ours = isinstance(function, FunctionType) and self._in_package(module)
         if not is_ours or function in self._seen:
             return
         self._seen.add(function)
         if hasattr(value, "targetoptions"):
-            self._add_text(repr(sorted(value.targetoptions.items())))
+            options = sorted(value.targetoptions.items())
+            self._add_text(repr(options))
         else:  # numba may compile an overload in its place, which only the source shows
-            self.add(Path(inspect.getfile(function)).read_bytes())
+            source = Path(inspect.getfile(function))
+            self.add(source.read_bytes())
         self.add(function.__code__)
         self.add(function.__defaults__)
         for cell in function.__closure__ or ():
@@ -108,7 +116,9 @@ class _Digest:
                 continue
             value = namespace[name]
             self.add(value)
-            if isinstance(value, ModuleType) and self._in_package(value.__name__) and not nested:
+            if nested or not isinstance(value, ModuleType):
+                continue
+            if self._in_package(value.__name__):
                 self._add_named(names, vars(value), nested=True)
 
     def _in_package(self, module: str) -> bool:

@@ -87,7 +87,8 @@ class _Cache(caching.NullCache):
         if signature not in self._file_names:
             argument_types, _ = sigutils.normalize_signature(signature)
             digest = fingerprint(self._compiled, tuple(argument_types))
-            self._file_names[signature] = f"{self._compiled.__name__}-{digest}"
+            name = self._compiled.__name__
+            self._file_names[signature] = f"{name}-{digest}"
         return self._file_names[signature]
 
 

@@ -52,7 +52,8 @@ def store(name: str, content: bytes) -> Path | None:
 
 def _write(path: Path, content: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f"{path.name}.{os.urandom(6).hex()}")
+    unique = os.urandom(6).hex()
+    partial = path.with_name(f"{path.name}.{unique}")
     try:
         partial.write_bytes(content)
         partial.replace(path)
@@ -67,7 +68,8 @@ def lock(name: str) -> Iterator[None]:
         for folder in folders():
             with contextlib.suppress(OSError):
                 folder.mkdir(parents=True, exist_ok=True)
-                file = stack.enter_context((folder / f"{name}.lock").open("a"))
+                path = folder / f"{name}.lock"
+                file = stack.enter_context(path.open("a"))
                 fcntl.flock(file, fcntl.LOCK_EX)
                 break
         yield

@@ -60,7 +60,8 @@ def require(size: float) -> None:
 
     This goes before a library that would abort the process instead, as hypre does.
     """
-    pieces = [bytes(int(size) // _PIECES) for _ in range(_PIECES)]
+    piece_size = int(size) // _PIECES
+    pieces = [bytes(piece_size) for _ in range(_PIECES)]
     pieces.clear()
 
 

@@ -38,7 +38,8 @@ def release_shared_memory_names() -> None:
 def _typed_in_a_job_s_shell() -> bool:
     """Whether the shell of `srun --pty bash` started this process, with no launcher between them."""
     task = os.environ.get("SLURM_TASK_PID")
-    if "SLURM_PTY_PORT" not in os.environ or task in (None, str(os.getpid())):
+    is_the_task = task == str(os.getpid())
+    if is_the_task or "SLURM_PTY_PORT" not in os.environ:
         return False
     try:
         terminal = os.readlink(f"/proc/{task}/fd/0")
@@ -46,9 +47,11 @@ def _typed_in_a_job_s_shell() -> bool:
     except OSError:
         return False
     of_task = os.fsdecode(task_variables).split("\0")
-    own = [f"{name}={value}" for name, value in os.environ.items()]
-    is_inherited = all(entry in of_task for entry in own if entry.startswith(_JOINING))
-    return terminal.startswith("/dev/pts/") and is_inherited
+    for name, value in os.environ.items():
+        entry = f"{name}={value}"
+        if name.startswith(_JOINING) and entry not in of_task:  # a launcher has set it since
+            return False
+    return terminal.startswith("/dev/pts/")
 
 
 def _leave_the_job_step() -> None:

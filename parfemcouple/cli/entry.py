@@ -39,7 +39,8 @@ class _Parser(argparse.ArgumentParser):
     """Speaks once, however many ranks run."""
 
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}.\n{self.format_usage().strip()}")
+        usage = self.format_usage().strip()
+        raise InputError(f"{message}.\n{usage}")
 
     def _print_message(self, message: str, file: object = None) -> None:
         terminal.say(message.rstrip("\n"))
@@ -48,7 +49,9 @@ class _Parser(argparse.ArgumentParser):
 def main(words: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit status. A bug raises, which aborts all ranks."""
     own_process = words is None
-    words = list(sys.argv[1:] if words is None else words)
+    if words is None:
+        words = sys.argv[1:]
+    words = list(words)
     petsc_options = []
     if "--" in words:
         split = words.index("--")
@@ -98,7 +101,10 @@ def _arguments(name: str, module: ModuleType, words: list[str]) -> argparse.Name
 
 
 def _overview() -> _Parser:
-    listing = "\n".join(f"  {name:9}{command.purpose}" for name, command in COMMANDS.items())
+    lines = []
+    for name, command in COMMANDS.items():
+        lines.append(f"  {name:9}{command.purpose}")
+    listing = "\n".join(lines)
     parser = _Parser(
         prog="parfemcouple",
         usage=f"parfemcouple {{{','.join(COMMANDS)}}} ... [-- PETSC_OPTIONS]",
@@ -112,7 +118,9 @@ def _overview() -> _Parser:
 
 
 def _fail(error: Error) -> int:
-    message = str(error) if isinstance(error, Stopped) else f"error: {error}"
+    message = str(error)
+    if not isinstance(error, Stopped):
+        message = f"error: {message}"
     if not launch.failed_together():
         print(message, file=sys.stderr, flush=True)
         launch.abort(error.status)

@@ -115,11 +115,14 @@ def _simplex(dimension: int) -> Mesh:
 
 def _exercise(mesh: Mesh) -> None:
     """Solve tiny problems that between them call every kernel but the figures' one."""
-    points = np.outer([0.3, 1.01, 50], np.ones(mesh.dimension))
+    inside_near_and_far = [0.3, 1.01, 50]
+    diagonal = np.ones(mesh.dimension)
+    points = np.outer(inside_near_and_far, diagonal)
     laws = itertools.cycle([Isotropic("2 + 1/(1 + t)"), 0.5, "1 + x"])
     for coupling, law in zip(COUPLINGS, laws):
         problem = Problem(mesh, A=law, exact=Exact("x*x*y"))
         for operators, mode in (("dense", "adaptive"), ("fmm", "uniform")):
-            *_, last = adapt(problem, coupling, operators=operators, mode=mode, max_levels=2)
+            levels = adapt(problem, coupling, operators=operators, mode=mode, max_levels=2)
+            *_, last = levels
             last.solution.evaluate(points)
             last.mesh.release()

@@ -50,7 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
         on_root(comm, lambda: require_not_of_a_run(output, folders))
     wanted = list(dict.fromkeys(arguments.show or ()))
     if len(folders) == 1:
-        written = _plot_one(folders[0], wanted, arguments.slice, output, comm)
+        [folder] = folders
+        written = _plot_one(folder, wanted, arguments.slice, output, comm)
     elif arguments.slice or set(wanted) - {"convergence"}:
         raise InputError("several runs are compared only by their convergence. Give one run's folder.")
     else:
@@ -116,14 +117,17 @@ def _plot_one(
     state = folder / files.STATE
     if not subjects:
         has_state = from_root(comm, state.exists)
-        subjects = list(files.FIGURES) if has_state or plane else ["convergence"]
+        subjects = ["convergence"]
+        if has_state or plane:
+            subjects = list(files.FIGURES)
     if output:
         scene = _stored_scene(folder, subjects, plane, comm)
         on_root(comm, partial(_draw, output, subjects, run, scene))
         return [output]
     names = [files.FIGURES[subject] for subject in subjects]
     with contextlib.ExitStack() as stack:
-        on_root(comm, lambda: stack.enter_context(files.claim(folder)))
+        claim = files.claim(folder)
+        on_root(comm, lambda: stack.enter_context(claim))
         scene = _stored_scene(folder, subjects, plane, comm)
         on_root(comm, lambda: _enlist(folder, names))
         for subject, name in zip(subjects, names):

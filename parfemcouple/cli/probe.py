@@ -33,7 +33,9 @@ def run(arguments: argparse.Namespace) -> None:
 
     def read() -> Floats:
         with memory.advising(FEWER_POINTS):
-            return read_points(arguments.points, state.mesh.dimension, source.settings.length_unit)
+            dimension = state.mesh.dimension
+            unit = source.settings.length_unit
+            return read_points(arguments.points, dimension, unit)
 
     if arguments.output:
         on_root(comm, lambda: _require_harmless(arguments, state))

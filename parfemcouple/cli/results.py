@@ -109,10 +109,13 @@ class Results:
         problem = Problem.of(level.solution)
         report = plain(problem.report(level.solutions))
         self._column_units |= column_units(problem.outputs(), report)
-        self.summary |= report | {"units": problem.units, "dimension": level.mesh.dimension}
+        self.summary |= report
+        self.summary["units"] = problem.units
+        self.summary["dimension"] = level.mesh.dimension
         if level.index < len(levels):
             return
-        levels = [*levels, level_entry(level) | report]
+        entry = level_entry(level) | report
+        levels = [*levels, entry]
         self._store(level, levels)
         self._newest = level.index
         self.summary["levels"] = levels  # only now, so that the summary lists no level that could be lost
@@ -144,7 +147,9 @@ class Results:
 
     def stop_message(self, cause: str) -> str:
         count = len(self.summary["levels"])
-        kept = f"after level {count - 1}" if count else "before the first level was finished"
+        kept = "before the first level was finished"
+        if count:
+            kept = f"after level {count - 1}"
         advice = "Go on with --resume." if self.output.checkpoint else "It wrote no checkpoint."
         return f"{self.folder}: stopped by {cause} {kept}. {advice}"
 
@@ -165,13 +170,14 @@ class Results:
 
     def _clear(self, overwrite: bool) -> None:
         own = files.own_files(self.folder)
-        files.require_free(self.folder, self.summary["files"], own)
+        planned = self.summary["files"]
+        files.require_free(self.folder, planned, own)
         earlier = files.read_summary(self.folder) or {}
         has_results = STATE in own or earlier.get("levels")
         if own and has_results and not overwrite:
             place = files.put_aside(self.folder, own)
             notices.info("moved the earlier results to %s", place)
-        files.remove(self.folder, [*own, *self.summary["files"]])
+        files.remove(self.folder, own + planned)
         self._publish()
 
     def _adopt(self) -> None:
@@ -212,7 +218,8 @@ class Results:
         target = self.folder / SUMMARY
         if self.summary["status"] == "running":
             stopped = _as_json(self.summary | STOPPED_BY_SIGNAL)
-            last_words.prepare(target, stopped, self.stop_message("a signal"))
+            message = self.stop_message("a signal")
+            last_words.prepare(target, stopped, message)
         else:
             last_words.withdraw()
         with replacing(target) as path:
@@ -236,9 +243,11 @@ class Results:
 
         with self._replacing(file_name) as path:
             on_root(self.comm, start_file)
-            values = write_probe(solution, points, self._probe_tables[name].side, append)
+            side = self._probe_tables[name].side
+            values = write_probe(solution, points, side, append)
         if points is not None and len(points) <= MAX_SUMMARY_POINTS:
-            self.summary["probes"][name] = plain({"points": points, **values})
+            entry = {"points": points, **values}
+            self.summary["probes"][name] = plain(entry)
 
     def _draw(self, scene: Scene | None) -> None:
         from ..figures.files import write_run

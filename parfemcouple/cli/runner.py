@@ -19,6 +19,7 @@ from ..coupled.reporting import Problem
 from ..io.records import STATE
 from ..io.state import State, read_state
 from ..io.text import naming
+from ..mesh.triangulation import Triangulation
 from ..parallel.failure import from_root, on_root
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI, Comm
@@ -66,11 +67,13 @@ def run_problem(
 
         results = Results(folder, settings, identity, comm)
         stack.callback(last_words.withdraw)
-        results.summary["fingerprint"] = on_root(comm, partial(fingerprint, source))
+        digest = on_root(comm, partial(fingerprint, source))
+        results.summary["fingerprint"] = digest
         if state:
             digests = state.record["digests"] | identity["digests"]
             results.identity = identity | {"digests": digests}
-            results.resume(state.record["summary"]["levels"])
+            stored_summary = state.record["summary"]
+            results.resume(stored_summary["levels"])
         else:
             with naming(path):
                 check_data(problem)  # before earlier results make room
@@ -95,7 +98,11 @@ def run_problem(
 
 
 def _first_mesh(source: ProblemFile, comm: Comm) -> Mesh:
-    whole = on_root(comm, lambda: refined(given_mesh(source, comm.size), source.settings.mesh.refine))
+    def build() -> Triangulation:
+        given = given_mesh(source, comm.size)
+        return refined(given, source.settings.mesh.refine)
+
+    whole = on_root(comm, build)
     return Mesh.distribute(whole, comm)
 
 

@@ -57,13 +57,17 @@ class LastWords:
 
     def prepare(self, path: Path, content: bytes, message: str) -> None:
         line = f"{message}\n".encode(errors="backslashreplace")
-        draft = partial_path(path.with_name(f"last-{path.name}"))
+        other_name = path.with_name(f"last-{path.name}")  # as the run may be writing its own draft
+        draft = partial_path(other_name)
         texts = (bytes(path), bytes(draft), content, line)
         buffers = [np.frombuffer(text + b"\0", np.uint8) for text in texts]
         addresses = [buffer.ctypes.data for buffer in buffers]
         row = 2 if self.in_force[0] == 1 else 1
         self._buffers[row] = buffers
-        self.table[row] = [*addresses, len(content), len(line)]
+        words = self.table[row]
+        words[:CONTENT_SIZE] = addresses
+        words[CONTENT_SIZE] = len(content)
+        words[MESSAGE_SIZE] = len(line)
         self.in_force[0] = row
 
     def withdraw(self) -> None:
@@ -78,7 +82,8 @@ def watching() -> Iterator[None]:
     """Turn the signals into `Stopped`, or at worst into an exit with its status."""
     handlers = {}
     for number in STOP_SIGNALS:
-        if number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN:
+        is_ignored = signal.getsignal(number) == signal.SIG_IGN
+        if number == signal.SIGHUP and is_ignored:
             continue  # the command was started by nohup
         handlers[number] = signal.signal(number, _request_stop)
     try:
@@ -123,7 +128,8 @@ def _watchdog() -> Iterator[None]:
 def _poll_requests(event: int, *descriptors: int) -> Ints:
     """An array of C's struct pollfd {int fd; short events; short revents;}."""
     requests = [(descriptor, event, 0) for descriptor in descriptors]
-    return np.array(requests, dtype="i4,i2,i2").view(np.int32)
+    structs = np.array(requests, dtype="i4,i2,i2")
+    return structs.view(np.int32)
 
 
 @helper
@@ -140,7 +146,8 @@ def _write_file(words: Ints) -> None:
     """Replace the file that a row of `LastWords.table` names, if the whole content can be written."""
     descriptor = _creat(words[DRAFT_PATH], 0o666)
     written = _write(descriptor, words[CONTENT], words[CONTENT_SIZE])
-    if _close(descriptor) == 0 and written == words[CONTENT_SIZE]:
+    is_closed = _close(descriptor) == 0
+    if is_closed and written == words[CONTENT_SIZE]:
         _rename(words[DRAFT_PATH], words[PATH])
 
 

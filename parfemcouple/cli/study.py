@@ -141,7 +141,9 @@ def _case(trial: _Trial, fixed: list[str]) -> Case:
 @functools.cache
 def _warm_up() -> None:
     """Load the kernels, so that the first case's times do not count that."""
-    problem = Problem(shape("l-shape"), A=Isotropic("2 + 1/(1 + t)"), f="1 + x")
+    mesh = shape("l-shape")
+    law = Isotropic("2 + 1/(1 + t)")
+    problem = Problem(mesh, A=law, f="1 + x")
     for coupling, operators in zip(COUPLINGS, ("dense", "fmm", "dense")):
         for level in adapt(problem, coupling, operators=operators, max_levels=2):
             level.mesh.release()

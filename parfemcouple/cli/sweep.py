@@ -32,14 +32,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    folder = arguments.output or Path("results") / f"{arguments.problem.stem}-sweep"
-    cases = combinations(arguments.problem, read_variations(arguments.vary), arguments.overrides)
-    on_root(MPI.COMM_WORLD, lambda: require_own_table(folder / TABLE))
+    problem = arguments.problem
+    folder = arguments.output or Path("results", f"{problem.stem}-sweep")
+    table = folder / TABLE
+    variations = read_variations(arguments.vary)
+    cases = combinations(problem, variations, arguments.overrides)
+    on_root(MPI.COMM_WORLD, lambda: require_own_table(table))
 
     def report(outcomes: list[Outcome]) -> None:
-        write_table(folder / TABLE, [_row(outcome, folder) for outcome in outcomes])
+        rows = [_row(outcome, folder) for outcome in outcomes]
+        write_table(table, rows)
         if not arguments.quiet:
-            say(f"The table is in {folder / TABLE}")
+            say(f"The table is in {table}")
 
     run_batch(cases, folder, arguments, report)
 
@@ -52,5 +56,9 @@ def _row(outcome: Outcome, folder: Path) -> dict[str, Any]:
         "status": outcome.status,
     }
     if outcome.status == "failed":
-        return row | {"message": " ".join(str(outcome.error).splitlines())}
-    return row | (results_of(outcome.summary, folder / outcome.case.name) if outcome.summary else {})
+        lines = str(outcome.error).splitlines()
+        row["message"] = " ".join(lines)
+    elif outcome.summary:
+        case_folder = folder / outcome.case.name
+        row |= results_of(outcome.summary, case_folder)
+    return row

@@ -20,8 +20,10 @@ def require_not_of_a_run(output: Path, folders: list[Path]) -> None:
         summary = read_summary(folder)
         if summary is None:
             continue
-        for name in (STATE, SUMMARY, HISTORY, LOCK, *summary["files"]):
-            require_other(output, folder / str(name), f"a file of the run in {folder}")
+        description = f"a file of the run in {folder}"
+        listed = map(str, summary["files"])
+        for name in (STATE, SUMMARY, HISTORY, LOCK, *listed):
+            require_other(output, folder / name, description)
 
 
 def require_not_an_input(output: Path, record: dict[str, Any], state: Path) -> None:
@@ -36,7 +38,8 @@ def require_not_an_input(output: Path, record: dict[str, Any], state: Path) -> N
         raise _refusal(output, "a problem file")
     named = stored_problem(record, state).files.values()
     names = {PureWindowsPath(name).name for name in named}  # which takes both kinds of slash
-    if place.name in names or _digest(place) in record["digests"].values():
+    digests = record["digests"].values()
+    if place.name in names or _digest(place) in digests:
         raise _refusal(output, "an input of the run")
 
 
