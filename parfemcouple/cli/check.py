@@ -18,10 +18,12 @@ from ..problem_file.probes import probe_points
 from ..problem_file.reader import ProblemFile, read_problem_file
 from ..problem_file.schema import Settings
 from ..problem_file.validation import quoted
+from .progress import described
 from .solve import add_overrides
 from .terminal import counted, say
 
 MEASURES = {1: "length", 2: "area", 3: "volume"}
+CELL_NAMES = {2: ("triangle", "triangles"), 3: ("tetrahedron", "tetrahedra")}
 Row = tuple[str, str]
 
 
@@ -79,11 +81,15 @@ def _material_rows(source: ProblemFile, problem: Problem) -> Iterator[Row]:
 
 
 def _mesh_rows(mesh: Description) -> Iterator[Row]:
-    volume, surface = MEASURES[mesh.dimension], MEASURES[mesh.dimension - 1]
-    cells = counted(mesh.cells, *(("triangle",) if mesh.dimension == 2 else ("tetrahedron", "tetrahedra")))
-    yield "mesh", f"{mesh.dimension}D, {cells}, {counted(mesh.nodes, 'node')}, {volume} {mesh.measure:.6g}"
-    yield "boundary", f"{counted(mesh.boundary_facets, 'facet')}, {surface} {mesh.boundary_measure:.6g}"
-    yield "bodies", f"{mesh.bodies}, with {counted(mesh.holes, 'hole')}"
+    volume = MEASURES[mesh.dimension]
+    surface = MEASURES[mesh.dimension - 1]
+    cells = counted(mesh.cells, *CELL_NAMES[mesh.dimension])
+    nodes = counted(mesh.nodes, "node")
+    facets = counted(mesh.boundary_facets, "facet")
+    holes = counted(mesh.holes, "hole")
+    yield "mesh", f"{mesh.dimension}D, {cells}, {nodes}, {volume} {mesh.measure:.6g}"
+    yield "boundary", f"{facets}, {surface} {mesh.boundary_measure:.6g}"
+    yield "bodies", f"{mesh.bodies}, with {holes}"
     yield "extent", " to ".join(map(_point, mesh.bounding_box))
     for region in mesh.regions:
         yield "region", _group(region, "cell", volume)
@@ -91,23 +97,31 @@ def _mesh_rows(mesh: Description) -> Iterator[Row]:
         yield "no region", counted(mesh.cells_in_no_region, "cell")
     for group in mesh.facet_groups:
         yield "facet group", _group(group, "facet", surface)
-    yield "cell size", f"{mesh.cell_sizes[0]:.3g} to {mesh.cell_sizes[1]:.3g}"
+    smallest, largest = mesh.cell_sizes
+    yield "cell size", f"{smallest:.3g} to {largest:.3g}"
     worst, median, place = mesh.quality
     yield "cell quality", f"median {median:.2g}, worst {worst:.2g} near {_point(place)}; a regular cell has 1"
 
 
 def _run_rows(settings: Settings, mesh: Description, comm: Comm) -> Iterator[Row]:
-    yield "problem", f"{settings.physics}, {settings.solve.coupling} coupling, mode {settings.adapt.mode}"
-    first = mesh.cells * 2 ** (mesh.dimension * settings.mesh.refine)
-    last = first if settings.adapt.mode == "none" else max(first, settings.adapt.max_cells)
-    yield "memory", f"{_memory(mesh, first, comm)} for the first level, of {counted(first, 'cell')}"
-    if last > first:
-        yield "", f"{_memory(mesh, last, comm)} at adapt.max_cells = {last:,}"
+    method = settings.solve.method()
+    plan = settings.adapt
+    yield "problem", f"{settings.physics}, {described(method)}, mode {plan.mode}"
+    bisections = mesh.dimension * settings.mesh.refine
+    first = mesh.cells * 2**bisections
+    memory = _memory(mesh, first, comm, method.order)
+    yield "memory", f"{memory} for the first level, of {counted(first, 'cell')}"
+    if plan.mode != "none" and plan.max_cells > first:
+        memory = _memory(mesh, plan.max_cells, comm, method.order)
+        yield "", f"{memory} at adapt.max_cells = {plan.max_cells:,}"
 
 
-def _memory(mesh: Description, cells: int, comm: Comm) -> str:
-    facets = mesh.boundary_facets * (cells / mesh.cells) ** (1 - 1 / mesh.dimension)
-    return f"about {expected_bytes(mesh.dimension, cells, facets, comm.size) / 1e9:,.1f} GB"
+def _memory(mesh: Description, cells: int, comm: Comm, order: int = 1) -> str:
+    """With the boundary refined as evenly as the cells."""
+    growth = cells / mesh.cells
+    facets = mesh.boundary_facets * growth ** (1 - 1 / mesh.dimension)
+    size = expected_bytes(mesh.dimension, cells, facets, comm.size, order)
+    return f"about {size / 1e9:,.1f} GB"
 
 
 def _group(group: Group, noun: str, measure: str) -> str:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from ..coupled.outputs import Headline, Output
 from ..coupled.reporting import Problem
 from ..problem_file.reader import ProblemFile
+from ..solvers.settings import Method
 from .terminal import counted, say
 
 Entry = dict[str, Any]  # a level, as in the summary
@@ -68,6 +69,12 @@ def _largest(headline: Headline, outputs: list[Output[Any]], level: Entry) -> st
     return _scientific(max(numbers, key=abs, default=None), headline.decimals)
 
 
+def described(method: Method) -> str:
+    """The coupling, and the order if it is above 1."""
+    coupling = f"{method.coupling} coupling"
+    return coupling if method.order == 1 else f"{coupling}, order {method.order}"
+
+
 class Progress:
     """Prints a run's title, its levels and its end. `started` is a `time.monotonic`."""
 
@@ -76,9 +83,9 @@ class Progress:
         self.started = started
         self.say: Callable[[str], None] = (lambda text: None) if quiet else say
         self.columns = _columns(problem)
-        coupling = source.settings.solve.coupling
+        method = described(source.settings.solve.method())
         ranks = counted(problem.mesh.comm.size, "rank")
-        self.title = f"{source.path}: {problem.mesh.dimension}D, {coupling} coupling, {ranks}"
+        self.title = f"{source.path}: {problem.mesh.dimension}D, {method}, {ranks}"
 
     def begin(self, stored: list[Entry]) -> None:
         """Print the heading, and the last of the levels that a resumed run has stored."""

@@ -28,7 +28,7 @@ from ..problem_file.probes import probe_points
 from ..problem_file.reader import ProblemFile, read_problem_file
 from ..runs.folder import claim
 from ..runs.identity import fingerprint, identify, require_unchanged
-from ..solvers.settings import Method, Plan
+from ..solvers.settings import Plan
 from .probe_table import FEWER_POINTS
 from .progress import Progress
 from .results import STOPPED_BY_SIGNAL, Results
@@ -126,7 +126,7 @@ def _stored(path: Path, identity: dict[str, Any], comm: Comm) -> State | None:
 
 
 def _turns(source: ProblemFile, problem: Problem, resume: Level | None, started: float) -> Iterator[Turn]:
-    method = Method(**asdict(source.settings.solve))
+    method = source.settings.solve.method()
     limits = asdict(source.settings.adapt)
     if limits["max_seconds"]:
         spent = time.monotonic() - started

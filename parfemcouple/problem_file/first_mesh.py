@@ -1,5 +1,7 @@
 """The mesh that a problem file starts from, and the memory that a mesh needs."""
 
+import math
+
 from ..base.errors import InputError
 from ..base.memory import available_bytes
 from ..io.text import naming
@@ -15,9 +17,17 @@ BYTES_PER_CELL = {2: 580, 3: 450}
 BYTES_PER_BOUNDARY_FACET = {2: 2_000, 3: 7_000}
 
 
-def expected_bytes(dimension: int, cells: float, boundary_facets: float, ranks: int) -> float:
-    """The memory of a solve, summed over the ranks. It is a guide, good to a factor of two."""
-    volume, surface = cells * BYTES_PER_CELL[dimension], boundary_facets * BYTES_PER_BOUNDARY_FACET[dimension]
+def expected_bytes(dimension: int, cells: float, boundary_facets: float, ranks: int, order: int = 1) -> float:
+    """The memory of a solve, summed over the ranks. At order 1 it is good to a factor of two.
+
+    Above that it is scaled by the entries of a cell's matrix, and by those of a pair of facets.
+    """
+    cell_nodes = math.comb(order + dimension, dimension)
+    facet_modes = math.comb(order + dimension - 2, dimension - 1)
+    per_cell = BYTES_PER_CELL[dimension] * (cell_nodes / (dimension + 1)) ** 2
+    per_facet = BYTES_PER_BOUNDARY_FACET[dimension] * facet_modes**2
+    volume = cells * per_cell
+    surface = boundary_facets * per_facet
     return ranks * BYTES_PER_RANK + volume + surface
 
 

@@ -67,9 +67,14 @@ class SolveTable(Table, frozen=True, kw_only=True):
     accuracy: Annotated[str, one_of("standard", "high")] = Method.accuracy
     operators: Annotated[str, one_of("auto", "dense", "fmm")] = Method.operators
     stabilize: Switch = Method.stabilize
+    order: Annotated[int | str, Meta(description='1, 2, 3 or "auto"')] | None = None
 
     def __post_init__(self) -> None:
-        Method(**structs.asdict(self))
+        self.method()
+
+    def method(self) -> Method:
+        """What these keys ask for. An order that is not set is 1."""
+        return Method(**self.given())
 
 
 class AdaptTable(Table, frozen=True, kw_only=True):
