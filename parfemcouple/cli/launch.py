@@ -11,7 +11,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from types import ModuleType
-from typing import Any
+from typing import Any, NoReturn
 
 from ..base import memory, transport
 from ..base.errors import InputError, notices
@@ -129,9 +129,10 @@ def wait_for_first_rank() -> None:
         time.sleep(HEAD_START)
 
 
-def abort(status: int) -> None:
+def abort(status: int) -> NoReturn:
     time.sleep(0.1)  # lets the launcher forward the message
     sys.modules[_RUNTIME].MPI.COMM_WORLD.Abort(status)
+    os._exit(status)  # MPICH's Abort may return before the launcher has acted
 
 
 def _parallel_runtime() -> ModuleType | None:

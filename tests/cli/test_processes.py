@@ -106,11 +106,12 @@ def test_bad_data_on_one_rank_give_one_message():
     [
         ("1 / (rank - 1)", 1, "ZeroDivisionError"),
         ("rank == 1 and exec('raise InputError(7)')", 2, "error: p.toml: 7"),
+        ("rank == 0 and exec('raise MemoryError')", 3, "error: out of memory"),
     ],
 )
 def test_an_exception_on_one_rank_ends_all(fault, expected, sign):
     status, _, errors = finish(start(SOLVE, 2, on_level_two(fault)))
-    assert status == expected and sign in errors
+    assert status == expected and errors.count(sign) == 1
     assert len(summary()["levels"]) == 2
 
 
