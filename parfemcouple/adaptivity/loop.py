@@ -19,6 +19,7 @@ from ..parallel import stopping
 from ..parallel.failure import from_root
 from ..parallel.mesh import Mesh
 from ..solvers.settings import Method, Plan, chosen_order
+from ..spaces.exterior import Handover
 from .estimator import estimate
 from .level import Level, Stopwatch
 from .marking import Marks, bisected, mark_on_root
@@ -84,6 +85,7 @@ def turns(problem: ProblemData, method: Method, plan: Plan, resume: Level | None
     clock = Stopwatch()
     solutions = []
     first = 0
+    handover = Handover()
     if resume:
         solutions = resume.solutions
         first = resume.index
@@ -91,6 +93,8 @@ def turns(problem: ProblemData, method: Method, plan: Plan, resume: Level | None
         problem = problem.on(resume.mesh)
     for index in itertools.count(first):
         if not resume or index > first:
+            if plan.mode == "adaptive":  # uniform refinement leaves no pair of facets as it was
+                handover.attach(problem.mesh)
             solutions = _solve_cases(problem, method, solutions, clock)
         level = _estimated(index, solutions, clock)
         mesh = problem.mesh

@@ -90,7 +90,7 @@ def _curved_in_space(degree: int, accuracy: str) -> Parameters:
     """For triangles of degree 2 and more. Their near blocks cost so much that the series may be longer."""
     standard = accuracy == "standard"
     return Parameters(
-        leaf_size=20,
+        leaf_size=40 // degree,
         separation=2.97 if standard else 3.23,
         tolerance=1e-5 if standard else 1e-7,
         order=12 if standard else 16,
