@@ -13,6 +13,7 @@ from ..parallel import exchange
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from ..solvers.couplings import COUPLINGS
+from ..solvers.escalation import Stage
 from ..solvers.settings import Method
 from ..spaces.probing import Layers, Values, evaluate
 from ..spaces.space import Space
@@ -46,6 +47,9 @@ class Solution:
     unknowns: int = 0
     linear_iterations: int = 0
     newton_steps: int = 0
+    # What rounding took from `u`. At a high contrast it holds much of the gradient.
+    u_remainder: Floats | None = field(default=None, repr=False)
+    stage: Stage = field(default=Stage.BLOCK, repr=False)  # of the preconditioner that the solve ended with
 
     @property
     def problem(self) -> ProblemData:
@@ -96,7 +100,12 @@ class Solution:
 
     def gradient_samples(self) -> Floats:
         """grad U at the quadrature points (m, q or 1, d) of the owned and ghost cells. Collective."""
-        return self.discrete.interior.gradients(self.space.halo.extend(self.u))
+        interior = self.discrete.interior
+        halo = self.space.halo
+        gradients = interior.gradients(halo.extend(self.u))
+        if self.u_remainder is not None:
+            gradients += interior.gradients(halo.extend(self.u_remainder))
+        return gradients
 
     def cell_gradients(self) -> Floats:
         """The mean (m, d) of grad U in this rank's owned and ghost cells. Collective."""

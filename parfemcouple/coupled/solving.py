@@ -9,6 +9,7 @@ from ..base.checks import require_type
 from ..base.errors import InputError
 from ..parallel.exchange import add_up
 from ..solvers.equations import Equations
+from ..solvers.extended import Extended
 from ..solvers.krylov import solve_linear
 from ..solvers.newton import solve_nonlinear
 from ..solvers.settings import Method, chosen_order
@@ -58,19 +59,22 @@ def solve_equations(
 ) -> Solution:
     """Run the linear or the nonlinear solver, and read the solution off its vector. Collective."""
     system = equations.system
+    if start is not None and start.method == method:
+        system.inverses.skip_to(start.stage)
     run = solve_linear if system.interior.linear else solve_nonlinear
     outcome = run(equations, _first_guess(discrete, equations, start), method.rtol)
     warn_if_unproven(discrete.problem, system)
 
     x = outcome.x
     nodal = equations.nodal(x)
-    _, own_fluxes = system.split(x)
-    trace, phi = system.blocks.share(nodal, own_fluxes)
-    offset = _offset(discrete, equations, x, phi)
+    _, own_fluxes = system.split(x.value)
+    trace, phi = system.blocks.share(nodal.value, own_fluxes)
+    offset = _offset(discrete, equations, x.value, phi)
+    u = nodal.plus(offset)
     return Solution(
         discrete=discrete,
         method=method,
-        u=nodal + offset,
+        u=u.value,
         phi=phi,
         g=trace - equations.data.jump,
         offset=offset,
@@ -78,6 +82,8 @@ def solve_equations(
         unknowns=system.unknowns.total + len(phi),
         linear_iterations=outcome.linear_iterations,
         newton_steps=outcome.newton_steps,
+        u_remainder=u.remainder if system.high_contrast else None,
+        stage=system.inverses.stage,
     )
 
 
@@ -109,7 +115,7 @@ def _offset(discrete: Discretisation, equations: Equations, x: Floats, phi: Floa
     return float(a * math.log(system.blocks.exterior.length))
 
 
-def _sources(discrete: Discretisation, equations: Equations, x: Floats) -> dict[str, float]:
+def _sources(discrete: Discretisation, equations: Equations, x: Extended) -> dict[str, float]:
     """The sum of the first equation's residuals over the nodes of each constraint."""
     constraints = discrete.problem.constraints
     if not constraints:

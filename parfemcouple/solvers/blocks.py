@@ -13,7 +13,7 @@ from ..parallel.runtime import MPI
 from ..spaces.exterior import Exterior
 from ..spaces.space import Space
 from .couplings import Coupling
-from .matrices import NodalMatrices, product_with
+from .matrices import NodalMatrices
 
 
 class BoundaryBlocks:
@@ -42,9 +42,21 @@ class BoundaryBlocks:
     def apply(self, g: Floats, phi: Floats) -> tuple[Floats, Floats]:
         """The terms of the first equation at the nodes `in_piece`, and of the second. Collective."""
         coupling = self.coupling
-        on_rows, on_nodes = self.exterior.apply(phi, coupling.double_density(g), coupling.adjoint != 0)
-        first = coupling.node_mass * (self.mass_columns @ phi) + coupling.adjoint * on_nodes[self.on_boundary]
-        return first, coupling.facet_mass * (self.mass_rows @ g) + on_rows
+        double = coupling.double_density(g)
+        on_rows, on_nodes = self.exterior.apply(phi, double, coupling.adjoint != 0)
+        first = coupling.node_mass * (self.mass_columns @ phi)
+        first += coupling.adjoint * on_nodes[self.on_boundary]
+        second = coupling.facet_mass * (self.mass_rows @ g) + on_rows
+        return first, second
+
+    def flux_terms(self, phi: Floats) -> Floats:
+        """The terms of the first equation for g = 0. Collective."""
+        coupling = self.coupling
+        terms = coupling.node_mass * (self.mass_columns @ phi)
+        if coupling.adjoint:
+            _, on_nodes = self.exterior.apply(phi, None, True)
+            terms += coupling.adjoint * on_nodes[self.on_boundary]
+        return terms
 
     def spread(self, values: Floats) -> Floats:
         """Values at the nodes `in_piece`, with zeros at the other owned nodes."""
@@ -63,33 +75,35 @@ class BoundaryBlocks:
 class Stiffness:
     """The tangent of a(U) for one state. Collective.
 
-    `anchored` is A + G. It is definite, as multigrid needs, so A itself is not stored twice.
+    `entries` are those of A + G. That is definite, as multigrid needs, so A itself is not stored
+    twice. `smallest` is the least eigenvalue of any material, `contrast` the largest factor
+    between one and the air's, and `anisotropy` the largest ratio of two in one cell.
     """
 
     def __init__(
         self, matrices: NodalMatrices, blocks: BoundaryBlocks, interior: Interior, gradients: Floats | None
     ) -> None:
-        with agreed(blocks.comm):
+        comm = blocks.comm
+        with agreed(comm):
             self.tensors: Tensors = interior.tangent(gradients)
-            extremes = interior.eigenvalues(self.tensors)
-        ratio = (extremes[:, 1] / extremes[:, 0]).max(initial=1)
-        self.smallest = blocks.comm.allreduce(extremes[:, 0].min(initial=math.inf), MPI.MIN)
-        self.anisotropy = blocks.comm.allreduce(ratio, MPI.MAX)
+            lowest, highest = interior.eigenvalues(self.tensors).T
+        self.smallest = comm.allreduce(lowest.min(initial=math.inf), MPI.MIN)
+        largest = comm.allreduce(highest.max(initial=1), MPI.MAX)
+        self.contrast = max(largest, 1 / self.smallest)
+        ratios = highest / lowest
+        self.anisotropy = comm.allreduce(ratios.max(initial=1), MPI.MAX)
+
+        self._matrices = matrices
         self.entries = matrices.stiffness(self.tensors)
         self.diagonal = matrices.diagonal(self.entries)
-        self._nodes, self._anchor = blocks.in_piece, blocks.anchor()
-        self._anchor_positions = matrices.pattern.diagonal[self._nodes]
-        self.entries[self._anchor_positions] += self._anchor
-        self.anchored = matrices.matrix(self.entries)
-        self._product = product_with(self.anchored)
+        self.entries[matrices.pattern.diagonal[blocks.in_piece]] += blocks.anchor()
 
     def plain_entries(self) -> Floats:
         """Those of A."""
         entries = self.entries.copy()
-        entries[self._anchor_positions] = self.diagonal[self._nodes]
+        entries[self._matrices.pattern.diagonal] = self.diagonal
         return entries
 
     def __call__(self, nodal: Floats) -> Floats:
-        product = self._product(nodal)
-        product[self._nodes] -= self._anchor * nodal[self._nodes]
-        return product
+        """A times the values at the owned nodes."""
+        return self._matrices.product_of_differences(self.entries, nodal)

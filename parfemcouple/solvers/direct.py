@@ -4,69 +4,83 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Floats
-from ..parallel.exchange import gather, starts_of
-from ..spaces.exterior import require_memory
+from ..base.errors import Error
+from ..spaces.exterior import Exterior, require_memory
 from .blocks import BoundaryBlocks, Stiffness
-from .inverses import factorisation
+from .inverses import FACTORISABLE, balanced_factorisation
+from .layout import Layout
 from .matrices import NodalMatrices, from_rows
 from .operators import dense_rows
 from .unknowns import Unknowns
 
 COPIES = 12  # of the dense blocks, between assembly, sparse storage and the factors
+SPARE = 2  # a factorisation that nobody asked for leaves half of the memory to the rest
+
+
+def direct_fits(blocks: BoundaryBlocks, unknowns: Unknowns) -> bool:
+    """Whether the solver may turn to a factorisation by itself. Collective."""
+    try:
+        require_memory(blocks.comm, SPARE * _numbers_needed(blocks))
+    except Error:
+        return False
+    return unknowns.total <= FACTORISABLE[blocks.boundary.dimension]
+
+
+def with_entries(exterior: Exterior) -> Exterior:
+    """The same operators as dense rows. Collective."""
+    if all(hasattr(block, "single") for block in exterior.blocks):
+        return exterior
+    return Exterior(exterior.boundary, exterior.comm, "standard", "dense")
+
+
+def _numbers_needed(blocks: BoundaryBlocks) -> int:
+    return COPIES * sum(blocks.boundary.mass.shape) ** 2
 
 
 class DirectInverse:
-    """Used as GMRES's preconditioner, which then also takes care of the stabilisation."""
+    """Used as GMRES's preconditioner.
+
+    GMRES then takes care of the stabilisation, and of what multipole operators differ from dense ones.
+    """
 
     def __init__(
-        self, blocks: BoundaryBlocks, matrices: NodalMatrices, stiffness: Stiffness, unknowns: Unknowns
-    ):
-        """Collective."""
-        comm, boundary, coupling, rows = (
-            blocks.comm,
-            blocks.boundary,
-            blocks.coupling,
-            blocks.exterior.flux_rows,
-        )
-        require_memory(comm, COPIES * sum(boundary.mass.shape) ** 2)
-        single, double, adjoint, hypersingular = dense_rows(blocks.exterior, blocks.on_boundary)
-        first = [
-            coupling.hypersingular * hypersingular,
-            coupling.node_mass * blocks.mass_columns + coupling.adjoint * adjoint,
-        ]
-        second = [coupling.facet_mass * blocks.mass_rows - coupling.direct * double, single]
+        self,
+        blocks: BoundaryBlocks,
+        matrices: NodalMatrices,
+        stiffness: Stiffness,
+        unknowns: Unknowns,
+        dense: Exterior,
+    ) -> None:
+        """`dense` is the exterior of `blocks`, `with_entries`. Collective."""
+        comm = blocks.comm
+        require_memory(comm, _numbers_needed(blocks))
+        self._exterior = blocks.exterior
+        self._dense = dense
+        rows = self._dense.flux_rows
+        fluxes, nodes = blocks.boundary.mass.shape
+        layout = Layout(blocks, unknowns, rows, fluxes)
 
-        # Maps from the system's vector, with each rank's unknowns and then its rows, to nodes and facets.
-        own = unknowns.count + len(rows)
-        starts = starts_of(comm, own)
-        positions = np.arange(starts[comm.rank], starts[comm.rank + 1])
-        of_unknowns = _picking(gather(comm, positions[: unknowns.count], root_only=False), starts[-1])
-        of_facets = _picking(blocks.exterior.whole_flux(positions[unknowns.count :]).astype(int), starts[-1])
-        numbers = unknowns.expand(unknowns.first + 1.0 + np.arange(unknowns.count))  # zero where fixed
-        of_trace = _picking(
-            blocks.share(numbers, np.zeros(len(rows)))[0].round().astype(int) - 1, unknowns.total
-        )
-        of_boundary = scipy.sparse.vstack([of_trace @ of_unknowns, of_facets]).tocsr()
-
-        entries = scipy.sparse.csr_matrix(np.block([first, second])) @ of_boundary
-        own_boundary = np.concatenate([blocks.on_boundary, len(boundary.nodes) + rows])
-        tests = from_rows(comm, of_boundary[own_boundary], own)
-        matrix = tests.transposeMatMult(from_rows(comm, entries, own))
-        volume = unknowns.project(matrices.matrix(stiffness.plain_entries()))
-        matrix.axpy(1.0, volume.ptap(from_rows(comm, _picking(positions[: unknowns.count], starts[-1]), own)))
-
-        scale = matrix.getDiagonal()
-        scale.sqrtabs()
-        scale.reciprocal()
-        matrix.diagonalScale(scale, scale)
-        self._scale, self._inverse = scale.array.copy(), factorisation(matrix, "direct_", pivot=True)
+        own = np.concatenate([blocks.on_boundary, nodes + rows])
+        tests = from_rows(comm, layout.outer[own], layout.size)
+        entries = from_rows(comm, self._boundary_rows(blocks) @ layout.outer, layout.size)
+        matrix = tests.transposeMatMult(entries)
+        volume = matrices.matrix(stiffness.plain_entries())
+        matrix.axpy(1.0, layout.embedded(volume))
+        self._inverse = balanced_factorisation(matrix, "direct_")
 
     def __call__(self, on_nodes: Floats, on_rows: Floats) -> tuple[Floats, Floats]:
-        x = self._scale * self._inverse(self._scale * np.concatenate([on_nodes, on_rows]))
-        return x[: len(on_nodes)], x[len(on_nodes) :]
+        """Collective."""
+        on_dense_rows = self._exterior.whole_flux(on_rows)[self._dense.flux_rows]
+        solution = self._inverse(np.concatenate([on_nodes, on_dense_rows]))
+        x, phi = np.split(solution, [len(on_nodes)])
+        return x, self._dense.whole_flux(phi)[self._exterior.flux_rows]
 
-
-def _picking(columns: Floats, width: int) -> scipy.sparse.csr_matrix:
-    """Row i picks the entry `columns[i]`, or nothing if that is negative."""
-    rows = np.flatnonzero(columns >= 0)
-    return scipy.sparse.csr_matrix((np.ones(len(rows)), (rows, columns[rows])), (len(columns), width))
+    def _boundary_rows(self, blocks: BoundaryBlocks) -> scipy.sparse.csr_matrix:
+        """The boundary terms at the owned boundary nodes and on the dense operators' rows."""
+        coupling = blocks.coupling
+        single, double, adjoint, hypersingular = dense_rows(self._dense, blocks.on_boundary)
+        mass_rows = blocks.boundary.mass[self._dense.flux_rows]
+        of_trace = coupling.hypersingular * hypersingular
+        of_flux = coupling.node_mass * blocks.mass_columns + coupling.adjoint * adjoint
+        second = coupling.facet_mass * mass_rows - coupling.direct * double
+        return scipy.sparse.csr_matrix(np.block([[of_trace, of_flux], [second, single]]))

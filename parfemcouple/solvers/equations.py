@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import InputError
 from ..parallel.failure import agreed
+from .extended import Extended
 from .system import System
-
-_LARGEST = 1e150  # of the data, whose squares must not overflow
 
 
 class Data(NamedTuple):
@@ -23,44 +21,49 @@ class Equations:
     """All methods are collective."""
 
     def __init__(self, system: System, data: Data) -> None:
-        self.system, self.data = system, data
+        self.system = system
+        self.data = data
 
-    def nodal(self, x: Floats) -> Floats:
+    def nodal(self, x: Extended) -> Extended:
         """U at the owned nodes."""
-        return self.system.unknowns.expand(self.system.split(x)[0]) + self.data.fixed
+        free = Extended(*map(self.system.nodal, x))
+        return free if self.system.unknowns.map is None else free.plus(self.data.fixed)
 
-    def gradients(self, nodal: Floats) -> Floats:
-        return self.system.interior.gradients(self.system.halo.extend(nodal))
+    def gradients(self, nodal: Extended) -> Floats:
+        gradients = self.system.gradients(nodal.value)
+        if self.system.high_contrast:
+            gradients += self.system.gradients(nodal.remainder)
+        return gradients
 
-    def by_node(self, x: Floats) -> tuple[Floats, Floats]:
+    def by_node(self, x: Extended) -> tuple[Floats, Floats]:
         """The residuals of the first equation at each owned node, and of the second."""
-        system, nodal = self.system, self.nodal(x)
-        if system.interior.linear:
-            first = system.stiffness(nodal)
-        else:
-            gradients = self.gradients(nodal)
-            with agreed(system.comm):
-                first = system.interior.weak_flux(system.interior.flux(gradients))
-        trace, phi = system.blocks.share(nodal, system.split(x)[1])
-        on_boundary, second = system.blocks.apply(trace - self.data.jump, phi)
-        first[system.blocks.in_piece] += on_boundary
+        blocks = self.system.blocks
+        nodal = self.nodal(x)
+        _, own_phi = self.system.split(x.value)
+        trace, phi = blocks.share(nodal.value, own_phi)
+        on_boundary, second = blocks.apply(trace - self.data.jump, phi)
+        first = self._interior_terms(nodal)
+        first[blocks.in_piece] += on_boundary
         return first - self.data.load, second
 
-    def residual(self, x: Floats) -> Floats:
-        first, second = self.by_node(x)
+    def residual(self, x: Extended) -> Floats:
         unknowns = self.system.unknowns
-        return self.system.equations(
-            unknowns.restrict(first) - unknowns.place_shared(self.data.shared), second
-        )
-
-    def residual_at_zero(self) -> tuple[Floats, float]:
-        """With its norm, which the solvers' tolerances refer to."""
-        with np.errstate(all="ignore"):
-            residual = self.residual(self.zero())
-            norm = self.system.norm(residual)
-        if not norm < _LARGEST:
-            raise InputError("the data are too large to compute with. State them in a larger unit.")
-        return residual, norm
+        by_node, second = self.by_node(x)
+        first = unknowns.restrict(by_node) - unknowns.place_shared(self.data.shared)
+        return self.system.equations(first, second)
 
     def zero(self) -> Floats:
         return np.zeros(len(self.system.scale))
+
+    def _interior_terms(self, nodal: Extended) -> Floats:
+        """a(U)"""
+        system = self.system
+        if system.interior.linear:
+            terms = system.stiffness(nodal.value)
+            if system.high_contrast:
+                terms += system.stiffness(nodal.remainder)
+            return terms
+        gradients = self.gradients(nodal)
+        with agreed(system.comm):
+            flux = system.interior.flux(gradients)
+            return system.interior.weak_flux(flux)

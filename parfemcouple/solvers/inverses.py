@@ -3,12 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
+from ..base import memory
 from ..base.arrays import Floats
 from ..parallel.runtime import PETSc
 from .matrices import on_arrays
 from .options import defaults, read_options
 
 Inverse = Callable[[Floats], Floats]
+
+SETUP_BYTES = 64  # for each nonzero; hypre takes about 50, and aborts if they are not there
+FACTORISABLE = {2: 2_000_000, 3: 50_000}  # unknowns, by dimension
 
 # A warm start leaves only a few cycles, and the set-up costs as much as twenty. So the coarsening is
 # aggressive on the first level and lean below it, with one symmetric pair of sweeps.
@@ -39,6 +43,8 @@ def has_package(name: str) -> bool:
 
 def multigrid(matrix: PETSc.Mat) -> Inverse:
     """One cycle of BoomerAMG, or of GAMG where PETSc has no hypre."""
+    nonzeros = matrix.getInfo(PETSc.Mat.InfoType.LOCAL)["nz_used"]
+    memory.require(SETUP_BYTES * nonzeros)
     hypre = has_package("hypre")
     return _inverse(matrix, "fem_", _GAMG | _BOOMER if hypre else _GAMG)
 
@@ -63,6 +69,17 @@ def factorisation(
             "redundant_pc_factor_shift_type": "nonzero",
         }
     return _inverse(matrix, prefix, options)
+
+
+def balanced_factorisation(matrix: PETSc.Mat, prefix: str) -> Inverse:
+    """LU with pivoting of a matrix whose rows differ widely in size. It scales the matrix in place."""
+    diagonal = matrix.getDiagonal()
+    diagonal.sqrtabs()
+    diagonal.reciprocal()
+    matrix.diagonalScale(diagonal, diagonal)
+    scale = diagonal.array.copy()
+    inverse = factorisation(matrix, prefix, pivot=True)
+    return lambda residual: scale * inverse(scale * residual)
 
 
 def _inverse(matrix: PETSc.Mat, prefix: str, options: dict[str, Any]) -> Inverse:

@@ -1,123 +1,129 @@
 """GMRES through PETSc's KSP."""
 
 import contextlib
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
-
-import numpy as np
+import math
+from typing import Any
 
 from ..base.arrays import Floats
-from ..base.errors import Error, SolverError
+from ..base.errors import SolverError
 from ..parallel.runtime import PETSc
+from .callbacks import Callbacks
+from .convergence import SLACK, Outcome, StoppingRule, too_slow
 from .equations import Equations
+from .extended import Extended
 from .operators import Shell
-from .options import cause_of, defaults, read_options
+from .options import defaults, read_options
 from .system import System
 
 MAX_STEPS = 1000
 RESTART = 100  # PETSc allocates the basis as it grows
-SLACK = 10  # how far the true residual may lie above the one that GMRES carries along
-FLOOR = 1e-10  # a true residual that stalls below this has met rounding, not a failure
-ATTEMPTS = 3
+ROUNDS = 12  # of GMRES, each on the true residual that the last one left
+BEST_GAIN = 1e-10  # of one round; beyond it the residual that GMRES carries along is not the true one
+
+Reason = PETSc.KSP.ConvergedReason
 
 
-class Outcome(NamedTuple):
-    x: Floats
-    linear_iterations: int
-    newton_steps: int = 0
-
-
-class Callbacks:
-    """Carries an `Error`, which all ranks raise together, out of PETSc's loops.
-
-    The callback gives NaN instead, on which PETSc's solvers stop in good order.
-    """
-
-    def __init__(self) -> None:
-        self.error: Error | None = None
-
-    def guard(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        def guarded(x: Floats, *more: Any) -> Any:
-            if self.error is None:
-                try:
-                    return function(x, *more)
-                except Error as error:
-                    self.error = error
-            return np.full(len(x), np.nan)
-
-        return guarded
-
-    @contextlib.contextmanager
-    def running(self) -> Iterator[None]:
-        try:
-            yield
-        except PETSc.Error as error:
-            if error.ierr < 0 or error.__cause__ is not None:  # a bug in a callback
-                raise
-            raise self.error or SolverError(
-                f"PETSc failed: {cause_of(error)} Try without PETSc options."
-            ) from None
-        if self.error:
-            raise self.error
-
-
-def configure(ksp: PETSc.KSP, system: System, callbacks: Callbacks) -> PETSc.Mat:
-    """Set up GMRES and return its matrix.
+class Gmres:
+    """Sets up a KSP for a system, and ends its solve early if the preconditioner proves too weak.
 
     It is preconditioned from the right: from the left it would watch the preconditioned
     residual, which can be tiny while the error is not.
     """
-    size = len(system.scale)
-    matrix = Shell(callbacks.guard(system.multiply)).matrix(system.comm, size, size)
-    ksp.setOperators(matrix)
-    ksp.setType("gmres")
-    ksp.setGMRESRestart(RESTART)
-    ksp.setPCSide(PETSc.PC.Side.RIGHT)
-    ksp.getPC().setType("python")
-    ksp.getPC().setPythonContext(Shell(callbacks.guard(system.precondition)))
-    return matrix
+
+    def __init__(self, ksp: PETSc.KSP, system: System, callbacks: Callbacks) -> None:
+        self._system = system
+        self._norms: list[float] = []
+        self.stalled = False
+        size = len(system.scale)
+        product = Shell(callbacks.guard(system.multiply))
+        self.matrix = product.matrix(system.comm, size, size)
+        ksp.setOperators(self.matrix)
+        ksp.setType("gmres")
+        ksp.setGMRESRestart(RESTART)
+        ksp.setPCSide(PETSc.PC.Side.RIGHT)
+        ksp.setConvergenceTest(self._test)
+        ksp.getPC().setType("python")
+        ksp.getPC().setPythonContext(Shell(callbacks.guard(system.precondition)))
+
+    def _test(self, ksp: PETSc.KSP, step: int, norm: float) -> int:
+        self._norms[step:] = [norm]
+        self.stalled = False
+        rtol, atol, _, _ = ksp.getTolerances()
+        if not math.isfinite(norm):
+            return Reason.DIVERGED_NANORINF
+        if norm <= max(rtol * self._norms[0], atol):
+            return Reason.CONVERGED_RTOL
+        inverses = self._system.inverses
+        self.stalled = too_slow(self._norms, inverses.patience) and inverses.can_strengthen()
+        return Reason.CONVERGED_ITS if self.stalled else Reason.ITERATING
 
 
 def orthogonalisation(rtol: float) -> contextlib.AbstractContextManager[None]:
     """With one pass of Gram-Schmidt the residual can stall near 1e-6, until the next restart."""
-    return defaults("", {"ksp_gmres_cgs_refinement_type": "refine_ifneeded"} if rtol < 1e-6 else {})
+    twice = {"ksp_gmres_cgs_refinement_type": "refine_ifneeded"}
+    return defaults("", twice if rtol < 1e-6 else {})
 
 
 def reason_of(solver: Any) -> str:
     """PETSc's name for why it stopped."""
-    names = {value: name for name, value in vars(solver.ConvergedReason).items() if name.isupper()}
-    return names.get(solver.getConvergedReason(), "unknown reason")
+    for name, value in vars(solver.ConvergedReason).items():
+        if name.isupper() and value == solver.getConvergedReason():
+            return name
+    return "unknown reason"
 
 
 def solve_linear(equations: Equations, start: Floats, rtol: float) -> Outcome:
-    """Bring the residual to `rtol` of its value at zero. Collective."""
-    system, callbacks = equations.system, Callbacks()
-    residual, reference = equations.residual_at_zero()
-    if reference == 0:
-        return Outcome(equations.zero(), 0)
-    ksp = PETSc.KSP().create(system.comm)
+    """Correct `start` until the `StoppingRule` is met. Collective."""
+    rule = StoppingRule(equations, rtol)
+    if rule.reference == 0:
+        return Outcome(Extended.of(equations.zero()))
+    ksp = PETSc.KSP().create(equations.system.comm)
     try:
-        x, b = configure(ksp, system, callbacks).createVecs()
-        x.setArray(start / reference)  # PETSc has absolute thresholds of its own
-        b.setArray(-residual / reference)
-        ksp.setTolerances(rtol=rtol, divtol=1e300, max_it=MAX_STEPS)
-        ksp.setInitialGuessNonzero(True)
-        with orthogonalisation(rtol):
-            read_options(ksp)
-        goal, steps = SLACK * max(ksp.getTolerances()[:2]), 0
-        for _ in range(ATTEMPTS):
-            with callbacks.running():
-                ksp.solve(b, x)
-            steps += ksp.getIterationNumber()
-            reached = system.norm(system.multiply(x.array_r) - b.array_r)
-            if reached <= goal or ksp.getConvergedReason() < 0:
-                break
-        if ksp.getConvergedReason() < 0 or not reached <= max(goal, FLOOR):
-            raise SolverError(
-                f"the linear solver did not converge: the relative residual is {reached:.1e} after "
-                f"{steps} steps ({reason_of(ksp)}). "
-                'Try a larger solve.rtol, coupling = "symmetric", solver = "direct", or -ksp_max_it.'
-            )
-        return Outcome(reference * x.array_r, steps)
+        return _correct(ksp, equations, rule, Extended.of(start))
     finally:
         ksp.destroy()
+
+
+def _correct(ksp: PETSc.KSP, equations: Equations, rule: StoppingRule, x: Extended) -> Outcome:
+    system = equations.system
+    callbacks = Callbacks()
+    gmres = Gmres(ksp, system, callbacks)
+    correction, right_side = gmres.matrix.createVecs()
+    ksp.setTolerances(rtol=min(rule.rtol, 0.5), max_it=MAX_STEPS)
+    with orthogonalisation(rule.rtol):
+        read_options(ksp)
+    rule.rtol = max(ksp.rtol, ksp.atol)
+
+    residual = equations.residual(x) if system.norm(x.value) else rule.at_zero
+    norm = system.norm(residual)
+    goal = rule.goal(x, residual)
+    steps = 0
+    for _ in range(ROUNDS):
+        if goal is None:
+            return Outcome(x, steps)
+        right_side.setArray(-residual / norm)  # PETSc has absolute thresholds of its own
+        ksp.setTolerances(rtol=max(goal / norm, BEST_GAIN), atol=0)
+        with callbacks.running():
+            ksp.solve(right_side, correction)
+        steps += ksp.getIterationNumber()
+        x = x.plus(norm * correction.array_r)
+        residual = equations.residual(x)
+        before = norm
+        norm = system.norm(residual)
+        goal = rule.goal(x, residual, SLACK)
+        if ksp.getConvergedReason() in (Reason.DIVERGED_MAX_IT, Reason.DIVERGED_NANORINF):
+            break
+        if goal is None or (norm <= before / 2 and not gmres.stalled):
+            continue
+        if not gmres.stalled and rule.is_rounding(x, norm):
+            return Outcome(x, steps)
+        if not system.inverses.can_strengthen():
+            break
+        system.inverses.strengthen()
+    if goal is None:
+        return Outcome(x, steps)
+    raise SolverError(
+        f"the linear solver did not converge: the relative residual is {norm / rule.reference:.1e} after "
+        f"{steps} steps ({reason_of(ksp)}). "
+        'Try coupling = "symmetric", solver = "direct" with more memory, or -ksp_max_it.'
+    )

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Ints
+from ..base.jit import kernel
 from ..fem.interior import Interior
 from ..fem.stiffness import Tensors, sparsity
+from ..parallel.exchange import Halo
 from ..parallel.runtime import Comm, PETSc
 
 
@@ -16,8 +18,17 @@ def from_rows(comm: Comm, rows: Any, own_columns: int) -> PETSc.Mat:
     """An AIJ matrix from this rank's rows, a SciPy matrix with the columns of all ranks. Collective."""
     rows = scipy.sparse.csr_matrix(rows)
     rows.sum_duplicates()
-    arrays = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
-    return PETSc.Mat().createAIJ(((rows.shape[0], None), (own_columns, None)), csr=arrays, comm=comm)
+    starts = rows.indptr.astype(PETSc.IntType)
+    columns = rows.indices.astype(PETSc.IntType)
+    sizes = (rows.shape[0], None), (own_columns, None)
+    return PETSc.Mat().createAIJ(sizes, csr=(starts, columns, rows.data), comm=comm)
+
+
+def picking(columns: Ints, width: int) -> scipy.sparse.csr_matrix:
+    """Row i picks the entry `columns[i]`, or nothing if that is negative."""
+    rows = np.flatnonzero(columns >= 0)
+    entries = np.ones(len(rows)), (rows, columns[rows])
+    return scipy.sparse.csr_matrix(entries, (len(columns), width))
 
 
 def on_arrays(
@@ -29,8 +40,10 @@ def on_arrays(
         result = np.empty(target.getLocalSize())
         source.setArray(values)
         target.placeArray(result)
-        operation(source, target)
-        target.resetArray()
+        try:
+            operation(source, target)
+        finally:
+            target.resetArray()
         return result
 
     return apply
@@ -43,7 +56,8 @@ def product_with(matrix: PETSc.Mat) -> Callable[[Floats], Floats]:
 class NodalMatrices:
     """Matrices with the stiffness matrix's pattern. PETSc works on our arrays in place."""
 
-    def __init__(self, comm: Comm, interior: Interior) -> None:
+    def __init__(self, comm: Comm, interior: Interior, halo: Halo) -> None:
+        self._halo = halo
         self._comm = comm
         self._interior = interior
         self._piece = interior.piece
@@ -53,24 +67,48 @@ class NodalMatrices:
         return self._interior.stiffness(self.pattern, tensors)
 
     def laplacian(self) -> Floats:
-        return self.stiffness(Tensors(np.eye(self._piece.dimension)[None], np.zeros_like(self._piece.labels)))
+        identity = np.eye(self._piece.dimension)[None]
+        return self.stiffness(Tensors(identity, np.zeros_like(self._piece.labels)))
 
     def diagonal(self, entries: Floats) -> Floats:
         return entries[self.pattern.diagonal]
 
+    def product_of_differences(self, entries: Floats, nodal: Floats) -> Floats:
+        """The product with the matrix that has these entries off the diagonal, and rows that sum to zero.
+
+        Constants drop out exactly, however large the entries. Collective.
+        """
+        result = np.empty(len(nodal))
+        values = np.ascontiguousarray(self._halo.extend(nodal)).view()
+        values.flags.writeable = False  # as PETSc's arrays are, so that the kernel has one signature
+        _sum_differences(self.pattern.starts, self.pattern.columns, entries, values, result)
+        return result
+
     def matrix(self, entries: Floats) -> PETSc.Mat:
         """Collective."""
-        piece = self._piece
-        starts, columns = (np.asarray(each, PETSc.IntType) for each in self.pattern[:2])
+        owned = self._piece.owned_nodes
+        starts = np.asarray(self.pattern.starts, PETSc.IntType)
+        columns = np.asarray(self.pattern.columns, PETSc.IntType)
         arrays: Any = starts, columns, entries
         if self._comm.size > 1:
-            own = columns < piece.owned_nodes
+            own = columns < owned
             ghost = np.flatnonzero(~own)
             ghost_starts = np.searchsorted(ghost, starts).astype(PETSc.IntType)
-            ghost_columns = piece.ghost_nodes[columns[ghost] - piece.owned_nodes].astype(PETSc.IntType)
-            arrays = (
-                (starts - ghost_starts, columns[own], entries[own]),
-                (ghost_starts, ghost_columns, entries[ghost]),
-            )
-        sizes = (piece.owned_nodes, None)
+            ghost_columns = self._piece.ghost_nodes[columns[ghost] - owned]
+            own_block = starts - ghost_starts, columns[own], entries[own]
+            ghost_block = ghost_starts, ghost_columns.astype(PETSc.IntType), entries[ghost]
+            arrays = own_block, ghost_block
+        sizes = owned, None
         return PETSc.Mat().createAIJWithArrays((sizes, sizes), arrays, comm=self._comm)
+
+
+@kernel
+def _sum_differences(starts: Ints, columns: Ints, entries: Floats, values: Floats, result: Floats) -> None:
+    """Write the sum of a_ij (u_j - u_i) over each compressed row i into `result`."""
+    for row in range(len(result)):
+        own = values[row]
+        product = 0.0
+        for position in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            column = np.uint32(columns[position])
+            product += entries[position] * (values[column] - own)
+        result[row] = product

@@ -39,7 +39,8 @@ class Shell:
     def __init__(
         self, action: Callable[[Floats], Floats], transposed: Callable[[Floats], Floats] | None = None
     ):
-        self._action, self._transposed = action, transposed or action
+        self._action = action
+        self._transposed = transposed or action
 
     def mult(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
         y.setArray(self._action(x.array_r))
@@ -50,7 +51,8 @@ class Shell:
     apply = mult
 
     def matrix(self, comm: Comm, rows: int, columns: int) -> PETSc.Mat:
-        matrix = PETSc.Mat().createPython(((rows, None), (columns, None)), self, comm)
+        sizes = (rows, None), (columns, None)
+        matrix = PETSc.Mat().createPython(sizes, self, comm)
         matrix.setUp()
         return matrix
 
@@ -58,43 +60,59 @@ class Shell:
 def boundary_operators(mesh: Mesh, accuracy: str = "standard", operators: str = "auto") -> BoundaryOperators:
     """The boundary operators of a mesh. Collective.
 
-    With `operators="dense"` the matrices have entries; otherwise they offer products only.
+    Args:
+        mesh: The mesh on whose boundary they act.
+        accuracy: "standard" or "high", as in `solve`.
+        operators: With "dense" the matrices have entries. With "auto" or "fmm" they offer products only.
     """
     require_type("mesh", mesh, Mesh)
     method = Method(accuracy=accuracy, operators=operators)
-    comm, boundary = mesh.comm, mesh.boundary
+    comm = mesh.comm
+    boundary = mesh.boundary
+    PETSc.garbage_cleanup(comm)
     exterior = exterior_of(mesh, method.accuracy, method.operators)
     order = gather(comm, exterior.rows, root_only=False)
     nodes, _ = mesh.piece.own_nodes(boundary.nodes)
     if method.operators == "dense":
         single, double, _, hypersingular = dense_rows(exterior, nodes)
-        blocks = (single[:, order], len(exterior.rows)), (double, len(nodes)), (hypersingular, len(nodes))
-        V, K, W = (from_rows(comm, *block).convert("dense") for block in blocks)
+        V = from_rows(comm, single[:, order], len(exterior.rows)).convert("dense")
+        K = from_rows(comm, double, len(nodes)).convert("dense")
+        W = from_rows(comm, hypersingular, len(nodes)).convert("dense")
     else:
         V, K, W = _products(exterior, nodes)
     M = from_rows(comm, boundary.mass[exterior.rows], len(nodes))
-    return BoundaryOperators(
-        V, K, W, M, boundary.nodes[boundary.facets[order]], boundary.nodes.copy(), exterior.length
-    )
+    facets = boundary.nodes[boundary.facets[order]]
+    return BoundaryOperators(V, K, W, M, facets, boundary.nodes.copy(), exterior.length)
 
 
 def _products(exterior: Exterior, nodes: Ints) -> tuple[PETSc.Mat, PETSc.Mat, PETSc.Mat]:
-    comm, rows = exterior.comm, len(exterior.rows)
+    comm = exterior.comm
+    rows = len(exterior.rows)
+    no_flux = np.zeros(len(exterior.boundary.facets))
 
-    def of_facets(phi: Floats, nodal: bool) -> tuple[Floats, Floats]:
-        return exterior.apply(exterior.whole(phi), None, nodal)
+    def whole_trace(g: Floats) -> Floats:
+        return gather(comm, g.copy(), root_only=False)
 
-    def of_nodes(g: Floats, nodal: bool) -> tuple[Floats, Floats]:
-        return exterior.apply(np.zeros(len(exterior.boundary.facets)), gather(comm, g.copy(), False), nodal)
+    def single(phi: Floats) -> Floats:
+        on_rows, _ = exterior.apply(exterior.whole(phi), None, False)
+        return on_rows
 
-    single = Shell(lambda phi: of_facets(phi, False)[0])
-    double = Shell(lambda g: -of_nodes(g, False)[0], lambda phi: of_facets(phi, True)[1][nodes])
-    hypersingular = Shell(lambda g: of_nodes(g, True)[1][nodes])
-    return (
-        single.matrix(comm, rows, rows),
-        double.matrix(comm, rows, len(nodes)),
-        hypersingular.matrix(comm, len(nodes), len(nodes)),
-    )
+    def adjoint(phi: Floats) -> Floats:
+        _, on_nodes = exterior.apply(exterior.whole(phi), None, True)
+        return on_nodes[nodes]
+
+    def double(g: Floats) -> Floats:
+        on_rows, _ = exterior.apply(no_flux, whole_trace(g), False)
+        return -on_rows
+
+    def hypersingular(g: Floats) -> Floats:
+        _, on_nodes = exterior.apply(no_flux, whole_trace(g), True)
+        return on_nodes[nodes]
+
+    V = Shell(single).matrix(comm, rows, rows)
+    K = Shell(double, adjoint).matrix(comm, rows, len(nodes))
+    W = Shell(hypersingular).matrix(comm, len(nodes), len(nodes))
+    return V, K, W
 
 
 def dense_rows(exterior: Exterior, nodes: Ints) -> tuple[Floats, Floats, Floats, Floats]:
@@ -102,13 +120,20 @@ def dense_rows(exterior: Exterior, nodes: Ints) -> tuple[Floats, Floats, Floats,
 
     Columns follow the boundary's numbering, and the exterior's operators must be dense.
     """
-    boundary, rows = exterior.boundary, exterior.flux_rows
-    single, double = (np.zeros((len(rows), count)) for count in boundary.mass.shape)
+    boundary = exterior.boundary
+    rows = exterior.flux_rows
+    all_fluxes, all_nodes = boundary.mass.shape
+    single = np.zeros((len(rows), all_fluxes))
+    double = np.zeros((len(rows), all_nodes))
     first = 0
     for domain, block in zip(exterior.domains, exterior.blocks):
-        own = slice(first, first := first + boundary.modes * len(block.rows))
-        single[own, domain.fluxes], double[own, domain.nodes] = block.single, block.double  # type: ignore[attr-defined]
-    hypersingular = np.zeros((len(boundary.nodes),) * 2)
+        stop = first + boundary.modes * len(block.rows)
+        single[first:stop, domain.fluxes] = block.single  # type: ignore[attr-defined]
+        double[first:stop, domain.nodes] = block.double  # type: ignore[attr-defined]
+        first = stop
+    hypersingular = np.zeros((all_nodes, all_nodes))
     for curl in Curl(boundary).matrices():
         hypersingular += curl[rows].T @ (single @ curl)
-    return single, double, exterior.whole_flux(double).T[nodes], add_up(exterior.comm, hypersingular)[nodes]
+    add_up(exterior.comm, hypersingular)
+    adjoint = exterior.whole_flux(double).T
+    return single, double, adjoint[nodes], hypersingular[nodes]

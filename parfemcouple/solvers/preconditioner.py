@@ -1,4 +1,4 @@
-"""The block-triangular preconditioner of the coupled system.
+"""The block-triangular preconditioner of the coupled system, for bodies that stand apart.
 
 Its only off-diagonal block is the sparse mass matrix M. The facets' block is `Exterior.precondition`.
 The nodes' block stands for A + S, where S is what the exterior adds on the boundary:
@@ -14,17 +14,16 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Ints
 from ..parallel.runtime import PETSc
 from .blocks import BoundaryBlocks, Stiffness
-from .inverses import Inverse, factorisation, multigrid
+from .inverses import FACTORISABLE, Inverse, factorisation, multigrid
 from .matrices import NodalMatrices, from_rows, product_with
 from .unknowns import Unknowns
 
 SMALL = 0.5  # coefficients below this need the second inverse
 EXTERIOR = 1 / 3  # S over A_1 is 1 on a flat boundary, and less where the outside is a narrow wedge
 STRONG_ANISOTROPY = 30  # beyond this ratio of eigenvalues multigrid stalls, and a factorisation pays
-FACTORISABLE = {2: 2_000_000, 3: 50_000}  # unknowns, by dimension
 
 
 class BlockPreconditioner:
@@ -37,11 +36,14 @@ class BlockPreconditioner:
         linear: bool,
     ) -> None:
         """Collective. A nonlinear law's tangent changes too often to be factorised."""
-        self._blocks, self._unknowns = blocks, unknowns
+        self._blocks = blocks
+        self._unknowns = unknowns
         affordable = linear and unknowns.total <= FACTORISABLE[blocks.boundary.dimension]
-        invert = factorisation if affordable and stiffness.anisotropy > STRONG_ANISOTROPY else multigrid
+        anisotropic = stiffness.anisotropy > STRONG_ANISOTROPY
+        invert = factorisation if affordable and anisotropic else multigrid
         if stiffness.smallest >= SMALL:
-            self._inverses = [invert(unknowns.project(stiffness.anchored))]
+            anchored = matrices.matrix(stiffness.entries)
+            self._inverses = [invert(unknowns.project(anchored))]
             return
         laplacian = matrices.laplacian()
         with_exterior = matrices.matrix(stiffness.entries + EXTERIOR * laplacian)
@@ -49,21 +51,24 @@ class BlockPreconditioner:
         plain = matrices.matrix(stiffness.plain_entries())
         if blocks.coupling.hypersingular:
             coefficient = unknowns.average(stiffness.diagonal / matrices.diagonal(laplacian))
-            self._inverses.append(self._away_from_boundary(plain, coefficient, invert))
+            second = self._away_from_boundary(plain, coefficient, invert)
         else:
-            self._inverses.append(self._with_facet_means(plain, invert))
+            second = self._with_facet_means(plain, invert)
+        self._inverses.append(second)
 
     def __call__(self, on_nodes: Floats, on_rows: Floats) -> tuple[Floats, Floats]:
         """Collective."""
-        blocks, unknowns = self._blocks, self._unknowns
+        blocks = self._blocks
+        exterior = blocks.exterior
         if blocks.coupling.direct:
-            phi = blocks.exterior.precondition(on_rows)
-            x = self._invert(on_nodes + unknowns.restrict(blocks.spread(blocks.mass_columns @ phi)))
+            phi = exterior.precondition(on_rows)
+            load = blocks.spread(blocks.mass_columns @ phi)
+            x = self._invert(on_nodes + self._unknowns.restrict(load))
         else:
             x = self._invert(on_nodes)
-            trace, _ = blocks.share(unknowns.expand(x), on_rows)
-            phi = blocks.exterior.precondition(on_rows + blocks.mass_rows @ trace)
-        return x, phi[blocks.exterior.flux_rows]
+            trace, _ = blocks.share(self._unknowns.expand(x), on_rows)
+            phi = exterior.precondition(on_rows + blocks.mass_rows @ trace)
+        return x, phi[exterior.flux_rows]
 
     def _invert(self, residual: Floats) -> Floats:
         x = self._inverses[0](residual)
@@ -71,9 +76,13 @@ class BlockPreconditioner:
             x += inverse(residual)
         return x
 
-    def _boundary_unknowns(self) -> Floats:
-        blocks = self._blocks
-        return np.flatnonzero(self._unknowns.touching(blocks.spread(np.ones(len(blocks.in_piece), bool))))
+    def _boundary_unknowns(self) -> Ints:
+        on_boundary = self._blocks.spread(np.ones(len(self._blocks.in_piece), bool))
+        return np.flatnonzero(self._unknowns.touching(on_boundary))
+
+    def _numbers(self, own: Ints) -> Ints:
+        """The numbers among all ranks' unknowns."""
+        return (self._unknowns.first + own).astype(PETSc.IntType)
 
     def _away_from_boundary(
         self, plain: PETSc.Mat, coefficient: Floats, invert: Callable[..., Inverse]
@@ -83,33 +92,40 @@ class BlockPreconditioner:
         weights = 1 / np.sqrt(1 + coefficient)
         weights[held] = 0
         inner = self._unknowns.project(plain)
-        inner.zeroRowsColumns((self._unknowns.first + held).astype(PETSc.IntType))
+        inner.zeroRowsColumns(self._numbers(held))
         inverse = invert(inner)
         return lambda residual: weights * inverse(weights * residual)
 
     def _with_facet_means(self, plain: PETSc.Mat, invert: Callable[..., Inverse]) -> Inverse:
         """The inverse of X = A + 2 M^T (h |E|)^-1 M, with exact solves on the boundary around multigrid."""
-        blocks, boundary = self._blocks, self._blocks.boundary
-        weights = scipy.sparse.diags(np.repeat(2 / (boundary.sizes * boundary.measures), boundary.modes))
-        means = (blocks.mass_columns @ weights @ boundary.mass).tocoo()
-        places = blocks.in_piece[means.row], boundary.nodes[means.col]
-        rows = scipy.sparse.coo_matrix((means.data, places), (blocks.owned_nodes, plain.getSize()[1]))
-        plain.axpy(
-            1.0, from_rows(blocks.comm, rows, blocks.owned_nodes), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN
-        )
+        plain.axpy(1.0, self._facet_means(plain.getSize()[1]), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         matrix = self._unknowns.project(plain)
         inverse = invert(matrix)
         if invert is factorisation:
             return inverse
-        held, product = self._boundary_unknowns(), product_with(matrix)
-        indices = PETSc.IS().createGeneral((self._unknowns.first + held).astype(PETSc.IntType), blocks.comm)
-        on_boundary = factorisation(matrix.createSubMatrix(indices, indices), "boundary_", small=True)
+        held = self._boundary_unknowns()
+        product = product_with(matrix)
+        indices = PETSc.IS().createGeneral(self._numbers(held), self._blocks.comm)
+        block = matrix.createSubMatrix(indices, indices)
+        on_boundary = factorisation(block, "boundary_", small=True)
 
         def apply(residual: Floats) -> Floats:
             x = np.zeros(len(residual))
             x[held] = on_boundary(residual[held])
             x += inverse(residual - product(x))
-            x[held] += on_boundary((residual - product(x))[held])
+            remaining = residual - product(x)
+            x[held] += on_boundary(remaining[held])
             return x
 
         return apply
+
+    def _facet_means(self, nodes: int) -> PETSc.Mat:
+        """2 M^T (h |E|)^-1 M, on all the `nodes`."""
+        blocks = self._blocks
+        boundary = blocks.boundary
+        of_facets = 2 / (boundary.sizes * boundary.measures)
+        weights = scipy.sparse.diags(of_facets.repeat(boundary.modes))
+        means = (blocks.mass_columns @ weights @ boundary.mass).tocoo()
+        places = blocks.in_piece[means.row], boundary.nodes[means.col]
+        rows = scipy.sparse.coo_matrix((means.data, places), (blocks.owned_nodes, nodes))
+        return from_rows(blocks.comm, rows, blocks.owned_nodes)

@@ -1,8 +1,5 @@
 """The coupled system on one mesh, apart from any right-hand side."""
 
-from collections.abc import Callable
-from functools import cached_property
-
 import numpy as np
 
 from ..base.arrays import Floats
@@ -14,20 +11,22 @@ from ..spaces.exterior import Exterior
 from ..spaces.space import Space
 from .blocks import BoundaryBlocks, Stiffness
 from .couplings import COUPLINGS
-from .direct import DirectInverse
+from .escalation import Inverses, Stage
 from .matrices import NodalMatrices
-from .preconditioner import BlockPreconditioner
 from .settings import Method
 from .unknowns import Unknowns
 
-_SELF_ENERGY = 0.25  # V's diagonal is near this times h |E|
+SELF_ENERGY = 0.25  # V's diagonal is near this times h |E|
+NOTABLE_CONTRAST = 10  # materials closer than this to the air need no `emphasis`
+HIGH_CONTRAST = 1e3  # from here on the digits that rounding takes from U can matter
 
 
 class System:
     """A vector holds this rank's unknowns of U, then Phi on its rows. All methods are collective.
 
-    Equations are divided by the root of the diagonal, so that the residual's norm weighs them
-    alike whatever the grading, the materials and the unit of length.
+    Equations are multiplied by `scale`, one over the root of the diagonal, so that the residual's
+    norm weighs them alike whatever the grading, the materials and the unit of length. Times
+    `emphasis`, the residual is instead a flux where A is large and a value where A is small.
     """
 
     def __init__(
@@ -36,60 +35,84 @@ class System:
         self.comm = space.comm
         self.halo = space.halo
         self.interior = interior
-        self._method = method
         self.blocks = BoundaryBlocks(space, exterior, COUPLINGS[method.coupling])
         self.unknowns = Unknowns(space, constrained)
-        self._matrices = NodalMatrices(space.comm, interior)
+        self._order = space.order
+        self._matrices = NodalMatrices(space.comm, interior, space.halo)
+        stage = Stage.DIRECT if method.solver == "direct" else Stage.BLOCK
+        self.inverses = Inverses(self.blocks, self._matrices, self.unknowns, interior.linear, stage)
+        self.high_contrast = False
         self.linearise(None)
-        boundary = space.boundary
-        of_exterior = boundary.lumped(space.order / boundary.sizes)[self.blocks.on_boundary]
-        of_nodes = self.unknowns.restrict(self.stiffness.diagonal + self.blocks.spread(of_exterior))
-        of_facets = _SELF_ENERGY * (boundary.sizes * boundary.measures)[exterior.rows] / space.order
-        self.scale = 1 / np.sqrt(np.concatenate([of_nodes, of_facets.repeat(boundary.modes)]))
+        self.scale = self._scale(self.stiffness.diagonal)
+        self.emphasis = self._emphasis()
         self._stabilisers = self._sums_of_rows() if method.stabilize else None
 
     def linearise(self, gradients: Floats | None) -> None:
         """Take the tangent at a state, by default at zero."""
-        self.__dict__.pop("_inverse", None)
+        self.inverses.discard()
         self.stiffness = Stiffness(self._matrices, self.blocks, self.interior, gradients)
+        self.high_contrast |= self.stiffness.contrast > HIGH_CONTRAST
         stopping.poll(self.comm)
 
     def split(self, x: Floats) -> tuple[Floats, Floats]:
-        return x[: self.unknowns.count], x[self.unknowns.count :]
+        count = self.unknowns.count
+        return x[:count], x[count:]
+
+    def nodal(self, x: Floats) -> Floats:
+        """U at the owned nodes, without the fixed values."""
+        return self.unknowns.expand(x[: self.unknowns.count])
+
+    def gradients(self, nodal: Floats) -> Floats:
+        return self.interior.gradients(self.halo.extend(nodal))
 
     def equations(self, first: Floats, second: Floats) -> Floats:
         """The two equations' terms, by unknown and by row, as a vector: stabilised and scaled."""
         vector = np.concatenate([first, second])
         if self._stabilisers is not None:
-            bodies = self.blocks.boundary.bodies[self.blocks.exterior.rows]
-            of_constants = second[:: self.blocks.boundary.modes]
-            sums = np.bincount(bodies, of_constants, len(self._stabilisers)).astype(float)
-            vector += add_up(self.comm, sums) @ self._stabilisers
+            boundary = self.blocks.boundary
+            bodies = boundary.bodies[self.blocks.exterior.rows]
+            of_constants = second[:: boundary.modes]
+            sums = np.bincount(bodies, of_constants, len(self._stabilisers))
+            vector += add_up(self.comm, sums.astype(float)) @ self._stabilisers
         vector *= self.scale
         return vector
 
     def multiply(self, x: Floats) -> Floats:
         """The product with the tangent of the equations."""
         stopping.poll(self.comm)
-        unknowns, phi = self.split(x)
-        nodal = self.unknowns.expand(unknowns)
-        on_boundary, second = self.blocks.apply(*self.blocks.share(nodal, phi))
+        _, own_phi = self.split(x)
+        nodal = self.nodal(x)
+        trace, phi = self.blocks.share(nodal, own_phi)
+        on_boundary, second = self.blocks.apply(trace, phi)
         first = self.stiffness(nodal)
         first[self.blocks.in_piece] += on_boundary
         return self.equations(self.unknowns.restrict(first), second)
 
     def precondition(self, residual: Floats) -> Floats:
-        return np.concatenate(self._inverse(*self.split(residual / self.scale)))
+        inverse = self.inverses.of(self.stiffness)
+        on_nodes, on_rows = self.split(residual / self.scale)
+        return np.concatenate(inverse(on_nodes, on_rows))
 
     def norm(self, vector: Floats) -> float:
         return total(self.comm, vector @ vector) ** 0.5
 
-    @cached_property
-    def _inverse(self) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
-        parts = self.blocks, self._matrices, self.stiffness, self.unknowns
-        if self._method.solver == "direct":
-            return DirectInverse(*parts)
-        return BlockPreconditioner(*parts, self.interior.linear)
+    def _scale(self, diagonal: Floats) -> Floats:
+        """One over the root of the system's diagonal, given that of the stiffness matrix."""
+        blocks = self.blocks
+        boundary = blocks.boundary
+        of_exterior = boundary.lumped(self._order / boundary.sizes)[blocks.on_boundary]
+        of_nodes = self.unknowns.restrict(diagonal + blocks.spread(of_exterior))
+        energies = SELF_ENERGY * boundary.sizes * boundary.measures / self._order
+        of_rows = energies[blocks.exterior.rows].repeat(boundary.modes)
+        return 1 / np.sqrt(np.concatenate([of_nodes, of_rows]))
+
+    def _emphasis(self) -> Floats | float:
+        """The root of each equation's contrast to the air."""
+        if self.stiffness.contrast < NOTABLE_CONTRAST:
+            return 1.0
+        of_air = self._matrices.diagonal(self._matrices.laplacian())
+        ratios = self.scale / self._scale(of_air)
+        return np.maximum(ratios, 1 / ratios)
 
     def _sums_of_rows(self) -> Floats:
         """For each body, the sum s of the second equation's rows over <V 1, 1>.
@@ -97,12 +120,16 @@ class System:
         Adding s times the sum of that equation's residuals is the rank-one term s s^T, never
         formed. The divisor makes it independent of the unit of length.
         """
-        blocks, coupling = self.blocks, self.blocks.coupling
+        blocks = self.blocks
+        boundary = blocks.boundary
+        coupling = blocks.coupling
         sums = []
-        for body in range(blocks.boundary.bodies.max() + 1):
-            ones = blocks.boundary.constant_flux(blocks.boundary.bodies == body)
-            on_rows, on_nodes = blocks.exterior.apply(ones, None, coupling.direct)
-            nodal = coupling.facet_mass * (blocks.mass_columns @ ones) - on_nodes[blocks.on_boundary]
+        for body in range(boundary.bodies.max() + 1):
+            ones = boundary.constant_flux(boundary.bodies == body)
+            on_rows, adjoint = blocks.exterior.apply(ones, None, coupling.direct)
+            masses = coupling.facet_mass * (blocks.mass_columns @ ones)
+            nodal = blocks.spread(masses - adjoint[blocks.on_boundary])
             energy = total(self.comm, on_rows @ ones[blocks.exterior.flux_rows])
-            sums.append(np.concatenate([self.unknowns.restrict(blocks.spread(nodal)), on_rows]) / energy)
+            row = np.concatenate([self.unknowns.restrict(nodal), on_rows])
+            sums.append(row / energy)
         return np.array(sums)

@@ -1,14 +1,13 @@
 """The one map from the unknowns to the nodes: U = C x + fixed values."""
 
 import numpy as np
-import scipy.sparse
 
 from ..base.arrays import Floats, Ints, Mask
 from ..parallel.exchange import add_up, starts_of
 from ..parallel.runtime import PETSc
 from ..spaces.constraints import Constrained, Floating
 from ..spaces.space import Space
-from .matrices import from_rows, on_arrays, product_with
+from .matrices import from_rows, on_arrays, picking, product_with
 
 
 def floating_groups(constrained: Constrained, dimension: int) -> Ints:
@@ -17,8 +16,10 @@ def floating_groups(constrained: Constrained, dimension: int) -> Ints:
     In 2D the value at infinity is free. The fixed constraints then share the last unknown, which
     is minus that value, so that the system itself can keep u_ext = a log|x| + O(1 / |x|).
     """
-    floating = np.array([isinstance(each.value, Floating) for each in constrained.constraints], bool)
-    return np.where(floating, np.cumsum(floating) - 1, floating.sum() if dimension == 2 else -1)
+    values = [each.value for each in constrained.constraints]
+    floating = np.array([isinstance(value, Floating) for value in values], bool)
+    of_fixed = floating.sum() if dimension == 2 else -1
+    return np.where(floating, np.cumsum(floating) - 1, of_fixed)
 
 
 class Unknowns:
@@ -28,26 +29,31 @@ class Unknowns:
     """
 
     def __init__(self, space: Space, constrained: Constrained) -> None:
-        comm, nodes = space.comm, space.piece.owned_nodes
-        self._comm, self.groups = comm, floating_groups(constrained, space.dimension)
+        comm = space.comm
+        nodes = space.piece.owned_nodes
+        self._comm = comm
+        self.groups = floating_groups(constrained, space.dimension)
         self.shared = int(self.groups.max(initial=-1)) + 1
         self._own_shared = self.shared if comm.rank == comm.size - 1 else 0
         self._free = np.flatnonzero(constrained.owners < 0) if constrained.constraints else range(nodes)
         self.count = len(self._free) + self._own_shared
         starts = starts_of(comm, self.count)
-        self.first, self.total = int(starts[comm.rank]), int(starts[-1])
+        self.first = int(starts[comm.rank])
+        self.total = int(starts[-1])
         self.map: PETSc.Mat | None = None
         if constrained.constraints:
-            groups = self.groups[constrained.owners]
-            columns = np.where(groups >= 0, self.total - self.shared + groups, -1)
-            columns[self._free] = self.first + np.arange(len(self._free))
-            rows = np.flatnonzero(columns >= 0)
-            ones = scipy.sparse.coo_matrix(
-                (np.ones(len(rows)), (rows, columns[rows])), (nodes, max(self.total, 1))
-            )
-            self.map = from_rows(comm, ones, self.count)
+            self.map = self._map_for(constrained.owners)
             self._expand = product_with(self.map)
-            self._restrict = on_arrays(self.map.multTranspose, *self.map.createVecs()[::-1])
+            of_unknowns, of_nodes = self.map.createVecs()
+            self._restrict = on_arrays(self.map.multTranspose, of_nodes, of_unknowns)
+
+    def _map_for(self, owners: Ints) -> PETSc.Mat:
+        """C, given the constraint of each owned node."""
+        groups = self.groups[owners]
+        first_shared = self.total - self.shared
+        columns = np.where(groups >= 0, first_shared + groups, -1)
+        columns[self._free] = self.first + np.arange(len(self._free))
+        return from_rows(self._comm, picking(columns, max(self.total, 1)), self.count)
 
     def expand(self, x: Floats) -> Floats:
         """C x"""
@@ -59,7 +65,10 @@ class Unknowns:
 
     def average(self, nodal: Floats) -> Floats:
         """The mean over each unknown's nodes."""
-        return nodal if self.map is None else self.restrict(nodal) / self.restrict(np.ones(len(nodal)))
+        if self.map is None:
+            return nodal
+        counts = self.restrict(np.ones(len(nodal)))
+        return self.restrict(nodal) / counts
 
     def touching(self, nodes: Mask) -> Mask:
         """The unknowns that move any of these nodes."""
@@ -71,8 +80,11 @@ class Unknowns:
 
     def place_shared(self, values: Floats) -> Floats:
         """A vector with these values for the shared unknowns, and zeros."""
-        return np.concatenate([np.zeros(len(self._free)), values[: self._own_shared]])
+        of_free = np.zeros(len(self._free))
+        return np.concatenate([of_free, values[: self._own_shared]])
 
     def read_shared(self, x: Floats) -> Floats:
         """The shared unknowns, on all ranks."""
-        return add_up(self._comm, x[len(self._free) :].copy() if self._own_shared else np.zeros(self.shared))
+        values = np.zeros(self.shared)
+        values[: self._own_shared] = x[len(self._free) :]
+        return add_up(self._comm, values)

@@ -73,7 +73,7 @@ def test_each_rank_assembles_only_its_share(operators):
     mesh = pfc.shape("cube", 10)
     system = assemble(Discretisation(pfc.Problem(mesh)), Method(operators=operators)).system
     share = 1.5 / mesh.comm.size
-    assert system.stiffness.anchored.getLocalSize()[0] <= share * mesh.nodes
+    assert len(system.stiffness.diagonal) <= share * mesh.nodes
     assert len(system.blocks.exterior.rows) <= share * mesh.boundary_facets
     assert len(mesh.piece.cells) <= share * mesh.cells
     assert (mesh.whole is None) == (mesh.comm.rank > 0)

@@ -60,7 +60,8 @@ def test_no_convergence_is_an_error(A, options, message):
         pfc.solve(corner_problem(A))
 
 
-def test_a_solver_that_claims_too_much_is_caught():
+def test_a_solver_that_claims_too_much_is_caught(monkeypatch):
+    monkeypatch.setattr("parfemcouple.solvers.escalation.direct_fits", lambda *_: False)
     with defaults("", {"ksp_convergence_test": "skip", "ksp_max_it": 1}), pytest.raises(pfc.SolverError):
         pfc.solve(corner_problem())
 

@@ -1,0 +1,94 @@
+"""When a solution is good enough, and when an iteration is too slow.
+
+The solvers reduce the residual in the system's own norm, which is like that of the energy. That
+norm hides two things which users read. One is the balance of fluxes in a material with a large A,
+and the values in one with a small A. The other is a field in the air that is much weaker than the
+data: that of a faint anomaly, or that within a shield. So the rule checks both afterwards.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..base.errors import InputError
+from ..parallel.exchange import add_up
+from .equations import Equations
+from .extended import Extended
+
+LARGEST = 1e150  # of the data, whose squares must not overflow
+SLACK = 10  # how far the true residual may lie above the one that GMRES carries along
+FLOOR = 1e-10  # a residual that stalls below this share of the solution has met rounding, not a failure
+ROUNDING = 1e-14  # no smaller share is asked for
+# The residual of fluxes and values passes at these multiples of rtol,
+OF_DATA = 1e2  # relative to the data,
+OF_WEAKEST = 1e4  # and relative to the weakest field in any exterior domain.
+MARGIN = 100  # If it fails, the solver aims this much lower.
+
+DIGITS = 8  # an iteration's pace is judged by the steps that it needs for so many digits,
+WINDOW = 10  # at its rate over so many of the last steps
+
+
+class Outcome(NamedTuple):
+    x: Extended
+    linear_iterations: int = 0
+    newton_steps: int = 0
+
+
+class StoppingRule:
+    """For one set of equations. All methods are collective.
+
+    `at_zero` is the residual at zero, and `reference` its norm, which `rtol` refers to.
+    """
+
+    def __init__(self, equations: Equations, rtol: float) -> None:
+        self.rtol = rtol
+        self._system = system = equations.system
+        with np.errstate(all="ignore"):
+            self.at_zero = equations.residual(Extended.of(equations.zero()))
+            self.reference = system.norm(self.at_zero)
+        if not self.reference < LARGEST:
+            raise InputError("the data are too large to compute with. State them in a larger unit.")
+        # A fixed value beside a large A, or a source in a small one, inflates `reference`.
+        self._data = system.norm(self.at_zero / system.emphasis)
+
+    def goal(self, x: Extended, residual: Floats, slack: float = 1) -> float | None:
+        """The norm to which the residual must still fall, or None if x will do."""
+        system = self._system
+        norm = system.norm(residual)
+        if not norm <= slack * self.rtol * self.reference:
+            return self.rtol * self.reference
+        fields = self._exterior_fields(x)
+        size = max(self._data, fields.max())
+        allowed = self.rtol * min(OF_DATA * size, OF_WEAKEST * fields.min())
+        emphasised = system.norm(system.emphasis * residual)
+        if emphasised <= max(allowed, SLACK * ROUNDING * size):
+            return None
+        aim = max(allowed / MARGIN, ROUNDING * size)
+        return norm * aim / emphasised
+
+    def is_rounding(self, x: Extended, norm: float) -> bool:
+        """Whether rounding explains that the residual stays at this norm."""
+        size = max(self._data, self._exterior_fields(x).max())
+        return norm <= max(FLOOR * size, SLACK * ROUNDING * self.reference)
+
+    def _exterior_fields(self, x: Extended) -> Floats:
+        """The size of Phi in each exterior domain, in the units of the residual."""
+        system = self._system
+        boundary = system.blocks.boundary
+        _, scaled = system.split(x.value / system.scale)
+        domains = boundary.domains[system.blocks.exterior.rows].repeat(boundary.modes)
+        squares = np.bincount(domains, scaled**2, boundary.domains.max() + 1)
+        return np.sqrt(add_up(system.comm, squares.astype(float)))
+
+
+def too_slow(norms: list[float], patience: float) -> bool:
+    """Whether an iteration with these residuals so far would take more than `patience` steps."""
+    steps = len(norms) - 1
+    if steps < max(2 * WINDOW, patience / 4):
+        return False
+    gained = math.log10(norms[0] / norms[-1])
+    recent = math.log10(norms[-1 - WINDOW] / norms[-1])
+    missing = max(DIGITS - gained, 1)
+    return missing * WINDOW > recent * (patience - steps)

@@ -1,0 +1,104 @@
+"""The choice among the preconditioners, which grows stronger where GMRES proves slow."""
+
+import enum
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+from ..base.arrays import Floats
+from ..base.errors import notices
+from ..parallel.runtime import PETSc
+from ..spaces.exterior import Exterior
+from .blocks import BoundaryBlocks, Stiffness
+from .direct import DirectInverse, direct_fits, with_entries
+from .matrices import NodalMatrices
+from .network import Network, NetworkPreconditioner
+from .preconditioner import BlockPreconditioner
+from .unknowns import Unknowns
+
+CoupledInverse = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+
+class Stage(enum.IntEnum):
+    BLOCK = 0  # the cheapest to build, for bodies that stand apart
+    NETWORK = 1  # sees thin gaps and many bodies
+    DIRECT = 2
+
+
+# The steps for eight digits beyond which the next stage pays.
+PATIENCE = {Stage.BLOCK: 60, Stage.NETWORK: 240, Stage.DIRECT: math.inf}
+
+
+class Inverses:
+    """A system's preconditioner at its present stage. All methods are collective."""
+
+    def __init__(
+        self, blocks: BoundaryBlocks, matrices: NodalMatrices, unknowns: Unknowns, linear: bool, stage: Stage
+    ) -> None:
+        self.stage = stage
+        self._blocks = blocks
+        self._matrices = matrices
+        self._unknowns = unknowns
+        self._linear = linear
+        self._built: CoupledInverse | None = None
+
+    @property
+    def patience(self) -> float:
+        return PATIENCE[self.stage]
+
+    def of(self, stiffness: Stiffness) -> CoupledInverse:
+        """The preconditioner for this tangent, which is kept until `discard`."""
+        if self._built is None:
+            self._built = self._build(stiffness)
+        return self._built
+
+    def discard(self) -> None:
+        """On several ranks petsc4py frees nothing until it is told to, and that includes earlier systems."""
+        self._built = None
+        PETSc.garbage_cleanup(self._blocks.comm)
+
+    def can_strengthen(self) -> bool:
+        return self._next_stage() is not None
+
+    def strengthen(self) -> None:
+        """Go on to the next stage, if there is one."""
+        stage = self._next_stage()
+        if stage is None:
+            return
+        if stage == Stage.DIRECT:
+            notices.info("GMRES is slow on this problem, so the solver factorises the whole system instead.")
+        self.stage = stage
+        self.discard()
+
+    def skip_to(self, stage: Stage) -> None:
+        """Begin at the stage that an earlier solve needed, or as near to it as memory allows."""
+        while self.stage < stage and (following := self._next_stage()):
+            self.stage = following
+            self.discard()
+
+    def _next_stage(self) -> Stage | None:
+        if self.stage == Stage.BLOCK and self._blocks.boundary.modes == 1:
+            return Stage.NETWORK
+        if self.stage < Stage.DIRECT and self._direct_fits:
+            return Stage.DIRECT
+        return None
+
+    @cached_property
+    def _direct_fits(self) -> bool:
+        return direct_fits(self._blocks, self._unknowns)
+
+    @cached_property
+    def _network(self) -> Network:
+        return Network(self._blocks, self._unknowns)
+
+    @cached_property
+    def _dense(self) -> Exterior:
+        return with_entries(self._blocks.exterior)
+
+    def _build(self, stiffness: Stiffness) -> CoupledInverse:
+        parts = self._blocks, self._matrices, stiffness, self._unknowns
+        if self.stage == Stage.BLOCK:
+            return BlockPreconditioner(*parts, self._linear)
+        if self.stage == Stage.NETWORK:
+            return NetworkPreconditioner(*parts, self._network)
+        return DirectInverse(*parts, self._dense)

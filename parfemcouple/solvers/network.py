@@ -1,0 +1,102 @@
+"""The preconditioner for thin gaps and many bodies.
+
+It is block triangular, with the coupling's true off-diagonal block. The facets' block is a sparse
+factor of the inverse of V. The nodes' block stands for A + S, where S is what the exterior adds
+on the boundary: A is joined to a network of conductances in the air, and the sum is inverted.
+"""
+
+import numpy as np
+import scipy.sparse
+
+from ..base.arrays import Floats, Ints
+from ..bem.interface import Team
+from ..bem.preconditioner import air_network, inverse_factor
+from ..mesh.surface import Boundary
+from ..parallel import stopping
+from ..parallel.exchange import add_up
+from ..parallel.runtime import Comm, PETSc
+from ..spaces.exterior import domains_of
+from .blocks import BoundaryBlocks, Stiffness
+from .inverses import FACTORISABLE, balanced_factorisation, multigrid
+from .layout import Layout
+from .matrices import NodalMatrices, from_rows
+from .preconditioner import SMALL, STRONG_ANISOTROPY
+from .unknowns import Unknowns
+
+
+class Network:
+    """What does not depend on the materials. All methods are collective.
+
+    `matrix` holds the air's conductances, between the unknowns of U and the network's own nodes.
+    """
+
+    def __init__(self, blocks: BoundaryBlocks, unknowns: Unknowns) -> None:
+        comm = blocks.comm
+        flat = blocks.boundary  # all that is seen of the geometry; its nodes are the boundary's
+        self._comm = comm
+        self._factor = _factor_rows(flat, blocks.exterior.length, comm)
+        stopping.poll(comm)
+
+        air = air_network(flat, means_only=not blocks.coupling.hypersingular)
+        links, terminals = air.links.shape
+        across_gaps = self._factor @ air.jumps
+        across_gaps.resize(across_gaps.shape[0], terminals)
+        rows = scipy.sparse.vstack([air.links[_share(links, comm)], across_gaps])
+
+        air_nodes = terminals - len(flat.points)
+        self.layout = Layout(blocks, unknowns, _share(air_nodes, comm), air_nodes)
+        drops = from_rows(comm, rows @ self.layout.outer, self.layout.size)
+        self.matrix = drops.transposeMatMult(drops)
+
+    def invert_single_layer(self, potentials: Floats) -> Floats:
+        """An approximate solution phi of V phi = `potentials`, both on all facets."""
+        reduced = self._factor @ potentials
+        return add_up(self._comm, reduced @ self._factor)
+
+
+def _factor_rows(flat: Boundary, length: float, comm: Comm) -> scipy.sparse.csr_matrix:
+    """This rank's rows of the factor of the inverse of V, for all exterior domains."""
+    facets = scipy.sparse.identity(len(flat.facets), format="csr")
+    team = Team(comm.rank, comm.size)
+    rows = []
+    for domain in domains_of(flat):
+        factor = inverse_factor(domain.surface, length, team)
+        rows.append(factor @ facets[domain.facets])
+    return scipy.sparse.vstack(rows, format="csr")
+
+
+def _share(count: int, comm: Comm) -> Ints:
+    return np.array_split(np.arange(count), comm.size)[comm.rank]
+
+
+class NetworkPreconditioner:
+    def __init__(
+        self,
+        blocks: BoundaryBlocks,
+        matrices: NodalMatrices,
+        stiffness: Stiffness,
+        unknowns: Unknowns,
+        network: Network,
+    ) -> None:
+        """Collective."""
+        self._blocks = blocks
+        self._unknowns = unknowns
+        self._network = network
+        matrix = network.layout.embedded(matrices.matrix(stiffness.plain_entries()))
+        matrix.axpy(1.0, network.matrix, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        # Where A is small the gaps' rows dominate, and multigrid cannot smooth them.
+        hard = stiffness.smallest < SMALL or stiffness.anisotropy > STRONG_ANISOTROPY
+        affordable = unknowns.total <= FACTORISABLE[blocks.boundary.dimension]
+        factorise = hard and affordable
+        self._inverse = balanced_factorisation(matrix, "factor_") if factorise else multigrid(matrix)
+
+    def __call__(self, on_nodes: Floats, on_rows: Floats) -> tuple[Floats, Floats]:
+        """Collective."""
+        blocks = self._blocks
+        count = self._unknowns.count
+        phi = self._network.invert_single_layer(blocks.exterior.whole_flux(on_rows))
+        reaction = blocks.spread(blocks.flux_terms(phi))
+        right_side = np.zeros(self._network.layout.size)
+        right_side[:count] = on_nodes - self._unknowns.restrict(reaction)
+        x = self._inverse(right_side)
+        return x[:count], phi[blocks.exterior.flux_rows]

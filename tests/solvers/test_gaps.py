@@ -1,0 +1,104 @@
+"""Thin gaps and many bodies: GMRES steps with default settings, and the direct solver's values."""
+
+import logging
+
+import numpy as np
+import pytest
+from cases import COUPLINGS
+
+import parfemcouple as pfc
+from parfemcouple.solvers import escalation
+from parfemcouple.solvers.escalation import Stage
+
+STEEL = pfc.BHCurve([0, 100, 300, 1000, 10_000, 100_000], [0, 0.7, 1.25, 1.5, 1.8, 2.1])
+
+
+def joined(parts):
+    """One mesh of (points, cells) pairs, each a region."""
+    firsts = np.cumsum([0] + [len(points) for points, _ in parts])
+    cells = [each + first for (_, each), first in zip(parts, firsts)]
+    regions = [np.full(len(each), number + 1) for number, each in enumerate(cells)]
+    points = [each for each, _ in parts]
+    return pfc.Mesh(np.concatenate(points), np.concatenate(cells), np.concatenate(regions))
+
+
+def box(dimension, divisions, size, corner):
+    unit = pfc.shape("square" if dimension == 2 else "cube", divisions).gather()
+    return unit.points * size + corner, unit.cells
+
+
+def plates(dimension, count, gap, divisions):
+    """A stack whose facing meshes do not match."""
+    size = [4, 4, 1][-dimension:]
+    up = np.eye(dimension)[-1]
+    return joined([box(dimension, divisions + k % 2, size, k * (1 + gap) * up) for k in range(count)])
+
+
+def blocks(dimension, side):
+    corners = 1.5 * np.array(list(np.ndindex(*[side] * dimension)))
+    points, cells = box(dimension, 1, 1, 0)
+    return joined([(points + corner, cells) for corner in corners])
+
+
+def in_field(mesh, strength=1.0, **iron):
+    return pfc.Magnetostatics(mesh, "mm", applied=[strength] * mesh.dimension, **(iron or {"mu_r": 1000}))
+
+
+def assert_same(solution, expected):
+    found = solution.gather().u
+    np.testing.assert_allclose(found, expected.gather().u, atol=1e-5 * abs(found).max())
+
+
+@pytest.mark.parametrize("coupling", COUPLINGS)
+@pytest.mark.parametrize(("dimension", "divisions"), [(2, 8), (3, 2)])
+def test_plates_with_thin_gaps(dimension, divisions, coupling):
+    problem = in_field(plates(dimension, 12 // dimension, 1e-2, divisions))
+    solution = pfc.solve(problem, coupling)
+    assert solution.linear_iterations <= 80
+    assert solution.stage < Stage.DIRECT
+    assert_same(solution, pfc.solve(problem, coupling, solver="direct"))
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("floating", [False, True])
+def test_many_electrodes(floating):
+    names = [str(number + 1) for number in range(64)]
+    voltage = {name: index % 3 for index, name in enumerate(names[:2] if floating else names)}
+    charge = dict.fromkeys(names[2:], 0.0) if floating else None
+    problem = pfc.Electrostatics(blocks(2, 8), "mm", voltage=voltage, charge=charge)
+    solution = pfc.solve(problem)
+    assert solution.linear_iterations <= 60
+    assert solution.sources == pytest.approx(pfc.solve(problem, solver="direct").sources, abs=1e-5)
+
+
+@pytest.mark.mpi
+def test_steps_hardly_grow_with_the_number_of_bodies():
+    few, many = (pfc.solve(in_field(blocks(2, side))) for side in (5, 12))
+    assert many.stage == Stage.NETWORK
+    assert many.linear_iterations <= min(few.linear_iterations + 15, 60)
+
+
+@pytest.mark.mpi
+def test_saturating_steel_and_later_levels_keep_the_stronger_preconditioner():
+    first, second = pfc.adapt(in_field(plates(2, 4, 1e-3, 6), bh=STEEL), max_levels=2)
+    assert first.solution.stage == Stage.NETWORK
+    assert second.linear_iterations <= 18 * second.newton_steps
+    assert_same(first.solution, pfc.solve(first.solution.problem, solver="direct"))
+
+
+def test_one_body_keeps_the_cheap_preconditioner():
+    assert pfc.solve(in_field(pfc.shape("cube", 4))).stage == Stage.BLOCK
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("iron", [{"mu_r": 1000}, {"bh": STEEL}], ids=["linear", "steel"])
+def test_a_stalled_iteration_turns_to_a_factorisation_and_says_so_once(monkeypatch, caplog, iron):
+    monkeypatch.setitem(escalation.PATIENCE, Stage.NETWORK, 0)
+    monkeypatch.setattr(escalation, "NetworkPreconditioner", lambda *_: lambda *residuals: residuals)
+    problem = in_field(plates(2, 4, 1e-3, 6), **iron)
+    with caplog.at_level(logging.INFO, "parfemcouple"):
+        first, second = pfc.adapt(problem, operators="fmm", max_levels=2)
+    assert caplog.text.count("factorises the whole system") == (problem.mesh.comm.rank == 0)
+    assert first.linear_iterations > 40
+    assert second.linear_iterations <= 2 * max(second.newton_steps, 1)
+    assert_same(first.solution, pfc.solve(problem, solver="direct"))
