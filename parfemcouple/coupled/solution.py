@@ -15,7 +15,7 @@ from ..parallel.mesh import Mesh
 from ..solvers.couplings import COUPLINGS
 from ..solvers.escalation import Stage
 from ..solvers.settings import Method
-from ..spaces.probing import Layers, Values, evaluate
+from ..spaces.probing import Layers, Values, common_points, evaluate, in_cells
 from ..spaces.space import Space
 from .discretisation import Discretisation
 from .problem import ProblemData
@@ -85,7 +85,12 @@ class Solution:
             points: An array (k, d), the same on all ranks.
             side: "outside" gives u_ext at points on the boundary, and "inside", the default, U.
         """
-        return evaluate(self.space, self.u, self.layers(), points, side)
+        values = evaluate(self.space, self.u, self.layers(), points, side)
+        if self.u_remainder is not None:
+            inside = values.labels >= 0
+            x = common_points(self.space, points)[inside]
+            values.gradient[inside] += in_cells(self.space, self.u_remainder, x).gradient
+        return values
 
     def layers(self) -> Layers:
         """u_ext as offset + SL single - DL double."""

@@ -66,7 +66,9 @@ class DirectInverse:
         matrix = tests.transposeMatMult(entries)
         volume = matrices.matrix(stiffness.plain_entries())
         matrix.axpy(1.0, layout.embedded(volume))
-        self._inverse = balanced_factorisation(matrix, "direct_")
+        # A body that is one electrode has a zero on the diagonal.
+        anchors = unknowns.restrict(blocks.spread(blocks.anchor()))
+        self._inverse = balanced_factorisation(matrix, "direct_", np.pad(anchors, (0, len(rows))))
 
     def __call__(self, on_nodes: Floats, on_rows: Floats) -> tuple[Floats, Floats]:
         """Collective."""

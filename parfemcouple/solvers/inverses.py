@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ..base import memory
 from ..base.arrays import Floats
 from ..parallel.runtime import PETSc
@@ -71,13 +73,15 @@ def factorisation(
     return _inverse(matrix, prefix, options)
 
 
-def balanced_factorisation(matrix: PETSc.Mat, prefix: str) -> Inverse:
-    """LU with pivoting of a matrix whose rows differ widely in size. It scales the matrix in place."""
+def balanced_factorisation(matrix: PETSc.Mat, prefix: str, least: Floats | float = 0.0) -> Inverse:
+    """LU with pivoting of a matrix whose rows differ widely in size.
+
+    It scales the matrix in place by its diagonal, or by `least` where that is more.
+    """
     diagonal = matrix.getDiagonal()
-    diagonal.sqrtabs()
-    diagonal.reciprocal()
+    scale = 1 / np.sqrt(np.maximum(abs(diagonal.array_r), least))
+    diagonal.setArray(scale)
     matrix.diagonalScale(diagonal, diagonal)
-    scale = diagonal.array.copy()
     inverse = factorisation(matrix, prefix, pivot=True)
     return lambda residual: scale * inverse(scale * residual)
 
