@@ -16,12 +16,12 @@ from ..mesh.surface import Surface, area_vectors
 from ..parallel.runtime import MPI
 from .integration import integrate
 from .overlap import TOUCHING, Ring, point_in_ring, point_on_segments, sag_of_bore
-from .polygons import SIDES, Polygon, circle_polygon, unit_circle
-from .quantities import frame, lengths
+from .polygons import SIDES, Polygon, circle_polygon, distinct_corners, unit_circle
+from .quantities import dot, following, frame, lengths, scaled
 
 ON_WIRE = 1e-9  # a point this close to a thin wire, relative to the wire's length, lies on it
 SAMPLES = 256  # about so many points stand for a thin wire
-FLUX_TOLERANCE = 1e-5  # of `integrate`, for a winding's flux
+FLUX_TOLERANCE = 1e-4  # of `integrate`, for a winding's flux
 
 
 class Coil(ABC):
@@ -118,9 +118,9 @@ class Loop(Wire):
         far = elliprd(0, ratio, 1)
         outwards = z * (near - far) / np.where(r > 0, r, 1)
         upwards = (1 - r) * near + (1 + r) * far
-        field = outwards[:, None] * radial + np.outer(upwards, self._axis)
+        field = scaled(outwards, radial) + scaled(upwards, self._axis)
         scale = ~on_wire / (3 * np.pi * self._radius * farthest**3)
-        return scale[:, None] * field
+        return scaled(scale, field)
 
     def unit_potential(self, x: Floats) -> Floats:
         from scipy.special import elliprd
@@ -130,7 +130,7 @@ class Loop(Wire):
         farthest = np.hypot(1 + r, z)
         integral = elliprd(0, 4 * nearest * farthest, (nearest + farthest) ** 2)
         around = np.cross(self._axis, radial)
-        return 8 / (3 * np.pi) * integral[:, None] * around
+        return 8 / (3 * np.pi) * scaled(integral, around)
 
     def samples(self) -> Floats:
         spokes = unit_circle(SAMPLES) @ self._frame[:2]
@@ -159,10 +159,8 @@ class Polyline(Wire):
     def __init__(self, points: Any, ampere_turns: float) -> None:
         super().__init__(ampere_turns)
         given = [vector("a point", point, 3) for point in points]
-        corners = np.reshape(given, (-1, 3))
-        distinct = (corners != np.roll(corners, -1, axis=0)).any(axis=1)
-        self._starts = corners[distinct]
-        self._ends = np.roll(self._starts, -1, axis=0)
+        self._starts = distinct_corners(np.reshape(given, (-1, 3)))
+        self._ends = following(self._starts)
         if len(self._starts) < 3:
             raise InputError(
                 "a polyline needs three different points or more, as the current must return. "
@@ -177,7 +175,7 @@ class Polyline(Wire):
             with np.errstate(all="ignore"):
                 size = (to_start + to_end) / (4 * np.pi * to_start * to_end * opening)
             size[_on_piece(start, end, x)] = 0
-            field += size[:, None] * normal
+            field += scaled(size, normal)
         return field
 
     def unit_potential(self, x: Floats) -> Floats:
@@ -264,9 +262,9 @@ class Winding(Coil):
         """
         shares = (0, 0), (0, 1), (1, 1), (1, 0)
         edges = np.array([self._outline(across, up) for across, up in shares])
-        next_edges = np.roll(edges, -1, axis=0)
-        ahead = np.roll(edges, -1, axis=1)
-        next_ahead = np.roll(next_edges, -1, axis=1)
+        next_edges = following(edges)
+        ahead = following(edges, axis=1)
+        next_ahead = following(next_edges, axis=1)
         walls = np.stack([edges, next_edges, next_ahead, ahead], axis=2)
         joints = edges[::-1].transpose(1, 0, 2)
         quadrilaterals = np.concatenate([*walls, joints])
@@ -284,10 +282,10 @@ class Winding(Coil):
         triangles = np.concatenate(halves)
         areas = area_vectors(triangles)
         measures = lengths(areas)
-        proper = measures > 1e-12 * measures.max()
+        proper = _significant(measures)
         normals = areas[proper] / measures[proper, None]
         densities = np.cross(np.tile(jumps, (2, 1))[proper], normals)
-        densities[abs(densities) <= 1e-12 * abs(densities).max()] = 0
+        densities[~_significant(densities)] = 0
         return triangles[proper], densities
 
     def unit_field(self, x: Floats) -> Floats:
@@ -300,26 +298,43 @@ class Winding(Coil):
     def unit_flux(self, polygon: Polygon) -> float:
         """The integral over the faces of their density times the polygon's own potential."""
         densities = self._densities @ self._frame @ polygon.normal
-        used = np.flatnonzero(abs(densities) > 1e-12 * abs(densities).max())
-        triangles = polygon.local(self._center + self._triangles[used] @ self._frame)
+        used = _significant(densities)
+        densities = densities[used]
+        in_space = self._center + self._triangles[used] @ self._frame
+        triangles = polygon.local(in_space)
 
         def integrand(rows: Ints, x: Floats) -> Floats:
             potentials, _ = polygon.potential(x)
-            return (densities[used[rows], None] * potentials)[..., None]
+            return scaled(densities[rows], potentials)[..., None]
 
-        return float(integrate(MPI.COMM_SELF, triangles, integrand, FLUX_TOLERANCE).sum())
+        integrals = integrate(MPI.COMM_SELF, triangles, integrand, FLUX_TOLERANCE)
+        return float(integrals.sum())
 
     def samples(self) -> Floats:
         return self._center + self._outline(0.25, 0.5) @ self._frame
 
     def overlap(self, surface: Surface) -> Floats | None:
         """The flat facets of a round bore that fits the winding may cut into its outer half."""
-        local = Surface((surface.points - self._center) @ self._frame.T, surface.facets)
+        points = (surface.points - self._center) @ self._frame.T
+        local = Surface(points, surface.facets)
         skin = TOUCHING * max(self._outer, self._height, *self._straight)
-        ring = Ring(self._inner + skin, self._outer - skin, self._height / 2 - skin, self._straight / 2)
-        sag = min(sag_of_bore(ring, local), (ring.outer - ring.inner) / 2)
-        point = point_in_ring(ring._replace(outer=ring.outer - sag), local.corners)
+        ring = Ring(
+            inner=self._inner + skin,
+            outer=self._outer - skin,
+            half_height=self._height / 2 - skin,
+            half_sides=self._straight / 2,
+        )
+        middle = (ring.inner + ring.outer) / 2
+        floor = ring.outer - sag_of_bore(ring, local)
+        ring = ring._replace(outer=max(floor, middle))
+        point = point_in_ring(ring, local.corners)
         return None if point is None else self._center + point @ self._frame
+
+
+def _significant(values: Floats) -> Mask:
+    """Which are more than the rounding of the largest."""
+    sizes = abs(values)
+    return sizes > 1e-12 * sizes.max()
 
 
 def _sheet(triangles: Floats, density: Floats) -> tuple[Surface, Floats]:
@@ -338,10 +353,11 @@ def _seen_from_piece(start: Floats, end: Floats, x: Floats) -> tuple[Floats, Flo
     to_end = lengths(b)
     normal = np.cross(end - start, a)
     product = to_start * to_end
-    dot = np.einsum("kx,kx->k", a, b)
+    inner = dot(a, b)
     with np.errstate(all="ignore"):  # beside the piece the sum would cancel
-        beside = lengths(normal) ** 2 / (product - dot)
-    return to_start, to_end, normal, np.where(dot > 0, product + dot, beside)
+        beside = lengths(normal) ** 2 / (product - inner)
+    opening = np.where(inner > 0, product + inner, beside)
+    return to_start, to_end, normal, opening
 
 
 def _on_piece(start: Floats, end: Floats, x: Floats) -> Mask:

@@ -22,7 +22,12 @@ class BHCurve:
     """The magnetisation curve of soft iron, from rows of H in A/m and B in T.
 
     The polarisation J = B - mu0 H is interpolated by monotone cubics, whose slope at zero is the
-    first secant, and stays constant past the last row. `lines` are the rows' places in a file.
+    first secant, and stays constant past the last row.
+
+    Args:
+        H: The field strengths in A/m.
+        B: The flux densities in T.
+        lines: The rows' places in a file, for the messages that refuse one.
     """
 
     def __init__(self, H: ArrayLike, B: ArrayLike, lines: Sequence[int] | None = None) -> None:
@@ -30,35 +35,58 @@ class BHCurve:
 
         self.H, self.B = _checked(H, B, lines)
         h = MU0 * self.H
-        slopes = 1 + PchipInterpolator(h, self.B - h)(h, 1)
+        polarisation = PchipInterpolator(h, self.B - h)
+        slopes = 1 + polarisation(h, 1)
         slopes[0] = self.B[1] / h[1]
         self._forward = _Rising(h, self.B, slopes)
-        fine = np.append(np.linspace(h[:-1], h[1:], INVERSE_PIECES, endpoint=False).T, h[-1])
-        inverse_slopes = 1 / np.append(self._forward(fine[:-1], 1), slopes[-1])
-        self._inverse = _Rising(self._forward(fine), fine, inverse_slopes)
+
+        starts = np.linspace(h[:-1], h[1:], INVERSE_PIECES, endpoint=False)
+        fine_h = np.append(starts.T, h[-1])
+        fine_slopes = self._forward(fine_h, 1)
+        fine_slopes[-1] = slopes[-1]  # from the left, where the table ends
+        fine_B = self._forward(fine_h)
+        self._inverse = _Rising(fine_B, fine_h, 1 / fine_slopes)
 
     def __call__(self, H: ArrayLike) -> Floats:
         """B in T, at H in A/m."""
         return np.sign(H) * self._forward(MU0 * np.abs(H))
 
     def law(self, dimension: int) -> Isotropic:
-        """In tesla: from mu0 H to B for the scalar potential of 3D, and back for the vector potential."""
+        """In tesla: from mu0 H to B for the scalar potential of 3D, and back for the vector potential.
+
+        Args:
+            dimension: 2 or 3.
+        """
         function = self._forward if dimension == 3 else self._inverse
         return Isotropic(function.secant, function.secant_slope)
 
     def saturation(self, H: Floats) -> Floats:
-        """The polarisation at |H|, over that of the last row."""
+        """The polarisation, over that of the last row.
+
+        Args:
+            H: Field strengths in A/m.
+        """
         last = self.B[-1] - MU0 * self.H[-1]
-        return (self(H) - MU0 * H) / last if last > 0 else np.zeros_like(H)
+        if last <= 0:
+            return np.zeros_like(H)
+        return (self(H) - MU0 * H) / last
 
     def warn_if_unsaturated(self, name: str) -> None:
-        slope = (self.B[-1] - self.B[-2]) / (self.H[-1] - self.H[-2]) / MU0
-        if slope > SATURATED_SLOPE:
+        """Warn if the table ends while B still rises steeply.
+
+        Args:
+            name: What the warning calls the table.
+        """
+        slopes = np.diff(self.B) / np.diff(MU0 * self.H)
+        if slopes[-1] > SATURATED_SLOPE:
             notices.warning(
                 "%s ends before saturation, at %.6g A/m and %.4g T with the slope %.3g mu0. From there B "
                 'rises with mu0 only, which is too little. "beyond_table" in the results tells how much '
                 "iron is affected.",
-                *(name, self.H[-1], self.B[-1], slope),
+                name,
+                self.H[-1],
+                self.B[-1],
+                slopes[-1],
             )
 
 
@@ -69,43 +97,63 @@ class _Rising:
         from scipy.interpolate import CubicHermiteSpline
 
         secants = np.diff(y) / np.diff(x)
-        steepest = 3 * np.minimum(np.append(secants, np.inf), np.append(np.inf, secants))
-        self._spline = CubicHermiteSpline(x, y, np.minimum(slopes, steepest))
-        self._spline.extend(np.array([[0], [0], [1], [y[-1]]]), np.array([2 * x[-1]]))
+        to_right = np.append(secants, np.inf)
+        to_left = np.append(np.inf, secants)
+        steepest = 3 * np.minimum(to_right, to_left)  # beyond this a cubic would overshoot
+        limited = np.minimum(slopes, steepest)
+        self._spline = CubicHermiteSpline(x, y, limited)
+        straight_line = np.array([0, 0, 1, y[-1]])
+        self._spline.extend(straight_line[:, None], 2 * x[-1:])
         self._first_slope = float(self._spline(0, 1))
 
     def __call__(self, x: Floats, derivative: int = 0) -> Floats:
         return self._spline(x, derivative)
 
     def secant(self, x: Floats) -> Floats:
-        return np.divide(self(x), x, out=np.full(len(x), self._first_slope), where=x > 0)
+        at_zero = np.full(len(x), self._first_slope)
+        return np.divide(self(x), x, out=at_zero, where=x > 0)
 
     def secant_slope(self, x: Floats) -> Floats:
         return (self(x, 1) - self.secant(x)) / x
 
 
 def _checked(H: ArrayLike, B: ArrayLike, lines: Sequence[int] | None) -> tuple[Floats, Floats]:
-    """The rows from the origin upwards, each once."""
+    """The columns H and B from the origin upwards, with each row once."""
+    rows = _as_rows(H, B)
+    if lines is None:
+        places = [f"row {row + 1}" for row in range(len(rows))]
+    else:
+        places = [f"line {line}" for line in lines]
+    runs_downwards = (np.diff(rows[:, 0]) <= 0).all()
+    if runs_downwards:
+        rows = rows[::-1]
+        places.reverse()
+    if len(rows) and rows[0].any():
+        notices.info("the B-H table does not start at (0, 0), so that point is added")
+    rows = np.vstack([[0, 0], rows])
+    places.insert(0, "the origin")
+    is_new = np.diff(rows, axis=0).any(axis=1)
+    kept = np.flatnonzero([True, *is_new])
+    if len(kept) < 2:
+        raise InputError("a B-H table needs a row with H and B above zero.")
+    for before, row in itertools.pairwise(kept):
+        fault = _fault(*rows[before], *rows[row])
+        if fault:
+            raise InputError(f"{places[row]}: {fault}")
+    return rows[kept, 0], rows[kept, 1]
+
+
+def _as_rows(H: ArrayLike, B: ArrayLike) -> Floats:
     try:
         rows = np.array([H, B], dtype=float).T
     except (TypeError, ValueError):
         rows = np.empty(0)
     if rows.ndim != 2 or not np.isfinite(rows).all():
         raise InputError("H and B must be two lists of finite numbers, of one length.")
-    places = [f"row {row + 1}" if lines is None else f"line {lines[row]}" for row in range(len(rows))]
-    rows[abs(rows) <= ROUNDING * abs(rows).max(axis=0, initial=0)] = 0
-    if (np.diff(rows[:, 0]) <= 0).all():
-        rows, places = rows[::-1], places[::-1]
-    if len(rows) and rows[0].any():
-        notices.info("the B-H table does not start at (0, 0), so that point is added")
-    rows, places = np.vstack([[0, 0], rows]), ["the origin", *places]
-    kept = np.flatnonzero(np.append(True, np.diff(rows, axis=0).any(axis=1)))
-    if len(kept) < 2:
-        raise InputError("a B-H table needs a row with H and B above zero.")
-    for before, row in itertools.pairwise(kept):
-        if fault := _fault(*rows[before], *rows[row]):
-            raise InputError(f"{places[row]}: {fault}")
-    return rows[kept, 0], rows[kept, 1]
+    sizes = abs(rows)
+    largest = sizes.max(axis=0, initial=0)
+    rows[sizes <= ROUNDING * largest] = 0
+    return rows
 
 
 def _fault(H_before: float, B_before: float, H: float, B: float) -> str | None:
@@ -122,7 +170,8 @@ def _fault(H_before: float, B_before: float, H: float, B: float) -> str | None:
             f"B falls from {B_before:.7g} to {B:.7g} T as H rises to {H:.7g} A/m. "
             "It must rise; correct or delete the wrong row."
         )
-    if (slope := (B - B_before) / (H - H_before) / MU0) < LEAST_SLOPE:
+    slope = (B - B_before) / (H - H_before) / MU0
+    if slope < LEAST_SLOPE:
         return (
             f"B rises with only {slope:.2g} mu0 up to H = {H:.7g} A/m, and even saturated iron has mu0. "
             "If the column is the polarisation B - mu0 H, name it J; otherwise check the units."

@@ -13,11 +13,21 @@ import scipy.sparse
 
 from ..base.arrays import Floats, Ints, Mask
 from ..coupled.solution import Solution
+from ..mesh.surface import vertices_of_sides
 from ..parallel.exchange import add_up
+from ..parallel.mesh import Mesh
 from .layers import normal_flux
+from .quantities import dot, following, scaled
 from .recovery import node_numbers
 
-_OTHERS = np.array([[1, 2, 3], [2, 3, 0], [3, 0, 1], [0, 1, 2]])  # the corners of the face opposite each
+
+class Patches(NamedTuple):
+    """The cells around some nodes. A cell has a row for each of those among its vertices."""
+
+    cells: Ints  # (k,)
+    centres: Ints  # (k,) the node
+    others: Ints  # (k, 3) the cell's other vertices
+    spokes: Floats  # (k, 3, 3) from the node to those
 
 
 class HalfFaces(NamedTuple):
@@ -26,6 +36,15 @@ class HalfFaces(NamedTuple):
     keys: Ints  # (k, 3) the node, and then the face's other two in ascending order
     outflows: Floats  # (k,) the node's share of the flux that leaves this neighbour
     conductances: Floats  # (k,) how readily this neighbour takes a correction
+
+
+def on_whole_boundary(mesh: Mesh, nodal: Floats) -> Floats:
+    """The values at all nodes of the boundary, from each rank's at its own nodes. Collective."""
+    nodes = mesh.boundary.nodes
+    on_boundary, in_piece = mesh.piece.own_nodes(nodes)
+    values = np.zeros(len(nodes))
+    values[on_boundary] = nodal[in_piece]
+    return add_up(mesh.comm, values)
 
 
 class ConservedFlux:
@@ -38,63 +57,76 @@ class ConservedFlux:
     def __init__(self, solution: Solution) -> None:
         discrete = solution.discrete
         self._mesh = solution.mesh
+        self._piece = solution.mesh.piece
         self._interior = discrete.interior
-        self._numbers = node_numbers(self._mesh.piece)
-        self.in_cells = discrete.interior.mean(discrete.flux(solution.gradient_samples()))
-        self.on_boundary = self._balanced(normal_flux(solution))
+        self._numbers = node_numbers(self._piece)
+        samples = discrete.flux(solution.gradient_samples())
+        self.in_cells = self._interior.mean(samples)
+        residuals = self._interior.weak_flux(samples)
+        self.on_boundary = self._balanced(normal_flux(solution), residuals)
 
-    def _balanced(self, densities: Floats) -> Floats:
+    def _balanced(self, densities: Floats, residuals: Floats) -> Floats:
         """The air's normal flux, changed around each node so that it equals the weak residual."""
-        mesh = self._mesh
-        boundary = mesh.boundary
-        on_boundary, in_piece = mesh.piece.own_nodes(boundary.nodes)
-        residuals = np.zeros(len(boundary.nodes))
-        residuals[on_boundary] = self._interior.weak_flux(self.in_cells[:, None])[in_piece]
-        add_up(mesh.comm, residuals)
-
+        boundary = self._mesh.boundary
         nodes = boundary.facets.ravel()
         areas = boundary.measures.repeat(3) / 3
         outflows = areas * densities.repeat(3)
-        missing = (residuals - np.bincount(nodes, outflows)) / np.bincount(nodes, areas)
-        return (outflows + areas * missing[nodes]).reshape(-1, 3)
+        wanted = on_whole_boundary(self._mesh, residuals)
+        missing = wanted - np.bincount(nodes, outflows)
+        missing /= np.bincount(nodes, areas)
+        outflows += areas * missing[nodes]
+        return outflows.reshape(-1, 3)
 
     def own_part(self, cells: Ints) -> Floats:
         """This rank's summand (k, 3) of the conserved flux in some distinct owned and ghost cells."""
-        piece = self._mesh.piece
+        piece = self._piece
         nodes = np.zeros(len(piece.points), bool)
         nodes[piece.cells[cells]] = True
         nodes[piece.owned_nodes :] = False
-        flux = np.zeros_like(self.in_cells)
-        flux[: piece.owned_cells] = self.in_cells[: piece.owned_cells]
+        flux = self.in_cells.copy()
+        flux[piece.owned_cells :] = 0
         if nodes.any():
-            np.add.at(flux, *self._corrections(nodes))
+            patches = self._patches(nodes)
+            corrections = self._corrections(patches, nodes)
+            np.add.at(flux, patches.cells, corrections)
         return flux[cells]
 
-    def _corrections(self, nodes: Mask) -> tuple[Ints, Floats]:
-        """For each cell around each of some owned nodes: the cell, and a constant vector."""
-        piece = self._mesh.piece
+    def _patches(self, nodes: Mask) -> Patches:
+        piece = self._piece
         cells, positions = np.nonzero(nodes[piece.cells])
         centres = piece.cells[cells, positions]
-        others = piece.cells[cells[:, None], _OTHERS[positions]]
+        others = vertices_of_sides(piece.cells[cells], positions)
         spokes = piece.points[others] - piece.points[centres, None]
-        inner = self._faces_of_cells(cells, centres, others, spokes)
+        return Patches(cells, centres, others, spokes)
+
+    def _corrections(self, patches: Patches, nodes: Mask) -> Floats:
+        """A constant vector for each row of the patches around these owned nodes."""
+        inner = self._faces_of_cells(patches)
         outer = self._faces_of_air(nodes)
         faces = HalfFaces(*map(np.concatenate, zip(inner, outer)))
-        _, one_in_each_patch = np.unique(centres, return_index=True)
-        outflows = _balancing_outflows(faces, len(cells), one_in_each_patch)
-        volumes = self._interior.measures[cells, None]
-        return cells, -np.einsum("kj,kjx->kx", outflows, spokes) / (3 * volumes)
+        _, one_in_each = np.unique(patches.centres, return_index=True)
+        outflows = _balancing_outflows(faces, len(patches.cells), one_in_each)
+        volumes = self._interior.measures[patches.cells]
+        moments = scaled(outflows, patches.spokes).sum(axis=1)
+        return scaled(-1 / (3 * volumes), moments)
 
-    def _faces_of_cells(self, cells: Ints, centres: Ints, others: Ints, spokes: Floats) -> HalfFaces:
+    def _faces_of_cells(self, patches: Patches) -> HalfFaces:
         """Three for each cell. Face j lies opposite the end of spoke j."""
-        following = np.roll(spokes, -1, axis=1)
-        areas = np.cross(following, np.roll(spokes, -2, axis=1)) / 2
-        areas *= -np.sign(np.einsum("kjx,kjx->kj", areas, spokes))[..., None]
-        outflows = np.einsum("kjx,kx->kj", areas, self.in_cells[cells]) / 3
+        cells = patches.cells
+        first = following(patches.spokes, axis=1)
+        second = following(first, axis=1)
+        areas = np.cross(first, second) / 2
+        inwards = np.sign(dot(areas, patches.spokes))
+        areas = scaled(-inwards, areas)
+        outflows = dot(areas, self.in_cells[cells, None]) / 3
+
         tensors = self._interior.tangent()
-        stiffness = np.einsum("kii->k", tensors.table[tensors.rows[cells]])
-        conductances = (areas**2).sum(axis=2) * (stiffness / self._interior.measures[cells])[:, None]
-        keys = _keys(self._numbers[centres, None], self._numbers[others])
+        traces = np.einsum("kii->k", tensors.table)
+        stiffness = traces[tensors.rows[cells]]
+        stiffness /= self._interior.measures[cells]
+        conductances = scaled(stiffness, dot(areas, areas))
+        centres = self._numbers[patches.centres, None]
+        keys = _keys(centres, self._numbers[patches.others])
         return HalfFaces(keys, outflows.ravel(), conductances.ravel())
 
     def _faces_of_air(self, nodes: Mask) -> HalfFaces:
@@ -103,15 +135,28 @@ class ConservedFlux:
         corners = boundary.nodes[boundary.facets]
         wanted = np.isin(corners, self._numbers[nodes])
         keys = _keys(corners, corners)[wanted.ravel()]
-        return HalfFaces(keys, -self.on_boundary[wanted], np.zeros(len(keys)))
+        outflows = -self.on_boundary[wanted]
+        return HalfFaces(keys, outflows, np.zeros_like(outflows))
 
 
 def _keys(centres: Ints, triples: Ints) -> Ints:
     """For each entry of `triples` (k, 3), a row with its centre and the triple's other two entries."""
-    first = np.roll(triples, -1, axis=1)
-    second = np.roll(triples, -2, axis=1)
-    columns = np.broadcast_arrays(centres, np.minimum(first, second), np.maximum(first, second))
+    first = following(triples, axis=1)
+    second = following(first, axis=1)
+    lower = np.minimum(first, second)
+    higher = np.maximum(first, second)
+    columns = np.broadcast_arrays(centres, lower, higher)
     return np.stack(columns, axis=2).reshape(-1, 3)
+
+
+def _partners(keys: Ints) -> Ints:
+    """The other row with the same key."""
+    order = np.lexsort(keys.T)
+    first, second = order.reshape(-1, 2).T
+    partners = np.empty_like(order)
+    partners[first] = second
+    partners[second] = first
+    return partners
 
 
 def _balancing_outflows(faces: HalfFaces, count: int, grounded: Ints) -> Floats:
@@ -122,22 +167,25 @@ def _balancing_outflows(faces: HalfFaces, count: int, grounded: Ints) -> Floats:
     """
     from scipy.sparse.linalg import splu
 
-    pairs = np.lexsort(faces.keys.T).reshape(-1, 2)
-    partners = np.empty(pairs.size, int)
-    partners[pairs] = pairs[:, ::-1]
     own = np.arange(3 * count)
-    partners = partners[own]
+    partners = _partners(faces.keys)[own]
+    here = faces.conductances[own]
+    there = faces.conductances[partners]
+    shares = here / (here + there)
+    jumps = faces.outflows[own] + faces.outflows[partners]
+    outflows = -shares * jumps
 
-    shares = faces.conductances[own] / (faces.conductances[own] + faces.conductances[partners])
-    outflows = -shares * (faces.outflows[own] + faces.outflows[partners])
-    series = shares * faces.conductances[partners]
+    in_series = shares * there
     cells = own // 3
-    across = np.where(partners < len(own), partners // 3, cells)
-
-    diagonal = np.bincount(cells, series)
-    diagonal[grounded] += faces.conductances[3 * grounded]
-    coupling = scipy.sparse.csc_matrix((series, (cells, across)), (count, count))
+    is_inner = partners < len(own)
+    across = np.where(is_inner, partners // 3, cells)
+    diagonal = np.bincount(cells, in_series)
+    diagonal[grounded] += here[3 * grounded]
+    entries = in_series, (cells, across)
+    coupling = scipy.sparse.csc_matrix(entries, (count, count))
     laplacian = scipy.sparse.diags(diagonal, format="csc") - coupling
-    potentials = splu(laplacian).solve(-np.bincount(cells, outflows))
-    outflows += series * (potentials[cells] - potentials[across])
+    excess = np.bincount(cells, outflows)
+    potentials = splu(laplacian).solve(-excess)
+    drops = potentials[cells] - potentials[across]
+    outflows += in_series * drops
     return outflows.reshape(count, 3)

@@ -12,14 +12,13 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..bem.select import layer_potential
 from ..coupled.solution import Solution
-from ..mesh.surface import Boundary
 from ..parallel.exchange import add_up
-from ..parallel.mesh import Mesh
 from ..spaces.exterior import kernel_length
-from ..spaces.probing import Layers
+from ..spaces.probing import own_share
 from .background import Background
 from .integration import integrate
 from .layers import layers_of
+from .quantities import dot, scaled, sums_by
 
 TOLERANCE = 1e-3  # of `integrate`; it leaves action and reaction about 1e-4 apart
 
@@ -30,63 +29,108 @@ def stress_integrals(solution: Solution, background: Background, centres: Floats
     """The integrals around each body of (p p^T - |p|^2 / 2) nu, with p the whole gradient, and of
     its moment about `centres`. They are (bodies, d), and (bodies, 3) or in 2D (bodies,). Collective.
     """
-    boundary, d = solution.mesh.boundary, solution.mesh.dimension
-    mesh, layers = solution.mesh, layers_of(solution)
-    totals = np.zeros((len(centres), d + (3 if d == 3 else 1)))
+    boundary = solution.mesh.boundary
+    loads = _Loads(solution, centres)
     if background.present:
-        totals += _pull(mesh, layers, np.arange(len(boundary.facets)), background.on_facets, centres)
-    for domain in range(boundary.domains.max() + 1):
-        for facets, others in _halves(np.flatnonzero(boundary.domains == domain), boundary.bodies):
-            totals += _pull(mesh, layers, facets, _field_of(boundary, layers, others), centres)
-    totals = add_up(mesh.comm, totals)
-    return totals[:, :d], totals[:, d:] if d == 3 else totals[:, d]
+        all_facets = np.arange(len(boundary.facets))
+        loads.add(all_facets, background.on_facets)
+    for domain in np.unique(boundary.domains):
+        in_domain = np.flatnonzero(boundary.domains == domain)
+        for facets, others in _halves(in_domain, boundary.bodies):
+            loads.add(facets, loads.field_of(others))
+    return loads.totals()
 
 
 def _halves(facets: Ints, bodies: Ints) -> Iterator[tuple[Ints, Ints]]:
     """Pairs of sets of facets, in which each body meets each other once. n bodies cost log n fields."""
     present = np.unique(bodies[facets])
-    if len(present) > 1:
-        lower = bodies[facets] < present[len(present) // 2]
-        for own, other in ((facets[lower], facets[~lower]), (facets[~lower], facets[lower])):
-            yield own, other
-            yield from _halves(own, bodies)
+    if len(present) < 2:
+        return
+    median = present[len(present) // 2]
+    is_lower = bodies[facets] < median
+    lower = facets[is_lower]
+    upper = facets[~is_lower]
+    yield lower, upper
+    yield from _halves(lower, bodies)
+    yield upper, lower
+    yield from _halves(upper, bodies)
 
 
-def _field_of(boundary: Boundary, layers: Layers, facets: Ints) -> Gradient:
-    """The gradient of the potential of the layers on some closed surfaces."""
-    surface, nodes = boundary.part(facets)
-    densities = layers.single[facets], None if layers.double is None else layers.double[nodes]
-    settings = kernel_length(boundary), layers.accuracy, "auto"
+class _Loads:
+    """Adds up the forces and torques on the bodies' layers. Its methods are collective."""
 
-    def gradient(_: Ints, x: Floats) -> Floats:
-        targets = x.reshape(-1, boundary.dimension)
-        return layer_potential(surface, *settings, *densities, targets)[1].reshape(x.shape) if len(x) else x
+    def __init__(self, solution: Solution, centres: Floats) -> None:
+        boundary = solution.mesh.boundary
+        self._comm = solution.mesh.comm
+        self._boundary = boundary
+        self._centres = centres
+        self._layers = layers_of(solution)
+        self._length = kernel_length(boundary)
+        self._slopes = np.zeros_like(boundary.normals)
+        if self._layers.double is not None:
+            self._slopes = boundary.gradient(self._layers.double)
+        columns = 6 if boundary.dimension == 3 else 3
+        self._own_sums = np.zeros((len(centres), columns))
 
-    return gradient
+    def field_of(self, facets: Ints) -> Gradient:
+        """The gradient of the potential of the layers on some closed surfaces."""
+        layers = self._layers
+        surface, nodes = self._boundary.part(facets)
+        single = layers.single[facets]
+        double = None if layers.double is None else layers.double[nodes]
+        settings = self._length, layers.accuracy, "auto"
+
+        def gradient(_: Ints, x: Floats) -> Floats:
+            if not len(x):
+                return x
+            targets = x.reshape(-1, surface.dimension)
+            gradients = layer_potential(surface, *settings, single, double, targets)[1]
+            return gradients.reshape(x.shape)
+
+        return gradient
+
+    def add(self, facets: Ints, field: Gradient) -> None:
+        """Add the load on the layers of these facets in a field."""
+        own = facets[own_share(self._comm, len(facets))]
+
+        def density(rows: Ints, x: Floats) -> Floats:
+            return self._density(own[rows], x, field)
+
+        corners = self._boundary.corners[own]
+        integrals = integrate(self._comm, corners, density, TOLERANCE)
+        bodies = self._boundary.bodies[own]
+        self._own_sums += sums_by(bodies, integrals, len(self._centres))
+
+    def totals(self) -> tuple[Floats, Floats]:
+        """The forces and the torques."""
+        dimension = self._boundary.dimension
+        sums = add_up(self._comm, self._own_sums.copy())
+        forces = sums[:, :dimension]
+        torques = self._length * sums[:, dimension:]
+        return forces, torques if dimension == 3 else torques[:, 0]
+
+    def _density(self, facets: Ints, x: Floats, field: Gradient) -> Floats:
+        """The traction, and its moment over a length that makes the two comparable.
+
+        Across SL s - DL g the gradient jumps by -s nu - grad g, so the traction in the gradient p is
+        nu (grad g . p) - grad g (nu . p) - s p.
+        """
+        p = field(facets, x)
+        normal = self._boundary.normals[facets, None]
+        slope = self._slopes[facets, None]
+        single = self._layers.single[facets, None]
+        traction = scaled(dot(slope, p), normal)
+        traction -= scaled(dot(normal, p), slope)
+        traction -= scaled(single, p)
+        bodies = self._boundary.bodies[facets]
+        arms = x - self._centres[bodies, None]
+        moments = _moments(arms / self._length, traction)
+        return np.concatenate([traction, moments], axis=2)
 
 
-def _pull(mesh: Mesh, layers: Layers, facets: Ints, field: Gradient, centres: Floats) -> Floats:
-    """This rank's part of the force and torque on the layers of these facets, by body.
-
-    Across SL s - DL g the gradient jumps by -s nu - grad g, so the traction in the gradient p is
-    nu (grad g . p) - grad g (nu . p) - s p.
-    """
-    comm, boundary = mesh.comm, mesh.boundary
-    own, d = np.array_split(facets, comm.size)[comm.rank], boundary.dimension
-    slopes = 0 * boundary.normals if layers.double is None else boundary.gradient(layers.double)
-    reach = kernel_length(boundary)  # makes torques comparable to forces
-
-    def traction(pieces: Ints, x: Floats) -> Floats:
-        here = own[pieces]
-        p, normal, slope = field(here, x), boundary.normals[here, None], slopes[here, None]
-        force = normal * (slope * p).sum(axis=2, keepdims=True) - layers.single[here, None, None] * p
-        force -= slope * (normal * p).sum(axis=2, keepdims=True)
-        arm = (x - centres[boundary.bodies[here], None]) / reach
-        moment = (
-            np.cross(arm, force) if d == 3 else arm[..., :1] * force[..., 1:] - arm[..., 1:] * force[..., :1]
-        )
-        return np.concatenate([force, moment], axis=2)
-
-    integrals = integrate(comm, boundary.corners[own], traction, TOLERANCE)
-    integrals[:, d:] *= reach
-    return np.column_stack([np.bincount(boundary.bodies[own], each, len(centres)) for each in integrals.T])
+def _moments(arms: Floats, forces: Floats) -> Floats:
+    """The cross products, which in 2D have one component."""
+    if arms.shape[-1] == 3:
+        return np.cross(arms, forces)
+    turned = arms[..., ::-1] * [-1, 1]
+    return dot(turned, forces)[..., None]

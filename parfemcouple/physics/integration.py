@@ -9,7 +9,7 @@ from ..elements.quadrature import Rule, quadratic_rule, quintic_rule
 from ..mesh.surface import area_vectors
 from ..parallel.exchange import add_up
 from ..parallel.runtime import Comm
-from .quantities import lengths
+from .quantities import lengths, sums_by
 
 Integrand = Callable[[Ints, Floats], Floats]  # (k, q, c), on the facets (k,) at the points (k, q, d)
 
@@ -67,9 +67,9 @@ def integrate(comm: Comm, corners: Floats, integrand: Integrand, tolerance: floa
             break
         corners = split(corners[~done])
         parents = parents[~done].repeat(len(_CHILDREN[dimension]))
-    totals = np.zeros((count, integrals.shape[1]))
-    np.add.at(totals, np.concatenate(finished_parents), np.concatenate(finished_integrals))
-    return totals
+    parents = np.concatenate(finished_parents)
+    integrals = np.concatenate(finished_integrals)
+    return sums_by(parents, integrals, count)
 
 
 def _embedded_rule(dimension: int) -> tuple[Rule, Floats]:

@@ -13,11 +13,12 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..coupled.solution import Solution
-from ..elements.quadrature import quadratic_rule, quintic_rule
+from ..elements.quadrature import quadratic_rule
 from ..mesh.surface import Boundary
 from ..parallel.exchange import gather
 from ..spaces.probing import Layers, layer_field, own_share
 from ..spaces.space import Space
+from .quantities import dot, scaled, sums_by
 from .uniformity import ROUNDING, uniform_values
 
 NEARLY_AIR = 0.5  # the largest |1 / a - 1|, which is the share of Phi's error that remains
@@ -42,8 +43,9 @@ class EquivalentSources(NamedTuple):
         """Their potential and its gradient at points x in cells of these labels. Collective."""
         u, gradient = layer_field(space, self.layers, x, np.zeros_like(labels))
         arms = x - self.centres[labels]
-        slopes = self.curvatures[labels, None] * arms
-        return u - (slopes * arms).sum(axis=1) / 2, gradient - slopes
+        slopes = scaled(self.curvatures[labels], arms)
+        w = -dot(slopes, arms) / 2
+        return u + w, gradient - slopes
 
 
 _found: WeakKeyDictionary[Solution, EquivalentSources | None] = WeakKeyDictionary()
@@ -67,10 +69,11 @@ def normal_flux(solution: Solution) -> Floats:
     """The mean on each facet of the whole normal flux, as the air sees it. Collective."""
     mesh = solution.mesh
     boundary = mesh.boundary
-    rule = quintic_rule(boundary.dimension - 1)
+    rule = quadratic_rule(boundary.dimension - 1)
     own = own_share(mesh.comm, mesh.boundary_facets)
-    jump = solution.problem.phi0.on_facets(boundary, own, rule) @ rule.weights
-    return _normal_derivative(solution) + gather(mesh.comm, jump, root_only=False)
+    samples = solution.problem.phi0.on_facets(boundary, own, rule)
+    jump = gather(mesh.comm, samples @ rule.weights, root_only=False)
+    return _normal_derivative(solution) + jump
 
 
 def _normal_derivative(solution: Solution) -> Floats:
@@ -80,11 +83,13 @@ def _normal_derivative(solution: Solution) -> Floats:
         return solution.phi
     boundary = solution.mesh.boundary
     rule = quadratic_rule(boundary.dimension - 1)
-    steps = OFF_SURFACE * boundary.sizes[:, None] * boundary.normals
+    steps = scaled(OFF_SURFACE * boundary.sizes, boundary.normals)
     x = rule.points(boundary.corners) + steps[:, None]
     domains = boundary.domains.repeat(len(rule.weights))
-    _, gradients = layer_field(solution.space, layers, x.reshape(len(domains), -1), domains)
-    return np.einsum("kqx,q,kx->k", gradients.reshape(x.shape), rule.weights, boundary.normals)
+    targets = x.reshape(-1, boundary.dimension)
+    _, gradients = layer_field(solution.space, layers, targets, domains)
+    means = rule.weights @ gradients.reshape(x.shape)
+    return dot(means, boundary.normals)
 
 
 def _sources_in(solution: Solution, a: Floats, f: Floats, P: Floats) -> EquivalentSources:
@@ -94,36 +99,50 @@ def _sources_in(solution: Solution, a: Floats, f: Floats, P: Floats) -> Equivale
     curvatures = f / (mesh.dimension * a)
     centres = _surface_centroids(boundary)[mesh.bodies]
     arms = boundary.corners - centres[labels, None]
-    slopes = curvatures[labels, None, None] * arms  # -grad w at the corners
+    slopes = scaled(curvatures[labels, None], arms)  # -grad w at the corners
 
-    single = np.einsum("kx,kx->k", P[labels] / a[labels, None] + slopes[:, 0], boundary.normals)
-    if (a != 1).any():
-        single += normal_flux(solution) * (1 / a[labels] - 1)
-    double = np.empty(len(boundary.points))
-    double[boundary.facets] = (slopes * arms).sum(axis=2) / 2
-    layers = solution.layers()._replace(single=single, double=double if f.any() else None)
+    polarisations = scaled(1 / a, P)[labels]
+    single = dot(polarisations + slopes[:, 0], boundary.normals)
+    contrast = 1 / a - 1
+    if contrast.any():
+        single += contrast[labels] * normal_flux(solution)
+    double = None
+    if f.any():
+        double = np.empty(len(boundary.points))
+        double[boundary.facets] = dot(slopes, arms) / 2
+    layers = solution.layers()._replace(single=single, double=double)
     return EquivalentSources(layers, a, P, curvatures, centres)
 
 
 def _surface_centroids(boundary: Boundary) -> Floats:
     """(bodies, d)"""
     areas = np.bincount(boundary.bodies, boundary.measures)
-    moments = np.zeros((len(areas), boundary.dimension))
-    np.add.at(moments, boundary.bodies, boundary.measures[:, None] * boundary.centroids)
-    return moments / areas[:, None]
+    moments = scaled(boundary.measures, boundary.centroids)
+    totals = sums_by(boundary.bodies, moments, len(areas))
+    return scaled(1 / areas, totals)
 
 
 def _materials_like_air(solution: Solution) -> tuple[Floats, Floats, Floats] | None:
     """a, f and P by label, if they are constant in each body and a is a scalar near one. Collective."""
-    problem = solution.problem
     mesh = solution.mesh
-    if problem.constraints or mesh.boundary.domains.any() or not solution.discrete.interior.linear:
+    has_cavity = mesh.boundary.domains.any()
+    is_linear = solution.discrete.interior.linear
+    if solution.problem.constraints or has_cavity or not is_linear:
         return None
     tensors, f, P = uniform_values(solution.discrete)
     a = tensors[:, 0, 0]
-    anisotropy = abs(tensors - a[:, None, None] * np.eye(mesh.dimension))
-    like_air = (anisotropy <= ROUNDING).all() and (abs(1 / a - 1) <= NEARLY_AIR + ROUNDING).all()
-    _, first_labels = np.unique(mesh.bodies, return_index=True)
-    fellows = first_labels[mesh.bodies]  # one label of each label's body
-    alike = all(abs(each - each[fellows]).max() <= ROUNDING * abs(each).max() for each in (a, f, P))
-    return (a, f, P) if like_air and alike else None
+    scalars = np.multiply.outer(a, np.eye(mesh.dimension))
+    anisotropy = abs(tensors - scalars).max()
+    contrast = abs(1 / a - 1).max()
+    like_air = anisotropy <= ROUNDING and contrast <= NEARLY_AIR + ROUNDING
+    if like_air and all(_same_in_each_body(each, mesh.bodies) for each in (a, f, P)):
+        return a, f, P
+    return None
+
+
+def _same_in_each_body(by_label: Floats, bodies: Ints) -> bool:
+    """False also if a value is NaN."""
+    _, first_labels = np.unique(bodies, return_index=True)
+    by_body = by_label[first_labels]
+    spread = abs(by_label - by_body[bodies]).max()
+    return bool(spread <= ROUNDING * abs(by_label).max())

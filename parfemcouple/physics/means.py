@@ -1,5 +1,7 @@
 """The integrals of the field over each label, from equivalent sources and by Gauss's theorem."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..base.arrays import Floats, Ints
@@ -10,6 +12,16 @@ from ..spaces.probing import own_share
 from ..spaces.space import Space
 from .background import Background
 from .layers import OFF_SURFACE, EquivalentSources
+from .quantities import dot, scaled, sums_by
+from .recovery import neighbouring_cells
+
+
+class Faces(NamedTuple):
+    """Facets that bound a label's cells."""
+
+    corners: Floats  # (k, d, d)
+    areas: Floats  # (k, d) outward normals, as long as the facets' measures
+    labels: Ints  # (k,)
 
 
 def gradient_integrals(space: Space, sources: EquivalentSources, background: Background) -> Floats:
@@ -20,54 +32,62 @@ def gradient_integrals(space: Space, sources: EquivalentSources, background: Bac
     """
     boundary = space.boundary
     rule = quintic_rule(space.dimension - 1)
-    inner_corners, inner_areas, inner_labels = _interfaces(space)
-    corners = np.concatenate([boundary.corners, inner_corners])
-    areas = np.concatenate([area_vectors(boundary.corners), inner_areas])
-    labels = np.concatenate([boundary.labels, inner_labels])
+    outer = Faces(boundary.corners, area_vectors(boundary.corners), boundary.labels)
+    corners, areas, labels = _joined(outer, _interfaces(space))
 
     x = rule.points(corners)
-    steps = OFF_SURFACE * boundary.sizes[:, None] * boundary.normals
+    steps = scaled(OFF_SURFACE * boundary.sizes, boundary.normals)
     x[: len(steps)] -= steps[:, None]
-    u, _ = sources.inside(space, x.reshape(-1, space.dimension), labels.repeat(len(rule.weights)))
+    targets = x.reshape(-1, space.dimension)
+    of_targets = labels.repeat(len(rule.weights))
+    u, _ = sources.inside(space, targets, of_targets)
     mean_u = u.reshape(len(x), -1) @ rule.weights
 
     own = own_share(space.comm, len(x))
-    terms = mean_u[own, None] * areas[own]
+    terms = scaled(mean_u, areas)[own]
     if background.present:
-        arms = rule.points(corners[own] - sources.centres[labels[own], None])
+        centres = sources.centres[labels[own], None]
+        arms = rule.points(corners[own] - centres)
         gradients = _background_on(background, own, x[own])
-        terms += np.einsum("q,kqx,kqy,ky->kx", rule.weights, arms, gradients, areas[own], optimize=True)
-    integrals = np.zeros((len(space.bodies), space.dimension))
-    np.add.at(integrals, labels[own], terms)
+        outflows = dot(gradients, areas[own, None])
+        terms += rule.weights @ scaled(outflows, arms)
+    integrals = sums_by(labels[own], terms, len(space.bodies))
     return add_up(space.comm, integrals)
 
 
 def _background_on(background: Background, facets: Ints, x: Floats) -> Floats:
     """Its gradient at points (facets, q, d). The boundary's facets come first, then inner ones."""
     outer = facets < len(background.boundary.facets)
-    inner_points = x[~outer].reshape(-1, x.shape[2])
-    inner = background.gradient(inner_points, np.zeros(len(inner_points), int))
-    on_boundary = background.on_facets(facets[outer], x[outer])
-    return np.concatenate([on_boundary, inner.reshape(-1, *x.shape[1:])])
+    gradients = np.empty_like(x)
+    gradients[outer] = background.on_facets(facets[outer], x[outer])
+    inner = x[~outer]
+    targets = inner.reshape(-1, x.shape[2])
+    domains = np.zeros(len(targets), int)
+    at_targets = background.gradient(targets, domains)
+    gradients[~outer] = at_targets.reshape(inner.shape)
+    return gradients
 
 
-def _interfaces(space: Space) -> tuple[Floats, Floats, Ints]:
-    """The facets between labels, once from each side: corners, outward area vectors and labels."""
+def _interfaces(space: Space) -> Faces:
+    """The facets between labels, once from each side. Collective."""
     piece = space.piece
-    cells, sides = np.nonzero(piece.neighbours > np.arange(piece.owned_cells)[:, None])
-    pairs = piece.labels[np.column_stack([cells, piece.neighbours[cells, sides]])]
-    between = pairs[:, 0] != pairs[:, 1]
-    nodes = piece.cells[cells[between]]
-    corners = piece.points[vertices_of_sides(nodes, sides[between])]
-    opposite = piece.points[piece.cells[cells[between], sides[between]]]
+    cells, sides, across = neighbouring_cells(piece)
+    between = piece.labels[cells] != piece.labels[across]
+    cells = cells[between]
+    sides = sides[between]
+    across = across[between]
+    nodes = vertices_of_sides(piece.cells[cells], sides)
+    corners = piece.points[nodes]
+    opposite = piece.points[piece.cells[cells, sides]]
     areas = area_vectors(corners)
-    areas *= np.sign(np.einsum("kx,kx->k", areas, corners[:, 0] - opposite))[:, None]
+    outwards = dot(areas, corners[:, 0] - opposite)
+    areas = scaled(np.sign(outwards), areas)
+    front = Faces(corners, areas, piece.labels[cells])
+    back = Faces(corners, -areas, piece.labels[across])
+    own = _joined(front, back)
+    return Faces(*(gather(space.comm, column, root_only=False) for column in own))
 
-    def from_both_sides(first: Floats, second: Floats) -> Floats:
-        return gather(space.comm, np.concatenate([first, second]), root_only=False)
 
-    return (
-        from_both_sides(corners, corners),
-        from_both_sides(areas, -areas),
-        from_both_sides(*pairs[between].T),
-    )
+def _joined(first: Faces, second: Faces) -> Faces:
+    columns = zip(first, second)
+    return Faces(*map(np.concatenate, columns))

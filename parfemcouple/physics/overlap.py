@@ -1,19 +1,22 @@
-"""Where the surface of the bodies reaches into a coil. Each function returns such a point, or None."""
+"""Where the surface of the bodies reaches into a coil. Each search returns such a point, or None."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Mask
 from ..mesh.box_tree import BoxTree
 from ..mesh.cutting import clip
 from ..mesh.surface import Surface, area_vectors
-from .quantities import lengths
+from .quantities import dot, following, lengths, scaled
 
 TOUCHING = 1e-6  # of a coil's size: a body that reaches in by less only touches it
 STEEPEST_CHORD = np.radians(31)  # against the circle, at its ends; a hexagon is still a round bore
 LEAST_KINK = np.radians(0.1)  # between the facets at a node, for it to lie on the true circle
 IRREGULARITY = 1.5  # a facet of an unstructured bore may sag by this much more than its ends tell
+
+_Z = 2  # the column of the coordinate along the axis
+_QUADRANTS = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
 
 
 class Ring(NamedTuple):
@@ -25,8 +28,14 @@ class Ring(NamedTuple):
     half_sides: Floats  # (2,) of the rectangle; zeros for a round ring
 
     def radial(self, x: Floats) -> Floats:
-        """The vectors (..., 2) from the rectangle to points (..., 2 or 3)."""
-        return x[..., :2] - np.clip(x[..., :2], -self.half_sides, self.half_sides)
+        """The vectors (..., 2) from the rectangle to points (..., 3)."""
+        in_plane = x[..., :_Z]
+        nearest = in_plane.clip(-self.half_sides, self.half_sides)
+        return in_plane - nearest
+
+    def radii(self, x: Floats) -> Floats:
+        """Their lengths."""
+        return lengths(self.radial(x))
 
 
 def point_in_ring(ring: Ring, triangles: Floats) -> Floats | None:
@@ -36,17 +45,20 @@ def point_in_ring(ring: Ring, triangles: Floats) -> Floats | None:
     that of its farthest corner.
     """
     for sign in (1, -1):
-        triangles, _ = clip(triangles, ring.half_height + sign * triangles[..., 2])
-    corner_radii = lengths(ring.radial(triangles))
+        depths = ring.half_height + sign * triangles[..., _Z]
+        triangles, _ = clip(triangles, depths)
     candidates = _nearest_candidates(ring, triangles)
-    candidate_radii = lengths(ring.radial(candidates))
-    least = np.where(_around_axis(triangles), 0, candidate_radii.min(axis=1))
-    reaching = (least < ring.outer) & (corner_radii.max(axis=1) > ring.inner)
+    radii = ring.radii(candidates)
+    least = radii.min(axis=1)
+    least[_around_axis(triangles)] = 0
+    most = radii.max(axis=1)
+    reaching = (least < ring.outer) & (most > ring.inner)
     if not reaching.any():
         return None
     first = reaching.argmax()
-    from_middle = abs(candidate_radii[first] - (ring.inner + ring.outer) / 2)
-    return candidates[first, from_middle.argmin()]
+    middle = (ring.inner + ring.outer) / 2
+    deepest = abs(radii[first] - middle).argmin()
+    return candidates[first, deepest]
 
 
 def _nearest_candidates(ring: Ring, triangles: Floats) -> Floats:
@@ -54,23 +66,25 @@ def _nearest_candidates(ring: Ring, triangles: Floats) -> Floats:
 
     They are the ends, the feet of the rectangle's corners, and where the edges cross its axes.
     """
-    edges = np.roll(triangles, -1, axis=1) - triangles
-    starts = triangles[..., :2]
-    steps = edges[..., :2]
-    rectangle = ring.half_sides * [(1, 1), (1, -1), (-1, 1), (-1, -1)]
-    projections = np.einsum("kecx,kex->kec", rectangle - starts[:, :, None], steps)
-    with np.errstate(all="ignore"):
-        feet = projections / (steps**2).sum(axis=2, keepdims=True)
-        shares = np.concatenate([0 * starts, feet, -starts / steps], axis=2)
-    shares = np.nan_to_num(shares).clip(0, 1)
-    points = triangles[:, :, None] + shares[..., None] * edges[:, :, None]
-    return points.reshape(len(triangles), 3 * shares.shape[2], 3)
+    edges = following(triangles, axis=1) - triangles
+    starts = triangles[..., :_Z]
+    steps = edges[..., :_Z]
+    shares = [np.zeros(triangles.shape[:2])]
+    with np.errstate(all="ignore"):  # an edge may be parallel to an axis
+        for corner in ring.half_sides * _QUADRANTS:
+            projections = dot(corner - starts, steps)
+            shares.append(projections / dot(steps, steps))
+        shares.extend(np.moveaxis(-starts / steps, 2, 0))
+    on_edges = np.nan_to_num(shares).clip(0, 1)
+    points = triangles + scaled(on_edges, edges)
+    return np.concatenate(points, axis=1)
 
 
-def _around_axis(triangles: Floats) -> Floats:
+def _around_axis(triangles: Floats) -> Mask:
     """Whether the z axis passes through each triangle."""
-    turns = np.cross(triangles, np.roll(triangles, -1, axis=1))[..., 2]
-    return (turns > 0).all(axis=1) | (turns < 0).all(axis=1)
+    turns = np.cross(triangles, following(triangles, axis=1))
+    senses = np.sign(turns[..., _Z])
+    return abs(senses.sum(axis=1)) == 3
 
 
 def sag_of_bore(ring: Ring, surface: Surface) -> float:
@@ -79,45 +93,64 @@ def sag_of_bore(ring: Ring, surface: Surface) -> float:
     `surface` is in the ring's coordinates. A bore's true points are the nodes at which its facets
     lean both ways against the circle. Refinement keeps these, and adds no others.
     """
-    radial = ring.radial(surface.corners)
-    inwards = -surface.normals[:, None, :2]
-    sines = radial[..., 0] * inwards[..., 1] - radial[..., 1] * inwards[..., 0]
-    leans = np.arctan2(sines, (radial * inwards).sum(axis=2))
-    upright = abs(surface.normals[:, 2:]) < np.sin(STEEPEST_CHORD)
-    facing = upright & (abs(leans) < STEEPEST_CHORD)
-
-    least = np.full(len(surface.points), np.inf)
-    most = np.full(len(surface.points), -np.inf)
-    np.minimum.at(least, surface.facets[facing], leans[facing])
-    np.maximum.at(most, surface.facets[facing], leans[facing])
-    kinked = (least < LEAST_KINK) & (most > -LEAST_KINK) & (most - least > LEAST_KINK)
-    radii = lengths(ring.radial(surface.points))
-    on_bore = kinked & (radii >= ring.outer)
+    least, most = _extreme_leans(ring, surface)
+    both_ways = (least < LEAST_KINK) & (most > -LEAST_KINK)
+    kinked = most - least > LEAST_KINK
+    radii = ring.radii(surface.points)
+    on_bore = both_ways & kinked & (radii >= ring.outer)
     steepest = np.maximum(most, -least)[on_bore]
-    floors = radii[on_bore] * (1 - IRREGULARITY * (1 - np.cos(steepest)))
-    return float(ring.outer - floors.min(initial=ring.outer))
+    sags = IRREGULARITY * (1 - np.cos(steepest))
+    floors = radii[on_bore] * (1 - sags)
+    lowest = floors.min(initial=ring.outer)
+    return float(ring.outer - lowest)
+
+
+def _extreme_leans(ring: Ring, surface: Surface) -> tuple[Floats, Floats]:
+    """At each node, the least and the largest angle against the circle of the facets that face it."""
+    radial = ring.radial(surface.corners)
+    tangential = radial[..., ::-1] * [-1, 1]
+    inwards = -surface.normals[:, None, :_Z]
+    leans = np.arctan2(dot(tangential, inwards), dot(radial, inwards))
+    axial = abs(surface.normals[:, _Z, None])
+    upright = axial < np.sin(STEEPEST_CHORD)
+    facing = upright & (abs(leans) < STEEPEST_CHORD)
+    nodes = surface.facets[facing]
+    least = np.full(len(surface.points), np.inf)
+    most = -least
+    np.minimum.at(least, nodes, leans[facing])
+    np.maximum.at(most, nodes, leans[facing])
+    return least, most
 
 
 def point_on_segments(segments: Floats, triangles: Floats) -> Floats | None:
     """Where one of the segments (k, 2, 3) pierces or touches one of the triangles (n, 3, 3)."""
     tree = BoxTree(_boxes(triangles))
-    for which, facets in tree.meeting(_boxes(segments)):
-        starts = segments[which, 0]
-        steps = segments[which, 1] - starts
-        corners = triangles[facets] - starts[:, None]
-        areas = area_vectors(corners)
-        rises = np.einsum("kx,kx->k", areas, steps)
-        volumes = np.einsum("kjx,kx->kj", np.cross(corners, np.roll(corners, -1, axis=1)), steps) / 2
-        with np.errstate(all="ignore"):  # a segment may be parallel to a triangle
-            shares = np.einsum("kx,kx->k", areas, corners[:, 0]) / rises
-            barycentric = volumes / rises[:, None]
-        crossing = abs(rises) > TOUCHING * lengths(areas) * lengths(steps)
-        hits = crossing & (shares >= 0) & (shares <= 1) & (barycentric.min(axis=1) >= -TOUCHING)
-        if hits.any():
-            first = hits.argmax()
-            return starts[first] + shares[first] * steps[first]
+    for asking, met in tree.meeting(_boxes(segments)):
+        points = _piercings(segments[asking], triangles[met])
+        if len(points):
+            return points[0]
     return None
 
 
+def _piercings(segments: Floats, triangles: Floats) -> Floats:
+    """The points at which segments meet the triangle in their own row."""
+    starts, ends = segments.swapaxes(0, 1)
+    steps = ends - starts
+    corners = triangles - starts[:, None]
+    areas = area_vectors(corners)
+    rises = dot(areas, steps)
+    heights = dot(areas, corners[:, 0])
+    walls = np.cross(corners, following(corners, axis=1)) / 2
+    with np.errstate(all="ignore"):  # a segment may be parallel to a triangle
+        shares = heights / rises
+        barycentric = dot(walls, steps[:, None]) / rises[:, None]
+    hits = abs(rises) > TOUCHING * lengths(areas) * lengths(steps)
+    hits &= (shares >= 0) & (shares <= 1)
+    hits &= barycentric.min(axis=1) >= -TOUCHING
+    return starts[hits] + scaled(shares[hits], steps[hits])
+
+
 def _boxes(simplices: Floats) -> Floats:
-    return np.stack([simplices.min(axis=1), simplices.max(axis=1)], axis=1)
+    low = simplices.min(axis=1)
+    high = simplices.max(axis=1)
+    return np.stack([low, high], axis=1)

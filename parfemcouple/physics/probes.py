@@ -15,7 +15,7 @@ from ..spaces.probing import InCells, Values
 from ..spaces.space import Space
 from .background import Background
 from .layers import EquivalentSources, equivalent_sources, layers_of
-from .quantities import lengths
+from .quantities import dot, lengths, scaled
 from .recovery import recovered_gradients
 
 AMPLIFICATION = 2  # the air's field on a surface is taken inside, unless its error would grow by more
@@ -44,26 +44,32 @@ def fields_at(solution: Solution, background: Background, points: Any, side: str
     x = probing.common_points(space, points)
     cells = _in_cells(solution, x, side)
     on_electrodes = solution.discrete.constrained.boundary_facets()
-    contact = find_contact(space.boundary, x, np.flatnonzero(cells.near_face), on_electrodes)
-    outside = contact.marked if side is None else np.full(len(contact.rows), side == "outside")
+    candidates = np.flatnonzero(cells.near_face)
+    contact = find_contact(space.boundary, x, candidates, on_electrodes)
+    outside = contact.marked
+    if side is not None:
+        outside = np.full_like(outside, side == "outside")
 
-    values = Values(cells.u, cells.gradient, cells.labels, np.full(len(x), -1))
+    domains = np.full(len(x), -1)
+    values = Values(cells.u, cells.gradient, cells.labels, domains)
     probing.fill_air(values, space, layers_of(solution), x)
     if sources := equivalent_sources(solution):
         _fill_from_sources(values, space, sources, x, contact)
     else:
         _fill_recovered(values, solution, x)
-    u = values.u + background.uniform(x, values.domains)
-    gradient = values.gradient + _background_gradient(space, background, x, values.domains)
+    u = values.u + background.uniform(x, domains)
+    gradient = values.gradient + _background_gradient(space, background, x, domains)
 
     seen_from_air = contact.only(outside)
     gradient[seen_from_air.rows] = _gradient_in_air(solution, background, seen_from_air)
     values.labels[seen_from_air.rows] = -1
-    fields = PointFields(u, gradient, _flux(solution.problem, x, gradient, values.labels))
+    flux = _flux(solution.problem, x, gradient, values.labels)
+    fields = PointFields(u, gradient, flux)
     if not sources:
         on_faces = contact.only(~outside & ~contact.marked & contact.smooth)
         in_air = _gradient_in_air(solution, background, on_faces)
-        _match_air(fields, solution.problem, on_faces, values.labels[on_faces.rows], in_air)
+        labels = values.labels[on_faces.rows]
+        _match_air(fields, solution.problem, on_faces, labels, in_air)
     return fields
 
 
@@ -72,12 +78,15 @@ def _in_cells(solution: Solution, x: Floats, side: str | None) -> InCells:
     space = solution.space
     cells = probing.in_cells(space, solution.u, x)
     electrodes = solution.discrete.constrained.labels
-    rows = np.flatnonzero(cells.near_face & (electrodes[cells.labels] != (side == "inside")))
+    preferred = electrodes if side == "inside" else ~electrodes
+    doubtful = cells.near_face & ~preferred[cells.labels]
+    rows = np.flatnonzero(doubtful)
     if len(rows) and electrodes.any():
-        other = probing.in_cells(space, solution.u, x[rows], electrodes == (side == "inside"))
+        other = probing.in_cells(space, solution.u, x[rows], preferred)
         found = other.labels >= 0
-        cells.gradient[rows[found]] = other.gradient[found]
-        cells.labels[rows[found]] = other.labels[found]
+        rows = rows[found]
+        cells.gradient[rows] = other.gradient[found]
+        cells.labels[rows] = other.labels[found]
     return cells
 
 
@@ -88,13 +97,16 @@ def _fill_from_sources(
     labels = values.labels
     deep = labels >= 0
     deep[contact.rows] = False
-    values.u[deep], values.gradient[deep] = sources.inside(space, x[deep], labels[deep])
+    u, gradient = sources.inside(space, x[deep], labels[deep])
+    values.u[deep] = u
+    values.gradient[deep] = gradient
 
     def beside_surface(near: Floats) -> tuple[Floats, Floats]:
         return sources.inside(space, near, labels[contact.rows])
 
-    limits = probing.one_sided_limit(beside_surface, contact, -contact.normals)
-    values.u[contact.rows], values.gradient[contact.rows] = limits
+    u, gradient = probing.one_sided_limit(beside_surface, contact, -contact.normals)
+    values.u[contact.rows] = u
+    values.gradient[contact.rows] = gradient
     values.domains[:] = 0  # the outside sources are felt everywhere
 
 
@@ -102,12 +114,14 @@ def _fill_recovered(values: Values, solution: Solution, x: Floats) -> None:
     inside = values.labels >= 0
     if inside.any():
         in_cells = values.gradient[inside]
-        values.gradient[inside] = recovered_gradients(solution, x[inside], values.labels[inside], in_cells)
+        labels = values.labels[inside]
+        values.gradient[inside] = recovered_gradients(solution, x[inside], labels, in_cells)
 
 
 def _background_gradient(space: Space, background: Background, x: Floats, domains: Ints) -> Floats:
     own = probing.own_share(space.comm, len(x))
-    return gather(space.comm, background.gradient(x[own], domains[own]), root_only=False)
+    gradient = background.gradient(x[own], domains[own])
+    return gather(space.comm, gradient, root_only=False)
 
 
 def _gradient_in_air(solution: Solution, background: Background, contact: Contact) -> Floats:
@@ -122,7 +136,8 @@ def _flux(problem: ProblemData, x: Floats, gradient: Floats, labels: Ints) -> Fl
     for label in np.unique(labels[labels >= 0]):
         here = labels == label
         polarisation = problem.P[label](Sample(x[here]))
-        flux[here] = problem.laws[label].flux(x[here], gradient[here]) - polarisation
+        law = problem.laws[label]
+        flux[here] = law.flux(x[here], gradient[here]) - polarisation
     return flux
 
 
@@ -136,34 +151,39 @@ def _match_air(
     """
     rows = contact.rows
     normals = contact.normals
-    tensors = _secants(problem, contact.feet, fields.gradient[rows], labels)
-    eigenvalues = np.linalg.eigvalsh(tensors + tensors.transpose(0, 2, 1)) / 2
+    gradient = fields.gradient[rows]
+    flux = fields.flux[rows]
+    tensors = _secants(problem, contact.feet, gradient, labels)
+    symmetric = (tensors + tensors.swapaxes(1, 2)) / 2
+    eigenvalues = np.linalg.eigvalsh(symmetric)
+    takes_gradient = eigenvalues[:, -1] <= AMPLIFICATION
+    takes_flux = eigenvalues[:, 0] >= 1 / AMPLIFICATION
 
-    def normal_part(vectors: Floats) -> Floats:
-        return np.einsum("kx,kx->k", vectors, normals)[:, None]
+    def response(vectors: Floats) -> Floats:
+        return dot(tensors, vectors[:, None])
 
-    def correct(change: Floats) -> None:
-        fields.gradient[rows] += change
-        fields.flux[rows] += np.einsum("kij,kj->ki", tensors, change)
-
-    misfit = in_air - fields.gradient[rows]
-    tangential = misfit - normal_part(misfit) * normals
-    correct(tangential * (eigenvalues[:, -1:] <= AMPLIFICATION))
-    missing_flux = normal_part(in_air - fields.flux[rows])
-    stiffness = normal_part(np.einsum("kij,kj->ki", tensors, normals))
-    correct(normals * missing_flux / stiffness * (eigenvalues[:, :1] >= 1 / AMPLIFICATION))
+    misfit = in_air - gradient
+    misfit -= scaled(dot(misfit, normals), normals)
+    change = scaled(takes_gradient, misfit)
+    missing = dot(in_air - flux - response(change), normals)
+    stiffness = dot(response(normals), normals)
+    change += scaled(takes_flux * missing / stiffness, normals)
+    fields.gradient[rows] += change
+    fields.flux[rows] += response(change)
 
 
 def _secants(problem: ProblemData, x: Floats, gradient: Floats, labels: Ints) -> Floats:
     """Tensors (k, d, d) that map the gradient to A(gradient). Saturating iron is isotropic."""
     identity = np.eye(problem.mesh.dimension)
     tensors = np.empty((len(x), *identity.shape))
+    strengths = lengths(gradient)
     for label in np.unique(labels):
         law = problem.laws[label]
-        here = np.flatnonzero(labels == label)
+        here = labels == label
         tensors[here] = law.tangent(x[here], gradient[here])
-        driven = here[gradient[here].any(axis=1)]
-        if not law.linear and len(driven):
-            secants = lengths(law.flux(x[driven], gradient[driven])) / lengths(gradient[driven])
-            tensors[driven] = secants[:, None, None] * identity
+        driven = here & (strengths > 0)
+        if not law.linear and driven.any():
+            flux = law.flux(x[driven], gradient[driven])
+            secants = lengths(flux) / strengths[driven]
+            tensors[driven] = np.multiply.outer(secants, identity)
     return tensors

@@ -1,4 +1,4 @@
-"""The constants of nature, and the lengths and frames of vectors."""
+"""The constants of nature, and the algebra of rows of vectors."""
 
 from typing import Any
 
@@ -9,7 +9,10 @@ from ..base.checks import vector
 from ..base.errors import InputError
 
 MU0 = 4e-7 * np.pi  # V s / (A m); the measured value differs by 1e-10 of this
-EPS0 = 1 / (MU0 * 299_792_458**2)  # A s / (V m)
+LIGHT_SPEED = 299_792_458  # m / s
+EPS0 = 1 / (MU0 * LIGHT_SPEED**2)  # A s / (V m)
+
+PARALLEL = 1e-6  # the sine of an angle below which two directions are the same
 
 
 def frame(axis: Any, direction: Any = None) -> Floats:
@@ -17,15 +20,40 @@ def frame(axis: Any, direction: Any = None) -> Floats:
     third = vector("axis", axis, 3)
     if not third.any():
         raise InputError("axis must not be zero. Give a direction, such as [0, 0, 1].")
-    third /= abs(third).max()
-    third /= np.linalg.norm(third)
-    given = np.eye(3)[abs(third).argmin()] if direction is None else vector("direction", direction, 3)
+    third /= abs(third).max()  # so that its square cannot overflow
+    third /= lengths(third)
+    given = np.eye(3)[abs(third).argmin()]
+    if direction is not None:
+        given = vector("direction", direction, 3)
     first = given - (given @ third) * third
-    if np.linalg.norm(first) <= 1e-6 * np.linalg.norm(given):
+    if lengths(first) <= PARALLEL * lengths(given):
         raise InputError("direction must point across the axis, not along it.")
-    first /= np.linalg.norm(first)
-    return np.array([first, np.cross(third, first), third])
+    first /= lengths(first)
+    second = np.cross(third, first)
+    return np.array([first, second, third])
+
+
+def dot(first: Floats, second: Floats) -> Floats:
+    """The scalar products along the last axis."""
+    return np.einsum("...x,...x->...", first, second)
 
 
 def lengths(vectors: Floats) -> Floats:
-    return np.sqrt(np.einsum("...x,...x->...", vectors, vectors))
+    return np.sqrt(dot(vectors, vectors))
+
+
+def scaled(factors: Floats, vectors: Floats) -> Floats:
+    """Each of the vectors (..., d) times its factor (...)."""
+    return factors[..., None] * vectors
+
+
+def following(items: Floats, axis: int = 0) -> Floats:
+    """The successor of each item in a cycle, such as the corners of a polygon."""
+    return np.roll(items, -1, axis)
+
+
+def sums_by(groups: Floats, values: Floats, count: int) -> Floats:
+    """The sums (count, ...) of the rows of `values` in each group."""
+    sums = np.zeros((count, *values.shape[1:]))
+    np.add.at(sums, groups, values)
+    return sums

@@ -15,7 +15,7 @@ from ..mesh.piece import Piece
 from ..parallel.exchange import add_up, gather
 from ..parallel.failure import agreed
 from ..spaces.constraints import side_keys
-from .quantities import lengths
+from .quantities import lengths, scaled
 from .uniformity import ROUNDING
 
 HALVINGS = 12  # of the path between two cells; a change that survives them all is a jump
@@ -44,21 +44,33 @@ def recovered_gradients(solution: Solution, x: Floats, labels: Ints, in_cells: F
         cells = np.flatnonzero(piece.labels == label)
         means = _means_around_nodes(solution, gradients, cells)
         means[_nodes_at_jumps(solution, label)] = np.nan
-        owned = piece.cells[cells[cells < piece.owned_cells]]
+        owned_cells = cells[cells < piece.owned_cells]
+        owned = piece.cells[owned_cells]
         rows = np.flatnonzero(labels == label)
         holders, barycentric = locate(piece.points, owned, x[rows])
         held = holders >= 0
         at_corners = means[owned[holders[held]]]
-        sums[rows[held]] = np.einsum("kj,kjx->kx", barycentric[held], at_corners)
-        counts[rows[held]] = 1
-    recovered = add_up(mesh.comm, sums) / add_up(mesh.comm, counts)[:, None]
-    return np.where(np.isnan(recovered), in_cells, recovered)
+        rows = rows[held]
+        sums[rows] = scaled(barycentric[held], at_corners).sum(axis=1)
+        counts[rows] = 1
+    add_up(mesh.comm, sums)
+    add_up(mesh.comm, counts)
+    recovered = scaled(1 / counts, sums)
+    beside_jump = np.isnan(recovered)
+    return np.where(beside_jump, in_cells, recovered)
 
 
 def node_numbers(piece: Piece) -> Ints:
     """The number in the whole mesh of each owned and ghost node."""
     owned = piece.first_node + np.arange(piece.owned_nodes)
     return np.concatenate([owned, piece.ghost_nodes])
+
+
+def neighbouring_cells(piece: Piece) -> tuple[Ints, Ints, Ints]:
+    """For each owned inner facet: the lower of its cells, which side of that it is, and the other."""
+    owned = np.arange(piece.owned_cells)
+    cells, sides = np.nonzero(piece.neighbours > owned[:, None])
+    return cells, sides, piece.neighbours[cells, sides]
 
 
 def _means_around_nodes(solution: Solution, values: Floats, cells: Ints) -> Floats:
@@ -69,11 +81,14 @@ def _means_around_nodes(solution: Solution, values: Floats, cells: Ints) -> Floa
 
     def around(weights: Floats) -> Floats:
         at_corners = weights.repeat(piece.dimension + 1)
-        return np.bincount(nodes, at_corners, len(piece.points))[: piece.owned_nodes]
+        sums = np.bincount(nodes, at_corners, len(piece.points))
+        return sums[: piece.owned_nodes]
 
     volumes = around(measures)
-    integrals = np.column_stack([around(measures * column) for column in values[cells].T])
-    means = integrals / np.where(volumes > 0, volumes, 1.0)[:, None]
+    volumes[volumes == 0] = 1  # at the nodes of other labels
+    in_cells = scaled(measures, values[cells])
+    integrals = [around(column) for column in in_cells.T]
+    means = scaled(1 / volumes, np.column_stack(integrals))
     return solution.mesh.halo.extend(means)
 
 
@@ -94,7 +109,9 @@ def _nodes_at_jumps(solution: Solution, label: int) -> Mask:
 def _inner_electrode_nodes(solution: Solution) -> Ints:
     tagged = solution.mesh.tagged
     boundary = solution.mesh.boundary
-    outer = np.isin(side_keys(tagged.cells, tagged.sides), side_keys(boundary.cells, boundary.sides))
+    tagged_sides = side_keys(tagged.cells, tagged.sides)
+    outer_sides = side_keys(boundary.cells, boundary.sides)
+    outer = np.isin(tagged_sides, outer_sides)
     inner = solution.discrete.constrained.tagged & ~outer
     return tagged.nodes[inner].ravel()
 
@@ -102,21 +119,22 @@ def _inner_electrode_nodes(solution: Solution) -> Ints:
 def _cells_at_jumps(problem: ProblemData, label: int) -> Ints:
     """The cells between whose centroids the material or the polarisation of a label jumps."""
     piece = problem.mesh.piece
-    first, sides = np.nonzero(piece.neighbours > np.arange(piece.owned_cells)[:, None])
-    second = piece.neighbours[first, sides]
-    within = (piece.labels[first] == label) & (piece.labels[second] == label)
-    found = [first[:0]]
+    first, _, second = neighbouring_cells(piece)
+    within = piece.labels[first] == label
+    within &= piece.labels[second] == label
+    jumping = np.zeros_like(within)
     for pairs in chunks(np.flatnonzero(within)):
-        cells = np.stack([first[pairs], second[pairs]])
-        starts, ends = (piece.corners(each).mean(axis=1) for each in cells)
+        starts = piece.corners(first[pairs]).mean(axis=1)
+        ends = piece.corners(second[pairs]).mean(axis=1)
         for data in (_material, _polarisation):
-            jumping = _jumps_between(partial(data, problem, label), starts, ends)
-            found.append(cells[:, jumping].ravel())
-    return np.concatenate(found)
+            of_label = partial(data, problem, label)
+            jumping[pairs] |= _jumps_between(of_label, starts, ends)
+    return np.append(first[jumping], second[jumping])
 
 
 def _material(problem: ProblemData, label: int, x: Floats) -> Floats:
-    tensors = problem.laws[label].tangent(x, np.zeros_like(x))
+    law = problem.laws[label]
+    tensors = law.tangent(x, np.zeros_like(x))
     return tensors.reshape(len(x), -1)
 
 
@@ -124,25 +142,26 @@ def _polarisation(problem: ProblemData, label: int, x: Floats) -> Floats:
     return problem.P[label](Sample(x))
 
 
-def _jumps_between(data: Callable[[Floats], Floats], starts: Floats, ends: Floats) -> Ints:
+def _jumps_between(data: Callable[[Floats], Floats], starts: Floats, ends: Floats) -> Mask:
     """Which segments cross a jump of the data. Each is halved towards the larger change."""
-    rows = np.arange(len(starts))
+    jumping = np.ones(len(starts), bool)
     at_starts = data(starts)
     at_ends = data(ends)
     for _ in range(HALVINGS):
-        changes = lengths(at_ends - at_starts)
         middles = starts + NEARLY_HALF * (ends - starts)
         at_middles = data(middles)
+        changes = lengths(at_ends - at_starts)
         first_half = lengths(at_middles - at_starts)
         second_half = lengths(at_ends - at_middles)
-        kept = np.maximum(first_half, second_half) > SURVIVING * changes
+        larger_half = np.maximum(first_half, second_half)
+        kept = larger_half > SURVIVING * changes
         kept &= changes > ROUNDING * lengths(at_middles)
+        jumping[np.flatnonzero(jumping)] = kept
+        if not kept.any():
+            break
         in_first = (first_half > second_half)[:, None]
         starts = np.where(in_first, starts, middles)[kept]
         ends = np.where(in_first, middles, ends)[kept]
         at_starts = np.where(in_first, at_starts, at_middles)[kept]
         at_ends = np.where(in_first, at_middles, at_ends)[kept]
-        rows = rows[kept]
-        if not len(rows):
-            break
-    return rows
+    return jumping

@@ -12,11 +12,13 @@ from ..base.errors import InputError
 from ..mesh.cutting import clip, crossing, cut
 from ..mesh.surface import area_vectors
 from .coils import Coil
-from .polygons import Polygon, circle_polygon
-from .quantities import frame, lengths
+from .polygons import HEIGHT, IN_PLANE, Polygon, circle_polygon, distinct_corners
+from .quantities import following, frame, lengths
 
 FLAT = 1e-4  # how far a corner may lie off the plane, relative to the section's size
 LIFT = 1e-7  # the plane moves by this much of its size, so that it lies in no face of the mesh
+
+_NOT_CONVEX = "the corners must go in order around a flat, convex polygon. Split the section."
 
 
 class Section(Polygon):
@@ -26,19 +28,25 @@ class Section(Polygon):
     """
 
     def __init__(self, given: Any) -> None:
-        corners = _disc(given) if isinstance(given, Mapping) else _distinct_corners(given)
+        is_disc = isinstance(given, Mapping)
+        corners = _disc(given) if is_disc else _corners(given)
         centre = corners.mean(axis=0)
         size = np.ptp(corners, axis=0).max()
+        slack = FLAT * size
         spokes = corners - centre
-        area = np.cross(spokes, np.roll(spokes, -1, axis=0)).sum(axis=0) / 2
-        if lengths(area) <= (FLAT * size) ** 2:
-            raise _not_convex()
+        sectors = np.cross(spokes, following(spokes)) / 2
+        area = sectors.sum(axis=0)
+        if lengths(area) <= slack**2:
+            raise InputError(_NOT_CONVEX)
         axes = frame(area)
-        outline = spokes @ axes.T
-        super().__init__(centre + LIFT * size * axes[2], axes, outline[:, :2])
-        if abs(outline[:, 2]).max() > FLAT * size or self.margins(outline).min() < -FLAT * size:
-            raise _not_convex()
-        self._coil_fluxes: WeakKeyDictionary[Coil, float] = WeakKeyDictionary()
+        local = spokes @ axes.T
+        origin = centre + LIFT * size * axes[HEIGHT]
+        super().__init__(origin, axes, local[:, IN_PLANE])
+        warp = abs(local[:, HEIGHT]).max()
+        dent = -self.margins(local).min()
+        if max(warp, dent) > slack:
+            raise InputError(_NOT_CONVEX)
+        self._coil_fluxes = WeakKeyDictionary[Coil, float]()
 
     def coil_flux(self, coil: Coil) -> float:
         """The flux of a coil's unit field. It is the same on every level, and is computed once."""
@@ -49,41 +57,46 @@ class Section(Polygon):
     def areas_in(self, points: Floats, cells: Ints) -> tuple[Ints, Floats]:
         """The tetrahedra that it passes through, and its area in each."""
         local = self.local(points)
-        crossed = crossing(local[:, 2][cells])
-        corners = local[cells[crossed]]
-        triangles, parents = cut(corners, corners[..., 2])
-        within = self.margins(triangles).min(axis=(1, 2), initial=np.inf) >= 0
-        at_rim, rim_parents = self._clipped(triangles[~within])
-        triangles = np.concatenate([triangles[within], at_rim])
-        parents = np.concatenate([parents[within], parents[~within][rim_parents]])
-        areas = np.bincount(parents, lengths(area_vectors(triangles)), len(crossed))
-        return crossed[areas > 0], areas[areas > 0]
+        heights = local[:, HEIGHT]
+        crossed = crossing(heights[cells])
+        nodes = cells[crossed]
+        triangles, parents = cut(local[nodes], heights[nodes])
+        areas = np.bincount(parents, self._areas_within(triangles), len(crossed))
+        met = areas > 0
+        return crossed[met], areas[met]
 
-    def _clipped(self, triangles: Floats) -> tuple[Floats, Ints]:
-        """The parts within the rim of triangles in its plane, and the triangle of each."""
-        parents = np.flatnonzero(self.may_meet(triangles))
-        triangles = triangles[parents]
+    def _areas_within(self, triangles: Floats) -> Floats:
+        """How much of each triangle in its plane lies within the rim."""
+        whole = (self.margins(triangles) >= 0).all(axis=(1, 2))
+        areas = whole * _areas(triangles)
+        parents = np.flatnonzero(self.may_meet(triangles) & ~whole)
+        parts = triangles[parents]
         for inward, offset in zip(self.inwards, self.offsets):
-            triangles, kept = clip(triangles, triangles[..., :2] @ inward - offset)
-            parents = parents[kept]
-        return triangles, parents
+            margins = parts[..., IN_PLANE] @ inward - offset
+            if (margins <= 0).any():
+                parts, kept = clip(parts, margins)
+                parents = parents[kept]
+        np.add.at(areas, parents, _areas(parts))
+        return areas
 
 
-def _distinct_corners(given: Any) -> Floats:
-    corners = np.array([vector("a corner", corner, 3) for corner in given]).reshape(-1, 3)
-    distinct = (corners != np.roll(corners, -1, axis=0)).any(axis=1)
-    if distinct.sum() < 3:
+def _areas(triangles: Floats) -> Floats:
+    return lengths(area_vectors(triangles))
+
+
+def _corners(given: Any) -> Floats:
+    rows = [vector("a corner", corner, 3) for corner in given]
+    corners = distinct_corners(np.reshape(rows, (-1, 3)))
+    if len(corners) < 3:
         raise InputError("a section in 3D needs three corners or more, or center, axis and radius.")
-    return corners[distinct]
+    return corners
 
 
 def _disc(given: Mapping[str, Any]) -> Floats:
     if set(given) != {"center", "axis", "radius"}:
         raise InputError("a disc needs center, axis and radius, and nothing else.")
     radius = positive("radius", given["radius"])
-    in_plane = frame(given["axis"])[:2]
-    return vector("center", given["center"], 3) + radius * circle_polygon() @ in_plane
-
-
-def _not_convex() -> InputError:
-    return InputError("the corners must go in order around a flat, convex polygon. Split the section.")
+    axes = frame(given["axis"])
+    centre = vector("center", given["center"], 3)
+    spokes = circle_polygon() @ axes[IN_PLANE]
+    return centre + radius * spokes

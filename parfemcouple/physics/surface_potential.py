@@ -1,6 +1,7 @@
 """A scalar potential on a surface in space, from its gradient: the coils' field has no other."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -9,7 +10,8 @@ from ..base.arrays import Floats, Ints, Mask
 from ..mesh.surface import Boundary
 from ..parallel.exchange import gather
 from ..parallel.runtime import Comm
-from .quantities import lengths
+from ..spaces.probing import own_share
+from .quantities import dot, following, lengths
 
 Gradient = Callable[[Floats, Ints], Floats]  # (k, 3) at points (k, 3) in the exterior domains (k,)
 
@@ -17,7 +19,17 @@ Gradient = Callable[[Floats, Ints], Floats]  # (k, 3) at points (k, 3) in the ex
 # which is good to about 1e-4 for values and 1e-5 for integrals.
 SMOOTH = 0.02
 HALVINGS = 24  # of an edge beside a wire, at most
-_NEXT = [1, 2, 0]  # a facet's edge i runs from its vertex i to this one
+
+# The integrals of a parabola over the halves of [0, 1], from its values at 0, 1/2 and 1.
+_HALF_WEIGHTS = np.array([[5, 8, -1], [-1, 8, 5]]) / 24
+
+
+class Along(NamedTuple):
+    """A gradient along some segments."""
+
+    halves: Floats  # (k, 2) its integrals over their halves
+    at_middles: Floats  # (k, 3)
+    rough: Mask  # (k,) which of them had to be halved
 
 
 class SurfacePotential:
@@ -25,71 +37,124 @@ class SurfacePotential:
     and integrated along the edges. Only facets close to a wire need more of it. Collective.
 
     `nodal` has mean zero on each closed surface. `circulations` are the integrals around the
-    cycle that each edge closes, and vanish if there is a potential.
+    cycle that each edge closes, and vanish if there is a potential. A facet's edge i runs from its
+    vertex i to the next.
     """
 
     def __init__(self, comm: Comm, boundary: Boundary, gradient: Gradient) -> None:
-        self._boundary, self._gradient = boundary, gradient
-        count, facets = len(boundary.points), boundary.facets.astype(np.int64)
-        keys = np.minimum(facets, facets[:, _NEXT]) * count + np.maximum(facets, facets[:, _NEXT])
-        self._keys, inverse = np.unique(keys.ravel(), return_inverse=True)
-        self.edges, self._of_facets = np.column_stack(np.divmod(self._keys, count)), inverse.reshape(-1, 3)
-
-        def share(size: int) -> Ints:
-            return np.array_split(np.arange(size), comm.size)[comm.rank]
-
-        domains, nodes, edges = domains_of_nodes(boundary), share(count), self.edges[share(len(self.edges))]
-        self._at_nodes = gather(comm, gradient(boundary.points[nodes], domains[nodes]), False)
-        integrated = _along(gradient, boundary.points[edges], self._at_nodes[edges], domains[edges[:, 0]])
-        halves, self._at_middles, rough = (gather(comm, part.astype(float), False) for part in integrated)
-        self._rough = rough[self._of_facets].any(axis=1)
-        self._rises, self._bulges = halves.sum(axis=1), (halves[:, 0] - halves[:, 1]) / 2
+        self._boundary = boundary
+        self._gradient = gradient
+        self._number_edges()
+        along = self._sample(comm)
+        self._at_middles = along.at_middles
+        rough_edges = along.rough[self._of_facets]
+        self._rough = rough_edges.any(axis=1)
+        first, second = along.halves.T
+        self._rises = first + second
+        self._bulges = (first - second) / 2
         self.nodal = self._summed_along_tree()
-        self.circulations = self._rises - np.diff(self.nodal[self.edges])[:, 0]
-
-    def around_facets(self) -> Floats:
-        """The circulation around each facet, which is the current through it."""
-        facets = self._boundary.facets
-        return (np.sign(facets[:, _NEXT] - facets) * self._rises[self._of_facets]).sum(axis=1)
+        at_starts, at_ends = self.nodal[self.edges.T]
+        self.circulations = self._rises - (at_ends - at_starts)
 
     def values(self, facets: Ints, barycentric: Floats) -> Floats:
         """The quadratic interpolant (facets, q), at points (q, 3)."""
-        bubbles = 4 * barycentric * barycentric[:, _NEXT]
-        linear = self.nodal[self._boundary.facets[facets]] @ barycentric.T
-        return linear + self._bulges[self._of_facets[facets]] @ bubbles.T
+        nodes = self._boundary.facets[facets]
+        edges = self._of_facets[facets]
+        linear = self.nodal[nodes] @ barycentric.T
+        bulges = self._bulges[edges] @ _bubbles(barycentric).T
+        return linear + bulges
 
     def gradients(self, facets: Ints, x: Floats) -> Floats:
         """The gradient in space (facets, q, 3), at points (facets, q, 3) on these facets."""
         boundary = self._boundary
-        hats = (x - boundary.corners[facets, :1]) @ boundary.hat_gradients[facets].transpose(0, 2, 1)
+        offsets = x - boundary.corners[facets, :1]
+        hat_gradients = boundary.hat_gradients[facets]
+        hats = offsets @ hat_gradients.swapaxes(1, 2)
         hats[..., 0] += 1
-        values = (hats * (2 * hats - 1)) @ self._at_nodes[boundary.facets[facets]]
-        values += (4 * hats * hats[..., _NEXT]) @ self._at_middles[self._of_facets[facets]]
+        nodes = boundary.facets[facets]
+        edges = self._of_facets[facets]
+        at_vertices = hats * (2 * hats - 1)
+        values = at_vertices @ self._at_nodes[nodes]
+        values += _bubbles(hats) @ self._at_middles[edges]
+
         rough = self._rough[facets]
-        domains = boundary.domains[facets[rough]].repeat(x.shape[1])
-        values[rough] = self._gradient(x[rough].reshape(-1, 3), domains).reshape(-1, *x.shape[1:])
+        near_wire = x[rough]
+        domains = boundary.domains[facets[rough]]
+        targets = near_wire.reshape(-1, 3)
+        exact = self._gradient(targets, domains.repeat(x.shape[1]))
+        values[rough] = exact.reshape(near_wire.shape)
         return values
 
+    def _key(self, first: Ints, second: Ints) -> Ints:
+        """One number for each pair of nodes, in either order."""
+        lower = np.minimum(first, second).astype(np.int64)
+        higher = np.maximum(first, second)
+        return lower * len(self._boundary.points) + higher
+
+    def _number_edges(self) -> None:
+        facets = self._boundary.facets
+        keys = self._key(facets, following(facets, axis=1))
+        self._keys, numbers = np.unique(keys, return_inverse=True)
+        self._of_facets = numbers.reshape(facets.shape)
+        ends = np.divmod(self._keys, len(self._boundary.points))
+        self.edges = np.column_stack(ends)
+
+    def _sample(self, comm: Comm) -> Along:
+        """Find the gradient at the nodes, and then along the edges. Collective."""
+        points = self._boundary.points
+        domains = domains_of_nodes(self._boundary)
+        nodes = own_share(comm, len(points))
+        at_own_nodes = self._gradient(points[nodes], domains[nodes])
+        self._at_nodes = gather(comm, at_own_nodes, root_only=False)
+        edges = self.edges[own_share(comm, len(self.edges))]
+        own = _along(
+            self._gradient,
+            ends=points[edges],
+            at_ends=self._at_nodes[edges],
+            domains=domains[edges[:, 0]],
+        )
+        return Along(*(gather(comm, part, root_only=False) for part in own))
+
     def _summed_along_tree(self) -> Floats:
-        """The tree of the shortest edges leaves the errors of integration to the longest ones."""
+        shells, parents = self._spanning_forest()
+        nodes = np.arange(len(parents))
+        edges = np.searchsorted(self._keys, self._key(parents, nodes))
+        rises = self._rises.take(edges, mode="clip")  # a root has no edge, and the sign zero
+        values = np.sign(nodes - parents) * rises
+        while (parents != parents[parents]).any():  # each turn doubles the length of the summed paths
+            values = values + values[parents]
+            parents = parents[parents]
+        return values - self._means(values, shells)[shells]
+
+    def _spanning_forest(self) -> tuple[Ints, Ints]:
+        """Each node's closed surface, and its parent in that surface's tree; a root is its own.
+
+        The tree of the shortest edges leaves the errors of integration to the longest ones.
+        """
         from scipy.sparse import csgraph
 
-        boundary, count = self._boundary, len(self._boundary.points)
-        sizes = lengths(np.diff(boundary.points[self.edges], axis=1)[:, 0])
-        graph = scipy.sparse.csr_matrix((sizes / sizes.min(), tuple(self.edges.T)), (count, count))
+        points = self._boundary.points
+        starts, ends = self.edges.T
+        sizes = lengths(points[ends] - points[starts])
+        weights = sizes / sizes.min()
+        shape = len(points), len(points)
+        graph = scipy.sparse.csr_matrix((weights, (starts, ends)), shape)
         tree = csgraph.minimum_spanning_tree(graph)
-        shells = csgraph.connected_components(tree, directed=False)[1]
-        roots = np.unique(shells, return_index=True)[1]
-        parents = csgraph.dijkstra(tree, False, roots, True, min_only=True)[1].astype(np.int64)
-        nodes = np.arange(count)
+        _, shells = csgraph.connected_components(tree, directed=False)
+        _, roots = np.unique(shells, return_index=True)
+        paths = csgraph.dijkstra(tree, False, roots, True, min_only=True)
+        parents = paths[1]
         parents[roots] = roots
-        edges = np.searchsorted(self._keys, np.minimum(parents, nodes) * count + np.maximum(parents, nodes))
-        values = np.sign(nodes - parents) * self._rises.take(edges, mode="clip")
-        while (parents != parents[parents]).any():  # each turn doubles the length of the summed paths
-            values, parents = values + values[parents], parents[parents]
-        of_facets, areas = shells[boundary.facets[:, 0]], boundary.measures
-        totals = np.bincount(of_facets, areas * values[boundary.facets].mean(axis=1))
-        return values - (totals / np.bincount(of_facets, areas))[shells]
+        return shells, parents
+
+    def _means(self, nodal: Floats, shells: Ints) -> Floats:
+        """Over each closed surface."""
+        facets = self._boundary.facets
+        areas = self._boundary.measures
+        of_facets = shells[facets[:, 0]]
+        integrals = areas * nodal[facets].mean(axis=1)
+        totals = np.bincount(of_facets, integrals)
+        return totals / np.bincount(of_facets, areas)
 
 
 def domains_of_nodes(boundary: Boundary) -> Ints:
@@ -98,20 +163,34 @@ def domains_of_nodes(boundary: Boundary) -> Ints:
     return domains
 
 
-def _along(
-    gradient: Gradient, ends: Floats, at_ends: Floats, domains: Ints, depth: int = 0
-) -> tuple[Floats, Floats, Mask]:
-    """The integrals (k, 2) over the halves of segments (k, 2, 3), by Simpson's parabola and halving.
+def _bubbles(barycentric: Floats) -> Floats:
+    """The quadratics that are one in the middle of each edge."""
+    return 4 * barycentric * following(barycentric, axis=-1)
 
-    Also the gradient at their middles, and which of them had to be halved.
-    """
-    x = np.stack([ends[:, 0], ends.mean(axis=1), ends[:, 1]], axis=1)
-    values = np.stack([at_ends[:, 0], gradient(x[:, 1], domains), at_ends[:, 1]], axis=1)
-    slopes = np.einsum("kjx,kx->kj", values, ends[:, 1] - ends[:, 0])
-    halves = slopes @ np.array([[5, -1], [8, 8], [-1, 5]]) / 24
-    rough = lengths(np.diff(values, 2, axis=1)[:, 0]) > SMOOTH * lengths(values).max(axis=1)
+
+def _along(gradient: Gradient, ends: Floats, at_ends: Floats, domains: Ints, depth: int = 0) -> Along:
+    """Integrate along segments (k, 2, 3), by Simpson's parabola and halving."""
+    middles = ends.mean(axis=1)
+    at_middles = gradient(middles, domains)
+    x = np.insert(ends, 1, middles, axis=1)
+    values = np.insert(at_ends, 1, at_middles, axis=1)
+    steps = np.diff(ends, axis=1)
+    halves = dot(values, steps) @ _HALF_WEIGHTS.T
+    second_differences = at_ends.sum(axis=1) - 2 * at_middles
+    largest = lengths(values).max(axis=1)
+    rough = lengths(second_differences) > SMOOTH * largest
     if rough.any() and depth < HALVINGS:
-        pieces, at_pieces = (each[rough][:, [0, 1, 1, 2]].reshape(-1, 2, 3) for each in (x, values))
-        quarters = _along(gradient, pieces, at_pieces, domains[rough].repeat(2), depth + 1)[0]
-        halves[rough] = quarters.sum(axis=1).reshape(-1, 2)
-    return halves, values[:, 1], rough
+        finer = _along(
+            gradient,
+            ends=_halved(x[rough]),
+            at_ends=_halved(values[rough]),
+            domains=domains[rough].repeat(2),
+            depth=depth + 1,
+        )
+        halves[rough] = finer.halves.sum(axis=1).reshape(-1, 2)
+    return Along(halves, at_middles, rough)
+
+
+def _halved(triples: Floats) -> Floats:
+    """From values (k, 3, 3) at the start, middle and end of segments, those at their halves' ends."""
+    return triples[:, [0, 1, 1, 2]].reshape(-1, 2, 3)

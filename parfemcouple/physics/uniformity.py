@@ -10,7 +10,7 @@ from ..coupled.discretisation import Discretisation
 from ..data.fields import Sample
 from ..fem.interior import chunks
 from ..parallel.failure import agreed
-from ..parallel.runtime import MPI
+from ..parallel.runtime import MPI, Comm
 
 ROUNDING = 1e-12  # values that differ by less, relative to the largest, are the same
 
@@ -23,54 +23,81 @@ class Uniform(NamedTuple):
     P: Floats  # (labels, d)
 
 
+class _Range:
+    """The least and the largest value of some data, by label."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._low = np.full(shape, np.inf)
+        self._high = -self._low
+
+    def include(self, labels: list[int], values: Floats) -> None:
+        low = values.min(axis=0)
+        high = values.max(axis=0)
+        self._low[labels] = np.minimum(self._low[labels], low)
+        self._high[labels] = np.maximum(self._high[labels], high)
+
+    def uniform(self, comm: Comm) -> Floats:
+        """The value in each label, or NaN where it varies. Collective."""
+        comm.Allreduce(MPI.IN_PLACE, self._low, MPI.MIN)
+        comm.Allreduce(MPI.IN_PLACE, self._high, MPI.MAX)
+        values = self._high.copy()
+        components = tuple(range(1, values.ndim))
+        spread = (values - self._low).max(axis=components)
+        size = abs(values).max(axis=components)
+        values[spread > ROUNDING * size] = np.nan
+        return values
+
+
 def uniform_values(discrete: Discretisation) -> Uniform:
     """Formulas and functions are compared at the points where the solver samples them. Collective."""
-    mesh = discrete.problem.mesh
-    d = mesh.dimension
-    shape = len(mesh.bodies), d * d + 1 + d
-    low = np.full(shape, np.inf)
-    high = np.full(shape, -np.inf)
-    with agreed(mesh.comm):
+    problem = discrete.problem
+    comm = problem.mesh.comm
+    d = problem.mesh.dimension
+    count = len(problem.mesh.bodies)
+    tensors = _Range((count, d, d))
+    f = _Range((count,))
+    P = _Range((count, d))
+    with agreed(comm):
         for labels in _alike_labels(discrete):
-            for values in _samples(discrete, labels[0]):
-                low[labels] = np.minimum(low[labels], values.min(axis=0))
-                high[labels] = np.maximum(high[labels], values.max(axis=0))
-    mesh.comm.Allreduce(MPI.IN_PLACE, low, MPI.MIN)
-    mesh.comm.Allreduce(MPI.IN_PLACE, high, MPI.MAX)
-
-    parts = []
-    for columns in (slice(d * d), slice(d * d, -d), slice(-d, None)):
-        spread = (high - low)[:, columns].max(axis=1, keepdims=True)
-        size = abs(high[:, columns]).max(axis=1, keepdims=True)
-        parts.append(np.where(spread <= ROUNDING * size, high[:, columns], np.nan))
-    tensors, f, P = parts
-    return Uniform(tensors.reshape(-1, d, d), f[:, 0], P)
+            label = labels[0]
+            law = problem.laws[label]
+            for x in _sample_points(discrete, label):
+                where = Sample(x)
+                tensors.include(labels, law.tangent(x, 0 * x))
+                f.include(labels, discrete.f[label](where))
+                P.include(labels, problem.P[label](where))
+    return Uniform(
+        tensors=tensors.uniform(comm),
+        f=f.uniform(comm),
+        P=P.uniform(comm),
+    )
 
 
 def _alike_labels(discrete: Discretisation) -> Iterable[list[int]]:
     """Labels with the same constant data go together, and any other stands alone."""
+    problem = discrete.problem
     groups: dict[Hashable, list[int]] = {}
-    for label in range(len(discrete.problem.mesh.bodies)):
-        data = discrete.problem.laws[label], discrete.f[label], discrete.problem.P[label]
-        groups.setdefault(label if _may_vary(discrete, label) else data, []).append(label)
+    for label in range(len(problem.mesh.bodies)):
+        key: Hashable = label
+        if not _may_vary(discrete, label):
+            key = problem.laws[label], discrete.f[label], problem.P[label]
+        groups.setdefault(key, []).append(label)
     return groups.values()
 
 
 def _may_vary(discrete: Discretisation, label: int) -> bool:
-    fields = discrete.f[label], discrete.problem.P[label]
-    return discrete.problem.laws[label].varies or any(field.constant is None for field in fields)
-
-
-def _samples(discrete: Discretisation, label: int) -> Iterator[Floats]:
-    """Batches of rows with the entries of A's tangent, f and P, in this rank's cells of a label."""
     law = discrete.problem.laws[label]
     f = discrete.f[label]
     P = discrete.problem.P[label]
+    return law.varies or f.constant is None or P.constant is None
+
+
+def _sample_points(discrete: Discretisation, label: int) -> Iterator[Floats]:
+    """Batches of points in this rank's cells of a label, or any one point if nothing varies."""
     interior = discrete.interior
-    batches: Iterable[Floats] = [np.zeros((1, discrete.problem.mesh.dimension))]
-    if _may_vary(discrete, label):
-        cells = np.flatnonzero(discrete.problem.mesh.piece.labels == label)
-        batches = (interior.points(chunk, interior.rule) for chunk in chunks(cells))
-    for x in batches:
-        tensors = law.tangent(x, np.zeros_like(x))
-        yield np.column_stack([tensors.reshape(len(x), -1), f(Sample(x)), P(Sample(x))])
+    if not _may_vary(discrete, label):
+        yield np.zeros((1, interior.piece.dimension))
+        return
+    cells = np.flatnonzero(interior.piece.labels == label)
+    for chunk in chunks(cells):
+        yield interior.points(chunk, interior.rule)

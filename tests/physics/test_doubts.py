@@ -1,8 +1,11 @@
 import pytest
 from cases import blocks
+from mpi4py import MPI
 from physics_cases import box, mesh_of
 
 import parfemcouple as pfc
+
+WARNS = MPI.COMM_WORLD.rank == 0
 
 
 def stack():
@@ -25,7 +28,7 @@ def stack():
 def test_a_value_that_looks_like_another_unit_draws_one_warning(physics, data, message, caplog):
     apart = mesh_of(a=box([0, 0], [1, 1]), b=box([2, 2], [3, 3]))
     physics(apart if "charge" in data else stack(), "mm", **data).replace()
-    assert [message in record.getMessage() for record in caplog.records] == [True]
+    assert [message in record.getMessage() for record in caplog.records] == [True] * WARNS
 
 
 def test_ordinary_values_draw_none(caplog):
@@ -39,7 +42,7 @@ def test_a_magnet_on_its_plate_says_once_that_their_force_is_not_reported(caplog
     problem = pfc.Magnetostatics(stack(), "mm", Br={2: [0, 1]}, mu_r={1: 1000})
     for level in pfc.adapt(problem, max_levels=2):
         problem.report(level.solution)
-    assert caplog.text.count('regions "1" and "2" touch') == 1
+    assert caplog.text.count('regions "1" and "2" touch') == WARNS
 
 
 def test_electrodes_on_one_dielectric_say_so_unless_the_capacitance_is_the_aim(caplog):
