@@ -76,3 +76,19 @@ def two_bodies(first, second):
     """The mesh of two arrays of cells' nodes, as the regions "first" and "second"."""
     in_first = np.arange(len(first) + len(second)) < len(first)
     return validated(draft_of(np.concatenate([first, second]), {"first": in_first, "second": ~in_first}))
+
+
+def cylinder(splits=2, heights=(0, 0.5, 1), degree=4):
+    """Of radius 1, about the z axis."""
+    discs, _ = round_cells(2, (0, 0.5, 1), splits, degree)
+    triangle = lagrange(2, degree)
+    weights = lagrange(3, degree).barycentric
+    _, ranks = np.unique(discs[:, :3].reshape(-1, 2).round(10) + 0.0, axis=0, return_inverse=True)
+    prisms = np.eye(3)[np.tile(ranks.reshape(-1, 3).argsort(axis=1), 2)]  # so that neighbours are cut alike
+    parts = []
+    for ends, start in itertools.product(itertools.pairwise(heights), range(3)):
+        window = slice(start, start + 4)
+        in_plane = triangle.values(weights @ prisms[:, window]) @ discs
+        z = weights @ np.repeat(ends, 3)[window]
+        parts.append(np.dstack([in_plane, np.broadcast_to(z, in_plane.shape[:2])]))
+    return validated(draft_of(np.concatenate(parts), {"cylinder": np.ones(len(parts) * len(discs), bool)}))

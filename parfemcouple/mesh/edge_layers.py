@@ -6,11 +6,13 @@ with it, and all take their edges in one order. So the mesh stays conforming, an
 
 import dataclasses
 import itertools
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints, Mask
+from ..base.errors import InputError, notices
 from .adjacency import find_neighbours
 from .bisection.refinement import onto_true_shape
 from .bisection.rules import mark_longest_edges
@@ -21,6 +23,7 @@ from .triangulation import Triangulation
 
 # By the order: a layer's thickness, as a share of the last one's. A higher degree copes with a thicker one.
 RATIOS = {1: 0.3, 2: 0.2, 3: 0.15}
+MOST_LAYERS = 8  # the last is then up to four million times as long as it is thick
 UNCUT = np.iinfo(np.int64).max
 
 
@@ -33,13 +36,33 @@ class _Pieces(NamedTuple):
     cuts: Ints  # (m, edges) the new node that each edge is yet to get, or UNCUT
 
 
-def with_layers(mesh: Triangulation, count: int, order: int = 1) -> Triangulation:
-    """The mesh with `count` layers at all of its ridges, for elements of this order."""
-    mesh = mesh.at_order(order)
-    ridges = ridges_of(mesh).nodes
-    if not count or not len(ridges):
+def with_edge_layers(mesh: Triangulation, edge_layers: int | str | None, order: int = 1) -> Triangulation:
+    """The mesh with the layers that its user asked for.
+
+    Args:
+        mesh: The mesh, which stays as it is.
+        edge_layers: How many to add at each ridge; or "auto", which leaves that to adaptive
+            refinement; or None, which changes nothing.
+        order: That of the elements.
+    """
+    if edge_layers is None:
         return mesh
-    return add_layers(mesh, [ridges] * count, order).mesh
+    if isinstance(edge_layers, str) and edge_layers == "auto":
+        return dataclasses.replace(mesh, auto_layers=True)
+    whole = isinstance(edge_layers, Integral) and not isinstance(edge_layers, bool)
+    if not whole or not 0 <= int(edge_layers) <= MOST_LAYERS:
+        raise InputError(
+            f'edge_layers must be "auto" or a whole number from 0 to {MOST_LAYERS}, not {edge_layers!r}.'
+        )
+    mesh = dataclasses.replace(mesh, auto_layers=False)
+    if edge_layers == 0:
+        return mesh
+    used = mesh.at_order(order)
+    ridges = ridges_of(used).nodes
+    if not len(ridges):
+        notices.info("the mesh has no sharp edges or corners, so it gets no edge layers")
+        return mesh
+    return add_layers(used, [ridges] * int(edge_layers), order).mesh
 
 
 def add_layers(mesh: Triangulation, layers: list[Ints], order: int) -> Refinement:
