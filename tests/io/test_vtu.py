@@ -28,3 +28,11 @@ def test_the_file_holds_regions_fields_and_positive_cells(tmp_path, dimension):
 def test_a_missing_folder_is_bad_input(tmp_path):
     with pytest.raises(pfc.InputError, match="cannot be written"):
         pfc.write(pfc.solve(pfc.Problem(pfc.shape("square"))), tmp_path / "absent" / "solution.vtu")
+
+
+@pytest.mark.mpi
+def test_the_estimate_of_another_mesh_is_refused(tmp_path):
+    coarse, fine = pfc.adapt(pfc.Problem(pfc.shape("square"), f=1), max_levels=2)
+    with pytest.raises(pfc.InputError, match="another mesh"):
+        pfc.write(fine.solution, tmp_path / "solution.vtu", coarse.estimate)
+    assert not list(tmp_path.iterdir())
