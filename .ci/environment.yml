@@ -15,6 +15,8 @@ dependencies:
   - matplotlib-base 3.*
   - meshio >=5.3.5,<6
   - msgspec
+  - python-gmsh 4.*
+  - occt * novtk_*  # the other builds bring Qt and VTK, which take 2 GB
   - threadpoolctl
   - pytest
   - pytest-mpi

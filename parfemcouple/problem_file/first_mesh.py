@@ -4,10 +4,13 @@ import math
 
 from ..base.errors import InputError
 from ..base.memory import available_bytes
+from ..base.units import length_unit
+from ..io.cad.reader import Meshing
 from ..io.text import naming
 from ..mesh.bisection.refinement import bisect_uniformly
 from ..mesh.shapes import make_shape
 from ..mesh.triangulation import Triangulation
+from .formulas import Formulas
 from .reader import ProblemFile
 from .schema import MAX_COUNT
 
@@ -37,7 +40,7 @@ def given_mesh(source: ProblemFile, ranks: int) -> Triangulation:
     if table.file is not None:
         from ..io.meshes.reader import read_triangulation
 
-        whole = read_triangulation(source.locate(table.file))
+        whole = read_triangulation(source.locate(table.file), None, _meshing(source))
     else:
         with naming(f"{source.path}: mesh"):
             whole = make_shape(str(table.shape), table.divisions)
@@ -51,6 +54,21 @@ def refined(whole: Triangulation, times: int) -> Triangulation:
     for _ in range(times):
         whole = bisect_uniformly(whole).mesh
     return whole
+
+
+def _meshing(source: ProblemFile) -> Meshing:
+    settings = source.settings
+    script = source.script()
+    names = script.constants if script else set()
+    with naming(source.path):
+        formulas = Formulas(settings, dimension=3)
+        used = {name: value for name, value in settings.definitions.items() if name in names}
+        definitions = formulas.constants(used, ("definitions",))
+        size = formulas.constant(settings.mesh.size, ("mesh", "size"))
+        if size is not None and size <= 0:
+            raise InputError(f"mesh.size: it must be above 0, not {size:g}.")
+    unit = length_unit(settings.length_unit or "")
+    return Meshing(size, definitions, unit)
 
 
 def _require_room(dimension: int, cells: int, ranks: int) -> None:

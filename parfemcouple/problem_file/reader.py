@@ -14,8 +14,10 @@ import msgspec
 from ..base.errors import InputError, notices
 from ..coupled.reporting import Problem
 from ..data.regions import per_label
+from ..io.cad.bundle import Bundle, script_at
+from ..io.cad.formats import CAD_FORMATS, own_unit, require_whole
 from ..io.records import flattened
-from ..io.text import PathLike, naming, read_text
+from ..io.text import PathLike, naming, read_bytes, read_text
 from ..parallel.mesh import Mesh
 from .document import apply_override, parse
 from .electrostatics import ElectrostaticSettings, build_electrostatics, dielectric_materials
@@ -60,8 +62,12 @@ class ProblemFile:
 
     def locate(self, name: str) -> Path:
         """A file that it names. Windows' backslashes work on every system."""
-        portable = name.replace("\\", "/")
-        return self.path.parent / os.path.expanduser(portable)
+        return _located(self.path, name)
+
+    def script(self) -> Bundle | None:
+        """The .geo file that `mesh.file` names, if it does, with the files that this reads."""
+        name = self.settings.mesh.file
+        return script_at(self.locate(name)) if name else None
 
     def resolved(self) -> dict[str, Any]:
         """The settings as plain data, with every default filled in. `check_document` reads them again."""
@@ -81,10 +87,19 @@ class ProblemFile:
         return per_label("a material", by_region, mesh.regions, count, lambda _, words: words)
 
 
-def read_problem_file(path: PathLike, overrides: Iterable[str] = ()) -> ProblemFile:
-    """Read and check a problem file. An override is KEY=VALUE, and an empty VALUE removes the key."""
+def read_problem_file(
+    path: PathLike, overrides: Iterable[str] = (), stored_unit: Callable[[], str | None] = lambda: None
+) -> ProblemFile:
+    """Read and check a problem file.
+
+    Args:
+        path: The file.
+        overrides: Each is KEY=VALUE, and an empty VALUE removes the key.
+        stored_unit: Gives the unit of a CAD file that is gone, if a stored run knows it.
+    """
     document = parse(read_text(path), path)
     overridden = [apply_override(document, override) for override in overrides]
+    _add_own_unit(document, Path(path), stored_unit)
     source = check_document(document, Path(path), overridden)
     _warn_of_idle_definitions(source, overridden)
     with naming(path):
@@ -106,6 +121,31 @@ def check_document(document: dict[str, Any], path: Path, overridden: Iterable[Ke
         raise InputError(message) from None
     except RecursionError:
         raise InputError(f"{path}: its lists or tables are nested too deeply.") from None
+
+
+def _located(problem_path: Path, name: str) -> Path:
+    portable = name.replace("\\", "/")
+    return problem_path.parent / os.path.expanduser(portable)
+
+
+def _add_own_unit(document: dict[str, Any], path: Path, stored_unit: Callable[[], str | None]) -> None:
+    """Where a physics needs `mesh.unit` and it is not given, take that of a STEP or IGES file."""
+    table = document.get("mesh")
+    has_units = str(document.get("physics", "potential")).casefold() != "potential"
+    if not (has_units and isinstance(table, dict) and "unit" not in table):
+        return
+    file = _located(path, str(table.get("file")))
+    kind = CAD_FORMATS.get(file.suffix.lower())
+    if kind is None:
+        return
+    unit = None if os.path.exists(file) else stored_unit()
+    if unit is None:
+        content = read_bytes(file)
+        with naming(file):
+            require_whole(content, kind)
+        unit = own_unit(content, kind)
+    if unit is not None:
+        table["unit"] = unit
 
 
 def _checked_as(physics: str, document: dict[str, Any], path: Path) -> ProblemFile:
@@ -147,14 +187,17 @@ def _warn_of_idle_definitions(source: ProblemFile, overridden: list[Key]) -> Non
     if not changed:
         return
     used = _words_in(source)
+    if script := source.script():
+        used |= script.constants
     for key in changed:
         name = names[key]
         if unicodedata.normalize("NFKC", name) not in used:
             advice = suggest(name, used.intersection(definitions))
             notices.warning(
-                "%s: no expression uses %s, so setting it changes nothing. %s",
+                "%s: no expression uses %s%s, so setting it changes nothing. %s",
                 source.path,
                 dotted(key),
+                f", nor is it in a DefineConstant of {source.settings.mesh.file}" if script else "",
                 advice or "Check its name.",
             )
 

@@ -49,6 +49,7 @@ class MeshTable(Table, frozen=True, kw_only=True):
     file: FileName | None = None
     shape: Annotated[str, one_of(*SHAPES)] | None = None
     divisions: Count | None = None
+    size: Annotated[Positive | str, Meta(description="a number above 0, or an expression")] | None = None
     refine: Annotated[
         int, Meta(ge=0, le=MAX_REFINE, description=f"a whole number from 0 to {MAX_REFINE}")
     ] = 0
@@ -58,6 +59,8 @@ class MeshTable(Table, frozen=True, kw_only=True):
             raise ValueError('give either file = "part.msh" or shape = "cube"')
         if self.file is not None and self.divisions is not None:
             raise ValueError("divisions belongs to a shape. To refine a file's mesh, use refine")
+        if self.shape is not None and self.size is not None:
+            raise ValueError("size belongs to a geometry file. For a finer shape, use divisions or refine")
 
 
 class SolveTable(Table, frozen=True, kw_only=True):

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from ..base.errors import InputError
+from ..io.cad.bundle import script_at
 from ..io.records import flattened
 from ..io.text import read_bytes
 from ..problem_file.reader import ProblemFile, check_document
@@ -143,6 +144,9 @@ def _default(field: msgspec.structs.FieldInfo) -> Any:
 
 
 def _digest(path: Path) -> bytes:
+    """A .geo file counts with the files that it reads."""
+    if script := script_at(path):
+        return script.digest.digest()
     return hashlib.sha256(read_bytes(path)).digest()
 
 

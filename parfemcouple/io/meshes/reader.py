@@ -1,4 +1,4 @@
-"""Read a mesh file of any supported format."""
+"""Read a mesh file or a geometry file of any supported format."""
 
 from pathlib import Path
 
@@ -6,6 +6,8 @@ from ...base.errors import InputError, notices
 from ...mesh.checks.faceting import note_faceting
 from ...mesh.checks.validation import validated
 from ...mesh.triangulation import Triangulation
+from ..cad.formats import GEOMETRY_SUFFIXES
+from ..cad.reader import Meshing, read_geometry
 from ..text import PathLike, read_bytes, reading
 from .abaqus import read_abaqus
 from .elements import MeshFile, draft_of
@@ -24,10 +26,21 @@ READERS = {
 }
 
 
-def read_triangulation(path: PathLike, curved: bool | None = None) -> Triangulation:
-    """Read, repair and check a Gmsh, Abaqus, Medit, VTK or VTU mesh, as `read_mesh` does. Not collective."""
+def read_triangulation(
+    path: PathLike, curved: bool | None = None, meshing: Meshing | None = None
+) -> Triangulation:
+    """Read or make a mesh, and repair and check it, as `read_mesh` does. Not collective."""
     content = read_bytes(path)
+    meshing = meshing or Meshing()
     with reading(path):
+        if not content or content.isspace():
+            raise InputError("the file is empty. Export the mesh again.")
+        if Path(path).suffix.lower() in GEOMETRY_SUFFIXES:
+            return read_geometry(Path(path), content, curved is not False, meshing)
+        if meshing.size is not None:
+            raise InputError(
+                "this is a mesh already, so a size cannot be set. Remove it, or refine the mesh."
+            )
         file = _parse(Path(path), content)
         doubt = file.doubt
         try:
@@ -44,15 +57,13 @@ def read_triangulation(path: PathLike, curved: bool | None = None) -> Triangulat
 
 
 def _parse(path: Path, content: bytes) -> MeshFile:
-    if not content or content.isspace():
-        raise InputError("the file is empty. Export the mesh again.")
     if content.startswith(b"$MeshFormat"):
         return read_gmsh(content)
     suffix = path.suffix.lower()
     if suffix not in READERS:
-        known = ", ".join(READERS)
+        known = ", ".join([*READERS, *GEOMETRY_SUFFIXES])
         raise InputError(
-            f"this is not a mesh in a known format ({known}). "
-            "Gmsh meshes a geometry, or converts another format: gmsh FILE -3 -o mesh.msh"
+            f"this is not a mesh or a geometry in a known format ({known}). "
+            "Export it in one of these, or convert it with Gmsh: gmsh FILE -3 -o mesh.msh"
         )
     return READERS[suffix](content)

@@ -238,8 +238,8 @@ def test_a_comment_closes_an_abaqus_file(read, caplog):
 
 
 def test_an_unknown_format_is_refused(read):
-    with pytest.raises(InputError, match=r"part.geo: .*known format"):
-        read("Box(1) = {0, 0, 0, 1, 1, 1};", ".geo")
+    with pytest.raises(InputError, match=r"part.obj: .*known format"):
+        read("Box(1) = {0, 0, 0, 1, 1, 1};", ".obj")
 
 
 def test_abaqus_sets_by_range_by_name_and_on_later_blocks(read):

@@ -1,0 +1,1 @@
+"""Geometry files and closed surfaces, meshed by Gmsh in a process of its own."""

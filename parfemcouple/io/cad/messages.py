@@ -1,0 +1,58 @@
+"""What Gmsh's process is asked, and what it answers."""
+
+from typing import NamedTuple
+
+from ...base.arrays import Floats, Ints
+from ...base.errors import InputError
+
+HUNG = 70  # the exit status of a process that made no more progress
+EXHAUSTED = 71  # and that of one that needed too much memory
+
+
+class MeshingFailed(InputError):
+    """Gmsh gave up, crashed or hung. A finer mesh may do."""
+
+
+class Group(NamedTuple):
+    """A region or a group of facets."""
+
+    dimension: int
+    number: int | None  # by which it can be named too
+    name: str
+    entities: list[int]
+
+
+class Model(NamedTuple):
+    """A geometry that is ready to be meshed. In 2D, read surface for solid and curve for face."""
+
+    dimension: int
+    groups: list[Group]
+    faces: dict[int, list[int]]  # of each solid
+    is_curved: bool
+    has_sizes: bool  # whether the file says how large the cells should be
+    largest_size: float  # that the file allows
+
+
+class Sizes(NamedTuple):
+    """Limits on the size of cells, on top of the file's own."""
+
+    largest: float  # anywhere
+    of_solids: dict[int, float]
+    centres: Floats  # (k, 3) places that need small cells
+    at_centres: Floats  # (k,) the size there; it grows with the distance
+    factor: float = 1.0  # on all sizes, the file's included
+
+
+class Piece(NamedTuple):
+    """The elements of one type in one entity."""
+
+    dimension: int
+    entity: int
+    type_number: int
+    nodes: Ints  # (k, nodes of one)
+
+
+class Elements(NamedTuple):
+    node_numbers: Ints  # (n,)
+    points: Floats  # (n, 3)
+    pieces: list[Piece]

@@ -1,0 +1,115 @@
+"""Gmsh in a process of its own, as it can crash, hang, and start MPI."""
+
+import os
+import signal
+import subprocess
+import sys
+from multiprocessing import Pipe
+from pathlib import Path
+from typing import Any
+
+from ...base.errors import InputError, Stopped
+from ...base.memory import available_bytes
+from ...parallel import stopping
+from .messages import EXHAUSTED, HUNG, MeshingFailed
+
+# All else stays out, above all what would make the process take itself for a rank of this run.
+INHERITED = ("LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "PYTHONHOME", "PYTHONNOUSERSITE", "PYTHONPYCACHEPREFIX")
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # so that every run gets the same mesh
+POLL_INTERVAL = 0.1  # seconds
+PATIENCE = 30.0  # processor seconds without a sign of progress
+INSTALL = (
+    "Install it with: pip install 'parfemcouple[cad]', or from conda-forge as python-gmsh. "
+    "Or mesh the file elsewhere, and give the mesh."
+)
+
+
+class Aborted(InputError):
+    """Gmsh hung or ran out of memory, so a finer mesh is no remedy."""
+
+
+class GmshProcess:
+    """Calls the methods of `worker.session.Session`, in a process that works in `folder`."""
+
+    def __init__(self, folder: Path) -> None:
+        their_calls, self._calls = Pipe(duplex=False)
+        self._answers, their_answers = Pipe(duplex=False)
+        their_lifeline, self._lifeline = Pipe(duplex=False)
+        theirs = (their_calls, their_answers, their_lifeline)
+        descriptors = [end.fileno() for end in theirs]
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", f"{__package__}.worker", *map(str, descriptors)],
+            cwd=folder,
+            env=_environment(folder),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            pass_fds=descriptors,
+            start_new_session=True,  # Ctrl-C is for the run to handle
+        )
+        for end in theirs:
+            end.close()
+        self._is_ready = False
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def call(self, method: str, *arguments: Any, patience: float = PATIENCE, room: float = 0) -> Any:
+        """The method's result. It may take `room` more bytes of memory, by default all that are free."""
+        if not self._is_ready:
+            self._await_start()
+        free = available_bytes()
+        try:
+            self._calls.send((method, arguments, patience, min(room or free, free)))
+        except BrokenPipeError:
+            raise self._cause_of_death() from None
+        return self._answer()
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        for end in (self._calls, self._answers, self._lifeline):
+            end.close()
+
+    def _await_start(self) -> None:
+        try:
+            self._answer()
+        except InputError as error:
+            cause = str(error).rstrip(".")
+            raise Aborted(f"meshing it needs Gmsh, which cannot be loaded ({cause}). {INSTALL}") from None
+        self._is_ready = True
+
+    def _answer(self) -> Any:
+        while not self._answers.poll(POLL_INTERVAL):
+            if stopping.requested.is_set():
+                raise Stopped("stopped by a signal while meshing.")
+        try:
+            answer = self._answers.recv()
+        except (EOFError, OSError):
+            raise self._cause_of_death() from None
+        if isinstance(answer, InputError):
+            raise answer
+        return answer
+
+    def _cause_of_death(self) -> InputError:
+        status = self._process.wait()
+        if status == HUNG:
+            return Aborted(
+                "Gmsh made no more progress, and was stopped. Open the file in Gmsh to see where it hangs."
+            )
+        if status in (EXHAUSTED, -signal.SIGKILL):
+            return Aborted(
+                "Gmsh needed too much memory, and was stopped. "
+                "Look for a tiny mesh size, a huge list or an endless loop in the file."
+            )
+        cause = signal.strsignal(-status) if status < 0 else f"status {status}"
+        return MeshingFailed(f"Gmsh crashed ({cause}).")
+
+
+def _environment(folder: Path) -> dict[str, str]:
+    environment = {name: os.environ[name] for name in INHERITED if name in os.environ}
+    search_path = map(os.path.abspath, sys.path)
+    environment["PYTHONPATH"] = os.pathsep.join(search_path)
+    environment["HOME"] = environment["PATH"] = str(folder)
+    return environment | ONE_THREAD

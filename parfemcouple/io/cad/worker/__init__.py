@@ -1,0 +1,1 @@
+"""What runs in Gmsh's process. It imports nothing heavy, and no other code imports Gmsh."""

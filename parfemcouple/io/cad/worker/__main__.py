@@ -1,0 +1,85 @@
+"""Answers calls on the pipes whose descriptors are the arguments, until the caller goes away."""
+
+import os
+import resource
+import select
+import sys
+import threading
+import time
+from multiprocessing.connection import Connection
+
+from ....base.errors import InputError
+from ..messages import EXHAUSTED, HUNG, MeshingFailed
+
+# Honest work keeps taking more memory. A call has hung once it has taken none for its patience,
+# plus this many times the processor time that it had used until then.
+SLOWNESS = 5
+GROWTH = 4e6  # bytes
+WATCH_INTERVAL = 0.1  # seconds
+
+
+def peak_bytes() -> float:
+    """Linux's `getrusage` would count the peak of the parent process too."""
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    with open("/proc/self/status") as status:
+        line = next(line for line in status if line.startswith("VmHWM"))
+    return 1024 * int(line.split()[1])
+
+
+class Watchdog(threading.Thread):
+    """Ends the process when a call hangs or outgrows its memory, or when the caller has ended."""
+
+    def __init__(self, lifeline: int) -> None:
+        super().__init__(daemon=True)
+        self.lifeline = lifeline  # a pipe that only the caller holds open
+        self.allow(float("inf"), float("inf"))
+
+    def allow(self, patience: float, room: float) -> None:
+        self.started = time.process_time()
+        self.patience = patience
+        self.deadline = self.started + patience
+        self.peak = peak_bytes()
+        self.most_bytes = self.peak + room
+
+    def run(self) -> None:
+        while not select.select([self.lifeline], [], [], WATCH_INTERVAL)[0]:
+            now = time.process_time()
+            peak = peak_bytes()
+            if peak > self.most_bytes:
+                os._exit(EXHAUSTED)
+            if peak > self.peak + GROWTH:
+                self.peak = peak
+                self.deadline = now + self.patience + SLOWNESS * (now - self.started)
+            if now > self.deadline:
+                os._exit(HUNG)
+        os._exit(0)
+
+
+def serve(calls: Connection, answers: Connection, watchdog: Watchdog) -> None:
+    try:
+        from .session import Session
+    except (ImportError, OSError) as error:
+        answers.send(InputError(str(error)))
+        return
+    session = Session()
+    answers.send(None)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+    while True:
+        method, arguments, patience, room = calls.recv()
+        watchdog.allow(patience, room)
+        try:
+            answer = getattr(session, method)(*arguments)
+        except InputError as error:
+            answer = error
+        except Exception as error:  # Gmsh raises no more specific kind
+            answer = MeshingFailed(f"Gmsh says: {str(error).strip().rstrip('.') or 'unknown error'}.")
+        answers.send(answer)
+
+
+if __name__ == "__main__":
+    calls, answers, lifeline = map(int, sys.argv[1:])
+    watchdog = Watchdog(lifeline)
+    watchdog.start()
+    serve(Connection(calls, writable=False), Connection(answers, readable=False), watchdog)

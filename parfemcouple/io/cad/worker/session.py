@@ -1,0 +1,198 @@
+"""One geometry in Gmsh, and its meshes."""
+
+import gmsh
+import numpy as np
+
+from ....base.arrays import Floats, Ints
+from ..messages import Elements, Model, Piece, Sizes
+from . import solids
+
+CELLS_PER_CIRCLE = 12  # at order 4, these keep a sphere's volume to 2e-5
+GRADING = 0.5  # how fast cells grow with the distance from a place that needs small ones
+UNSET = 1e22  # Gmsh's largest size, until a file sets it
+SIMPLEX_TYPES = {1: 1, 2: 2}  # Gmsh's numbers for a segment and a triangle
+QUIET = {"General.Terminal": 0, "General.Verbosity": 2, "General.AbortOnError": 2}
+# These hold whatever the file says.
+FIXED = QUIET | {
+    "General.NumThreads": 1,
+    "Mesh.MaxNumThreads1D": 1,
+    "Mesh.MaxNumThreads2D": 1,
+    "Mesh.MaxNumThreads3D": 1,
+    "Mesh.ElementOrder": 1,
+    "Mesh.SecondOrderLinear": 0,
+    "Mesh.SecondOrderIncomplete": 0,
+    "Mesh.HighOrderOptimize": 0,
+    "Mesh.NbPartitions": 0,
+    "Mesh.MeshOnlyVisible": 1,
+}
+
+
+class Session:
+    def __init__(self) -> None:
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+        _set_options(QUIET)
+
+    def open(self, name: str, unit: str) -> None:
+        """Run a script, or import a CAD file in OpenCASCADE's `unit`."""
+        self.is_script = name.endswith(".geo")
+        if self.is_script:
+            gmsh.merge(name)
+        else:
+            gmsh.option.setString("Geometry.OCCTargetUnit", unit)
+            gmsh.model.occ.importShapes(name, highestDimOnly=False)
+            gmsh.model.occ.synchronize()
+        _set_options(FIXED)
+
+    def prepare(self) -> Model:
+        """Choose, name and join the solids."""
+        dimension, groups = solids.prepared()
+        faces = {}
+        for group in groups:
+            if group.dimension == dimension:
+                for solid in group.entities:
+                    faces[solid] = solids.faces_of(dimension, solid)
+        solids.show_only(dimension, list(faces))
+
+        largest = gmsh.option.getNumber("Mesh.MeshSizeMax")
+        self.own_factor = gmsh.option.getNumber("Mesh.MeshSizeFactor")
+        self.own_least = gmsh.option.getNumber("Mesh.MeshSizeMin")
+        has_sizes = largest < UNSET or _has_local_sizes() or self.own_factor != 1
+        if not has_sizes:
+            _set_options({"Mesh.MeshSizeFromPoints": 0, "Mesh.LcIntegrationPrecision": 1e-4})
+        if not gmsh.option.getNumber("Mesh.MeshSizeFromCurvature"):
+            gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", CELLS_PER_CIRCLE)
+        self.model = Model(dimension, groups, faces, _is_curved(dimension), has_sizes, largest)
+        return self.model
+
+    def extents(self) -> dict[int, float]:
+        """The diagonal of a box around each solid."""
+        return {solid: solids.extent(self.model.dimension, solid) for solid in self.model.faces}
+
+    def measure(self) -> float:
+        """The solids' total volume, as far as OpenCASCADE knows them."""
+        dimension = self.model.dimension
+        known = set(gmsh.model.occ.getEntities(dimension))
+        own = [solid for solid in self.model.faces if (dimension, solid) in known]
+        return sum(gmsh.model.occ.getMass(dimension, solid) for solid in own)
+
+    def start_mesh(self, sizes: Sizes) -> None:
+        """Drop the last mesh, and mesh the curves."""
+        gmsh.model.mesh.clear()
+        largest = min(self.model.largest_size, sizes.largest / self.own_factor)
+        _set_options(
+            {
+                "Mesh.MeshSizeFactor": self.own_factor * sizes.factor,
+                "Mesh.MeshSizeMax": largest,
+                "Mesh.MeshSizeMin": min(self.own_least, largest, sizes.at_centres.min(initial=UNSET)),
+            }
+        )
+        gmsh.model.mesh.removeSizeCallback()
+        if sizes.of_solids or len(sizes.centres):
+            gmsh.model.mesh.setSizeCallback(SizeLimit(self.model.dimension, sizes, self.own_factor))
+        gmsh.model.mesh.generate(1)
+
+    def finish_mesh(self, dimension: int, order: int) -> Elements:
+        """Mesh up to this dimension."""
+        gmsh.model.mesh.generate(dimension)
+        if order > 1:
+            gmsh.model.mesh.setOrder(order)
+        top = self.model.dimension
+        entities = [(top - 1, face) for _, face in gmsh.model.getEntities(top - 1)]
+        if dimension == top:
+            entities += [(top, solid) for solid in self.model.faces]
+        return _elements(entities)
+
+    def failing_places(self) -> list[list[float]]:
+        """Where the last meshing failed, if Gmsh knows."""
+        try:
+            nodes = gmsh.model.mesh.getLastNodeError()
+            places = [gmsh.model.mesh.getNode(node)[0].tolist() for node in nodes]
+            entities = gmsh.model.mesh.getLastEntityError()
+            return places or [solids.centre(*entity) for entity in entities]
+        except Exception:  # Gmsh has dropped them
+            return []
+
+    def fill(self, points: Floats, facets: Ints, size: float) -> Elements:
+        """Mesh a box around some facets (k, d), which become sides of the cells."""
+        dimension = facets.shape[1]
+        margin = np.ptp(points, axis=0).max() / 2
+        lowest = points.min(axis=0) - margin
+        sides = np.ptp(points, axis=0) + 2 * margin
+        if dimension == 3:
+            box = gmsh.model.occ.addBox(*lowest, *sides)
+        else:
+            box = gmsh.model.occ.addRectangle(*lowest[:2], 0, *sides[:2])
+        gmsh.model.occ.synchronize()
+        inner = gmsh.model.addDiscreteEntity(dimension - 1)
+        gmsh.model.mesh.addNodes(dimension - 1, inner, np.arange(len(points)) + 1, points.ravel())
+        gmsh.model.mesh.addElementsByType(inner, SIMPLEX_TYPES[dimension - 1], [], facets.ravel() + 1)
+        gmsh.model.mesh.embed(dimension - 1, [inner], dimension, box)
+        gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
+        if size < UNSET:
+            reach = margin / 10
+            low = points.min(axis=0) - reach
+            high = points.max(axis=0) + reach
+            _limit_size_in_box(size, low, high)
+        gmsh.model.mesh.generate(dimension)
+        return _elements([(dimension - 1, inner), (dimension, box)])
+
+
+class SizeLimit:
+    """Gmsh's callback for the size at a point of an entity. Gmsh applies the file's factor to it."""
+
+    def __init__(self, dimension: int, sizes: Sizes, own_factor: float) -> None:
+        self.of_entities: dict[tuple[int, int], float] = {}
+        for solid, size in sizes.of_solids.items():
+            for entity in solids.closure(dimension, solid):
+                self.of_entities[entity] = min(size, self.of_entities.get(entity, UNSET))
+        self.centres = np.ascontiguousarray(sizes.centres.T)
+        self.at_centres = sizes.at_centres
+        self.own_factor = own_factor
+
+    def __call__(self, dimension: int, tag: int, x: float, y: float, z: float, size: float) -> float:
+        size = min(size, self.of_entities.get((dimension, tag), UNSET))
+        if not len(self.at_centres):
+            return size
+        offsets = self.centres - [[x], [y], [z]]
+        distances = np.sqrt(np.einsum("xk,xk->k", offsets, offsets))
+        beyond = np.maximum(distances - self.at_centres, 0)
+        limit = (self.at_centres + GRADING * beyond).min()
+        return min(size, float(limit) / self.own_factor)
+
+
+def _set_options(options: dict) -> None:
+    for name, value in options.items():
+        gmsh.option.setNumber(name, value)
+
+
+def _limit_size_in_box(size: float, low: Floats, high: Floats) -> None:
+    field = gmsh.model.mesh.field
+    box = field.add("Box")
+    field.setNumber(box, "VIn", size)
+    for axis, start, end in zip("XYZ", low, high):
+        field.setNumber(box, f"{axis}Min", start)
+        field.setNumber(box, f"{axis}Max", end)
+    field.setAsBackgroundMesh(box)
+
+
+def _has_local_sizes() -> bool:
+    at_points = np.array(gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)))
+    is_set = (at_points > 0) & (at_points < UNSET)
+    return bool(is_set.any() or len(gmsh.model.mesh.field.list()))
+
+
+def _is_curved(dimension: int) -> bool:
+    kinds = {gmsh.model.getType(*curve) for curve in gmsh.model.getEntities(1)}
+    if dimension == 3:
+        kinds |= {gmsh.model.getType(*face) for face in gmsh.model.getEntities(2)}
+    return not kinds <= {"Line", "Plane"}
+
+
+def _elements(entities: list[tuple[int, int]]) -> Elements:
+    numbers, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+    pieces = []
+    for dimension, entity in entities:
+        for type_number, tags, nodes in zip(*gmsh.model.mesh.getElements(dimension, entity)):
+            rows = nodes.astype(np.int64).reshape(len(tags), -1)
+            pieces.append(Piece(dimension, entity, int(type_number), rows))
+    return Elements(numbers.astype(np.int64), coordinates.reshape(-1, 3), pieces)
