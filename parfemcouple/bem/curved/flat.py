@@ -9,7 +9,7 @@ Integration by parts takes S and T to the sides and to U of a lower degree. Then
           D[s f] = s0 D[f] - z J grad s . (S[f] grad s + T[f] grad t),
 
 and likewise for D[t f]. The recurrence starts from three logarithms and the solid angle. Rounding
-grows with the powers of s0 and t0, so it serves within some hundred widths of the triangle.
+grows with each degree by the distance of x over the triangle's width.
 """
 
 from ...base.arrays import Floats
@@ -26,10 +26,10 @@ _ACROSS = 2  # the side s + t = 1
 
 
 @helper
-def closed_form(work: Floats, patch: Patch, degree: int, reach: float, x: Vectors, normal: Vectors) -> bool:
+def closed_form(work: Floats, patch: Patch, degree: int, allowed: float, x: Vectors, normal: Vectors) -> bool:
     """Write the three integrals at x of the terms up to `degree` into MOMENTS.
 
-    Returns False, and does nothing, if x is more than `reach` widths away in any lane.
+    Returns False, and does nothing, if rounding would grow more than `allowed` in any lane.
     """
     from_origin = x - load_vectors(work, patch.row)
     side_s = load_vectors(work, patch.row + 3)
@@ -38,16 +38,18 @@ def closed_form(work: Floats, patch: Patch, degree: int, reach: float, x: Vector
     inverse = 1 / dot(area, area)
     grad_s = cross(side_t, area) * inverse
     grad_t = cross(area, side_s) * inverse
-    steepness = dot(grad_s, grad_s) + dot(grad_t, grad_t)
-    if largest(dot(from_origin, from_origin) * steepness) > reach * reach:
-        return False
-
-    volume = dot(from_origin, area)  # z J
-    solid_angle = _sides_and_angle(work, degree, from_origin, side_s, side_t, volume)
-    store(work, MOMENTS + DOUBLE, solid_angle)
     s0 = dot(from_origin, grad_s)
     t0 = dot(from_origin, grad_t)
+    volume = dot(from_origin, area)  # z J
     height = volume * inverse  # z / J
+    steepness = dot(grad_s, grad_s) + dot(grad_t, grad_t)
+    widths = largest(dot(from_origin, from_origin) * steepness)  # all three are squared
+    sideways = largest(1 + s0 * s0 + t0 * t0 + volume * height * steepness)
+    if widths**degree * sideways > allowed * allowed:
+        return False
+
+    solid_angle = _sides_and_angle(work, degree, from_origin, side_s, side_t, volume)
+    store(work, MOMENTS + DOUBLE, solid_angle)
     lift_ss = volume * dot(grad_s, grad_s)
     lift_st = volume * dot(grad_s, grad_t)
     lift_tt = volume * dot(grad_t, grad_t)

@@ -13,7 +13,6 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...elements.lagrange import Lagrange
 from ...elements.modes import modes
-from ...elements.quadrature import Rule
 from ...mesh.surface import Surface
 from .rules import MOST_GAUSS, polynomial_points
 
@@ -123,16 +122,3 @@ def balls_of(surface: Surface, reaches: Floats) -> Balls:
     middles = controls.mean(axis=1)
     radii = np.linalg.norm(controls - middles[:, None], axis=2).max(axis=1)
     return Balls(nodes[:, 0] + middles, radii, reaches * radii[:, None])
-
-
-def densities(maps: Floats, degree: int, rule: Rule) -> Floats:
-    """The density (k, q) at a rule's points, whose mean is the measure, of maps (k, terms, 3)."""
-    dimension = rule.barycentric.shape[1] - 1
-    coordinates = in_space(rule.barycentric[:, 1:])[:, None, :2]
-    powers = exponents(degree)
-    tangents = []
-    for axis, step in enumerate(np.eye(2, dtype=int)):
-        lowered = np.maximum(powers - step, 0)
-        slopes = powers[:, axis] * (coordinates**lowered).prod(axis=2)
-        tangents.append(slopes @ maps)
-    return np.linalg.norm(np.cross(*tangents), axis=2) / math.factorial(dimension)

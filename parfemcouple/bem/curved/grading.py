@@ -39,11 +39,13 @@ class _Substitution(NamedTuple):
 
 
 @helper
-def graded_rule(work: Floats, rules: NearRules, row: int, packs: int, least: int, digits: float) -> int:
+def graded_rule(work: Floats, rules: NearRules, row: int, packs: int, least: int, scale: float) -> int:
     """Write a rule for some packs of POLES from `row` on, and return its number of nodes.
 
-    `least` points follow the facets' bending along the whole line.
+    `least` points follow the facets' bending along the whole line. A part of the line that is
+    shorter than `scale` holds a correspondingly small part of the integral.
     """
+    digits = rules.digits
     extra = rules.extra
     most = min(1.2 * digits + extra + 2, MOST_GAUSS)
     write(work, INTERVALS, 0, 0.0)
@@ -55,14 +57,15 @@ def graded_rule(work: Floats, rules: NearRules, row: int, packs: int, least: int
         start = read(work, INTERVALS, 2 * waiting)
         end = read(work, INTERVALS, 2 * waiting + 1)
         plain = _Substitution(start, 0.0, 0.0, end - start)
-        need = _need(work, plain, packs, digits)
+        need = _need(work, plain, packs, digits, scale)
         points = need.points + extra
         chosen = plain
         fewest = extra + (least - extra) * math.sqrt(end - start)
         if points > max(fewest, extra + digits / 3):
             graded = _around(need.real, need.imaginary, start, end)
-            need = _need(work, graded, packs, digits)
-            graded_points = need.points + extra + graded.length / 2
+            need = _need(work, graded, packs, digits, scale)
+            growing = math.sqrt(digits * (rules.degree + 2) * graded.length) / 2
+            graded_points = max(need.points + graded.length / 4, growing) + extra
             has_room = waiting < _MOST_WAITING and count + MOST_GAUSS * (waiting + 2) <= MOST_NODES
             if min(points, graded_points) > most and has_room:
                 cut = _cut(graded, need.real)
@@ -98,29 +101,30 @@ def _cut(graded: _Substitution, pole: float) -> float:
 
 
 @helper
-def _need(work: Floats, interval: _Substitution, packs: int, digits: float) -> _Need:
+def _need(work: Floats, interval: _Substitution, packs: int, digits: float, scale: float) -> _Need:
     """The worst pole, in the variable u. A substitution of no width stands for none.
 
     A pole needs fewer digits if it lies where the interval's points have little weight.
     """
-    finest = math.exp(-digits)
+    finest = scale * math.exp(-digits)
     worst = _Need(0.0, 0.0, 1.0)
     for pack in range(packs):
         real = load(work, POLES + 2 * pack)
         imaginary = maximum(load(work, POLES + 2 * pack + 1), finest)
         if interval.width > 0:
             weight = absolute(real - interval.centre) + imaginary + interval.width
-            scale = 1 / interval.width
-            real, imaginary = _complex_asinh((real - interval.centre) * scale, imaginary * scale)
-            along = real - interval.first
+            zoom = 1 / interval.width
+            real, imaginary = _complex_asinh((real - interval.centre) * zoom, imaginary * zoom)
+            # sinh takes the same value at i pi - u, which is nearer for a pole behind the centre.
+            axis = _axis(real - interval.first, imaginary, interval.length)
+            mirrored = _axis(0 - real - interval.first, math.pi - imaginary, interval.length)
+            real = if_positive(axis - mirrored, 0 - real, real)
+            axis = minimum(axis, mirrored)
         else:
             weight = spread(interval.length)
-            along = real - interval.centre
-        beyond = along - interval.length
-        height = imaginary * imaginary
-        axis = (sqrt(along * along + height) + sqrt(beyond * beyond + height)) * (1 / interval.length)
+            axis = _axis(real - interval.centre, imaginary, interval.length)
         rate = 2 * log(axis + sqrt(maximum(axis * axis - 1, 1e-30)))
-        wanted = maximum(digits + log(minimum(3 * weight, 1)), _FEWEST_DIGITS)
+        wanted = maximum(digits + log(minimum(weight * (1 / scale), 1)), _FEWEST_DIGITS)
         points = wanted / maximum(rate, 1e-15)
         most = largest(points)
         if most > worst.points:
@@ -129,6 +133,14 @@ def _need(work: Floats, interval: _Substitution, packs: int, digits: float) -> _
             store(work, SPARE + 1, imaginary)
             worst = _Need(most, work[SPARE, lane], work[SPARE + 1, lane])
     return worst
+
+
+@helper
+def _axis(real: Lanes, imaginary: Lanes, length: float) -> Lanes:
+    """The major axis of the ellipse through a pole that has the foci 0 and `length`, over that length."""
+    beyond = real - length
+    height = imaginary * imaginary
+    return (sqrt(real * real + height) + sqrt(beyond * beyond + height)) * (1 / length)
 
 
 @helper(inline=True)

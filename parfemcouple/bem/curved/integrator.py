@@ -208,12 +208,13 @@ class CurvedIntegrator:
     def _means_of_flux(self, tests: Ints, integrals: Floats) -> Floats:
         """From a function's integrals against the Lagrange functions to its means against the modes.
 
-        The integrals give the projection of the function times the facet's density, which is divided out.
+        They are those of its projection onto the modes, in the curved facet's own measure.
         """
         surface = self.surface
         element = modes(surface.dimension - 1, surface.degree)
         rule = exact_rule(element.dimension, 2 * element.degree + 4)
         values = element.values(rule.barycentric)
-        weighted = integrals @ element.nodal @ values.T
-        densities = geometry.densities(self._maps[tests, 0], surface.degree, rule)
-        return (rule.weights * weighted / densities) @ values
+        weights = surface.measure(tests, rule).weights
+        masses = values.T @ (weights[..., None] * values)
+        moments = integrals @ element.nodal
+        return np.linalg.solve(masses, moments[..., None])[..., 0]

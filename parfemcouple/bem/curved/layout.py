@@ -15,6 +15,7 @@ from .lanes import WIDTH
 HIGHEST_DEGREE = 6  # of any polynomial; the curl on a facet of degree p has the degree 2 p - 2
 MOST_POINTS = 64  # of a fixed rule on one facet
 MOST_NODES = 1024  # of a graded rule on one line
+MOST_BOXES = 48
 MOST_POLES = 3 * WIDTH
 
 _POWERS = HIGHEST_DEGREE + 1
@@ -42,7 +43,8 @@ _SIZES = {
     "INTERVALS": WIDTH,
     "LINES": 2 * MOST_NODES // WIDTH,
     "NODES": 2 * MOST_NODES // WIDTH,
-    "QUEUE": 3,
+    "BOXES": 4 * MOST_BOXES,
+    "QUEUE": 4,
     "SPARE": 4,
     "CHOSEN": 1,
     "POINTS": 12 * MOST_POINTS,
@@ -66,7 +68,8 @@ POLES = _STARTS["POLES"]  # for each eight singularities, their real parts and t
 INTERVALS = _STARTS["INTERVALS"]  # the ends of the intervals that still need a rule
 LINES = _STARTS["LINES"]  # the nodes of a rule across lines, then its weights
 NODES = _STARTS["NODES"]  # the same along one line
-QUEUE = _STARTS["QUEUE"]  # s, t and the weight of points that wait to fill the lanes
+BOXES = _STARTS["BOXES"]  # the parts of a touching pair's integral
+QUEUE = _STARTS["QUEUE"]  # the coordinates and the weights of points that wait to fill the lanes
 SPARE = _STARTS["SPARE"]  # where single lanes are read and written
 CHOSEN = _STARTS["CHOSEN"]  # the facet that each lane stands for
 POINTS = _STARTS["POINTS"]  # what is known at the points of a fixed rule

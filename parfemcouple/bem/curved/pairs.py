@@ -8,12 +8,15 @@ r of those in which x or y lies on the side opposite that corner. The integrand 
 for flat facets it is a power of r. So only two lines are left for the outer rule, or two points in 2D.
 """
 
+import math
+
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
 from ..workspace import borrowing
+from .boxes import EDGE, IDENTICAL, VERTEX, Contact, box_rule
 from .geometry import Facets
 from .grading import WEIGHTS, graded_rule
-from .lanes import WIDTH, accumulate, cross, load, load_vectors, spread, store, total
+from .lanes import WIDTH, accumulate, cross, dot, largest, load, load_vectors, spread, store, total
 from .layout import (
     ADJOINT,
     CURVE,
@@ -37,6 +40,7 @@ from .poles import poles_across, poles_along, trace, trace_edges
 from .rules import MOST_SCALES, NearRules
 
 _APART = -1
+_COARSEST_SCALE = 1 / 3
 _FLAT_PREFERRED = 8.3  # a flat facet is the inner one, unless the curved one is this much larger
 
 # Rows of QUEUE.
@@ -67,55 +71,97 @@ def near_blocks(
         corners[pair, 1] = second_corner
 
         block = blocks[pair]
+        is_curved = max(facets.degrees[first], facets.degrees[second]) > 1
         origin = corner_of(facets, first, first_corner)
-        scales = _scale_count(facets, first, second) if touching else 1
-        for scale in radial[scales, :scales]:
-            radius = scale[0] if touching else 1.0
-            one = load_patch(work, FIRST, facets, first, first_corner, origin, radius)
-            other = load_patch(work, SECOND, facets, second, second_corner, origin, radius)
-            for side in range(2):
-                if not touching and side != _outer_side(facets, first, second):
-                    continue
-                if first != second or side == 0:  # a facet with itself is symmetric
-                    outer, inner = (other, one) if side else (one, other)
-                    _integrate(work, rules, outer, inner, touching)
-                _add_sums(work, rules, scale, touching, side == 1, block)
+        one = load_patch(work, FIRST, facets, first, first_corner, origin, 1.0)
+        other = load_patch(work, SECOND, facets, second, second_corner, origin, 1.0)
+        unscaled = radial[0, 0]
+        if not touching:
+            swap = _second_is_outer(facets, first, second)
+            outer, inner = (other, one) if swap else (one, other)
+            _integrate(work, rules, outer, inner, touching)
+            _add_sums(work, rules, unscaled, swap, block)
+            continue
 
-        if touching and rules.dimension == 2:
+        scales = min(max(one.order, other.order), MOST_SCALES) if is_curved else 1
+        if is_curved and rules.dimension == 3:
+            contact = _contact(facets, first, first_corner, second, second_corner, one, other)
+            if box_rule(work, rules, radial[scales, :scales], contact):
+                for side in range(2 if contact.corners == IDENTICAL else 1):
+                    _add_sums(work, rules, unscaled, side == 1, block)
+                continue
+
+        for scale in radial[scales, :scales]:
+            load_patch(work, FIRST, facets, first, first_corner, origin, scale[0])
+            load_patch(work, SECOND, facets, second, second_corner, origin, scale[0])
+            for side in range(2):
+                swap = side == 1
+                if first != second or not swap:  # a facet with itself is symmetric
+                    outer, inner = (other, one) if swap else (one, other)
+                    _integrate(work, rules, outer, inner, touching)
+                _add_sums(work, rules, scale, swap, block)
+        if rules.dimension == 2:
             _add_logarithm(rules.degree, block)
-        if first == second and facets.degrees[first] == 1:
+        if first == second and not is_curved:
             _clear_double_layers(block)
+
+
+@helper(inline=True)
+def _coincide(facets: Facets, first: int, first_corner: int, second: int, second_corner: int) -> bool:
+    same = True
+    for axis in range(3):
+        same &= facets.maps[first, first_corner, 0, axis] == facets.maps[second, second_corner, 0, axis]
+    return same
+
+
+@helper(inline=True)
+def _contact(
+    facets: Facets, first: int, first_corner: int, second: int, second_corner: int, one: Patch, other: Patch
+) -> Contact:
+    """How two triangles meet that have these corners in common."""
+    if first == second:
+        return Contact(one, other, IDENTICAL, False, False)
+    for first_step in range(1, 3):
+        for second_step in range(1, 3):
+            first_end = (first_corner + first_step) % 3
+            second_end = (second_corner + second_step) % 3
+            if _coincide(facets, first, first_end, second, second_end):
+                return Contact(one, other, EDGE, first_step == 2, second_step == 2)
+    return Contact(one, other, VERTEX, False, False)
 
 
 @helper(inline=True)
 def _common_corner(facets: Facets, first: int, second: int) -> tuple[int, int]:
     """A corner of each facet at which they touch. A needle's tip is best, as its opposite side is short."""
-    maps = facets.maps
-    count = maps.shape[1]
+    count = facets.maps.shape[1]
     for turn in range(count):
         one = (facets.tips[first] + turn) % count
         for other in range(count):
-            is_common = True
-            for axis in range(3):
-                is_common &= maps[first, one, 0, axis] == maps[second, other, 0, axis]
-            if is_common:
+            if _coincide(facets, first, one, second, other):
                 return one, other
     return _APART, _APART
 
 
 @helper(inline=True)
-def _scale_count(facets: Facets, first: int, second: int) -> int:
-    if max(facets.degrees[first], facets.degrees[second]) == 1:
-        return 1
-    return min(max(facets.orders[first], facets.orders[second]), MOST_SCALES)
+def _second_is_outer(facets: Facets, first: int, second: int) -> bool:
+    """Which of two facets that are apart takes the outer rule. Rounding must not decide it."""
+    first_size = facets.measures[first] * (_FLAT_PREFERRED if facets.degrees[first] == 1 else 1.0)
+    second_size = facets.measures[second] * (_FLAT_PREFERRED if facets.degrees[second] == 1 else 1.0)
+    return first_size > 1.0013 * second_size
 
 
 @helper(inline=True)
-def _outer_side(facets: Facets, first: int, second: int) -> int:
-    """0 if the first of two facets that are apart takes the outer rule, else 1."""
-    first_size = facets.measures[first] * (_FLAT_PREFERRED if facets.degrees[first] == 1 else 1.0)
-    second_size = facets.measures[second] * (_FLAT_PREFERRED if facets.degrees[second] == 1 else 1.0)
-    return 1 if first_size > 1.0013 * second_size else 0
+def _finest_scale(work: Floats, outer: Patch, inner: Patch, dimension: int) -> float:
+    """The inner facet's width over the outer one's length: its potential peaks on that scale."""
+    side_s = load_vectors(work, inner.row + 3)
+    side_t = load_vectors(work, inner.row + 6)
+    area = cross(side_s, side_t)
+    squared = dot(area, area)
+    length = dot(load_vectors(work, outer.row + 3), load_vectors(work, outer.row + 3))
+    if dimension == 3:
+        squared /= dot(side_s, side_s) + dot(side_t, side_t)
+        length += dot(load_vectors(work, outer.row + 6), load_vectors(work, outer.row + 6))
+    return min(math.sqrt(largest(squared / length)), _COARSEST_SCALE)
 
 
 @helper
@@ -125,6 +171,7 @@ def _integrate(work: Floats, rules: NearRules, outer: Patch, inner: Patch, touch
     for row in range(3 * terms * terms):
         store(work, SUMS + row, 0)
     least = max(outer.order, inner.order)
+    scale = _finest_scale(work, outer, inner, rules.dimension)
     zero = spread(0.0)
     one = spread(1.0)
     trace_edges(work, inner, rules.dimension)
@@ -138,7 +185,7 @@ def _integrate(work: Floats, rules: NearRules, outer: Patch, inner: Patch, touch
         packs = 1 if touching else 3
         if not touching:
             poles_across(work, outer, inner.degree)
-        lines = graded_rule(work, rules, LINES, packs, least, rules.digits)
+        lines = graded_rule(work, rules, LINES, packs, least, scale)
 
     queued = 0
     for line in range(lines):
@@ -149,7 +196,7 @@ def _integrate(work: Floats, rules: NearRules, outer: Patch, inner: Patch, touch
         if not touching:
             trace(work, CURVE, outer, zero, zero, spread(1 - share), spread(share))
             poles_along(work, outer.degree, inner.degree)
-            nodes = graded_rule(work, rules, NODES, 1, least, rules.digits)
+            nodes = graded_rule(work, rules, NODES, 1, least, scale)
         for node in range(nodes):
             radius = read(work, NODES, node)
             weight = read(work, LINES + WEIGHTS, line) * read(work, NODES + WEIGHTS, node)
@@ -184,9 +231,7 @@ def _add_queue(work: Floats, rules: NearRules, outer: Patch, inner: Patch, queue
 
 
 @helper
-def _add_sums(
-    work: Floats, rules: NearRules, scale: Floats, touching: bool, swap: bool, block: Floats
-) -> None:
+def _add_sums(work: Floats, rules: NearRules, scale: Floats, swap: bool, block: Floats) -> None:
     """Add SUMS to a block. `scale` is a node of a radial rule, and `swap` says that x lay on the second."""
     terms = term_count(rules.degree)
     double = ADJOINT if swap else DOUBLE
@@ -198,8 +243,8 @@ def _add_sums(
         for second in range(terms):
             second_degree += second == term_count(second_degree)
             power = first_degree + second_degree + rules.dimension - 2  # of r in the double layer
-            double_weight = scale[1 + power] if touching else 1.0
-            single_weight = scale[2 + power] if touching else 1.0
+            double_weight = scale[1 + power]
+            single_weight = scale[2 + power]
             row = SUMS + 3 * (terms * first + second if swap else terms * second + first)
             block[SINGLE, first, second] += single_weight * total(load(work, row + SINGLE))
             block[DOUBLE, first, second] += double_weight * total(load(work, row + double))

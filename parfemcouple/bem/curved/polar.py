@@ -54,7 +54,7 @@ class _Centre(NamedTuple):
 def point_integrals(work: Floats, rules: NearRules, patch: Patch, x: Vectors, normal: Vectors) -> None:
     """Write into MOMENTS the three integrals at x over the reference facet, for each term."""
     is_flat_triangle = rules.dimension == 3 and patch.degree == 1
-    if not (is_flat_triangle and closed_form(work, patch, rules.degree, rules.reach, x, normal)):
+    if not (is_flat_triangle and closed_form(work, patch, rules.degree, rules.amplification, x, normal)):
         _polar_rule(work, rules, patch, x, normal)
 
 

@@ -21,7 +21,9 @@ from .layout import MOST_POINTS
 MOST_GAUSS = 32  # points of one panel
 LONGEST_PANEL = 7.0  # in the variable u of a substitution by sinh u
 STEPS = 8  # entries of a table of orders for each unit of u
-MOST_SCALES = 8  # radii at which a touching pair is integrated
+MOST_SCALES = 10  # radii at which a touching pair is integrated
+
+_FAR_CONSTANT = 0.2  # the largest measured error of a fixed rule, over the power of rho
 
 # Rows of a table of orders: where the singularity lies over the panel.
 OVER_END = 0
@@ -40,8 +42,8 @@ class Tolerances(NamedTuple):
 TOLERANCES = {
     (2, "standard"): Tolerances(inner=1e-8, outer=1e-8, far=1e-8, targets=1e-9),
     (2, "high"): Tolerances(inner=1e-11, outer=1e-11, far=1e-11, targets=1e-11),
-    (3, "standard"): Tolerances(inner=1e-4, outer=1e-5, far=1e-5, targets=1e-6),
-    (3, "high"): Tolerances(inner=1e-7, outer=1e-7, far=1e-7, targets=1e-8),
+    (3, "standard"): Tolerances(inner=1e-3, outer=1e-4, far=2e-5, targets=1e-6),
+    (3, "high"): Tolerances(inner=1e-6, outer=1e-7, far=1e-7, targets=1e-8),
 }
 
 
@@ -55,7 +57,9 @@ class NearRules(NamedTuple):
     orders: Ints  # (2, steps) points for a panel of the polar rule, by its length in u
     digits: float  # of the graded rules
     extra: float  # their points for the polynomials
-    reach: float  # of the closed form, in widths of its triangle
+    amplification: float  # of rounding errors, that the closed form is allowed
+    box_digits: float
+    box_budget: float  # points in the three variables but the radius, for triangles with a common vertex
 
 
 class FarRules(NamedTuple):
@@ -72,17 +76,20 @@ class FarRules(NamedTuple):
 
 def polynomial_points(degree: int) -> float:
     """What a rule needs for the polynomials of this degree, beyond the points for its singularities."""
-    return degree / 2
+    return (degree + 1) / 2
 
 
 def near_rules(dimension: int, degree: int, length: float, inner: float, outer: float) -> NearRules:
     """The rules for polynomials of this degree, with the tolerances of the inner and outer integral."""
-    rounding = 100 * np.finfo(float).eps
-    reach = (inner / rounding) ** (1 / (degree + 1))
+    amplification = inner / np.finfo(float).eps / 10
+    box_digits = -math.log(inner)
+    budget = 4 * box_digits**3
     orders = _polar_orders(degree, inner)
     digits = -math.log(outer)
     extra = polynomial_points(degree)
-    return NearRules(dimension, degree, length, _gauss_table(), orders, digits, extra, reach)
+    return NearRules(
+        dimension, degree, length, _gauss_table(), orders, digits, extra, amplification, box_digits, budget
+    )
 
 
 @functools.cache
@@ -102,7 +109,8 @@ def _polar_orders(degree: int, tolerance: float) -> Ints:
     over_end = np.arccosh(heights + np.hypot(1, heights))
     over_middle = np.arcsinh(2 * heights)
     singular = -math.log(tolerance) / (2 * np.array([over_end, over_middle]))
-    orders = np.ceil(singular + polynomial_points(degree) + lengths / 2)
+    growing = np.sqrt(-math.log(tolerance) * (degree + 1) * lengths) / 2
+    orders = np.ceil(np.maximum(singular + lengths / 4, growing) + polynomial_points(degree))
     return np.minimum(orders, MOST_GAUSS).astype(np.int64)
 
 
@@ -111,10 +119,12 @@ def radial_rules(dimension: int, degree: int) -> Floats:
     """Rules (n, n, 1 + powers) for the integrals of r^k F(r) over [0, 1], with smooth F.
 
     The rule of n points lists each node, and then its weight for each power k. It integrates the
-    interpolant of F exactly, and for low powers it is as good as Gauss's.
+    interpolant of F exactly, and for low powers it is as good as Gauss's. Rule 0 has only ones,
+    and stands for no scaling.
     """
     powers = np.arange(2 * degree + dimension)
     table = np.zeros((MOST_SCALES + 1, MOST_SCALES, 1 + len(powers)))
+    table[0] = 1
     for count in range(1, MOST_SCALES + 1):
         roots, _ = roots_jacobi(count, 0, dimension - 2)
         nodes = (1 + roots) / 2
@@ -128,7 +138,7 @@ def far_degrees(dimension: int, degree: int) -> list[int]:
     """The degrees to which the fixed rules are exact."""
     if dimension == 2:
         return [2 * (degree + extra) - 1 for extra in (1, 2, 3, 5, 8, 12)]
-    return [exact for exact in (4, 5, 6, 8, 10, 12, 14) if exact >= 2 * degree]
+    return [exact for exact in (5, 6, 8, 10, 12, 14) if exact >= 2 * degree]
 
 
 def far_rules(dimension: int, degree: int, length: float) -> FarRules:
@@ -162,11 +172,11 @@ def _padded(rule: Rule) -> Rule:
 def far_reaches(dimension: int, degree: int, tolerance: float, bends: Floats) -> Floats:
     """From how many radii away each fixed rule holds on each facet, as (facets, rules).
 
-    A rule that is exact to degree k + p misses the terms of the kernel's Taylor series from the
+    A rule that is exact to degree k + p - 1 misses the terms of the kernel's Taylor series from the
     degree k + 1 on. On a bent facet these have a share in the lower terms.
     """
     exact = np.array(far_degrees(dimension, degree))
-    missed = exact + 1 - degree / 2
-    rho = tolerance ** (-1 / missed)
+    missed = exact + 2 - degree
+    rho = (_FAR_CONSTANT / tolerance) ** (1 / missed)
     straight = (rho + 1 / rho) / 2
-    return straight + bends[:, None] * rho**2 / 8
+    return straight + bends[:, None] * rho**2 / 16
