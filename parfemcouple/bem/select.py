@@ -9,11 +9,14 @@ from .pair_store import PairStore
 
 # Measured on one core. The team's size plays no part, so that it cannot change the results.
 # Up to this many facets, dense rows are faster to build, multiply twenty times and differentiate once.
+# They are listed for the degrees 1, 2 and 3.
 DENSE_FACETS = {
-    2: {"standard": 1100, "high": 1100},
-    3: {"standard": 1500, "high": 2200},
+    (2, "standard"): (1100, 400, 300),
+    (2, "high"): (1100, 400, 300),
+    (3, "standard"): (1500, 700, 450),
+    (3, "high"): (2200, 1000, 650),
 }
-# Expansions cost as much as this many direct pairs for each facet, and for each target.
+# Expansions cost as much as this many direct pairs for each facet, and for each target, at any degree.
 PAIRS_PER_FACET = {2: 900, 3: 3500}
 PAIRS_PER_TARGET = {2: 130, 3: 500}
 
@@ -22,7 +25,8 @@ def layer_operators(
     surface: Surface, length: float, accuracy: str, kind: str, team: Team, store: PairStore | None = None
 ) -> LayerOperators:
     """The operators of `kind` "dense" or "fmm", or with "auto" the faster ones. Collective over the team."""
-    limit = DENSE_FACETS[surface.dimension][accuracy]
+    limits = DENSE_FACETS[surface.dimension, accuracy]
+    limit = limits[surface.degree - 1]
     small = len(surface.facets) <= limit
     operators = DenseOperators if _is_dense(kind, small) else MultipoleOperators
     return operators(surface, length, accuracy, team, store)

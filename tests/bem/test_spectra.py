@@ -57,13 +57,16 @@ def errors(dimension, divisions, degree, kind):
 
 
 @kinds
-@pytest.mark.parametrize(("dimension", "degree", "divisions", "limit"), [(2, 1, 40, 1e-3), (3, 1, 7, 3e-2)])
+@pytest.mark.parametrize(
+    ("dimension", "degree", "divisions", "limit"),
+    [(2, 1, 40, 1e-3), (3, 1, 7, 3e-2), (2, 2, 10, 1e-5), (2, 3, 10, 1e-5)],
+)
 def test_eigenvalues_converge_at_twice_the_degree(kind, dimension, degree, divisions, limit):
     coarse = errors(dimension, divisions, degree, kind)
     fine = errors(dimension, 2 * divisions, degree, kind)
     assert fine.max() < limit
-    rate = min(2 * degree, 4) - 0.2
-    assert (fine < coarse / 2**rate + 1e-11).all()  # on a circle K has no error at all
+    rate = min(2 * degree, 4) - 0.2  # the surface itself is no closer to round
+    assert (fine < coarse / 2**rate + 1e-9).all()  # on a circle K errs by quadrature alone
 
 
 @kinds

@@ -23,6 +23,7 @@ SPLITS = 3
 # The cost of set-up and twenty products, in near pairs of facets of degree 1.
 WORK_PER_FACET = {2: 100, 3: 600}
 WORK_PER_COEFFICIENT = 5  # of a translation
+CURVED_TRIANGLE = 2  # costs as much as this many flat ones, which have closed forms
 
 
 class Layout(NamedTuple):
@@ -83,11 +84,20 @@ def _work(layout: Layout, surface: Surface) -> Floats:
     """For each box: its near blocks if it is a leaf, and the translations that end in it."""
     tree, pairs, orders = layout
     per_facet = _neighbours(tree, pairs.near) + WORK_PER_FACET[surface.dimension]
-    facets = np.where(tree.is_leaf, tree.counts, 0)
+    facets = np.where(tree.is_leaf, _weighted_counts(tree, surface), 0)
     direct = facets * per_facet * surface.modes**2
     sizes = 2 * orders + 1 if surface.dimension == 2 else (orders + 1) ** 2
     coefficients = np.bincount(pairs.far.targets, sizes, tree.box_count)
     return direct + WORK_PER_COEFFICIENT * coefficients
+
+
+def _weighted_counts(tree: BallTree, surface: Surface) -> Ints:
+    """Each box's facets, counted by their cost."""
+    if surface.dimension == 2:
+        return tree.counts
+    costs = np.where(surface.curved, CURVED_TRIANGLE, 1)
+    totals = np.append(0, np.cumsum(costs[tree.order]))
+    return totals[tree.stops] - totals[tree.starts]
 
 
 def neighbourhoods(near: BoxPairs, sources: BallTree, leaves: Ints) -> Iterator[Ints]:

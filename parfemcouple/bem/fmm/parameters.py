@@ -17,7 +17,8 @@ LEAST_ORDER = 4  # far from a closed surface the lowest moments cancel, and the 
 LEAF_WIDTH = 4  # the radius of a leaf on a uniform mesh, in radii of its facets
 # In 3D the highest order rises by one as extent / h passes each of these.
 GRADINGS = [60, 200, 2e3, 2e4, 2e5]
-SINGLE_PRECISION_GRADING = 2e3  # up to here its rounding moves phi by less than 2e-5 on every facet
+# Up to this grading over the degree, rounding to single precision moves phi by about 2e-5 at most.
+SINGLE_PRECISION_GRADING = 2e3
 
 
 class Parameters(NamedTuple):
@@ -46,7 +47,7 @@ def parameters_for(surface: Surface, accuracy: str) -> Parameters:
     extent = np.ptp(surface.points, axis=0).max()
     grading = extent / surface.sizes.min()
     extra_orders = int(np.searchsorted(GRADINGS, grading))
-    single = accuracy == "standard" and grading < SINGLE_PRECISION_GRADING
+    single = accuracy == "standard" and grading < SINGLE_PRECISION_GRADING / surface.degree
     return parameters._replace(
         order=parameters.order + extra_orders, storage=np.float32 if single else np.float64
     )
