@@ -29,10 +29,11 @@ if TYPE_CHECKING:
     from .io.vtu import write
     from .parallel.mesh import Mesh
     from .parallel.runtime import log
-    from .physics.coils import Loop, Polyline, Winding
+    from .physics.coils import Loop, Polyline
     from .physics.curves import BHCurve
     from .physics.electrostatics import Electrostatics
     from .physics.magnetostatics import Magnetostatics
+    from .physics.winding import Winding
     from .solvers.operators import BoundaryOperators, boundary_operators
     from .spaces.constraints import Floating
 
@@ -49,7 +50,8 @@ _MODULES = {
     "data.materials": ["Isotropic", "Linear", "Nonlinear"],
     "parallel.mesh": ["Mesh"],
     "parallel.runtime": ["log"],
-    "physics.coils": ["Loop", "Polyline", "Winding"],
+    "physics.coils": ["Loop", "Polyline"],
+    "physics.winding": ["Winding"],
     "physics.curves": ["BHCurve"],
     "physics.electrostatics": ["Electrostatics"],
     "physics.magnetostatics": ["Magnetostatics"],

@@ -124,7 +124,9 @@ class FluxJump(BoundaryField):
 def middle_of(mesh: Mesh) -> Floats:
     """Where an applied potential should vanish, lest map coordinates swamp its differences."""
     points = mesh.boundary.points
-    return (points.min(axis=0) + points.max(axis=0)) / 2
+    low = points.min(axis=0)
+    high = points.max(axis=0)
+    return (low + high) / 2
 
 
 def place(mesh: Mesh, coils: Sequence[Coil], scale: float) -> list[Placed]:
@@ -162,16 +164,19 @@ def _require_unlinked(mesh: Mesh, placed: Sequence[Placed]) -> None:
     """Opposite currents through one ring do no harm."""
     currents = []  # for each coil, through the cycle that each edge closes
     for coil, domain, _ in placed:
-        alone = Background(mesh, np.zeros(3), np.zeros(3), [Placed(coil, domain, 1.0)])
+        unit_coil = Placed(coil, domain, strength=1.0)
+        zero = np.zeros(3)
+        alone = Background(mesh, zero, zero, [unit_coil])
         potential = alone.coil_potential
         assert potential is not None
         currents.append(coil.ampere_turns * np.rint(potential.circulations))
     net = abs(np.sum(currents, axis=0))
-    if net.max() <= CANCELLED * np.abs(currents).max():
+    sizes = np.abs(currents)
+    if net.max() <= CANCELLED * sizes.max():
         return
     assert potential is not None
     edge = net.argmax()
-    strongest = np.abs(currents)[:, edge].argmax()
+    strongest = sizes[:, edge].argmax()
     point = mesh.boundary.points[potential.edges[edge, 0]]
     raise InputError(
         f"coil {strongest + 1} links a closed ring of the body at {position(point)}, so the magnetic "

@@ -22,6 +22,7 @@ from .doubts import Plausible, largest_response, warn_of_size
 from .layers import equivalent_sources
 from .means import gradient_integrals
 from .probes import PointFields, fields_at
+from .quantities import scaled
 from .sections import Section
 
 
@@ -68,7 +69,9 @@ class Physical(Problem, ABC):
 
     def _data(self) -> dict[str, Any]:
         self.background, data = self._translate(**self.sources)
-        return data | {"u0": PotentialJump(self.background), "phi0": FluxJump(self.background)}
+        data["u0"] = PotentialJump(self.background)
+        data["phi0"] = FluxJump(self.background)
+        return data
 
     def on(self, mesh: Mesh) -> Self:
         moved = super().on(mesh)
@@ -112,15 +115,17 @@ class Physical(Problem, ABC):
             fields = self.cell_fields(solution)
             return {name: discrete.label_integrals(values) for name, values in fields.items()}
         gradients = gradient_integrals(solution.space, sources, self.background)
-        polarisations = discrete.label_measures()[:, None] * sources.P
-        return self._fields_of(gradients, sources.a[:, None] * gradients - polarisations)
+        polarisations = scaled(discrete.label_measures(), sources.P)
+        fluxes = scaled(sources.a, gradients) - polarisations
+        return self._fields_of(gradients, fluxes)
 
     def _labels_of(self, region: Any, regions: Iterable[Any]) -> list[int]:
         """Those of one key of a dictionary by region, where `...` stands for the rest."""
         if region is not ...:
             return list(self.mesh.regions.labels(region))
         named = _named_labels(self.mesh, regions)
-        return sorted(set(range(len(self.mesh.bodies))) - named)
+        labels = range(len(self.mesh.bodies))
+        return sorted(set(labels) - named)
 
     def _doubt_materials(self, name: str, laws: Mapping[Any, Linear], plausible: Plausible) -> None:
         """Warn of relative constants that look like absolute ones. Collective."""

@@ -49,7 +49,8 @@ class BHCurve:
 
     def __call__(self, H: ArrayLike) -> Floats:
         """B in T, at H in A/m."""
-        return np.sign(H) * self._forward(MU0 * np.abs(H))
+        size = self._forward(MU0 * np.abs(H))
+        return np.sign(H) * size
 
     def law(self, dimension: int) -> Isotropic:
         """In tesla: from mu0 H to B for the scalar potential of 3D, and back for the vector potential.
@@ -103,7 +104,8 @@ class _Rising:
         limited = np.minimum(slopes, steepest)
         self._spline = CubicHermiteSpline(x, y, limited)
         straight_line = np.array([0, 0, 1, y[-1]])
-        self._spline.extend(straight_line[:, None], 2 * x[-1:])
+        beyond_end = 2 * x[-1:]
+        self._spline.extend(straight_line[:, None], beyond_end)
         self._first_slope = float(self._spline(0, 1))
 
     def __call__(self, x: Floats, derivative: int = 0) -> Floats:
@@ -124,7 +126,8 @@ def _checked(H: ArrayLike, B: ArrayLike, lines: Sequence[int] | None) -> tuple[F
         places = [f"row {row + 1}" for row in range(len(rows))]
     else:
         places = [f"line {line}" for line in lines]
-    runs_downwards = (np.diff(rows[:, 0]) <= 0).all()
+    steps_of_H = np.diff(rows[:, 0])
+    runs_downwards = (steps_of_H <= 0).all()
     if runs_downwards:
         rows = rows[::-1]
         places.reverse()
@@ -158,7 +161,8 @@ def _as_rows(H: ArrayLike, B: ArrayLike) -> Floats:
 
 def _fault(H_before: float, B_before: float, H: float, B: float) -> str | None:
     """What is wrong with the step from one row to the next."""
-    if min(H, B) < 0 or (H == 0 and H_before == 0):
+    is_remanent = H == 0 and H_before == 0
+    if min(H, B) < 0 or is_remanent:
         return (
             f"H = {H:.7g} A/m with B = {B:.7g} T is not on a first magnetisation curve, which rises from "
             "(0, 0). Hysteresis is not modelled; give a magnet by Br and mu_r."

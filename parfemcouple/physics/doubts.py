@@ -54,19 +54,23 @@ PERMITTIVITY = Plausible(
 
 def warn_of_size(problem: ProblemData, name: str, size: float, plausible: Plausible) -> None:
     """Warn if a value looks as if it were given in another unit."""
-    if not plausible.least <= size <= plausible.most and problem.first_warning(f"size of {name}"):
+    is_usual = plausible.least <= size <= plausible.most
+    if not is_usual and problem.first_warning(f"size of {name}"):
         notices.warning("%s is %.4g%s, %s.", name, size, plausible.unit, plausible.advice)
 
 
 def largest(mesh: Mesh, labels: Sequence[int], sizes: Callable[[Floats], Floats], varies: bool) -> float:
     """The largest of `sizes` at points in the cells of some labels. Collective if it `varies`."""
     if not varies:
-        return float(sizes(np.zeros((1, mesh.dimension)))[0])
+        anywhere = np.zeros((1, mesh.dimension))
+        return float(sizes(anywhere)[0])
     cells = np.flatnonzero(np.isin(mesh.piece.labels, labels))
     chosen = cells[:: 1 + len(cells) // SAMPLED_CELLS]
-    x = quadratic_rule(mesh.dimension).points(mesh.piece.corners(chosen))
+    rule = quadratic_rule(mesh.dimension)
+    in_cells = rule.points(mesh.piece.corners(chosen))
+    x = in_cells.reshape(-1, mesh.dimension)
     with agreed(mesh.comm):
-        own = sizes(x.reshape(-1, mesh.dimension)).max() if len(x) else 0.0
+        own = sizes(x).max() if len(x) else 0.0
     return float(mesh.comm.allreduce(own, MPI.MAX))
 
 
@@ -74,7 +78,8 @@ def largest_response(mesh: Mesh, labels: Sequence[int], law: Law) -> float:
     """The largest norm of a linear material's tensor in the cells of some labels. Collective."""
 
     def norms(x: Floats) -> Floats:
-        return np.linalg.norm(law.tangent(x, x), 2, axis=(1, 2))
+        tensors = law.tangent(x, x)
+        return np.linalg.norm(tensors, 2, axis=(1, 2))
 
     return largest(mesh, labels, norms, law.varies)
 
@@ -85,12 +90,14 @@ def warn_of_contact(problem: ProblemData, labels: Sequence[int]) -> None:
     With several such bodies, the forces between those are what the user reads.
     """
     mesh = problem.mesh
-    if len(labels) < 2 or len(set(mesh.bodies[list(labels)])) > 1:
+    bodies = {mesh.bodies[label] for label in labels}
+    if len(bodies) != 1:
         return
-    smallest_first = sorted(mesh.regions.members.items(), key=lambda region: len(region[1]))
+    members = mesh.regions.members
+    smallest_first = sorted(members, key=lambda name: len(members[name]))
     names: dict[int, str] = {}
-    for name, members in smallest_first:
-        for label in set(members).intersection(labels):
+    for name in smallest_first:
+        for label in set(members[name]).intersection(labels):
             names.setdefault(label, f'"{name}"')
     listed = sorted(set(names.values()))
     if len(listed) > 1 and problem.first_warning("contact"):
@@ -103,5 +110,8 @@ def warn_of_contact(problem: ProblemData, labels: Sequence[int]) -> None:
 
 def _enumerated(names: list[str], most: int = 5) -> str:
     if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
-    return f"{', '.join(names[:-1])} and {names[-1]}"
+        shown = names[: most - 1]
+        hidden = len(names) - len(shown)
+        names = [*shown, f"{hidden} more"]
+    *others, last = names
+    return f"{', '.join(others)} and {last}"

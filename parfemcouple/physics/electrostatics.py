@@ -87,16 +87,19 @@ class Electrostatics(WithElectrodes):
 
     def _translate(self, **sources: Any) -> tuple[Background, dict[str, Any]]:
         mesh = self.mesh
-        fixed = self._electrodes(sources["voltage"] or {}, sources["charge"] or {})
+        voltage = sources["voltage"] or {}
+        charge = sources["charge"] or {}
+        fixed = self._electrodes(voltage, charge)
         slope = -self.metres * self._vector("the applied E", sources["applied"])
         origin = self._vector("origin", sources["origin"])
         # Only in 3D does a voltage refer to the applied potential; elsewhere that may be centred.
-        driven = bool(sources["voltage"])
+        driven = bool(voltage)
         centre = origin if driven and mesh.dimension == 3 else middle_of(mesh)
         self.voltage_shift = 0.0 if driven else float(slope @ (centre - origin))
         density = sources["charge_density"]
         f = per_label("charge_density", density, mesh.regions, len(mesh.bodies), self._source)
-        return Background(mesh, slope, centre), {"f": ByLabel(f), "fixed": fixed}
+        background = Background(mesh, slope, centre)
+        return background, {"f": ByLabel(f), "fixed": fixed}
 
     def _vector(self, name: str, given: Any) -> Floats:
         dimension = self.mesh.dimension
@@ -108,7 +111,8 @@ class Electrostatics(WithElectrodes):
             raise InputError('voltage and charge are dictionaries by electrode, such as {"pad": 5.0}.')
         electrodes: dict[str, float | Floating] = {}
         for name, volts in voltage.items():
-            electrodes[str(name)] = number(f'the voltage of "{name}"', volts)
+            title = f'the voltage of "{name}"'
+            electrodes[str(name)] = number(title, volts)
         for name, given in charge.items():
             if str(name) in electrodes:
                 raise InputError(
@@ -123,7 +127,8 @@ class Electrostatics(WithElectrodes):
     def _plausible_charge(self) -> doubts.Plausible:
         """It is judged by the capacitance of a ball or a wire as large as the whole mesh."""
         dimension = self.mesh.dimension
-        diameter = float(lengths(np.ptp(self.mesh.boundary.points, axis=0)))
+        extent = np.ptp(self.mesh.boundary.points, axis=0)
+        diameter = float(lengths(extent))
         farads = 2 * np.pi * self.coulombs * diameter ** (dimension - 2)
         unit = " C" if dimension == 3 else " C/m"
         advice = "which would put it above 100 MV. Give it in coulombs: 1 pC is 1e-12"
@@ -155,7 +160,9 @@ class Electrostatics(WithElectrodes):
         owned = self.mesh.piece.owned_cells
         with agreed(self.mesh.comm):
             samples = discrete.source
-        density = np.zeros(owned) if samples is None else discrete.interior.mean(samples)[:owned]
+        density = np.zeros(owned)
+        if samples is not None:
+            density = discrete.interior.mean(samples)[:owned]
         net = discrete.label_integrals(density).sum()
         gross = discrete.label_integrals(abs(density)).sum()
         for electrode in self.constraints:
@@ -180,7 +187,8 @@ class Electrostatics(WithElectrodes):
     def own_column(self) -> str | None:
         """The electrode whose column of the matrix this problem gives itself, being the only source."""
         sources = self.sources
-        if sources["charge"] or by_region(sources["charge_density"]) or self.background.present:
+        has_charges = sources["charge"] or by_region(sources["charge_density"])
+        if has_charges or self.background.present:
             return None
         voltages = sources["voltage"] or {}
         live = [name for name in voltages if voltages[name]]
@@ -192,7 +200,8 @@ class Electrostatics(WithElectrodes):
         for name in self.electrodes if self.capacitance else []:
             if name != self.own_column():
                 voltage = dict.fromkeys(self.electrodes, 0.0) | {name: 1.0}
-                cases.append(self.replace(voltage=voltage, charge=None, charge_density=None, applied=None))
+                no_others = dict.fromkeys(["charge", "charge_density", "applied"])
+                cases.append(self.replace(voltage=voltage, **no_others))
         return cases
 
     def _fields_of(self, gradient: Floats, flux: Floats) -> dict[str, Floats]:
@@ -204,7 +213,8 @@ class Electrostatics(WithElectrodes):
 
     def attracting_labels(self, solution: Solution) -> list[int]:
         """All, if there are charges that face each other and the capacitance is not the aim."""
-        facing = len(self.constraints) > 1 or by_region(self.sources["charge_density"])
+        space_charge = by_region(self.sources["charge_density"])
+        facing = len(self.constraints) > 1 or space_charge
         if self.capacitance or not facing:
             return []
         return list(range(len(self.mesh.bodies)))
@@ -241,4 +251,6 @@ class Electrostatics(WithElectrodes):
         comm = self.mesh.comm
         V = solution.u + problem.voltage_shift
         E = problem.cell_fields(solution)["E"]
-        return {"V": gather(comm, V)}, {"E": gather(comm, E)}
+        at_nodes = {"V": gather(comm, V)}
+        in_cells = {"E": gather(comm, E)}
+        return at_nodes, in_cells

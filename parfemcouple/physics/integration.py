@@ -52,10 +52,12 @@ def integrate(comm: Comm, corners: Floats, integrand: Integrand, tolerance: floa
     finished_integrals = []
     for turn in range(ROUNDS + 1):
         measures = lengths(area_vectors(corners))
-        values = integrand(parents, rule.points(corners)) * measures[:, None, None]
+        x = rule.points(corners)
+        values = integrand(parents, x) * measures[:, None, None]
         integrals = rule.weights @ values
         errors = lengths(error_weights @ values)
-        own_sums = [lengths(integrals).sum(), errors.sum(), len(errors)]
+        sizes = lengths(integrals)
+        own_sums = [sizes.sum(), errors.sum(), len(errors)]
         size, error, pieces = add_up(comm, np.array(own_sums))
         allowed = allowed or tolerance * size
         exhausted = turn == ROUNDS or (turn > 0 and pieces > MOST_PIECES)
@@ -78,4 +80,5 @@ def _embedded_rule(dimension: int) -> tuple[Rule, Floats]:
     high = quintic_rule(dimension)
     points = np.vstack([low.barycentric, high.barycentric])
     weights = np.append(0 * low.weights, high.weights)
-    return Rule(points, weights), np.append(-low.weights, high.weights)
+    difference = np.append(-low.weights, high.weights)
+    return Rule(points, weights), difference

@@ -41,7 +41,8 @@ class EquivalentSources(NamedTuple):
 
     def inside(self, space: Space, x: Floats, labels: Ints) -> tuple[Floats, Floats]:
         """Their potential and its gradient at points x in cells of these labels. Collective."""
-        u, gradient = layer_field(space, self.layers, x, np.zeros_like(labels))
+        domains = np.zeros_like(labels)
+        u, gradient = layer_field(space, self.layers, x, domains)
         arms = x - self.centres[labels]
         slopes = scaled(self.curvatures[labels], arms)
         w = -dot(slopes, arms) / 2
@@ -135,8 +136,10 @@ def _materials_like_air(solution: Solution) -> tuple[Floats, Floats, Floats] | N
     anisotropy = abs(tensors - scalars).max()
     contrast = abs(1 / a - 1).max()
     like_air = anisotropy <= ROUNDING and contrast <= NEARLY_AIR + ROUNDING
-    if like_air and all(_same_in_each_body(each, mesh.bodies) for each in (a, f, P)):
-        return a, f, P
+    materials = a, f, P
+    uniform = [_same_in_each_body(each, mesh.bodies) for each in materials]
+    if like_air and all(uniform):
+        return materials
     return None
 
 

@@ -35,6 +35,7 @@ from .uniformity import uniform_values
 FEEBLE = 0.1  # a material whose mu_r is this close to 1 is not drawn by a magnet to speak of
 
 _LEFT = np.array([[0.0, 1.0], [-1.0, 0.0]])  # turns rows of vectors by a right angle
+_ANYWHERE = np.zeros((1, 2))  # a point at which to evaluate constant data
 
 
 class Magnetostatics(Physical):
@@ -84,7 +85,8 @@ class Magnetostatics(Physical):
         self._doubt_materials("mu_r", permeabilities, doubts.PERMEABILITY)
 
     def _translate(self, **sources: Any) -> tuple[Background, dict[str, Any]]:
-        background = self._background(sources["applied"], list(sources["coils"] or ()))
+        coils = list(sources["coils"] or ())
+        background = self._background(sources["applied"], coils)
         densities = self._densities(sources["current"])
         polarisations = self._polarisations(sources["Br"])
         return background, {"f": densities, "P": polarisations}
@@ -98,7 +100,8 @@ class Magnetostatics(Physical):
         B = np.zeros(mesh.dimension)
         if applied is not None:
             B = vector("the applied B", applied, mesh.dimension)
-        doubts.warn_of_size(self, "the applied B", float(lengths(B)), doubts.APPLIED_B)
+        size = float(lengths(B))
+        doubts.warn_of_size(self, "the applied B", size, doubts.APPLIED_B)
         slope = -B if mesh.dimension == 3 else B @ _LEFT
         placed = place(mesh, coils, -MU0 / self.metres)
         return Background(mesh, slope, middle_of(mesh), placed)
@@ -118,7 +121,8 @@ class Magnetostatics(Physical):
     def _polarisations(self, Br: Any) -> ByLabel:
         """P by label, which is Br in 3D and A (-Br_y, Br_x) in 2D."""
         mesh = self.mesh
-        fields = _by_label(mesh, "Br", Br, partial(Field, shape=(mesh.dimension,)))
+        vector_field = partial(Field, shape=(mesh.dimension,))
+        fields = _by_label(mesh, "Br", Br, vector_field)
         magnets: dict[Field, list[int]] = {}
         for label, field in enumerate(fields):
             if field is None:
@@ -129,7 +133,9 @@ class Magnetostatics(Physical):
             if mesh.dimension == 2:
                 fields[label] = _turned(field, self.laws[label])
         for field, labels in magnets.items():
-            size = doubts.largest(mesh, labels, partial(_sizes, field), field.constant is None)
+            sizes = partial(_sizes, field)
+            varies = field.constant is None
+            size = doubts.largest(mesh, labels, sizes, varies)
             doubts.warn_of_size(self, field.name, size, doubts.REMANENCE)
         return ByLabel(fields)
 
@@ -151,7 +157,8 @@ class Magnetostatics(Physical):
         """Magnets and iron, unless an applied field is all that drives them. Collective."""
         tensors, f, P = uniform_values(solution.discrete)
         magnets = P.any(axis=1)
-        if not (magnets.any() or f.any() or self.background.coils):
+        has_currents = f.any() or self.background.coils
+        if not (magnets.any() or has_currents):
             return []
         feeble = abs(tensors - np.eye(self.mesh.dimension)) <= FEEBLE
         iron = ~feeble.all(axis=(1, 2))
@@ -241,7 +248,8 @@ def _core_laws(
     for region, mu_r in permeabilities.items():
         if region in curves:
             raise InputError(f"{titled('bh', region)} and its mu_r contradict each other. Give one of them.")
-        laws[region] = mu_r if dimension == 3 else _reluctivity(titled("mu_r", region), mu_r)
+        name = titled("mu_r", region)
+        laws[region] = mu_r if dimension == 3 else _reluctivity(name, mu_r)
     return laws
 
 
@@ -255,7 +263,8 @@ def _reluctivity(name: str, mu_r: Linear) -> Linear:
 
     if mu_r.varies:
         return Linear(tensors_at, name)
-    return Linear(tensors_at(np.zeros((1, 2)))[0], name)
+    constant = tensors_at(_ANYWHERE)[0]
+    return Linear(constant, name)
 
 
 def _turned(Br: Field, law: Law) -> Field:
@@ -266,7 +275,7 @@ def _turned(Br: Field, law: Law) -> Field:
 
     if law.varies or Br.constant is None:
         return Field(Br.name, polarisation, (2,))
-    constant = polarisation(np.zeros((1, 2)))[0]
+    constant = polarisation(_ANYWHERE)[0]
     return Field(Br.name, constant, (2,))
 
 

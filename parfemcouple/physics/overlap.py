@@ -110,7 +110,9 @@ def _extreme_leans(ring: Ring, surface: Surface) -> tuple[Floats, Floats]:
     radial = ring.radial(surface.corners)
     tangential = radial[..., ::-1] * [-1, 1]
     inwards = -surface.normals[:, None, :_Z]
-    leans = np.arctan2(dot(tangential, inwards), dot(radial, inwards))
+    sines = dot(tangential, inwards)
+    cosines = dot(radial, inwards)
+    leans = np.arctan2(sines, cosines)
     axial = abs(surface.normals[:, _Z, None])
     upright = axial < np.sin(STEEPEST_CHORD)
     facing = upright & (abs(leans) < STEEPEST_CHORD)

@@ -39,6 +39,11 @@ def distinct_corners(corners: Floats) -> Floats:
     return corners[differs.any(axis=1)]
 
 
+def single_layer(surface: Surface, density: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """The potential and its gradient of a density on a few triangles, summed directly."""
+    return layer_potential(surface, 1.0, "high", "dense", density, None, x)
+
+
 class Polygon:
     """Local coordinates run from `origin` along the rows of `axes`, of which the last is the normal.
 
@@ -76,7 +81,7 @@ class Polygon:
         """Its single layer potential (...) and the gradient (..., 3), all in local coordinates."""
         density = np.ones(len(self._fan.facets))
         targets = local.reshape(-1, 3)
-        values, gradients = layer_potential(self._fan, 1.0, "high", "dense", density, None, targets)
+        values, gradients = single_layer(self._fan, density, targets)
         shape = local.shape
         return values.reshape(shape[:-1]), gradients.reshape(shape)
 

@@ -51,7 +51,8 @@ def recovered_gradients(solution: Solution, x: Floats, labels: Ints, in_cells: F
         held = holders >= 0
         at_corners = means[owned[holders[held]]]
         rows = rows[held]
-        sums[rows] = scaled(barycentric[held], at_corners).sum(axis=1)
+        shares = scaled(barycentric[held], at_corners)
+        sums[rows] = shares.sum(axis=1)
         counts[rows] = 1
     add_up(mesh.comm, sums)
     add_up(mesh.comm, counts)

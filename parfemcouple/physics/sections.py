@@ -61,13 +61,15 @@ class Section(Polygon):
         crossed = crossing(heights[cells])
         nodes = cells[crossed]
         triangles, parents = cut(local[nodes], heights[nodes])
-        areas = np.bincount(parents, self._areas_within(triangles), len(crossed))
+        of_triangles = self._areas_within(triangles)
+        areas = np.bincount(parents, of_triangles, len(crossed))
         met = areas > 0
         return crossed[met], areas[met]
 
     def _areas_within(self, triangles: Floats) -> Floats:
         """How much of each triangle in its plane lies within the rim."""
-        whole = (self.margins(triangles) >= 0).all(axis=(1, 2))
+        within = self.margins(triangles) >= 0
+        whole = within.all(axis=(1, 2))
         areas = whole * _areas(triangles)
         parents = np.flatnonzero(self.may_meet(triangles) & ~whole)
         parts = triangles[parents]

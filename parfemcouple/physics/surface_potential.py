@@ -187,7 +187,8 @@ def _along(gradient: Gradient, ends: Floats, at_ends: Floats, domains: Ints, dep
             domains=domains[rough].repeat(2),
             depth=depth + 1,
         )
-        halves[rough] = finer.halves.sum(axis=1).reshape(-1, 2)
+        of_halves = finer.halves.sum(axis=1)
+        halves[rough] = of_halves.reshape(-1, 2)
     return Along(halves, at_middles, rough)
 
 

@@ -10,6 +10,7 @@ from ...coupled.outputs import Headline, Solved, shared
 from ..base import Physical
 from ..doubts import warn_of_contact
 from ..forces import stress_integrals
+from ..quantities import sums_by
 from .base import PhysicalOutput
 from .regions import label_measures
 
@@ -34,8 +35,9 @@ def body_centroids(solved: Solved[Physical]) -> Floats:
     discrete = solved.solution.discrete
     origin = mesh.boundary.points[0]  # near the mesh, so that map coordinates cost no digits
     label_moments = discrete.label_integrals(discrete.interior.centroids(origin))
-    moments = np.column_stack([np.bincount(mesh.bodies, column) for column in label_moments.T])
-    return origin + moments / body_measures(solved)[:, None]
+    measures = body_measures(solved)
+    moments = sums_by(mesh.bodies, label_moments, len(measures))
+    return origin + moments / measures[:, None]
 
 
 @shared
@@ -53,7 +55,8 @@ def _region_names(solved: Solved[Physical]) -> dict[int, list[str]]:
     mesh = solved.problem.mesh
     names: dict[int, list[str]] = {}
     for name, labels in mesh.regions.members.items():
-        for body in set(mesh.bodies[list(labels)].tolist()):
+        bodies = mesh.bodies[list(labels)]
+        for body in set(bodies.tolist()):
             names.setdefault(body, []).append(name)
     return names
 

@@ -17,7 +17,10 @@ def _maxwell_matrix(solved: Solved[WithElectrodes]) -> Floats:
     """A column holds the charges with one electrode at 1 V. Cases that were not given are solved."""
     problem = solved.problem
     options = asdict(solved.solution.method)
-    solutions = solved.solutions[1:] or [solve(case, **options) for case in problem.cases()[1:]]
+    solutions = solved.solutions[1:]
+    if not solutions:
+        _, *cases = problem.cases()
+        solutions = [solve(case, **options) for case in cases]
     columns = [problem.charges(solution) for solution in solutions]
     driven = problem.own_column()
     if driven is not None:
@@ -91,8 +94,10 @@ class ReducedMatrix(ReducedOutput):
         matrix = _maxwell_matrix(solved)
         floating = _floating(solved.problem)
         driven = ~floating
-        induced = np.linalg.solve(matrix[floating][:, floating], matrix[floating][:, driven])
-        return matrix[driven][:, driven] - matrix[driven][:, floating] @ induced
+        of_floating = matrix[floating]
+        of_driven = matrix[driven]
+        induced = np.linalg.solve(of_floating[:, floating], of_floating[:, driven])
+        return of_driven[:, driven] - of_driven[:, floating] @ induced
 
 
 CAPACITANCE_OUTPUTS = (MatrixNames, Matrix, ReducedNames, ReducedMatrix)

@@ -35,7 +35,8 @@ class WithElectrodes(Physical):
 
     def charges(self, solution: Solution) -> Floats:
         """Of the electrodes, in the solution of any of the cases."""
-        return self.coulombs * np.array([solution.sources[name] for name in self.electrodes])
+        sources = [solution.sources[name] for name in self.electrodes]
+        return self.coulombs * np.array(sources)
 
 
 @shared
@@ -44,8 +45,11 @@ def voltages(solved: Solved[WithElectrodes]) -> dict[str, float]:
     problem = solved.problem
     bins = solved.solution.discrete.constrained.owners + 1  # the free nodes go to bin 0
     count = len(problem.constraints) + 1
-    own_sums = [np.bincount(bins, solved.solution.u, count), np.bincount(bins, minlength=count)]
-    totals, nodes = add_up(problem.mesh.comm, np.array(own_sums, dtype=float))[:, 1:]
+    own_totals = np.bincount(bins, solved.solution.u, count)
+    own_nodes = np.bincount(bins, minlength=count)
+    own_sums = np.array([own_totals, own_nodes], dtype=float)
+    sums = add_up(problem.mesh.comm, own_sums)
+    totals, nodes = sums[:, 1:]
     means = totals / np.maximum(nodes, 1) + problem.voltage_shift
     found = dict(zip(problem.electrodes, means))
     for constraint in problem.constraints:

@@ -29,5 +29,8 @@ def _of_space_charge(solved: Solved[WithElectrodes]) -> float:
     problem = solved.problem
     discrete = solved.solution.discrete
     samples = discrete.source
-    own = 0.0 if samples is None else discrete.interior.weak_source(samples) @ solved.solution.u
+    own = 0.0
+    if samples is not None:
+        load = discrete.interior.weak_source(samples)
+        own = float(load @ solved.solution.u)
     return problem.coulombs * total(problem.mesh.comm, own)

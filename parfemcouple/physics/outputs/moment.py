@@ -24,10 +24,13 @@ class DipoleMoment(PhysicalOutput[WithElectrodes]):
         measures = body_measures(solved)
         centroid = measures @ body_centroids(solved) / measures.sum()
         outer = np.flatnonzero(boundary.domains == 0)
-        measure = boundary.measure(outer, exact_rule(boundary.dimension - 1, 3 * boundary.degree - 1))
+        degree = 3 * boundary.degree - 1
+        rule = exact_rule(boundary.dimension - 1, degree)
+        measure = boundary.measure(outer, rule)
         single = boundary.flux_values(layers.single, outer, measure)
         densities = single[..., None] * (measure.x - centroid)
         if layers.double is not None:
             double = measure.values(layers.double[boundary.facets[outer]])
             densities -= double[..., None] * measure.normals
-        return problem.coulombs * problem.metres * measure.integral(densities).sum(axis=0)
+        moment = measure.integral(densities).sum(axis=0)
+        return problem.coulombs * problem.metres * moment

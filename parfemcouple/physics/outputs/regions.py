@@ -29,7 +29,10 @@ def _field_integrals(solved: Solved[Physical]) -> dict[str, Floats]:
 def _measures_beyond_table(solved: Solved[Physical]) -> Floats:
     problem = solved.problem
     piece = problem.mesh.piece
-    table_ends = np.array([curve.H[-1] if curve else np.inf for curve in problem.curves])
+    table_ends = np.full(len(problem.curves), np.inf)
+    for label, curve in enumerate(problem.curves):
+        if curve:
+            table_ends[label] = curve.H[-1]
     labels = piece.labels[: piece.owned_cells]
     H = problem.cell_fields(solved.solution)["H"]
     beyond = lengths(H) > table_ends[labels]
@@ -53,7 +56,8 @@ class RegionOutput(PhysicalOutput[Physical]):
 
     def mean(self, solved: Solved[Physical], integrals: Floats) -> Any:
         """The mean over the region, from the integrals over each label."""
-        return self.total(solved, integrals) / self.total(solved, label_measures(solved))
+        measure = self.total(solved, label_measures(solved))
+        return self.total(solved, integrals) / measure
 
 
 class Volume(RegionOutput):
