@@ -77,7 +77,7 @@ class Inverses:
             self.discard()
 
     def _next_stage(self) -> Stage | None:
-        if self.stage == Stage.BLOCK and self._blocks.boundary.modes == 1:
+        if self.stage == Stage.BLOCK:
             return Stage.NETWORK
         if self.stage < Stage.DIRECT and self._direct_fits:
             return Stage.DIRECT

@@ -32,18 +32,18 @@ class Network:
 
     def __init__(self, blocks: BoundaryBlocks, unknowns: Unknowns) -> None:
         comm = blocks.comm
-        flat = blocks.boundary  # all that is seen of the geometry; its nodes are the boundary's
+        boundary = blocks.boundary
         self._comm = comm
-        self._factor = _factor_rows(flat, blocks.exterior.length, comm)
+        self._factor = _factor_rows(boundary, blocks.exterior.length, comm)
         stopping.poll(comm)
 
-        air = air_network(flat, means_only=not blocks.coupling.hypersingular)
+        air = air_network(boundary, moments_only=not blocks.coupling.hypersingular)
         links, terminals = air.links.shape
         across_gaps = self._factor @ air.jumps
         across_gaps.resize(across_gaps.shape[0], terminals)
         rows = scipy.sparse.vstack([air.links[_share(links, comm)], across_gaps])
 
-        air_nodes = terminals - len(flat.points)
+        air_nodes = terminals - len(boundary.points)
         self.layout = Layout(blocks, unknowns, _share(air_nodes, comm), air_nodes)
         drops = from_rows(comm, rows @ self.layout.outer, self.layout.size)
         self.matrix = drops.transposeMatMult(drops)
@@ -54,14 +54,14 @@ class Network:
         return add_up(self._comm, reduced @ self._factor)
 
 
-def _factor_rows(flat: Boundary, length: float, comm: Comm) -> scipy.sparse.csr_matrix:
+def _factor_rows(boundary: Boundary, length: float, comm: Comm) -> scipy.sparse.csr_matrix:
     """This rank's rows of the factor of the inverse of V, for all exterior domains."""
-    facets = scipy.sparse.identity(len(flat.facets), format="csr")
+    fluxes = scipy.sparse.identity(boundary.mass.shape[0], format="csr")
     team = Team(comm.rank, comm.size)
     rows = []
-    for domain in domains_of(flat):
+    for domain in domains_of(boundary):
         factor = inverse_factor(domain.surface, length, team)
-        rows.append(factor @ facets[domain.facets])
+        rows.append(factor @ fluxes[domain.fluxes])
     return scipy.sparse.vstack(rows, format="csr")
 
 

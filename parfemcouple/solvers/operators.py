@@ -12,16 +12,20 @@ from ..parallel.exchange import add_up, gather
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import Comm, PETSc
 from ..spaces.exterior import Exterior, exterior_of
+from ..spaces.space import space_of
 from .matrices import from_rows
-from .settings import Method
+from .settings import Method, chosen_order
 
 
 class BoundaryOperators(NamedTuple):
     """The Galerkin matrices V and K (no identity term), W, and the facet-by-node mass matrix M.
 
-    `facets[i]` holds the mesh's node numbers of the facet with the matrix index i, in outward
-    order, and `nodes[j]` is the mesh's number of the node with the matrix index j. In 2D the
+    `facets[i]` holds the node numbers of the facet with the matrix index i, in outward order, and
+    `nodes[j]` is the number of the node with the matrix index j. In 2D the
     kernel is -log(|z| / length) / (2 pi). Different exterior domains do not interact.
+
+    At order 1 the nodes are the mesh's. Above it they are all Lagrange nodes, in a numbering of their
+    own, and each facet has one index for each of its orthonormal polynomials, the constant first.
     """
 
     V: PETSc.Mat
@@ -57,48 +61,54 @@ class Shell:
         return matrix
 
 
-def boundary_operators(mesh: Mesh, accuracy: str = "standard", operators: str = "auto") -> BoundaryOperators:
+def boundary_operators(
+    mesh: Mesh, accuracy: str = "standard", operators: str = "auto", order: int | str = 1
+) -> BoundaryOperators:
     """The boundary operators of a mesh. Collective.
 
     Args:
         mesh: The mesh on whose boundary they act.
         accuracy: "standard" or "high", as in `solve`.
         operators: With "dense" the matrices have entries. With "auto" or "fmm" they offer products only.
+        order: The degree of the traces. The fluxes have one less.
     """
     require_type("mesh", mesh, Mesh)
-    method = Method(accuracy=accuracy, operators=operators)
+    method = Method(accuracy=accuracy, operators=operators, order=chosen_order(order))
+    space = space_of(mesh, method.order)
     comm = mesh.comm
-    boundary = mesh.boundary
+    boundary = space.boundary
     PETSc.garbage_cleanup(comm)
-    exterior = exterior_of(mesh, method.accuracy, method.operators)
-    order = gather(comm, exterior.rows, root_only=False)
-    nodes, _ = mesh.piece.own_nodes(boundary.nodes)
+    exterior = exterior_of(mesh, method.accuracy, method.operators, method.order)
+    rows = exterior.flux_rows
+    facet_order = gather(comm, exterior.rows, root_only=False)
+    nodes, _ = space.piece.own_nodes(boundary.nodes)
     if method.operators == "dense":
         single, double, _, hypersingular = dense_rows(exterior, nodes)
-        V = from_rows(comm, single[:, order], len(exterior.rows)).convert("dense")
+        columns = boundary.coefficients(facet_order)
+        V = from_rows(comm, single[:, columns], len(rows)).convert("dense")
         K = from_rows(comm, double, len(nodes)).convert("dense")
         W = from_rows(comm, hypersingular, len(nodes)).convert("dense")
     else:
         V, K, W = _products(exterior, nodes)
-    M = from_rows(comm, boundary.mass[exterior.rows], len(nodes))
-    facets = boundary.nodes[boundary.facets[order]]
+    M = from_rows(comm, boundary.mass[rows], len(nodes))
+    facets = boundary.nodes[boundary.facets[facet_order]]
     return BoundaryOperators(V, K, W, M, facets, boundary.nodes.copy(), exterior.length)
 
 
 def _products(exterior: Exterior, nodes: Ints) -> tuple[PETSc.Mat, PETSc.Mat, PETSc.Mat]:
     comm = exterior.comm
-    rows = len(exterior.rows)
-    no_flux = np.zeros(len(exterior.boundary.facets))
+    rows = len(exterior.flux_rows)
+    no_flux = np.zeros(exterior.boundary.mass.shape[0])
 
     def whole_trace(g: Floats) -> Floats:
         return gather(comm, g.copy(), root_only=False)
 
     def single(phi: Floats) -> Floats:
-        on_rows, _ = exterior.apply(exterior.whole(phi), None, False)
+        on_rows, _ = exterior.apply(exterior.whole_flux(phi), None, False)
         return on_rows
 
     def adjoint(phi: Floats) -> Floats:
-        _, on_nodes = exterior.apply(exterior.whole(phi), None, True)
+        _, on_nodes = exterior.apply(exterior.whole_flux(phi), None, True)
         return on_nodes[nodes]
 
     def double(g: Floats) -> Floats:

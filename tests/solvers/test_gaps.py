@@ -5,43 +5,13 @@ import logging
 import numpy as np
 import pytest
 from cases import COUPLINGS
+from hard_meshes import blocks, in_field, plates
 
 import parfemcouple as pfc
 from parfemcouple.solvers import escalation
 from parfemcouple.solvers.escalation import Stage
 
 STEEL = pfc.BHCurve([0, 100, 300, 1000, 10_000, 100_000], [0, 0.7, 1.25, 1.5, 1.8, 2.1])
-
-
-def joined(parts):
-    """One mesh of (points, cells) pairs, each a region."""
-    firsts = np.cumsum([0] + [len(points) for points, _ in parts])
-    cells = [each + first for (_, each), first in zip(parts, firsts)]
-    regions = [np.full(len(each), number + 1) for number, each in enumerate(cells)]
-    points = [each for each, _ in parts]
-    return pfc.Mesh(np.concatenate(points), np.concatenate(cells), np.concatenate(regions))
-
-
-def box(dimension, divisions, size, corner):
-    unit = pfc.shape("square" if dimension == 2 else "cube", divisions).gather()
-    return unit.points * size + corner, unit.cells
-
-
-def plates(dimension, count, gap, divisions):
-    """A stack whose facing meshes do not match."""
-    size = [4, 4, 1][-dimension:]
-    up = np.eye(dimension)[-1]
-    return joined([box(dimension, divisions + k % 2, size, k * (1 + gap) * up) for k in range(count)])
-
-
-def blocks(dimension, side):
-    corners = 1.5 * np.array(list(np.ndindex(*[side] * dimension)))
-    points, cells = box(dimension, 1, 1, 0)
-    return joined([(points + corner, cells) for corner in corners])
-
-
-def in_field(mesh, strength=1.0, **iron):
-    return pfc.Magnetostatics(mesh, "mm", applied=[strength] * mesh.dimension, **(iron or {"mu_r": 1000}))
 
 
 def assert_same(solution, expected):

@@ -1,4 +1,4 @@
-"""Cheap stand-ins for the boundary operators. Each depends on a flat `Surface` alone."""
+"""Cheap stand-ins for the boundary operators. Each depends on a `Surface` alone."""
 
 from .air import Air, air_network
 from .inverse_factor import inverse_factor

@@ -13,61 +13,59 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse
 import scipy.spatial
 
 from ...base.arrays import Floats, Ints
 from ...mesh.surface import Surface
-from ..blocks import Integrator
+from ..integrators import integrator_for
 from ..interface import Team
 from .clusters import distinct_rows
+from .sparse import Sparse, by_rows, stacked
 
 NEIGHBOURS = {2: 16, 3: 24}  # of each facet, by dimension
 GROUP = 12  # nearby facets of one level, which share their neighbours and one Cholesky factor
 COARSEST = 200  # so many of the first facets are one group
-FLOATING = 1e3  # see `_rows_of_group`
+FLOATING = 1e3  # see `_last_rows`
 SHIFTS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)  # of the diagonal, tried in turn where quadrature errors outweigh a gap
 
 
-def inverse_factor(surface: Surface, length: float, team: Team) -> scipy.sparse.csr_matrix:
+def inverse_factor(surface: Surface, length: float, team: Team) -> Sparse:
     """This member's rows of R, for the surface of one exterior domain. It does not communicate."""
-    integrator = Integrator(surface, length, "standard")
-    entries = [np.empty(0)]
-    columns = [np.empty(0, np.int32)]
-    widths = [np.zeros(1, int)]
+    integrator = integrator_for(surface, length, "standard")
+    fluxes = surface.modes * len(surface.facets)
+    parts = [Sparse((0, fluxes))]
     for index, (earlier, group) in enumerate(_groups(surface)):
         if index % team.size != team.member:
             continue
         facets = np.concatenate([earlier, group], dtype=np.int32)
         single, _, _ = integrator.galerkin(facets, facets)
-        rows = _rows_of_group(single, surface.measures[facets], len(group))
-        entries.append(rows.ravel())
-        columns.append(np.tile(facets, len(group)))
-        widths.append(np.full(len(group), len(facets)))
-    starts = np.cumsum(np.concatenate(widths))
-    shape = len(starts) - 1, len(surface.facets)
-    arrays = np.concatenate(entries), np.concatenate(columns), starts
-    factor = scipy.sparse.csr_matrix(arrays, shape)
+        rows = _last_rows(single, surface.measures[facets], len(group))
+        columns = np.broadcast_to(surface.coefficients(facets), rows.shape)
+        parts.append(by_rows(rows, columns, fluxes))
+    factor = stacked(parts, fluxes)
     factor.eliminate_zeros()
     return factor
 
 
-def _rows_of_group(single: Floats, measures: Floats, count: int) -> Floats:
-    """The last `count` rows of the inverse Cholesky factor of a block of V.
+def _last_rows(single: Floats, measures: Floats, count: int) -> Floats:
+    """The rows of the last `count` facets in the inverse Cholesky factor of a block of V.
 
     A constant added to the kernel lets these rows ignore a constant potential. Without it each row
     would tie its facet weakly to infinity, which the rest of the surface really screens.
     """
-    kernel = (single + single.T) / (2 * np.outer(measures, measures))
+    modes = len(single) // len(measures)
+    scales = measures.repeat(modes)
+    symmetric = (single + single.T) / 2
+    kernel = symmetric / np.outer(scales, scales)
     diagonal = np.diag(kernel.diagonal())
-    if count < len(kernel):
-        kernel += FLOATING * diagonal[-1, -1]
+    if count < len(measures):
+        kernel[::modes, ::modes] += FLOATING * diagonal[-modes, -modes]
     for shift in SHIFTS:
         lower, failed = scipy.linalg.lapack.dpotrf(kernel + shift * diagonal, lower=True)
         if not failed:
             break
     inverse, _ = scipy.linalg.lapack.dtrtri(lower, lower=True)
-    return inverse[-count:] / measures
+    return inverse[-count * modes :] / scales
 
 
 def _groups(surface: Surface) -> Iterator[tuple[Ints, Ints]]:
@@ -84,8 +82,9 @@ def _groups(surface: Surface) -> Iterator[tuple[Ints, Ints]]:
         start = len(order)
         order = np.concatenate([order, *groups])
         points = centroids[order]
-        nearest = _nearest(points, points[start:], neighbours)
-        coarser = _nearest(points[:start], points[start:], neighbours // 2)
+        earlier, new = np.split(points, [start])
+        nearest = _nearest(points, new, neighbours)
+        coarser = _nearest(earlier, new, neighbours // 2)
         candidates = np.column_stack([nearest, coarser])
         for group in groups:
             places = np.unique(candidates[: len(group)])

@@ -1,4 +1,4 @@
-"""Rays from the surface into the air, along its normals."""
+"""Rays from the surface into the air, along the normals of its straight facets."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
 from ...mesh.surface import Surface
-from .clusters import FIRST, Tree
+from .clusters import FIRST, ClusterTree
 
 ON_EDGE = 1e-9  # a ray that misses a facet by this share of its width still hits it
 
@@ -27,7 +27,7 @@ class _Planes(NamedTuple):
     hats: Floats  # (facets, d, d) the gradients of the barycentric coordinates
 
 
-def cast_rays(surface: Surface, tree: Tree, facets: Ints, barycentric: Floats) -> Hits:
+def cast_rays(surface: Surface, tree: ClusterTree, facets: Ints, barycentric: Floats) -> Hits:
     """Follow the normal of each of `facets` (rays,) from its point `barycentric` (rays, d)."""
     count = len(facets)
     origins = np.einsum("kj,kjx->kx", barycentric, surface.corners[facets])
@@ -38,7 +38,7 @@ def cast_rays(surface: Surface, tree: Tree, facets: Ints, barycentric: Floats) -
 
 
 @kernel
-def _cast(tree: Tree, planes: _Planes, origins: Floats, directions: Floats, hits: Hits) -> None:
+def _cast(tree: ClusterTree, planes: _Planes, origins: Floats, directions: Floats, hits: Hits) -> None:
     """Write each ray's first hit into `hits`, visiting only the clusters whose balls it crosses."""
     dimension = origins.shape[1]
     stack = np.empty(len(tree.children), np.int32)
@@ -69,7 +69,7 @@ def _cast(tree: Tree, planes: _Planes, origins: Floats, directions: Floats, hits
 
 
 @helper
-def _crosses(tree: Tree, cluster: int, origin: Floats, direction: Floats, length: float) -> bool:
+def _crosses(tree: ClusterTree, cluster: int, origin: Floats, direction: Floats, length: float) -> bool:
     """Whether the first `length` of a ray meets a cluster's ball."""
     centre = tree.centres[cluster]
     ahead = 0.0

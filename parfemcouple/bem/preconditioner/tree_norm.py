@@ -16,7 +16,7 @@ from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
 from ...mesh.surface import Surface
 from ..interface import Team
-from .clusters import FIRST, STOP, Tree, cluster_tree
+from .clusters import FIRST, STOP, ClusterTree, cluster_tree
 
 CLOSEST = 0.6  # no pair counts as closer than this many of its widths
 ADJACENT = 1.3  # single facets closer than this many widths stand for the singular part,
@@ -24,9 +24,17 @@ ADJACENT_BOOST = 2.5  # and get this much more weight
 
 
 class SingleLayerInverse:
-    """Each member of the team sums the pairs of its share of the facets."""
+    """Each member of the team sums the pairs of its share of the facets.
+
+    Above degree 1, P is that of the facets cut into flat pieces, projected onto the modes.
+    """
 
     def __init__(self, surface: Surface, bodies: Ints, length: float, team: Team) -> None:
+        self._projection = None
+        if surface.degree > 1:
+            self._projection = surface.from_subdivided
+            surface = surface.subdivided
+            bodies = bodies.repeat(len(surface.facets) // len(bodies))
         self._team = team
         self._tree = cluster_tree(surface)
         count = len(surface.facets)
@@ -42,6 +50,12 @@ class SingleLayerInverse:
 
     def __call__(self, residual: Floats) -> Floats:
         """P residual, whole on every member."""
+        if self._projection is None:
+            return self._on_flat_facets(residual)
+        on_pieces = residual @ self._projection
+        return self._projection @ self._on_flat_facets(on_pieces)
+
+    def _on_flat_facets(self, residual: Floats) -> Floats:
         result = np.empty(len(residual))
         means, shares = np.zeros((2, len(self._tree.radii)))
         _apply(self._tree, self._pairs, self._weights, residual, means, shares, result)
@@ -64,7 +78,7 @@ def _constant_energies(surface: Surface, bodies: Ints, length: float) -> Floats:
 
 
 @kernel
-def _find_pairs(tree: Tree, first: int, stop: int, pairs: Ints, weights: Floats) -> int:
+def _find_pairs(tree: ClusterTree, first: int, stop: int, pairs: Ints, weights: Floats) -> int:
     """Count the pairs whose first cluster starts in [first, stop), and write those that fit."""
     children = tree.children
     found = 0
@@ -101,7 +115,7 @@ def _find_pairs(tree: Tree, first: int, stop: int, pairs: Ints, weights: Floats)
 
 
 @helper(inline=True)
-def _weight(tree: Tree, s: int, t: int, distance: float, single: bool) -> float:
+def _weight(tree: ClusterTree, s: int, t: int, distance: float, single: bool) -> float:
     """The w of two clusters, which are both one facet if `single`."""
     plane = tree.centres.shape[1] == 2
     a = tree.measures[s]
@@ -118,7 +132,13 @@ def _weight(tree: Tree, s: int, t: int, distance: float, single: bool) -> float:
 
 @kernel
 def _apply(
-    tree: Tree, pairs: Ints, weights: Floats, residual: Floats, means: Floats, shares: Floats, result: Floats
+    tree: ClusterTree,
+    pairs: Ints,
+    weights: Floats,
+    residual: Floats,
+    means: Floats,
+    shares: Floats,
+    result: Floats,
 ) -> None:
     """Sum the residual up the tree, take differences over the pairs, and hand them down to `result`.
 

@@ -1,0 +1,49 @@
+"""The solvers at orders 2 and 3."""
+
+import numpy as np
+import pytest
+from cases import COUPLINGS
+from hard_meshes import in_field, plates
+
+import parfemcouple as pfc
+from parfemcouple.solvers.escalation import Stage
+
+
+def steps_by_order(problem, coupling="symmetric"):
+    return [pfc.solve(problem, coupling, order=order).linear_iterations for order in (1, 2, 3)]
+
+
+@pytest.mark.parametrize("coupling", COUPLINGS)
+@pytest.mark.parametrize("A", [1e-3, 1, 1e5])
+def test_steps_at_most_double_on_a_graded_mesh(A, coupling):
+    problem = pfc.Problem(pfc.shape("l-shape", edge_layers=6), A=A, f=1, u0="x")
+    linear, *higher = steps_by_order(problem, coupling)
+    assert max(higher) <= 2 * linear
+
+
+@pytest.mark.mpi
+def test_steps_at_most_double_across_thin_gaps():
+    problem = in_field(plates(2, 4, 1e-2, 4))
+    linear, *higher = steps_by_order(problem)
+    assert max(higher) <= 2 * linear
+    assert pfc.solve(problem, order=3).stage == Stage.NETWORK
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("options", [{"solver": "direct"}, {"stabilize": True}], ids=str)
+def test_other_ways_give_the_same_solution(options):
+    problem = pfc.Problem(pfc.shape("l-shape"), A=2, f=1, u0="x")
+    points = [[1, 1], [-0.1, 0.1]]
+    expected = pfc.solve(problem, order=3)(points)
+    assert pfc.solve(problem, order=3, **options)(points) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("operators", ["dense", "fmm"])
+def test_the_operators_map_a_constant_as_they_must(operators):
+    matrices = pfc.boundary_operators(pfc.shape("square", 3), operators=operators, order=3)
+    assert matrices.K.getSize() == (36, 36)
+    ones = matrices.K.createVecRight()
+    ones.set(1)
+    np.testing.assert_allclose((matrices.K @ ones).array, -(matrices.M @ ones).array / 2, atol=1e-12)
+    assert (matrices.W @ ones).norm() < 1e-12
