@@ -1,8 +1,11 @@
-"""Every example runs, at a small size."""
+"""Every example runs at a small size, and comes near the result that its heading states."""
 
+import math
 import re
 import runpy
 import sys
+from collections.abc import Callable
+from typing import NamedTuple
 
 import pytest
 from cases import EXAMPLES
@@ -10,23 +13,83 @@ from commands import summary
 
 from parfemcouple.cli import main
 
-PROBLEMS, SCRIPTS = sorted(EXAMPLES.glob("*.toml")), sorted(EXAMPLES.glob("*.py"))
+PROBLEMS = sorted(EXAMPLES.glob("*.toml"))
+SCRIPTS = sorted(EXAMPLES.glob("*.py"))
 
 
-@pytest.mark.parametrize("path", PROBLEMS + SCRIPTS, ids=lambda path: path.name)
-def test_an_example_describes_itself_and_its_result(path):
-    text = path.read_text(encoding="utf-8")
-    assert text.startswith(("# ", '"""')) and "expect" in text.lower()
+class Claim(NamedTuple):
+    words: str  # of the heading, with # for the number
+    measure: Callable[[dict], float]  # of the summary, in the heading's unit
+    cells: int  # the max_cells of the test
+    within: float  # relative; it allows for the test's coarser mesh
+
+
+def last(result):
+    return result["levels"][-1]
+
+
+def error_constant(dimension):
+    return lambda result: last(result)["error_h1"] * last(result)["cells"] ** (1 / dimension)
+
+
+def estimator_constant(result):
+    return last(result)["estimator"]["total"] * math.sqrt(last(result)["cells"])
+
+
+def error_on_94000_cells(result):
+    return error_constant(3)(result) / 94_000 ** (1 / 3)
+
+
+def probe(name, field, *index):
+    def measure(result):
+        value = result["probes"][name][field]
+        for position in index:
+            value = value[position]
+        return value
+
+    return measure
+
+
+def force_on_plate(result):
+    (plate,) = (body for body in result["bodies"] if "plate" in body["regions"])
+    return plate["force"][2]
+
+
+CLAIMS = {
+    "channel-magnet": Claim("# in the gap", probe("spots", "u", 1), 2000, 0.03),
+    "cube-capacitance": Claim("# pF", lambda r: 1e12 * r["capacitance"]["matrix"][0][0], 1000, 0.01),
+    "dipole": Claim("# T in the middle", lambda r: math.hypot(*r["probes"]["centre"]["B"][0]), 2000, 0.02),
+    "edge-singularity": Claim("H1 error near # on about 94,000", error_on_94000_cells, 3000, 0.2),
+    "horseshoe": Claim("du/dx = #", probe("gap", "grad", 0, 0), 2000, 0.03),
+    "magnet-and-plate": Claim("pulled up with # N", force_on_plate, 2000, 0.05),
+    "pads-and-target": Claim("floats at # V", lambda r: r["electrodes"]["target"]["voltage"], 2000, 0.05),
+    "paper-1-laplace": Claim("near #/sqrt(N)", error_constant(2), 1500, 0.1),
+    "paper-2-anisotropic": Claim("near #/sqrt(N)", error_constant(2), 1500, 0.1),
+    "paper-3-unknown-solution": Claim("near #/sqrt(N)", estimator_constant, 1500, 0.1),
+    "paper-4-nonlinear": Claim("near #/sqrt(N)", error_constant(2), 6000, 0.1),
+    "plates-and-coil": Claim("# mWb", lambda r: 1e3 * abs(r["sections"]["plate"]["flux"]), 2000, 0.05),
+    "shield": Claim("B = # T", probe("bore", "B", 0, 0), 2000, 0.02),
+    "smooth-cube": Claim("an H1 error of #", lambda r: last(r)["error_h1"], 1, 0.01),
+}
+
+
+def stated(path, words):
+    """The first number in these words after "Expected:" in the file's heading."""
+    heading = re.match(r"(#.*\n)+", path.read_text(encoding="utf-8"))[0]
+    _, expected = " ".join(heading.replace("#", " ").split()).split("Expected:")
+    pattern = r"(-?\d+(?:\.\d+)?(?:e-?\d+)?)".join(map(re.escape, words.split("#")))
+    return float(re.search(pattern, expected)[1])
 
 
 @pytest.mark.parametrize("path", PROBLEMS, ids=lambda path: path.stem)
-def test_a_problem_file_is_solved_and_drawn(path, tmp_path):
-    assert main(["solve", str(path), "-o", str(tmp_path), "-q", "--set", "adapt.max_levels=2"]) == 0
+def test_a_problem_file_gives_what_it_states_and_is_drawn(path, tmp_path):
+    claim = CLAIMS[path.stem]
+    options = ["--set", f"adapt.max_cells={claim.cells}"]
+    assert main(["solve", str(path), "-o", str(tmp_path), "-q", *options]) == 0
     result = summary(tmp_path)
-    assert result["status"] == "finished" and result["levels"][-1]["estimator"]["total"] > 0
+    assert result["status"] == "finished"
+    assert claim.measure(result) == pytest.approx(stated(path, claim.words), rel=claim.within, abs=0)
     assert all((tmp_path / name).stat().st_size for name in [*result["files"], "solution.png"])
-    if path.stem == "smooth-cube":
-        assert result["levels"][0]["error_h1"] == pytest.approx(0.11754, rel=0.01)  # NGSolve's and Bempp's
 
 
 @pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.stem)

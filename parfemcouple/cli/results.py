@@ -71,6 +71,7 @@ class Results:
             "physics": settings.physics,
             "dimension": None,
             "coupling": settings.solve.coupling,
+            "order": settings.solve.method().order,
             "mode": settings.adapt.mode,
             "status": "running",
             "stopped_by": None,

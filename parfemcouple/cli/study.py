@@ -21,6 +21,7 @@ from ..runs.experiments import EXPERIMENTS, MODES, Experiment, measure
 from ..runs.history import History
 from ..runs.variations import Case
 from ..solvers.couplings import COUPLINGS
+from ..solvers.settings import ORDERS
 from .batch import Outcome, add_batch_arguments, run_batch
 from .example import bundled
 from .solve import add_overrides
@@ -76,6 +77,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=sorted({experiment.number for experiment in EXPERIMENTS}),
         help="only this one; may be repeated",
     )
+    parser.add_argument(
+        "--order", type=int, choices=ORDERS, help="of the elements; default: 1, as in the paper"
+    )
     add_overrides(parser)
     add_batch_arguments(parser, str(FOLDER))
 
@@ -94,6 +98,8 @@ def run(arguments: argparse.Namespace) -> None:
     trials = _trials(arguments.experiment)
     limit = f"adapt.max_cells={arguments.max_cells}"
     fixed = ["output.fields=false", "output.plots=false", *arguments.overrides, limit]
+    if arguments.order:
+        fixed.append(f"solve.order={arguments.order}")
     on_root(MPI.COMM_WORLD, lambda: require_own_table(table))
 
     def report(outcomes: list[Outcome]) -> None:
@@ -151,6 +157,7 @@ def _warm_up() -> None:
 
 def _row(outcome: Outcome, trial: _Trial, max_cells: int) -> dict[str, Any]:
     experiment, mode, coupling = trial
+    history = History("", outcome.summary or {})
     row = {
         "case": outcome.number,
         "folder": outcome.case.name,
@@ -159,10 +166,9 @@ def _row(outcome: Outcome, trial: _Trial, max_cells: int) -> dict[str, Any]:
         "mode": mode,
         "coupling": coupling,
         "status": outcome.status,
-        "paper_rate": experiment.paper_rate(mode),
+        "paper_rate": experiment.paper_rate(mode, history.order),
     }
     if outcome.summary:
-        history = History("", outcome.summary)
         row |= measure(history, max_cells)._asdict()
     return row
 

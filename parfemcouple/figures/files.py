@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 
 from ..runs.history import History
 from .convergence import draw_comparison, draw_run, legend_size
-from .fields import draw_cells, draw_solution, draw_surface
+from .fields import draw_solution
+from .meshes import draw_cells, draw_surface
 from .scene import Scene
 from .style import panels
 
@@ -26,7 +27,11 @@ def write_run(path: Path, subjects: Sequence[str], run: History, scene: Scene | 
 
 
 def write_comparison(path: Path, runs: Sequence[History]) -> None:
-    with panels(path, 1 + any(run.has_error for run in runs), aside=legend_size(runs)) as row:
+    """The estimators of several runs, and beside them their errors if any run has one."""
+    has_errors = any(run.has_error for run in runs)
+    columns = 2 if has_errors else 1
+    legend = legend_size(runs)
+    with panels(path, columns, aside=legend) as row:
         draw_comparison(row, runs)
 
 
@@ -35,5 +40,9 @@ def _draw(axes: Axes, subject: str, run: History, scene: Scene | None, solid: bo
         draw_run(axes, run, run.summary.get("dimension"))
         return
     assert scene is not None
-    painters = {"mesh": draw_surface if solid else draw_cells, "cut": draw_cells, "solution": draw_solution}
-    painters[subject](axes, scene)
+    if subject == "solution":
+        draw_solution(axes, scene)
+    elif subject == "mesh" and solid:
+        draw_surface(axes, scene)
+    else:
+        draw_cells(axes, scene)

@@ -6,11 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats, Ints
-from ..base.jit import kernel
+from ..base.jit import helper, kernel
 from .section import Patches
 
 SLENDER = 0.4  # no window's short side is less than this share of its long one
 OVERLAP = 1e-9  # of a triangle's height, so that a pixel on an edge belongs to one of its two sides
+
+# The columns of a point that is to be painted.
+X = 0
+Y = 1
+NEARNESS = 2
 
 
 class Window(NamedTuple):
@@ -23,32 +28,52 @@ class Window(NamedTuple):
     @classmethod
     def around(cls, points: Floats, margin: float, pixels: int) -> "Window":
         """Holds the points (n, 2), and `margin` times their extent on each side. `pixels` span its length."""
-        low, high = points.min(axis=0), points.max(axis=0)
-        extent = (high - low).max()
-        sides = np.maximum(high - low + 2 * margin * extent, SLENDER * (1 + 2 * margin) * extent)
-        pixel = float(sides.max() / pixels)
-        columns, rows = counts = 2 * np.round(sides / pixel / 2).astype(int)
-        return cls((low + high - counts * pixel) / 2, pixel, (int(rows), int(columns)))
+        low = points.min(axis=0)
+        high = points.max(axis=0)
+        spans = high - low
+        border = 2 * margin * spans.max()
+        sides = spans + border
+        length = float(sides.max())
+        sides = np.maximum(sides, SLENDER * length)
+        pixel = length / pixels
+        pairs = np.round(sides / pixel / 2)
+        counts = 2 * pairs.astype(int)
+        corner = (low + high - counts * pixel) / 2
+        columns, rows = counts.tolist()
+        return cls(corner, pixel, (rows, columns))
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
         """Left, right, bottom and top."""
-        (left, bottom), (rows, columns) = self.corner, self.shape
-        return left, left + columns * self.pixel, bottom, bottom + rows * self.pixel
+        left, bottom = self.corner
+        rows, columns = self.shape
+        right = left + columns * self.pixel
+        top = bottom + rows * self.pixel
+        return left, right, bottom, top
 
     def centres(self) -> list[Floats]:
         """The x of the columns and the y of the rows."""
-        return [start + self.pixel * (np.arange(n) + 0.5) for start, n in zip(self.corner, self.shape[::-1])]
+        left, bottom = self.corner
+        rows, columns = self.shape
+        x = left + self.pixel * np.arange(0.5, columns)
+        y = bottom + self.pixel * np.arange(0.5, rows)
+        return [x, y]
 
 
 def paint(patches: Patches, window: Window) -> Ints:
     """The owner of the nearest triangle at each pixel's centre, or -1."""
-    points = np.zeros((len(patches.points), 3))
-    points[:, : patches.points.shape[1]] = patches.points
-    points[:, :2] = (points[:, :2] - window.corner) / window.pixel - 0.5
+    count, width = patches.points.shape
+    points = np.zeros((count, 3))
+    points[:, :width] = patches.points
+    in_plane = points[:, :NEARNESS]  # a view
+    in_plane -= window.corner
+    in_plane /= window.pixel
+    in_plane -= 0.5
+    triangles = np.ascontiguousarray(patches.triangles, np.int32)
+    owners = np.ascontiguousarray(patches.owners, np.int32)
+    nearest = np.full(window.shape, -np.inf)
     image = np.full(window.shape, -1, np.int32)
-    triangles, owners = (np.ascontiguousarray(array, np.int32) for array in patches[1:])
-    _paint(points, triangles, owners, np.full(window.shape, -np.inf), image)
+    _paint(points, triangles, owners, nearest, image)
     return image
 
 
@@ -60,24 +85,51 @@ def borders(image: Ints) -> Ints:
     return differs
 
 
+@helper(inline=True)
+def _covered(start: float, first: float, second: float, count: int) -> tuple[int, int]:
+    """The range of the `count` pixels along an axis that a vertex and two edges from it span."""
+    low = start + min(0.0, first, second)
+    high = start + max(0.0, first, second)
+    begin = max(math.ceil(low), 0)
+    end = min(math.floor(high) + 1, count)
+    return begin, end
+
+
 @kernel
 def _paint(points: Floats, triangles: Ints, owners: Ints, nearest: Floats, image: Ints) -> None:
-    """Pixel (row, column) lies at x = column and y = row. `points` (n, 3) ends with the nearness."""
+    """Paint each triangle where it is nearer to the eye than all before it.
+
+    Reads `points` (n, 3), `triangles` (k, 3) and their `owners` (k,). Updates `nearest` and `image`,
+    both (rows, columns), whose pixel (row, column) lies at x = column and y = row.
+    """
+    rows, columns = image.shape
     for index in range(len(triangles)):
-        a, b, c = triangles[index, 0], triangles[index, 1], triangles[index, 2]
-        x, y = points[a, 0], points[a, 1]
-        bx, by, cx, cy = points[b, 0] - x, points[b, 1] - y, points[c, 0] - x, points[c, 1] - y
+        a = triangles[index, 0]
+        b = triangles[index, 1]
+        c = triangles[index, 2]
+        x = points[a, X]
+        y = points[a, Y]
+        bx = points[b, X] - x
+        by = points[b, Y] - y
+        cx = points[c, X] - x
+        cy = points[c, Y] - y
         area = bx * cy - by * cx
         if area == 0:
             continue
-        left = max(math.ceil(x + min(0.0, bx, cx)), 0)
-        right = min(math.floor(x + max(0.0, bx, cx)), image.shape[1] - 1)
-        bottom = max(math.ceil(y + min(0.0, by, cy)), 0)
-        top = min(math.floor(y + max(0.0, by, cy)), image.shape[0] - 1)
-        for row in range(bottom, top + 1):
-            for column in range(left, right + 1):
-                s = ((column - x) * cy - (row - y) * cx) / area
-                t = ((row - y) * bx - (column - x) * by) / area
-                nearness = (1 - s - t) * points[a, 2] + s * points[b, 2] + t * points[c, 2]
-                if min(s, t, 1 - s - t) >= -OVERLAP and nearness > nearest[row, column]:
-                    nearest[row, column], image[row, column] = nearness, owners[index]
+        left, right = _covered(x, bx, cx, columns)
+        bottom, top = _covered(y, by, cy, rows)
+        for row in range(bottom, top):
+            dy = row - y
+            for column in range(left, right):
+                dx = column - x
+                share_b = (dx * cy - dy * cx) / area
+                share_c = (dy * bx - dx * by) / area
+                share_a = 1 - share_b - share_c
+                if min(share_a, share_b, share_c) < -OVERLAP:
+                    continue
+                nearness = share_a * points[a, NEARNESS]
+                nearness += share_b * points[b, NEARNESS]
+                nearness += share_c * points[c, NEARNESS]
+                if nearness > nearest[row, column]:
+                    nearest[row, column] = nearness
+                    image[row, column] = owners[index]

@@ -1,9 +1,11 @@
 """Collects from all ranks what the figures of a mesh and its solution need."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..coupled.reporting import Drawing, Problem
 from ..coupled.solution import Solution
@@ -15,6 +17,7 @@ from .section import Plane
 
 SAMPLES = {2: 300, 3: 200}  # along the picture; a value outside costs several times more in 3D
 MARGIN = 0.3  # how much of the outside is shown, relative to the bodies' extent
+NEAR_ZERO = 1e-3  # of a body's extent; a plane this near the origin passes through it
 PREFERENCE = np.array([1.1, 1.0, 1.05])  # of normals that are about as good, take y, then z
 
 
@@ -30,33 +33,68 @@ class Scene(NamedTuple):
 
 def scene_of(solution: Solution, plane: Plane | None = None) -> Scene | None:
     """The solution on a plane, by default one along the field. Only rank 0 gets it. Collective."""
-    mesh, boundary = solution.mesh, solution.mesh.boundary
-    if plane and mesh.dimension == 2:
+    dimension = solution.mesh.dimension
+    boundary = solution.space.boundary
+    if plane and dimension == 2:
         raise InputError("a slice needs a 3D mesh, and this one is 2D. Leave it out.")
-    plane = plane or (Plane() if mesh.dimension == 2 else _plane_along_field(solution))
-    window = Window.around(boundary.points[:, plane.axes], MARGIN, SAMPLES[mesh.dimension])
-    points = np.full((np.prod(window.shape), mesh.dimension), plane.position)
-    points[:, plane.axes] = np.stack(np.meshgrid(*window.centres()), axis=-1).reshape(-1, 2)
-    drawing = Problem.of(solution).figure_fields(solution, points)
-    return Scene(mesh.whole, boundary, plane, window, drawing) if mesh.whole else None
+    if plane is None:
+        plane = Plane() if dimension == 2 else _plane_along_field(solution)
+    outline = boundary.points[:, plane.axes]
+    window = Window.around(outline, MARGIN, SAMPLES[dimension])
+    points = _pixel_centres(window, plane, dimension)
+    problem = Problem.of(solution)
+    drawing = problem.figure_fields(solution, points)
+    whole = solution.mesh.whole
+    if whole is None:
+        return None
+    if solution.method.order == 1:  # its cells are straight
+        whole = replace(whole, geometry=None)
+    return Scene(whole, boundary, plane, window, drawing)
+
+
+def _pixel_centres(window: Window, plane: Plane, dimension: int) -> Floats:
+    x, y = np.meshgrid(*window.centres())
+    across, up = plane.axes
+    points = np.full((x.size, dimension), plane.position)
+    points[:, across] = x.ravel()
+    points[:, up] = y.ravel()
+    return points
 
 
 def _plane_along_field(solution: Solution) -> Plane:
     """Across the axis with the least share of the gradient, inside and on the surface."""
-    mesh, boundary, owned = solution.mesh, solution.mesh.boundary, solution.mesh.piece.owned_cells
-    inside = solution.discrete.interior.measures[:owned] @ solution.cell_gradients()[:owned] ** 2
-    outside = boundary.gradient(solution.g) + solution.phi[:, None] * boundary.normals
-    depth = np.ptp(boundary.points, axis=0).min() / 2  # about how far the outer field reaches
-    energy = add_up(mesh.comm, inside) + depth * boundary.measures @ outside**2
-    normal = mesh.comm.bcast(int(np.argmin(PREFERENCE * energy)))
+    space = solution.space
+    boundary = space.boundary
+    owned = space.piece.owned_cells
+    measures = solution.discrete.interior.measures[:owned]
+    gradients = solution.cell_gradients()[:owned]
+    inside = add_up(space.comm, measures @ gradients**2)
+
+    fluxes = boundary.flux_means(solution.phi)
+    tangential = boundary.gradient(solution.g)
+    on_surface = tangential + fluxes[:, None] * boundary.normals
+    extents = np.ptp(boundary.points, axis=0)
+    depth = extents.min() / 2  # about how far the outer field reaches
+    outside = depth * boundary.measures @ on_surface**2
+
+    energy = PREFERENCE * (inside + outside)
+    normal = space.comm.bcast(int(energy.argmin()))
     return Plane(normal, _middle(boundary, normal))
 
 
 def _middle(boundary: Boundary, normal: int) -> float:
     """Of all bodies, or of the one with the largest surface if that would pass between them."""
-    heights = boundary.corners[:, :, normal]
-    middle = (heights.min() + heights.max()) / 2
-    if not ((heights.min(axis=1) <= middle) & (middle < heights.max(axis=1))).any():
-        heights = heights[boundary.bodies == np.bincount(boundary.bodies, boundary.measures).argmax()]
-        middle = (heights.min() + heights.max()) / 2
-    return 0.0 if abs(middle) < 1e-3 * np.ptp(heights) else float(middle)
+    heights = boundary.corners[..., normal]
+    middle = _midrange(heights)
+    starts_below = heights.min(axis=1) <= middle
+    ends_above = heights.max(axis=1) > middle
+    if not np.any(starts_below & ends_above):
+        areas = np.bincount(boundary.bodies, boundary.measures)
+        heights = heights[boundary.bodies == areas.argmax()]
+        middle = _midrange(heights)
+    is_round_off = abs(middle) < NEAR_ZERO * np.ptp(heights)
+    return 0.0 if is_round_off else middle
+
+
+def _midrange(values: Floats) -> float:
+    return float(values.min() + values.max()) / 2

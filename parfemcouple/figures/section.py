@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints, Mask
+from ..elements.lagrange import lagrange
 from ..mesh.cutting import crossing, cut
 from ..mesh.surface import vertices_of_sides
 from ..mesh.triangulation import Triangulation
+
+PIECES = 3  # a curved edge is drawn as so many straight ones, as are the edges of curved cells
 
 
 class Plane(NamedTuple):
@@ -34,22 +37,65 @@ class Patches(NamedTuple):
 
 def cut_cells(mesh: Triangulation, plane: Plane) -> Patches:
     """The cells in the plane's coordinates. The owners are the cells' numbers."""
+    cells = np.arange(len(mesh.cells))
+    points, simplices, owners = _flat_pieces(mesh, plane, cells, mesh.cells)
     if mesh.dimension == 2:
-        return Patches(mesh.points, mesh.cells, np.arange(len(mesh.cells)))
-    corners, cells = _cut(mesh.points, mesh.cells, plane)
-    triangles = np.arange(3 * len(cells)).reshape(-1, 3)
-    return Patches(corners.reshape(-1, 2), triangles, cells)
+        return Patches(points, simplices, owners)
+    corners, parents = _cut(points, simplices, plane)
+    points = corners.reshape(-1, 2)
+    triangles = np.arange(len(points)).reshape(-1, 3)
+    return Patches(points, triangles, owners[parents])
 
 
 def outlines(mesh: Triangulation, plane: Plane) -> Floats:
     """The segments (k, 2, 2) in which the plane meets the surface and the borders between regions."""
-    across = np.where(mesh.neighbours < 0, -1, mesh.labels[mesh.neighbours])
+    across = mesh.labels[mesh.neighbours]
+    across[mesh.neighbours < 0] = -1
     cells, sides = np.nonzero(across < mesh.labels[:, None])
     facets = vertices_of_sides(mesh.cells[cells], sides)
+    points, facets, _ = _flat_pieces(mesh, plane, cells, facets)
     if mesh.dimension == 2:
-        return mesh.points[facets]
-    segments, _ = _cut(mesh.points, facets, plane)
+        return points[facets]
+    segments, _ = _cut(points, facets, plane)
     return segments
+
+
+def _flat_pieces(
+    mesh: Triangulation, plane: Plane, cells: Ints, simplices: Ints
+) -> tuple[Floats, Ints, Ints]:
+    """Points, simplices and their cells, where each curved simplex near the plane is cut into flat ones.
+
+    `simplices` holds the nodes of the `cells` themselves, or those of one side of each.
+    """
+    if mesh.geometry is None:
+        return mesh.points, simplices, cells
+    is_cut = mesh.curved[cells]
+    if mesh.dimension == 3:
+        is_cut &= _within_reach(mesh.points[simplices], plane)
+    curved = cells[is_cut]
+    corner_count = simplices.shape[1]
+    element = lagrange(corner_count - 1, PIECES)
+    cell_nodes = mesh.cells[curved]
+    vertices = simplices[is_cut, :, None] == cell_nodes[:, None]  # barycentric, in the cells
+    nodes = mesh.positions(curved, element.barycentric @ vertices)
+    first_nodes = len(mesh.points) + element.size * np.arange(len(curved))
+    pieces = np.add.outer(first_nodes, element.simplices)
+    pieces = pieces.reshape(-1, corner_count)
+    new_points = nodes.reshape(-1, mesh.dimension)
+    owners = curved.repeat(len(element.simplices))
+    return (
+        np.concatenate([mesh.points, new_points]),
+        np.concatenate([simplices[~is_cut], pieces]),
+        np.concatenate([cells[~is_cut], owners]),
+    )
+
+
+def _within_reach(corners: Floats, plane: Plane) -> Mask:
+    """The simplices that are no farther from the plane than they are wide."""
+    heights = corners[..., plane.normal] - plane.position
+    distances = abs(heights).min(axis=1)
+    widths = np.ptp(corners, axis=1).max(axis=1)
+    return distances <= widths
 
 
 def _cut(points: Floats, simplices: Ints, plane: Plane) -> tuple[Floats, Ints]:

@@ -15,8 +15,13 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLoca
 from ..io.atomic import replacing
 
 # In inches. The margins are fixed, as matplotlib draws everything twice to find its own.
-PANEL = 5.6, 4.6
-LEFT, RIGHT, BOTTOM, TOP, TITLE = 0.9, 0.25, 0.55, 0.35, 0.25
+PANEL_WIDTH = 5.6
+PANEL_HEIGHT = 4.6
+LEFT = 0.9
+RIGHT = 0.25
+BOTTOM = 0.55
+TOP = 0.35
+TITLE = 0.25
 
 # Okabe and Ito's colours, which the colour-blind can tell apart too.
 COLOURS = {"symmetric": "#0072b2", "johnson-nedelec": "#d55e00", "bielak-maccamy": "#009e73"}
@@ -48,21 +53,25 @@ def panels(
 
     `aside` is the size in inches of some room on the right.
     """
-    width, height = columns * PANEL[0] + aside[0], max(rows * PANEL[1] + TITLE * bool(title), aside[1])
-    inner = PANEL[0] - LEFT - RIGHT, PANEL[1] - BOTTOM - TOP
+    aside_width, aside_height = aside
+    heading = TITLE if title else 0
+    width = columns * PANEL_WIDTH + aside_width
+    height = max(rows * PANEL_HEIGHT + heading, aside_height)
+    inner_width = (PANEL_WIDTH - LEFT - RIGHT) / width
+    inner_height = (PANEL_HEIGHT - BOTTOM - TOP) / height
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(width, height))
         if title:
             figure.suptitle(title, y=1 - TITLE / height / 2)
-        places = [
-            (LEFT + column * PANEL[0], height - TITLE * bool(title) - (row + 1) * PANEL[1] + BOTTOM)
-            for row in range(rows)
-            for column in range(columns)
-        ]
-        yield [
-            figure.add_axes((x / width, y / height, inner[0] / width, inner[1] / height)) for x, y in places
-        ]
+        axes = []
+        for row in range(1, rows + 1):
+            bottom = height - heading - row * PANEL_HEIGHT + BOTTOM
+            for column in range(columns):
+                left = LEFT + column * PANEL_WIDTH
+                place = (left / width, bottom / height, inner_width, inner_height)
+                axes.append(figure.add_axes(place))
+        yield axes
         with replacing(path) as partial:
             figure.savefig(partial)
 
@@ -71,16 +80,27 @@ def label_decades(axis: Axis) -> None:
     """Ticks for a logarithmic axis whose limits are final, at 2 and 5 too if it is short."""
     low, high = axis.get_view_interval()
     decades = math.log10(high / low)
-    steps = (1,) if decades > 2 else (1, 2, 5) if decades > 0.7 else (1, 1.5, 2, 3, 4, 5, 6, 8)
+    is_long = decades > 2
+    steps: tuple[float, ...] = (1, 1.5, 2, 3, 4, 5, 6, 8)
+    if is_long:
+        steps = (1,)
+    elif decades > 0.7:
+        steps = (1, 2, 5)
+
+    def label(value: float, _: int) -> str:
+        if is_long or not 1e-4 <= value < 1e6:
+            return _power_of_ten(value)
+        return format(value, ",.6g")
+
     axis.set_major_locator(LogLocator(subs=steps, numticks=9))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _power(value, plain=decades <= 2)))
+    axis.set_major_formatter(FuncFormatter(label))
     axis.set_minor_locator(NullLocator())
     axis.set_minor_formatter(NullFormatter())
 
 
-def _power(value: float, plain: bool) -> str:
-    if plain and 1e-4 <= value < 1e6:
-        return f"{value:,.6g}"
-    digits, exponent = f"{value:.2e}".split("e")
-    factor = "" if float(digits) == 1 else f"{float(digits):g}·"
-    return f"{factor}10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+def _power_of_ten(value: float) -> str:
+    digits, exponent = format(value, ".2e").split("e")
+    factor = float(digits)
+    superscript = str(int(exponent)).translate(_SUPERSCRIPTS)
+    power = "10" + superscript
+    return power if factor == 1 else f"{factor:g}·{power}"

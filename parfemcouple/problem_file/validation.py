@@ -7,7 +7,7 @@ import sys
 import types
 import typing
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any
 
 import msgspec
@@ -15,18 +15,23 @@ import msgspec
 Key = tuple[str, ...]
 
 QUOTED_CHARACTERS = 60  # of a value or a name in a message
+_BARE_KEY = re.compile(r"[\w-]{1,60}")
+_QUOTED_NUMBER = re.compile(r'"[-+.]?\d[\d._eE+-]*"')
+_LARGEST_WHOLE = 2**53  # up to here, floats hold every whole number
 
 
 class Refusal(Exception):
     """What is wrong at a key. The reader adds the file."""
 
     def __init__(self, key: Key, cause: str) -> None:
-        self.key, self.cause = key, cause
+        self.key = key
+        self.cause = cause
 
 
 def dotted(key: Key) -> str:
     """A key as TOML writes it."""
-    return ".".join(part if re.fullmatch(r"[\w-]{1,60}", part) else quoted(part) for part in key)
+    parts = [part if _BARE_KEY.fullmatch(part) else quoted(part) for part in key]
+    return ".".join(parts)
 
 
 def quoted(value: Any) -> str:
@@ -35,7 +40,9 @@ def quoted(value: Any) -> str:
         text = json.dumps(value, ensure_ascii=False, default=str)
     except ValueError:  # a whole number with thousands of digits
         return "this"
-    return text if len(text) <= QUOTED_CHARACTERS else text[:QUOTED_CHARACTERS] + "..."
+    if len(text) > QUOTED_CHARACTERS:
+        return text[:QUOTED_CHARACTERS] + "..."
+    return text
 
 
 def choose(given: Any, choices: Iterable[str], key: Key) -> str:
@@ -56,103 +63,166 @@ class Validator:
         self.files: dict[Key, str] = {}
 
     def convert(self, value: Any, kind: Any, key: Key = ()) -> Any:
+        """The value at a key as an object of the type `kind`, or else a `Refusal`."""
         options, notes = _alternatives(kind)
-        marks = {name: mark for note in notes for name, mark in (note.extra or {}).items()}
+        marks: dict[str, Any] = {}
+        for note in notes:
+            marks |= note.extra or {}
         if value is None and types.NoneType in options:
             return None
         if "choices" in marks:
             return choose(value, marks["choices"], key)
         for option in options:
-            origin, arguments = typing.get_origin(option), typing.get_args(option)
-            if isinstance(value, dict) and _is_table(option):
-                return self.table(value, option, key)
-            if isinstance(value, dict) and origin is dict:
-                return {name: self.convert(item, arguments[1], (*key, name)) for name, item in value.items()}
-            if isinstance(value, list) and origin is list and _is_table(arguments[0]):
-                return [self.convert(item, arguments[0], (*key, str(i))) for i, item in enumerate(value, 1)]
+            nested = self._nested(value, option, key)
+            if nested is not None:
+                return nested
         if isinstance(value, str) and "file" in marks:
             self.files[key] = value
         try:
             return msgspec.convert(_tidied(value, key), kind)
         except (msgspec.ValidationError, UnicodeError):
-            advice = " Drop the quotes." if re.search(r'"[-+.]?\d[\d._eE+-]*"', quoted(value)) else ""
-            wanted = _wanted(options, notes, key)
-            raise Refusal(key, f"it must be {wanted}, not {quoted(value)}.{advice}") from None
+            shown = quoted(value)
+            cause = f"it must be {_wanted(kind, key)}, not {shown}."
+            if _QUOTED_NUMBER.search(shown):
+                cause += " Drop the quotes."
+            raise Refusal(key, cause) from None
 
-    def table(self, given: dict[str, Any], kind: Any, key: Key) -> Any:
+    def _nested(self, value: Any, kind: Any, key: Key) -> Any:
+        """A table, tables by name or a list of tables, if both the value and the type are such."""
+        origin = typing.get_origin(kind)
+        if isinstance(value, dict) and _is_table(kind):
+            return self._table(value, kind, key)
+        if isinstance(value, dict) and origin is dict:
+            _, item_kind = typing.get_args(kind)
+            by_name = {}
+            for name, item in value.items():
+                by_name[name] = self.convert(item, item_kind, (*key, name))
+            return by_name
+        if isinstance(value, list) and origin is list:
+            (item_kind,) = typing.get_args(kind)
+            if _is_table(item_kind):
+                tables = []
+                for count, item in enumerate(value, 1):
+                    place = (*key, str(count))
+                    tables.append(self.convert(item, item_kind, place))
+                return tables
+        return None
+
+    def _table(self, given: dict[str, Any], kind: Any, key: Key) -> Any:
         fields = {field.encode_name: field for field in msgspec.structs.fields(kind)}
-        lacking = [name for name, field in fields.items() if field.required and name not in given]
-        for name in given:
-            if name not in fields:
-                advice = self.advise(name, fields)
-                if lacking and not suggest(name, fields.keys() - given.keys()):
-                    advice = f"The table lacks {' and '.join(lacking)}, and its keys are {', '.join(fields)}."
-                raise Refusal((*key, name), f"this key is unknown. {advice}")
-        for name in lacking:
-            wanted = _wanted(*_alternatives(fields[name].type), (*key, name))
-            raise Refusal((*key, name), f"it is missing. Add {wanted}.")
-        values = {
-            fields[name].name: self.convert(given[name], fields[name].type, (*key, name)) for name in given
-        }
+        self._require_keys(given, fields, key)
+        values = {}
+        for name, value in given.items():
+            field = fields[name]
+            place = (*key, name)
+            values[field.name] = self.convert(value, field.type, place)
         try:
             return kind(**values)
         except ValueError as error:
-            raise Refusal(key, str(error).rstrip(".") + ".") from None
+            cause = str(error).rstrip(".")
+            raise Refusal(key, cause + ".") from None
 
-    def advise(self, name: str, known: Iterable[str]) -> str:
+    def _require_keys(self, given: dict[str, Any], fields: dict[str, Any], key: Key) -> None:
+        """Refuse an unknown key first, as it may be a missing one, misspelt."""
+        unused = [name for name in fields if name not in given]
+        lacking = [name for name in unused if fields[name].required]
+        for name in given:
+            if name in fields:
+                continue
+            advice = self._advice(name, fields)
+            if lacking and not suggest(name, unused):
+                missing = " and ".join(lacking)
+                known = ", ".join(fields)
+                advice = f"The table lacks {missing}, and its keys are {known}."
+            raise Refusal((*key, name), "this key is unknown. " + advice)
+        if lacking:
+            name = lacking[0]
+            place = (*key, name)
+            wanted = _wanted(fields[name].type, place)
+            raise Refusal(place, f"it is missing. Add {wanted}.")
+
+    def _advice(self, name: str, known: Iterable[str]) -> str:
         """The nearest key of this table, or the table that has this key, or all keys of this table."""
-        homes = [
-            f"[{section.encode_name}]"
-            for section in msgspec.structs.fields(self.schema)
-            for option in filter(_is_table, _alternatives(section.type)[0])
-            if name in option.__struct_encode_fields__
-        ]
-        elsewhere = f"It belongs in {' or '.join(homes)}." if homes else ""
+        homes = " or ".join(self._tables_with(name))
+        advice = suggest(name, known)
         if name == "physics":
-            elsewhere = "It belongs above the first table."
-        return f"{suggest(name, known)} {elsewhere}".strip() or f"The keys here are {', '.join(known)}."
+            advice += " It belongs above the first table."
+        elif homes:
+            advice += f" It belongs in {homes}."
+        listed = ", ".join(known)
+        return advice.strip() or f"The keys here are {listed}."
+
+    def _tables_with(self, name: str) -> Iterator[str]:
+        for section in msgspec.structs.fields(self.schema):
+            options, _ = _alternatives(section.type)
+            for table in filter(_is_table, options):
+                if name in table.__struct_encode_fields__:
+                    yield f"[{section.encode_name}]"
 
 
 def _alternatives(kind: Any) -> tuple[list[Any], list[msgspec.Meta]]:
     """The members of a union, and the annotations on them, outermost first."""
-    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    origin = typing.get_origin(kind)
     if origin is Annotated:
-        options, notes = _alternatives(arguments[0])
-        return options, [*arguments[:0:-1], *notes]
-    if origin in (typing.Union, types.UnionType):
-        members = [_alternatives(argument) for argument in arguments]
-        return [o for options, _ in members for o in options], [n for _, notes in members for n in notes]
-    return [kind], []
+        inner, *own_notes = typing.get_args(kind)
+        options, notes = _alternatives(inner)
+        return options, own_notes[::-1] + notes
+    if origin not in (typing.Union, types.UnionType):
+        return [kind], []
+    options = []
+    notes = []
+    for member in typing.get_args(kind):
+        more_options, more_notes = _alternatives(member)
+        options += more_options
+        notes += more_notes
+    return options, notes
 
 
 def _is_table(kind: Any) -> bool:
     return isinstance(kind, type) and issubclass(kind, msgspec.Struct)
 
 
-def _wanted(options: list[Any], notes: list[msgspec.Meta], key: Key) -> str:
-    descriptions = [note.description for note in notes if note.description]
-    if descriptions:
-        return descriptions[0]
-    name = f"[{dotted(key)}]"
-    return f"a table [{name}]" if typing.get_origin(options[0]) is list else f"a table {name}"
+def _wanted(kind: Any, key: Key) -> str:
+    """What completes the sentence "it must be ..."."""
+    options, notes = _alternatives(kind)
+    for note in notes:
+        if note.description:
+            return note.description
+    heading = f"[{dotted(key)}]"
+    if typing.get_origin(options[0]) is list:
+        heading = f"[{heading}]"
+    return "a table " + heading
 
 
 def _tidied(value: Any, key: Key) -> Any:
     """Lets 1e6 stand for a whole number, and refuses nan and inf."""
     if isinstance(value, list):
         return [_tidied(item, key) for item in value]
-    if isinstance(value, int | float) and not abs(value) <= sys.float_info.max:
+    if not isinstance(value, int | float):
+        return value
+    size = abs(value)
+    if not size <= sys.float_info.max:
         raise Refusal(key, "it must be a finite number.")
-    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
+    is_whole = isinstance(value, float) and value.is_integer()
+    if is_whole and size < _LARGEST_WHOLE:
+        return int(value)
+    return value
 
 
 def _plain(name: str) -> str:
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name.casefold())))
+    """Its letters and digits, in lower case and without accents."""
+    decomposed = unicodedata.normalize("NFKD", name.casefold())
+    return "".join(filter(str.isalnum, decomposed))
 
 
 def suggest(given: str, known: Iterable[str]) -> str:
+    """A question that offers the nearest known name, or nothing if none is near."""
     spellings = {_plain(name): name for name in known}
     plain = _plain(given[:QUOTED_CHARACTERS])
     close = difflib.get_close_matches(plain, spellings, n=1)
-    close = close or [name for name in spellings if len(plain) > 2 and plain in name]
-    return f'Did you mean "{spellings[close[0]]}"?' if close else ""
+    if not close and len(plain) > 2:
+        close = [name for name in spellings if plain in name]
+    if not close:
+        return ""
+    nearest = spellings[close[0]]
+    return f'Did you mean "{nearest}"?'

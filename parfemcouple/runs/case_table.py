@@ -10,7 +10,7 @@ from typing import Any
 from ..base.errors import InputError
 from ..io.atomic import replacing, writing
 from ..io.records import flattened, with_unit
-from .history_table import stored_units
+from .history_table import columns_of, stored_units
 
 FIRST_COLUMNS = ("case", "folder")
 MAX_TABLE_POINTS = 10  # a larger probe stays in the case's own folder
@@ -22,11 +22,17 @@ def results_of(summary: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     levels = summary["levels"]
     last = dict(levels[-1]) if levels else {}
     last.pop("seconds", None)
-    seconds = sum(sum(level["seconds"].values()) for level in levels)
+    seconds = 0.0
+    for level in levels:
+        seconds += sum(level["seconds"].values())
     results = {"stopped_by": summary["stopped_by"], **last, "seconds": seconds}
     units = stored_units(folder)
-    row = {with_unit(key, units.get(key)): value for key, value in flattened(results)}
-    return row | dict(_probe_columns(summary))
+    row = {}
+    for key, value in flattened(results):
+        title = with_unit(key, units.get(key))
+        row[title] = value
+    row.update(_probe_columns(summary))
+    return row
 
 
 def _probe_columns(summary: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -43,7 +49,8 @@ def _probe_columns(summary: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 def require_own_table(path: Path) -> None:
     """Refuse a file that a table would replace, unless it is such a table."""
     with writing(path), contextlib.suppress(FileNotFoundError), path.open("rb") as file:
-        if not file.read(100).startswith(",".join(FIRST_COLUMNS).encode()):
+        start = ",".join(FIRST_COLUMNS).encode()
+        if file.read(len(start)) != start:
             raise InputError(
                 f"{path}: this is in the way, and is no table of parfemcouple's. "
                 "Move it, or choose another folder with -o."
@@ -52,7 +59,8 @@ def require_own_table(path: Path) -> None:
 
 def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     """The rows begin with `FIRST_COLUMNS`. A message goes last."""
-    columns = sorted({key: None for row in rows for key in row}, key=lambda key: key == "message")
+    columns = columns_of(rows)
+    columns.sort(key=lambda key: key == "message")
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
     with (
@@ -61,10 +69,14 @@ def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     ):
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_inert, columns))
-        writer.writerows([_inert(row.get(column)) for column in columns] for row in rows)
+        for row in rows:
+            cells = map(row.get, columns)
+            writer.writerow(map(_inert, cells))
 
 
 def _inert(value: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets the mark of plain text."""
-    is_formula = isinstance(value, str) and value.startswith(tuple("=+-@")) and not _NUMBER.fullmatch(value)
-    return f"'{value}" if is_formula else value
+    if not isinstance(value, str) or _NUMBER.fullmatch(value):
+        return value
+    is_formula = value.startswith(tuple("=+-@"))
+    return "'" + value if is_formula else value

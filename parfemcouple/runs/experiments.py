@@ -1,6 +1,5 @@
 """The experiments of Aurada et al., and what is measured in a run of one."""
 
-import math
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -28,8 +27,12 @@ class Experiment(NamedTuple):
     def title(self) -> str:
         return f"Experiment {self.number}: {self.subject}" + (f", c = {self.c}" if self.c else "")
 
-    def paper_rate(self, mode: str) -> str:
-        return str(OPTIMAL if mode == "adaptive" else self.uniform_rate or f"below {OPTIMAL}")
+    def paper_rate(self, mode: str, order: int = 1) -> str:
+        """The paper has order 1. A higher one raises the adaptive rate, and the corner caps the uniform."""
+        optimal = OPTIMAL * order
+        if mode == "adaptive":
+            return str(optimal)
+        return str(self.uniform_rate or f"below {optimal}")
 
 
 EXPERIMENTS = [
@@ -53,7 +56,7 @@ class Measures(NamedTuple):
     quantity: str
     value: float
     rate: float | None
-    constant: float  # the value times sqrt(cells)
+    constant: float  # the value times cells^(order / 2)
     efficiency: float | None  # the volume estimator over the error
     seconds: float
 
@@ -64,13 +67,18 @@ def error_or_estimator(run: History) -> Floats:
 
 def measure(run: History, max_cells: int) -> Measures:
     values = error_or_estimator(run)
-    cells, value = int(run.cells[-1]), float(values[-1])
+    cells = int(run.cells[-1])
+    value = float(values[-1])
+    fit_from = min(FIT_FROM, max_cells / FIT_RANGE)
+    efficiency = None
+    if run.has_error:
+        efficiency = float(run.volume_estimator[-1]) / value
     return Measures(
-        cells,
-        "error_h1" if run.has_error else "estimator",
-        value,
-        run.rate(values, min(FIT_FROM, max_cells / FIT_RANGE)),
-        value * math.sqrt(cells),
-        float(run.volume_estimator[-1]) / value if run.has_error else None,
-        float(run.seconds[-1]),
+        cells=cells,
+        quantity="error_h1" if run.has_error else "estimator",
+        value=value,
+        rate=run.rate(values, fit_from),
+        constant=value * cells ** float(OPTIMAL * run.order),
+        efficiency=efficiency,
+        seconds=float(run.seconds[-1]),
     )

@@ -24,6 +24,7 @@ HISTORY = "history.csv"
 FIELDS = "solution.vtu"
 FIGURES = {subject: f"{subject}.png" for subject in ("mesh", "solution", "convergence")}
 LOCK = ".parfemcouple.lock"
+_SUMMARY_KEYS = {"format", "status", "levels", "files"}  # tell a summary from another program's file
 
 
 def probe_file(name: str) -> str:
@@ -33,21 +34,22 @@ def probe_file(name: str) -> str:
 @contextlib.contextmanager
 def claim(folder: Path) -> Iterator[None]:
     """Make the folder, prove it writable and lock it. The system frees the lock of a killed run."""
-    made = [parent for parent in (folder, *folder.parents) if not os.path.lexists(parent)]
+    is_new = not os.path.lexists(folder)
+    lock = folder / LOCK
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         if not os.access(folder, os.W_OK | os.X_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-        descriptor = _lock(folder / LOCK)
+        descriptor = _lock(lock)
     try:
         yield
     finally:
         with contextlib.suppress(OSError):
-            (folder / LOCK).unlink()
+            lock.unlink()
         os.close(descriptor)
-        with contextlib.suppress(OSError):  # a refused run leaves no empty folder
-            for parent in made[:1]:
-                parent.rmdir()
+        if is_new:
+            with contextlib.suppress(OSError):  # a refused run leaves no empty folder
+                folder.rmdir()
 
 
 def _lock(path: Path) -> int:
@@ -63,7 +65,8 @@ def _lock(path: Path) -> int:
         except OSError:
             notices.warning("%s: this file system has no locks. Start only one run here.", path.parent)
         with contextlib.suppress(FileNotFoundError):  # its last holder may have just removed it
-            if os.path.samestat(os.fstat(descriptor), path.stat()):
+            locked = os.fstat(descriptor)
+            if os.path.samestat(locked, path.stat()):
                 return descriptor
         os.close(descriptor)
 
@@ -71,49 +74,67 @@ def _lock(path: Path) -> int:
 def read_summary(folder: Path) -> dict[str, Any] | None:
     """The summary of the run in a folder, from summary.json or else from the state file."""
     with contextlib.suppress(OSError, ValueError, RecursionError):
-        summary = json.loads((folder / SUMMARY).read_bytes())
-        if isinstance(summary, dict) and {"format", "status", "levels", "files"} <= summary.keys():
+        text = (folder / SUMMARY).read_bytes()
+        summary = json.loads(text)
+        if isinstance(summary, dict) and _SUMMARY_KEYS.issubset(summary):
             return summary
     with contextlib.suppress(InputError):
-        return read_archive(folder / STATE, with_arrays=False)[0].get("summary")
+        record, _ = read_archive(folder / STATE, with_arrays=False)
+        return record.get("summary")
     return None
 
 
 def own_files(folder: Path) -> list[str]:
     """The files that a run wrote here. The state comes first and the summary, which lists them, last."""
-    names = [name for name in (read_summary(folder) or {}).get("files", []) if _is_inside(name)]
-    present = [name for name in dict.fromkeys(names) if (folder / name).is_file()]
-    return sorted(present, key=lambda name: (name != STATE, name == SUMMARY))
+    summary = read_summary(folder) or {}
+    listed = filter(_is_inside, summary.get("files", []))
+    present = []
+    for name in dict.fromkeys(listed):
+        if (folder / name).is_file():
+            present.append(name)
+    ranks = {STATE: -1, SUMMARY: 1}
+    return sorted(present, key=lambda name: ranks.get(name, 0))
 
 
 def require_free(folder: Path, wanted: Iterable[str], own: Iterable[str]) -> None:
     """Refuse to go on if a file that is to be written exists and is not a run's."""
-    for name in sorted(set(wanted).difference(own)):
+    foreign = set(wanted).difference(own)
+    for name in sorted(foreign):
         path = folder / name
-        if os.path.lexists(path) or path.parent.is_file():
+        exists = os.path.lexists(path)
+        if exists or path.parent.is_file():
+            obstacle = path if exists else path.parent
             raise InputError(
-                f"{path if os.path.lexists(path) else path.parent}: this is in the way, and parfemcouple "
+                f"{obstacle}: this is in the way, and parfemcouple "
                 "has no record of writing it. Move it, or choose another folder with -o."
             )
 
 
 def put_aside(folder: Path, names: Iterable[str]) -> Path:
     """Move files to the next free earlier-N."""
-    candidates = (folder / f"earlier-{number}" for number in itertools.count(1))
-    target = next(path for path in candidates if not os.path.lexists(path))
+    for number in itertools.count(1):
+        target = folder / f"earlier-{number}"
+        if not os.path.lexists(target):
+            break
     with writing(target):
         for name in names:
-            (target / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).rename(target / name)
+            old = folder / name
+            new = target / name
+            new.parent.mkdir(parents=True, exist_ok=True)
+            old.rename(new)
     return target
 
 
 def remove(folder: Path, names: Iterable[str]) -> None:
     with writing(folder):
         for name in names:
-            (folder / name).unlink(missing_ok=True)
-            partial_path(folder / name).unlink(missing_ok=True)
+            path = folder / name
+            path.unlink(missing_ok=True)
+            partial_path(path).unlink(missing_ok=True)
 
 
 def _is_inside(name: Any) -> bool:
-    return isinstance(name, str) and not name.startswith("/") and ".." not in PurePosixPath(name).parts
+    if not isinstance(name, str):
+        return False
+    path = PurePosixPath(name)
+    return not path.is_absolute() and ".." not in path.parts

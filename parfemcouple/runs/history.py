@@ -36,6 +36,15 @@ class History:
         return self.summary["mode"]
 
     @property
+    def order(self) -> int:
+        """A summary without one is of order 1."""
+        return self.summary.get("order", 1)
+
+    @property
+    def levels(self) -> list[dict[str, Any]]:
+        return self.summary["levels"]
+
+    @property
     def cells(self) -> Floats:
         return self._column("cells")
 
@@ -49,7 +58,9 @@ class History:
 
     @property
     def volume_estimator(self) -> Floats:
-        return np.hypot(self.estimator("element"), self.estimator("jump"))
+        element = self.estimator("element")
+        jump = self.estimator("jump")
+        return np.hypot(element, jump)
 
     @property
     def seconds(self) -> Floats:
@@ -58,24 +69,34 @@ class History:
         Adaptively that is all the work so far. Uniformly it is the refinements and one solve.
         """
         solving = self._seconds("distribute", "assemble", "solve")
+        refining = self._seconds("refine")
         if self.mode == "adaptive":
-            return np.cumsum(solving + self._seconds("estimate", "mark", "refine"))
-        return solving + np.cumsum(self._seconds("refine")) - self._seconds("refine")
+            marking = self._seconds("estimate", "mark")
+            return np.cumsum(solving + marking + refining)
+        earlier_refining = np.cumsum(refining) - refining
+        return earlier_refining + solving
 
     def estimator(self, part: str = "total") -> Floats:
-        return np.array([level["estimator"][part] for level in self.summary["levels"]], float)
+        values = [level["estimator"][part] for level in self.levels]
+        return np.array(values, float)
 
     def rate(self, values: Floats, from_cells: float) -> float | None:
         """The least-squares slope of -log(values) against log(cells), or None without two levels."""
-        fitted = (self.cells >= from_cells) & (values > 0)
+        cells = self.cells
+        fitted = (cells >= from_cells) & (values > 0)
         if fitted.sum() < 2:
             return None
-        return -float(np.polyfit(np.log(self.cells[fitted]), np.log(values[fitted]), 1)[0])
+        x = np.log(cells[fitted])
+        y = np.log(values[fitted])
+        slope, _ = np.polyfit(x, y, 1)
+        return -float(slope)
 
     def _column(self, key: str) -> Floats:
-        return np.array([level[key] for level in self.summary["levels"]], float)
+        values = [level[key] for level in self.levels]
+        return np.array(values, float)
 
     def _seconds(self, *phases: str) -> Floats:
-        return np.array(
-            [sum(level["seconds"][phase] for phase in phases) for level in self.summary["levels"]]
-        )
+        total = np.zeros(len(self.levels))
+        for phase in phases:
+            total += [level["seconds"][phase] for level in self.levels]
+        return total

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,8 @@ def column_units(outputs: Iterable[Output[Any]], report: Mapping[str, Any]) -> d
     """The unit of each column that the outputs fill, such as bodies.0.force.2, for a plain report."""
     units = {}
     for output in outputs:
-        for column, _ in flattened(output.read(report), output.name):
+        value = output.read(report)
+        for column, _ in flattened(value, output.name):
             units[column] = output.unit
     return units
 
@@ -30,8 +32,18 @@ def stored_units(folder: Path) -> dict[str, str]:
     ):
         titles = next(csv.reader(file), [])
     # A column's key ends in a quantity or an index, so only a unit can end its title with a bracket.
-    with_units = [title.removesuffix(")").rpartition(" (") for title in titles if title.endswith(")")]
-    return {column: unit for column, _, unit in with_units}
+    units = {}
+    for title in titles:
+        if title.endswith(")"):
+            column, _, unit = title[:-1].rpartition(" (")
+            units[column] = unit
+    return units
+
+
+def columns_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    """The keys of all rows, in the order in which they first appear."""
+    keys = itertools.chain.from_iterable(rows)
+    return list(dict.fromkeys(keys))
 
 
 def history_csv(levels: Sequence[Mapping[str, Any]], units: Mapping[str, str]) -> str:
@@ -40,10 +52,11 @@ def history_csv(levels: Sequence[Mapping[str, Any]], units: Mapping[str, str]) -
     A user's name never starts a column's title, so no spreadsheet takes it for a formula.
     """
     rows = [_numbers_of(level) for level in levels]
-    columns = list(dict.fromkeys(column for row in rows for column in row))
+    columns = columns_of(rows)
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, lineterminator="\n")
-    writer.writerow({column: with_unit(column, units.get(column)) for column in columns})
+    titles = {column: with_unit(column, units.get(column)) for column in columns}
+    writer.writerow(titles)
     writer.writerows(rows)
     return text.getvalue()
 

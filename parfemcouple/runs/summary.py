@@ -33,6 +33,9 @@ def level_entry(level: Level) -> dict[str, Any]:
 def peak_memory_mb() -> float:
     """Of this process. Linux's `getrusage` would count the peak of its parent too."""
     with contextlib.suppress(OSError, IndexError):
-        return round(int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024, 1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return round(peak / (2**20 if sys.platform == "darwin" else 2**10), 1)
+        status = Path("/proc/self/status").read_text()
+        kilobytes = re.findall(r"VmHWM:\s*(\d+)", status)[0]
+        return round(int(kilobytes) / 1024, 1)
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
+    return round(usage.ru_maxrss / per_megabyte, 1)

@@ -1,13 +1,17 @@
 """What the figures show, before matplotlib draws it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cases import blocks, hollow
 
 import parfemcouple as pfc
+from parfemcouple.elements.lagrange import lagrange
 from parfemcouple.figures.raster import Window, paint
 from parfemcouple.figures.scene import scene_of
 from parfemcouple.figures.section import Patches, Plane, cut_cells, outlines
+from parfemcouple.mesh.geometry import Geometry
 from parfemcouple.mesh.location import locate
 
 
@@ -63,3 +67,24 @@ def test_the_slice_lies_along_the_field_and_shows_the_solution_there():
 def test_the_slice_does_not_pass_between_the_bodies():
     mesh = blocks(3, 4, lambda x: (x[:, 2] < 0.25) | (x[:, 2] > 0.75) & (x[:, 0] < 0.5))
     assert scene_of(pfc.solve(pfc.Problem(mesh, exact=pfc.Exact("x + y", "0")))).plane == Plane(2, 0.125)
+
+
+@pytest.mark.parametrize(("name", "plane"), [("square", Plane()), ("cube", Plane(1, 0.4))])
+def test_curved_cells_and_their_outline_are_drawn_curved(name, plane):
+    """The unit square or cube, bent upwards by 0.8 x (1 - x)."""
+    straight = pfc.shape(name, 1).gather()
+    nodes = lagrange(straight.dimension, 2).barycentric @ straight.points[straight.cells]
+    nodes[..., -1] += 0.8 * nodes[..., 0] * (1 - nodes[..., 0])
+    mesh = replace(straight, geometry=Geometry.from_nodes(nodes))
+    chord_error = 0.8 / 4 / 3**2 + 1e-9
+
+    x, y = outlines(mesh, plane).reshape(-1, 2).T
+    height = y - 0.8 * x * (1 - x)
+    assert np.min(abs(np.array([x, x - 1, height, height - 1])), axis=0).max() < chord_error
+    assert y.max() > 1.2 - chord_error
+
+    window = Window(np.array([0.0, -0.1]), 0.02, (70, 50))
+    x, y = samples(window).T
+    depth = 0.5 - abs(y - 0.8 * x * (1 - x) - 0.5)
+    painted = paint(cut_cells(mesh, plane), window).ravel() >= 0
+    assert painted[depth > chord_error].all() and not painted[depth < -chord_error].any()
