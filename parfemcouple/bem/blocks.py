@@ -67,6 +67,9 @@ class Integrator:
         self._places = np.zeros(len(surface.points), np.int32)
         self._work = new_workspace()
 
+    def prepare(self, tests: list[Ints], trials: list[Ints]) -> None:
+        """Announce the blocks that `galerkin` will be asked for. At degree 1 they share no work."""
+
     def galerkin(self, tests: Ints, trials: Ints) -> tuple[Floats, Floats, Ints]:
         """V (tests, trials), those trials' part of K (tests, nodes), and their nodes, ascending."""
         corners = self._facets.take(trials, axis=0)

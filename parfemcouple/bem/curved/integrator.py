@@ -14,13 +14,12 @@ from ...mesh.surface import Surface
 from ..curl import Curl
 from ..pair_store import PairStore
 from . import far, geometry
-from .close import ClosePairs
+from .close import ClosePairs, close_block, close_tested
 from .lanes import WIDTH
-from .layout import ADJOINT, DOUBLE, SINGLE, new_workspace
+from .layout import new_workspace
 from .potential import add_potential, densities_of, density_degree, in_lanes
 from .rules import TOLERANCES, FarRules, NearRules, far_reaches, far_rules, near_rules
 
-_PAIRS_AT_ONCE = 1 << 18  # bounds the temporary arrays
 _TARGET_PACKS = 256  # that meet all facets before the next ones do, so that they stay in the cache
 
 
@@ -80,6 +79,14 @@ class CurvedIntegrator:
     def curl(self) -> Curl:
         return Curl(self.surface)
 
+    def prepare(self, tests: list[Ints], trials: list[Ints]) -> None:
+        """Compute the close pairs of many blocks at once, ahead of a `galerkin` call for each."""
+        keys = [np.empty(0, np.int64)]
+        for these, those in zip(tests, trials):
+            _, rows, columns = self._sorted_pairs(these, those)
+            keys.append(self._close.keys(these[rows], those[columns]))
+        self._close.learn(np.concatenate(keys))
+
     def galerkin(self, tests: Ints, trials: Ints) -> tuple[Floats, Floats, Ints]:
         """V (tests * modes, trials * modes), their part of K (tests * modes, nodes), and those nodes."""
         own_nodes = self.surface.facets[trials]
@@ -102,9 +109,16 @@ class CurvedIntegrator:
 
     def tested(self, tests: Ints, trials: Ints, sources: Sources) -> TestedPart:
         """The trials' part of the potentials on the tests. K's row sums are not corrected."""
+        facets = self._facets
+        phi = sources.phi
+        g = sources.trace
         sums = np.zeros((len(tests), self.surface.element.size, 3))
-        for part in self._parts(tests, trials):
-            self._add_tested(tests[part], trials, sources, sums[part])
+        choices, rows, columns = self._sorted_pairs(tests, trials)
+        close = self._close.listed(tests, trials, rows, columns)
+        far.far_tested(facets, self._far_rules, tests, trials, choices, phi, g, sums, self._work)
+        sums *= self._constant
+        close_tested(facets.measures, tests, trials, close, phi, g, sums)
+
         adjoint = self._means_of_flux(tests, sums[..., far.FLUX]) if sources.g is None else None
         return TestedPart(sums[..., far.RESIDUAL], adjoint, sums[..., far.ROW_SUM])
 
@@ -151,59 +165,29 @@ class CurvedIntegrator:
         )
         return _ForTargets(facets, geometry.balls_of(surface, reaches), (self._far_rules, flat, curved))
 
-    def _parts(self, tests: Ints, trials: Ints) -> list[slice]:
-        step = max(_PAIRS_AT_ONCE // max(len(trials), 1), 1)
-        return [slice(first, first + step) for first in range(0, len(tests), step)]
-
     def _sorted_pairs(self, tests: Ints, trials: Ints) -> tuple[Ints, Ints, Ints]:
         """Each pair's fixed rule (tests, trials), and the rows and columns of the pairs that have none."""
         choices = np.empty((len(tests), len(trials)), np.int8)
         far.choose_rules(self._balls, tests, trials, choices)
-        close = np.flatnonzero(choices == len(self._far_rules.counts))
-        rows, columns = np.divmod(close, len(trials))
+        is_close = choices == len(self._far_rules.counts)
+        rows, columns = np.divmod(np.flatnonzero(is_close), len(trials))
         return choices, rows, columns
 
     def _block(self, tests: Ints, trials: Ints, places: Ints, node_count: int) -> tuple[Floats, Floats]:
+        """V and K, where `places` (trials, nodes of a facet) are the columns of K."""
         count = self.surface.modes
+        facets = self._facets
         places = np.ascontiguousarray(places, np.int32)
         single = np.empty((len(tests), count, len(trials), count))
         double = np.zeros((len(tests), count, node_count))
-        for part in self._parts(tests, trials):
-            self._fill_block(tests[part], trials, places, single[part], double[part])
-        height = len(tests) * count
-        return single.reshape(height, len(trials) * count), double.reshape(height, node_count)
-
-    def _fill_block(self, tests: Ints, trials: Ints, places: Ints, single: Floats, double: Floats) -> None:
         choices, rows, columns = self._sorted_pairs(tests, trials)
-        facets = self._facets
+        close = self._close.listed(tests, trials, rows, columns)
         far.far_block(facets, self._far_rules, tests, trials, choices, places, single, double, self._work)
+        close_block(facets.measures, tests, trials, close, places, single, double)
 
-        count = self.surface.modes
-        blocks = self._close.blocks(tests[rows], trials[columns])[:, :, :count]
-        test_measures = facets.measures[tests[rows], None, None]
-        trial_measures = facets.measures[trials[columns], None, None]
-        single[rows, :, columns] = test_measures * trial_measures * blocks[:, SINGLE, :, :count]
-        starts = double.shape[2] * self.surface.coefficients(rows).reshape(len(rows), count, 1)
-        positions = starts + places[columns, None]
-        entries = test_measures * blocks[:, DOUBLE]
-        np.add.at(double.reshape(-1), positions.ravel(), entries.ravel())
-
-    def _add_tested(self, tests: Ints, trials: Ints, sources: Sources, sums: Floats) -> None:
-        choices, rows, columns = self._sorted_pairs(tests, trials)
-        facets = self._facets
-        phi = sources.phi
-        far.far_tested(facets, self._far_rules, tests, trials, choices, phi, sources.trace, sums, self._work)
-        sums *= self._constant
-
-        close = trials[columns]
-        blocks = self._close.blocks(tests[rows], close)
-        charges = (phi[close] * facets.measures[close, None])[..., None]
-        count = self.surface.modes
-        single = blocks[:, SINGLE, :, :count] @ charges
-        double = blocks[:, DOUBLE] @ sources.trace[close, :, None]
-        row_sums = blocks[:, DOUBLE].sum(axis=2, keepdims=True)
-        flux = blocks[:, ADJOINT, :, :count] @ charges
-        np.add.at(sums, rows, np.concatenate([single - double, row_sums, flux], axis=2))
+        height = len(tests) * count
+        width = len(trials) * count
+        return single.reshape(height, width), double.reshape(height, node_count)
 
     def _means_of_flux(self, tests: Ints, integrals: Floats) -> Floats:
         """From a function's integrals against the Lagrange functions to its means against the modes.

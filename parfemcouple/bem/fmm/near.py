@@ -83,6 +83,7 @@ def near_field(
     single_scales = measures * surface.sizes.max()
     singles = _Stack(single_scales, pairs * modes * modes, storage)
     doubles = _Stack(measures, pairs * modes * surface.element.size, storage)
+    integrator.prepare(tests, trials)
     for these, those in zip(tests, trials):
         single, double, nodes = integrator.galerkin(these, those)
         singles.push(single, surface.coefficients(those))
