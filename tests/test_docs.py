@@ -1,5 +1,7 @@
 """The manual's snippets run, its links lead somewhere, and it names all that is public."""
 
+import ast
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -14,6 +16,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 FOLLOWED = ("README.md", "tutorial.md")  # pages whose shell commands run too
+RESULTS = ("BoundaryOperators", "Estimate", "Level", "Solution")  # users get these, and make none
 
 
 def text_of(page):
@@ -61,7 +64,20 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text_of(PAGES[0])] == []
 
 
-def test_every_public_name_has_a_docstring_and_is_in_the_manual():
+def test_every_public_name_is_in_the_manual():
     manual = text_of(ROOT / "docs/python-api.md")
     assert [name for name in pfc.__all__ if not re.search(rf"`(pfc\.)?{name}[`(]", manual)] == []
-    assert [name for name in pfc.__all__ if not getattr(pfc, name).__doc__] == []
+
+
+@pytest.mark.parametrize("name", pfc.__all__)
+def test_a_public_name_has_a_written_docstring_that_names_each_argument(name):
+    """It is read from the source, as dataclasses and named tuples make up a `__doc__` of their own."""
+    public = getattr(pfc, name)
+    (definition,) = ast.parse(inspect.getsource(public)).body
+    docstring = ast.get_docstring(definition)
+    assert docstring
+    is_error = inspect.isclass(public) and issubclass(public, BaseException)
+    if is_error or name in RESULTS:
+        return
+    described = re.findall(r"^    \**(\w+(?:, \w+)*):", docstring.partition("Args:")[2], re.MULTILINE)
+    assert set(inspect.signature(public).parameters) <= set(", ".join(described).split(", "))

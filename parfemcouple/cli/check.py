@@ -33,14 +33,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    path, comm = arguments.file, MPI.COMM_WORLD
+    path = arguments.file
+    comm = MPI.COMM_WORLD
     if path.suffix.lower() == ".toml":
         rows = _check_problem(path, arguments.overrides, comm)
     elif arguments.overrides:
         raise InputError(f"{path}: --set needs a problem file, whose name ends in .toml.")
     else:
         mesh = from_root(comm, lambda: describe(read_triangulation(path)))
-        rows = [*_mesh_rows(mesh), ("memory", f"{_memory(mesh, mesh.cells, comm)} to solve on this mesh")]
+        memory = _memory(mesh, mesh.cells, comm)
+        rows = list(_mesh_rows(mesh))
+        rows.append(("memory", memory + " to solve on this mesh"))
     say(f"{path} is valid.")
     for title, text in rows:
         say(f"  {title:13}{text}")
@@ -130,4 +133,5 @@ def _group(group: Group, noun: str, measure: str) -> str:
 
 
 def _point(x: Sequence[float]) -> str:
-    return "(" + ", ".join(f"{value:.7g}" for value in x) + ")"
+    coordinates = [format(value, ".7g") for value in x]
+    return "(" + ", ".join(coordinates) + ")"

@@ -107,21 +107,31 @@ class Progress:
         self.say(f"{' '.join(cells)}  {progress}")
 
     def end(self, summary: dict[str, Any], folder: Path) -> None:
-        seconds = time.monotonic() - self.started
-        self.say(
-            f"Finished in {seconds:.1f} s, stopped by {summary['stopped_by']}. The results are in {folder}"
-        )
+        """Print why the run has ended, and where its results are."""
+        seconds = self._seconds()
+        cause = summary["stopped_by"]
+        self.say(f"Finished in {seconds:.1f} s, stopped by {cause}. The results are in {folder}")
 
     def _shares(self, levels: list[Entry]) -> dict[str, float]:
         """How far the run is towards each of its limits. The estimator counts by its logarithm."""
         plan = self.plan
-        shares = {"max_cells": levels[-1]["cells"] / plan.max_cells}
+        cells = levels[-1]["cells"]
+        shares = {"max_cells": cells / plan.max_cells}
         if plan.max_levels:
             shares["max_levels"] = len(levels) / plan.max_levels
         if plan.max_seconds:
-            shares["max_seconds"] = (time.monotonic() - self.started) / plan.max_seconds
+            shares["max_seconds"] = self._seconds() / plan.max_seconds
         if plan.tolerance:
-            first, last = (max(levels[i]["estimator"]["relative"] or 0, plan.tolerance) for i in (0, -1))
-            way = math.log(first / plan.tolerance)
-            shares["tolerance"] = math.log(first / last) / way if way else 1.0
+            whole_way = _way_to(plan.tolerance, levels[0])
+            way_left = _way_to(plan.tolerance, levels[-1])
+            shares["tolerance"] = 1 - way_left / whole_way if whole_way else 1.0
         return shares
+
+    def _seconds(self) -> float:
+        return time.monotonic() - self.started
+
+
+def _way_to(tolerance: float, level: Entry) -> float:
+    """The logarithm of the factor by which the relative estimator has yet to fall."""
+    relative = level["estimator"]["relative"] or 0
+    return math.log(max(relative / tolerance, 1))

@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from ..base.arrays import Floats
-from ..data.fields import ByRegion, Field, Spread
+from ..data.fields import Field, Spread
+from ..data.regions import ByRegion
 from ..fem.interior import Interior
 from ..fem.linear import LinearInterior
 from ..fem.mapped import MappedInterior

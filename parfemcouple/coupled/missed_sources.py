@@ -9,7 +9,8 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import notices
-from ..data.fields import BoundaryField, ByRegion, Derived, Field, Sample
+from ..data.fields import BoundaryField, Derived, Field, Sample
+from ..data.regions import ByRegion
 from ..elements.quadrature import quintic_rule
 from ..mesh.surface import vertices_of_sides
 from ..parallel.exchange import add_up

@@ -12,9 +12,7 @@ from ..elements.quadrature import Rule
 from ..mesh.surface import Boundary
 from .expressions import Expression
 from .functions import arguments_of, call, checked
-from .functions import position as position
-from .regions import ByRegion as ByRegion
-from .regions import per_label as per_label
+from .regions import ByRegion
 
 
 class Sample(NamedTuple):

@@ -7,8 +7,10 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
-from ..data.fields import ByRegion, Field, Sample, position
+from ..data.fields import Field, Sample
+from ..data.functions import position
 from ..data.materials import Law
+from ..data.regions import ByRegion
 from ..elements.quadrature import Rule
 from ..mesh.piece import Piece
 from . import kernels

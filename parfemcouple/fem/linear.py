@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from ..base.arrays import Floats
-from ..data.fields import ByRegion
 from ..data.materials import Law
+from ..data.regions import ByRegion
 from ..elements.quadrature import Rule, quadratic_rule
 from ..mesh.piece import Piece
 from . import kernels

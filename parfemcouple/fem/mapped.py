@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ..base.arrays import Floats
-from ..data.fields import ByRegion
 from ..data.materials import Law
+from ..data.regions import ByRegion
 from ..elements.lagrange import lagrange
 from ..elements.modes import modes
 from ..elements.quadrature import Rule, exact_rule

@@ -41,11 +41,15 @@ class Outline(NamedTuple):
 class Mesh:
     """Triangles or tetrahedra in named regions, distributed over the ranks of `comm`.
 
-    `points` is (n, d) and `cells` is (m, d + 1). `regions` is a tag for each cell, or maps names
-    to cell numbers; `facet_groups` maps names to (k, d) node numbers. Only rank 0's arrays are
-    read. They are checked like a mesh file, and cells and nodes are renumbered. Collective.
+    Only rank 0's arrays are read. They are checked like a mesh file, and cells and nodes are
+    renumbered. `cells`, `nodes` and `boundary_facets` count the whole mesh. Collective.
 
-    `cells`, `nodes` and `boundary_facets` count the whole mesh.
+    Args:
+        points: The nodes' coordinates (n, d).
+        cells: Their node numbers (m, d + 1).
+        regions: A tag for each cell, or a dictionary from names to cell numbers.
+        facet_groups: A dictionary from names to node numbers (k, d).
+        comm: The ranks that share the mesh.
     """
 
     def __init__(

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
-from ..data.fields import BoundaryField, position
+from ..data.fields import BoundaryField
+from ..data.functions import position
 from ..elements.quadrature import Rule
 from ..mesh.surface import Boundary
 from ..parallel.mesh import Mesh

@@ -11,7 +11,8 @@ from ..base.errors import InputError
 from ..coupled.discretisation import Discretisation
 from ..coupled.reporting import Drawing
 from ..coupled.solution import Solution
-from ..data.fields import ByLabel, Field, Sample, per_label
+from ..data.fields import ByLabel, Field, Sample
+from ..data.regions import per_label
 from ..parallel.exchange import gather
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh

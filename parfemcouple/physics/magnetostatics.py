@@ -15,8 +15,9 @@ from ..base.checks import number, vector
 from ..base.errors import InputError
 from ..coupled.reporting import Drawing
 from ..coupled.solution import Solution
-from ..data.fields import ByLabel, Field, Sample, Spread, per_label
+from ..data.fields import ByLabel, Field, Sample, Spread
 from ..data.materials import Law, Linear
+from ..data.regions import per_label
 from ..parallel.exchange import gather
 from ..parallel.mesh import Mesh
 from ..spaces.probing import as_points

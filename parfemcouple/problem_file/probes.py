@@ -1,8 +1,9 @@
 """A problem file's probes as points, and the values there as CSV."""
 
 import math
+import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import msgspec
 import numpy as np
@@ -19,43 +20,68 @@ from .validation import dotted
 MAX_PROBES = 1_000
 MAX_NAME_BYTES = 200  # file systems allow 255
 ROWS_AT_ONCE = 50_000  # bounds the memory that the text takes
+_FILE_NAME = re.compile(r"\w[\w+=,.() -]*")
 
 
 def probe_points(source: ProblemFile, dimension: int) -> dict[str, Floats]:
     """The points (k, d) of each probe."""
-    probes: dict[str, Floats] = {}
-    if len(source.settings.probes) > MAX_PROBES:
+    tables = source.settings.probes
+    if len(tables) > MAX_PROBES:
         raise InputError(
             f"{source.path}: there are over {MAX_PROBES:,} probes. One probe can hold many points."
         )
+    probes: dict[str, Floats] = {}
     room = MAX_PROBE_POINTS
-    for name, probe in source.settings.probes.items():
-        with naming(f"{source.path}: {dotted(('probes', name))}"):
-            _check_name(name, list(probes))
-            probes[name] = _points(probe, source, dimension, room)
-            _check_count(len(probes[name]), room)
-        room -= len(probes[name])
+    for name, table in tables.items():
+        key = dotted(("probes", name))
+        with naming(source.path), naming(key):
+            _check_name(name, earlier=probes)
+            points = _points(table, source, dimension, room)
+            _check_count(len(points), room)
+        probes[name] = points
+        room -= len(points)
     return probes
 
 
 def csv_chunks(points: Floats, values: Mapping[str, Floats], units: Mapping[str, str]) -> Iterator[bytes]:
     """A header and a row for each point. A vector `grad` takes the columns grad_x, grad_y, ..."""
-    axes = "xyz"[: points.shape[1]]
-    header = [with_unit(axis, units.get("points")) for axis in axes]
-    for name, array in values.items():
-        titles = [name] if array.ndim == 1 else [f"{name}_{axis}" for axis in "xyz"[: array.shape[1]]]
-        header += [with_unit(title, units.get(name)) for title in titles]
-    yield ",".join(header).encode() + b"\n"
+    header = ",".join(_titles(points, values, units))
+    yield header.encode() + b"\n"
+    arrays = [points, *values.values()]
     for start in range(0, len(points), ROWS_AT_ONCE):
-        rows = np.column_stack([array[start : start + ROWS_AT_ONCE] for array in (points, *values.values())])
-        # The JSON encoder gives the shortest exact digits, several times faster than numpy.savetxt.
-        yield msgspec.json.encode(rows.tolist())[2:-2].replace(b"],[", b"\n").replace(b"null", b"nan") + b"\n"
+        stop = start + ROWS_AT_ONCE
+        parts = [array[start:stop] for array in arrays]
+        yield _csv_rows(np.column_stack(parts))
 
 
-def _check_name(name: str, earlier: list[str]) -> None:
+def _titles(points: Floats, values: Mapping[str, Floats], units: Mapping[str, str]) -> Iterator[str]:
+    length_unit = units.get("points")
+    for axis in _axes_of(points):
+        yield with_unit(axis, length_unit)
+    for name, array in values.items():
+        unit = units.get(name)
+        if array.ndim == 1:
+            yield with_unit(name, unit)
+            continue
+        for axis in _axes_of(array):
+            yield with_unit(name + "_" + axis, unit)
+
+
+def _axes_of(vectors: Floats) -> str:
+    return "xyz"[: vectors.shape[1]]
+
+
+def _csv_rows(rows: Floats) -> bytes:
+    """The JSON encoder gives the shortest exact digits, several times faster than numpy.savetxt."""
+    text = msgspec.json.encode(rows.tolist())
+    text = text[2:-2]  # without the outer [[ and ]]
+    text = text.replace(b"],[", b"\n")
+    return text.replace(b"null", b"nan") + b"\n"
+
+
+def _check_name(name: str, earlier: Iterable[str]) -> None:
     """The name becomes a file's, on any system."""
-    plain = all(letter.isalnum() or letter in "_-+=,.() " for letter in name)
-    if not (plain and (name[:1].isalnum() or name[:1] == "_") and len(name.encode()) <= MAX_NAME_BYTES):
+    if not _FILE_NAME.fullmatch(name) or len(name.encode()) > MAX_NAME_BYTES:
         raise InputError(
             "a probe's name becomes a file's name. Start with a letter or a digit, go on with those, "
             f"spaces and _ - + = , . ( ), and stay within {MAX_NAME_BYTES} bytes."
@@ -80,10 +106,13 @@ def _check_count(count: int, room: int) -> None:
 
 def _points(probe: ProbeTable, source: ProblemFile, dimension: int, room: int) -> Floats:
     if probe.file is not None:
-        return read_points(source.locate(probe.file), dimension, source.settings.length_unit)
+        path = source.locate(probe.file)
+        return read_points(path, dimension, source.settings.length_unit)
     if probe.line is not None:
-        _check_count(probe.line.count, room)
-        return np.linspace(*_ends(probe.line, dimension), probe.line.count)
+        count = probe.line.count
+        _check_count(count, room)
+        start, end = _ends(probe.line, dimension)
+        return np.linspace(start, end, count)
     if probe.grid is not None:
         return _grid(probe.grid, dimension, room)
     return _coordinates(probe.points or [], dimension)
@@ -108,9 +137,14 @@ def _ends(span: Line | Grid, dimension: int) -> tuple[Floats, Floats]:
 def _grid(grid: Grid, dimension: int, room: int) -> Floats:
     """The last axis runs fastest. One count serves every axis along which the grid extends."""
     start, end = _ends(grid, dimension)
-    counts = grid.count if isinstance(grid.count, list) else np.where(start == end, 1, grid.count).tolist()
+    counts = grid.count
+    if not isinstance(counts, list):
+        is_flat = start == end
+        counts = [1 if flat else counts for flat in is_flat]
     if len(counts) != dimension:
         raise InputError(f"count needs one number, or {dimension}: one for each axis.")
     _check_count(math.prod(counts), room)
     axes = [np.linspace(*axis) for axis in zip(start, end, counts)]
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, dimension)
+    coordinates = np.meshgrid(*axes, indexing="ij")
+    points = np.stack(coordinates, axis=-1)
+    return points.reshape(-1, dimension)

@@ -9,7 +9,8 @@ import numpy as np
 from ..base.arrays import Ints, Mask
 from ..base.checks import is_number, require_type
 from ..base.errors import InputError
-from ..data.fields import Field, Sample, position
+from ..data.fields import Field, Sample
+from ..data.functions import position
 from ..mesh.group_names import labels_named
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
@@ -20,7 +21,11 @@ _SAME = 1e-12  # values that differ by less, relative to the largest, count as e
 
 @dataclass(frozen=True)
 class Floating:
-    """u is one unknown constant, and `source` is the net source there, like a conductor's charge."""
+    """A value for `fixed` that makes u one unknown constant on a region or a facet group.
+
+    Args:
+        source: The net source there, like a conductor's charge.
+    """
 
     source: float = 0.0
 
