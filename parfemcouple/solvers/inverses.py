@@ -30,6 +30,11 @@ _BOOMER = {
     "pc_hypre_boomeramg_relax_type_down": "l1-Gauss-Seidel",
     "pc_hypre_boomeramg_relax_type_up": "backward-l1-Gauss-Seidel",
 }
+# Needles, higher orders and the air's network give entries of both signs, on which that coarsening fails.
+_CAREFUL = {
+    "pc_hypre_boomeramg_agg_nl": 0,
+    "pc_hypre_boomeramg_strong_threshold": 0.5,
+}
 _GAMG = {
     "pc_type": "gamg",
     "pc_gamg_threshold": 0.02,
@@ -43,12 +48,16 @@ def has_package(name: str) -> bool:
     return bool(PETSc.Sys.hasExternalPackage(name))
 
 
-def multigrid(matrix: PETSc.Mat) -> Inverse:
+def multigrid(matrix: PETSc.Mat, careful: bool = False) -> Inverse:
     """One cycle of BoomerAMG, or of GAMG where PETSc has no hypre."""
     nonzeros = matrix.getInfo(PETSc.Mat.InfoType.LOCAL)["nz_used"]
-    memory.require(SETUP_BYTES * nonzeros)
-    hypre = has_package("hypre")
-    return _inverse(matrix, "fem_", _GAMG | _BOOMER if hypre else _GAMG)
+    copies = 2 if careful else 1
+    memory.require(copies * SETUP_BYTES * nonzeros)
+    options: dict[str, Any] = dict(_GAMG)
+    if has_package("hypre"):
+        options |= _BOOMER
+        options |= _CAREFUL if careful else {}
+    return _inverse(matrix, "fem_", options)
 
 
 def factorisation(

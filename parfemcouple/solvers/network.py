@@ -87,8 +87,10 @@ class NetworkPreconditioner:
         # Where A is small the gaps' rows dominate, and multigrid cannot smooth them.
         hard = stiffness.smallest < SMALL or stiffness.anisotropy > STRONG_ANISOTROPY
         affordable = unknowns.total <= FACTORISABLE[blocks.boundary.dimension]
-        factorise = hard and affordable
-        self._inverse = balanced_factorisation(matrix, "factor_") if factorise else multigrid(matrix)
+        if hard and affordable:
+            self._inverse = balanced_factorisation(matrix, "factor_")
+        else:
+            self._inverse = multigrid(matrix, careful=True)
 
     def __call__(self, on_nodes: Floats, on_rows: Floats) -> tuple[Floats, Floats]:
         """Collective."""

@@ -10,6 +10,7 @@ The nodes' block stands for A + S, where S is what the exterior adds on the boun
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.sparse
@@ -40,14 +41,15 @@ class BlockPreconditioner:
         self._unknowns = unknowns
         affordable = linear and unknowns.total <= FACTORISABLE[blocks.boundary.dimension]
         anisotropic = stiffness.anisotropy > STRONG_ANISOTROPY
-        invert = factorisation if affordable and anisotropic else multigrid
+        cycle = partial(multigrid, careful=blocks.boundary.degree > 1)
+        invert = factorisation if affordable and anisotropic else cycle
         if stiffness.smallest >= SMALL:
             anchored = matrices.matrix(stiffness.entries)
             self._inverses = [invert(unknowns.project(anchored))]
             return
         laplacian = matrices.laplacian()
         with_exterior = matrices.matrix(stiffness.entries + EXTERIOR * laplacian)
-        self._inverses = [multigrid(unknowns.project(with_exterior))]
+        self._inverses = [cycle(unknowns.project(with_exterior))]
         plain = matrices.matrix(stiffness.plain_entries())
         if blocks.coupling.hypersingular:
             coefficient = unknowns.average(stiffness.diagonal / matrices.diagonal(laplacian))
