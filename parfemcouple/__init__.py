@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .io.tables.bh import read_bh
     from .io.vtu import write
     from .parallel.mesh import Mesh
+    from .parallel.motion import move
     from .parallel.runtime import log
     from .physics.coils import Loop, Polyline
     from .physics.curves import BHCurve
@@ -49,6 +50,7 @@ _MODULES = {
     "adaptivity.marking": ["Marks", "mark", "refine"],
     "data.materials": ["Isotropic", "Linear", "Nonlinear"],
     "parallel.mesh": ["Mesh"],
+    "parallel.motion": ["move"],
     "parallel.runtime": ["log"],
     "physics.coils": ["Loop", "Polyline"],
     "physics.winding": ["Winding"],
@@ -91,6 +93,7 @@ __all__ = [
     "load",
     "log",
     "mark",
+    "move",
     "read_bh",
     "read_mesh",
     "refine",

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base.checks import require_type
 from ..base.errors import InputError, notices
+from ..data.carrying import carried_fields, carried_laws
 from ..data.exact import Exact
 from ..data.fields import BoundaryField, ByLabel, Field, snapshot
 from ..data.materials import Law, Linear, as_law
@@ -64,6 +65,8 @@ class ProblemData:
             raise InputError(f"that mesh has another dimension than the problem's. {remedy}")
         if mesh.regions != self.mesh.regions or len(mesh.bodies) != len(self.mesh.bodies):
             raise InputError(f"that mesh has other regions than the problem's. {remedy}")
+        if mesh.frames != self.mesh.frames:
+            raise InputError(f"bodies have moved between the problem's mesh and that one. {remedy}")
         moved = copy.copy(self)
         moved.mesh = mesh
         if mesh.facet_groups != self.mesh.facet_groups:
@@ -96,6 +99,7 @@ class ProblemData:
 
     def _take_materials(self, A: Any) -> None:
         given = per_label("A", A, self.mesh.regions, len(self.mesh.bodies), as_law)
+        given = carried_laws(given, self.mesh.frames)
         bare = [label for label, law in enumerate(given) if law is None]
         self._materials = dict(as_mapping(A))
         self._bare_labels = bare if any(given) else []
@@ -198,6 +202,7 @@ class ProblemData:
         fields = given
         if not isinstance(given, ByLabel):
             fields = per_label(name, given, self.mesh.regions, count, partial(Field, shape=shape))
+            fields = carried_fields(fields, self.mesh.frames)
         if derive is None:
             zero = Field(name, np.zeros(shape), shape)
             return ByRegion([field or zero for field in fields])

@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..mesh.bernstein import Polynomials, element_with
+from ..mesh.frames import Frame
 from ..mesh.geometry import Geometry
 from ..mesh.triangulation import Facets, Groups, Triangulation
 
@@ -20,7 +21,7 @@ Arrays = dict[str, NDArray[Any]]
 
 def mesh_format(mesh: Triangulation) -> int:
     """The oldest format that can hold this mesh."""
-    return 1 if mesh.geometry is None and not mesh.auto_layers else 2
+    return 1 if mesh.geometry is None and not (mesh.auto_layers or mesh.frames) else 2
 
 
 def mesh_record(mesh: Triangulation) -> dict[str, Any]:
@@ -29,6 +30,10 @@ def mesh_record(mesh: Triangulation) -> dict[str, Any]:
         record[kind] = dataclasses.asdict(getattr(mesh, kind))
     if mesh.auto_layers:
         record["auto_layers"] = True
+    if mesh.frames:
+        record["frames"] = [[label, frame.rows, frame.offset] for label, frame in mesh.frames.items()]
+    if mesh.unit:
+        record["unit"] = mesh.unit
     if mesh.geometry is not None:
         record["geometry"] = {"at_order_one": mesh.geometry.at_order_one}
     return record
@@ -51,6 +56,8 @@ def stored_mesh(record: dict[str, Any], arrays: Arrays) -> Triangulation:
         parts[kind] = _groups(record[kind])
     if "geometry" in record:
         parts["geometry"] = _geometry(record["geometry"], arrays)
+    parts["frames"] = {label: Frame.of(*motion) for label, *motion in record.get("frames", [])}
+    parts["unit"] = record.get("unit")
     return Triangulation(**parts, auto_layers=record.get("auto_layers", False))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints, Mask
 from ..base.errors import InputError
+from .frames import Frames
 from .geometry import Geometry
 from .jacobians import simplex_determinants
 
@@ -57,6 +58,8 @@ class Triangulation:
     facet_groups: Groups
     geometry: Geometry | None = None  # the true shape, if some cells are curved
     auto_layers: bool = False  # whether adaptive refinement may add edge layers
+    frames: Frames = field(default_factory=dict)  # where `move` has taken the labels
+    unit: str | None = None  # of length, if the file stated one
 
     @property
     def dimension(self) -> int:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Ints
 from ..mesh.bisection.refinement import Refinement
+from ..mesh.frames import Frames
 from ..mesh.surface import Boundary, boundary_of, vertices_of_sides
 from ..mesh.triangulation import Groups, Triangulation
 from .distribution import distribute
@@ -36,6 +37,8 @@ class Outline(NamedTuple):
     bodies: Ints
     regions: Groups
     facet_groups: Groups
+    frames: Frames
+    unit: str | None
 
 
 class Mesh:
@@ -87,6 +90,8 @@ class Mesh:
         self.bodies: Ints = outline.bodies
         self.regions: Groups = outline.regions
         self.facet_groups: Groups = outline.facet_groups
+        self.frames: Frames = outline.frames
+        self.unit: str | None = outline.unit
         self.piece, self.halo = distribute(comm, whole, self.cells)
         self.refinement: Refinement | None = None  # on rank 0, how it descends from its parent
         self._identity = object()
@@ -148,6 +153,8 @@ def _outline(whole: Triangulation) -> Outline:
         bodies=whole.bodies,
         regions=whole.regions,
         facet_groups=whole.facet_groups,
+        frames=whole.frames,
+        unit=whole.unit,
     )
 
 

@@ -13,8 +13,10 @@ from ..base.units import METRES, length_unit
 from ..coupled.problem import require_replaceable
 from ..coupled.reporting import Problem
 from ..coupled.solution import Solution
+from ..data.carrying import carried_laws
 from ..data.fields import snapshot
 from ..data.materials import Linear
+from ..data.regions import ByRegion
 from ..parallel.mesh import Mesh
 from .background import Background, FluxJump, PotentialJump
 from .curves import BHCurve
@@ -43,6 +45,11 @@ class Physical(Problem, ABC):
         if spelled is None:
             raise InputError(
                 f"unit must be the mesh's unit of length, one of {', '.join(METRES)}, not {unit!r}."
+            )
+        if mesh.unit not in (None, spelled):
+            raise InputError(
+                f'the unit is "{unit}", but the mesh is in {mesh.unit}, as its file says. '
+                f'Give "{mesh.unit}", or convert it with read_mesh(path, unit="{spelled}").'
             )
         self.unit = spelled
         self.metres = METRES[spelled]
@@ -131,8 +138,10 @@ class Physical(Problem, ABC):
         """Warn of relative constants that look like absolute ones. Collective."""
         for region, law in laws.items():
             labels = self._labels_of(region, self._material_regions)
-            if labels:
-                size = largest_response(self.mesh, labels, law)
+            carried = ByRegion(carried_laws([law] * len(self.mesh.bodies), self.mesh.frames))
+            for moved, which in carried.split(np.array(labels, int)):
+                assert moved is not None
+                size = largest_response(self.mesh, np.array(labels)[which].tolist(), moved)
                 warn_of_size(self, titled(name, region), size, plausible)
 
 

@@ -11,6 +11,7 @@ from ..base.errors import InputError
 from ..coupled.discretisation import Discretisation
 from ..coupled.reporting import Drawing
 from ..coupled.solution import Solution
+from ..data.carrying import carried_fields
 from ..data.fields import ByLabel, Field, Sample
 from ..data.regions import per_label
 from ..parallel.exchange import gather
@@ -99,6 +100,7 @@ class Electrostatics(WithElectrodes):
         self.voltage_shift = 0.0 if driven else float(slope @ (centre - origin))
         density = sources["charge_density"]
         f = per_label("charge_density", density, mesh.regions, len(mesh.bodies), self._source)
+        f = carried_fields(f, mesh.frames)
         background = Background(mesh, slope, centre)
         return background, {"f": ByLabel(f), "fixed": fixed}
 

@@ -15,6 +15,7 @@ from ..base.checks import number, vector
 from ..base.errors import InputError
 from ..coupled.reporting import Drawing
 from ..coupled.solution import Solution
+from ..data.carrying import carried_fields
 from ..data.fields import ByLabel, Field, Sample, Spread
 from ..data.materials import Law, Linear
 from ..data.regions import per_label
@@ -124,6 +125,7 @@ class Magnetostatics(Physical):
         mesh = self.mesh
         vector_field = partial(Field, shape=(mesh.dimension,))
         fields = _by_label(mesh, "Br", Br, vector_field)
+        fields = carried_fields(fields, mesh.frames)
         magnets: dict[Field, list[int]] = {}
         for label, field in enumerate(fields):
             if field is None:

@@ -11,6 +11,7 @@ from ..mesh.bisection.refinement import bisect_uniformly
 from ..mesh.shapes import make_shape
 from ..mesh.triangulation import Triangulation
 from .formulas import Formulas
+from .moves import with_moves
 from .reader import ProblemFile
 from .schema import MAX_COUNT
 
@@ -44,6 +45,7 @@ def given_mesh(source: ProblemFile, ranks: int) -> Triangulation:
     else:
         with naming(f"{source.path}: mesh"):
             whole = make_shape(str(table.shape), table.divisions)
+    whole = with_moves(whole, source)
     if table.refine:
         with naming(f"{source.path}: mesh.refine"):
             _require_room(whole.dimension, len(whole.cells) * 2 ** (whole.dimension * table.refine), ranks)

@@ -63,6 +63,24 @@ class MeshTable(Table, frozen=True, kw_only=True):
             raise ValueError("size belongs to a geometry file. For a finer shape, use divisions or refine")
 
 
+class Rotation(Table, frozen=True, kw_only=True):
+    degrees: Formula
+    center: Vector | None = None
+    axis: Vector | None = None
+
+
+class MoveTable(Table, frozen=True, kw_only=True):
+    regions: Annotated[
+        list[str | int], Meta(min_length=1, description='a list of regions, such as ["rotor", "north"]')
+    ]
+    rotate: Rotation | None = None
+    translate: Vector | None = None
+
+    def __post_init__(self) -> None:
+        if self.rotate is None and self.translate is None:
+            raise ValueError("give rotate, translate or both")
+
+
 class SolveTable(Table, frozen=True, kw_only=True):
     coupling: Annotated[str, one_of(*COUPLINGS)] = Method.coupling
     rtol: Annotated[float, Meta(gt=0, lt=1, description="a number above 0 and below 1")] = Method.rtol
@@ -132,6 +150,7 @@ class Settings(Table, frozen=True, kw_only=True):
     physics: str = "potential"
     mesh: MeshTable
     definitions: dict[str, Formula] = field(default_factory=dict)
+    move: dict[str, MoveTable] = field(default_factory=dict)
     solve: SolveTable = SolveTable()
     adapt: AdaptTable = AdaptTable()
     probes: dict[str, ProbeTable] = field(default_factory=dict)

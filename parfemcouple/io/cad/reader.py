@@ -28,12 +28,13 @@ def read_geometry(path: Path, content: bytes, curved: bool, meshing: Meshing) ->
     bundle = Bundle(path, content)
     values = bundle.values(meshing.definitions)
     scale = _scale(bundle.unit, meshing.unit)
+    unit = bundle.unit and (meshing.unit or bundle.unit)
     size = meshing.size or math.inf
-    key = (bundle.main, bundle.digest.digest(), tuple(values.items()), size, scale, curved)
+    key = (bundle.main, bundle.digest.digest(), tuple(values.items()), size, unit, curved)
     if key not in _latest:
         _latest.clear()
         mesh = meshed(bundle, values, size, scale, curved)
-        _latest[key] = replace(mesh, auto_layers=True)
+        _latest[key] = replace(mesh, auto_layers=True, unit=unit)
     return _latest[key]
 
 

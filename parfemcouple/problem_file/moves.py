@@ -1,0 +1,57 @@
+"""Carries out a problem file's [move] tables."""
+
+import re
+
+from ..base.errors import notices
+from ..io.text import naming
+from ..mesh.collisions import refuse_collisions
+from ..mesh.motion import frame_of, labels_of_bodies, moved
+from ..mesh.triangulation import Triangulation
+from .formulas import Formulas
+from .reader import ProblemFile
+from .validation import dotted
+
+
+def with_moves(mesh: Triangulation, source: ProblemFile) -> Triangulation:
+    """The mesh after all moves, in the file's order. Only where they end must the bodies be apart."""
+    moves = source.settings.move
+    if not moves:
+        return mesh
+    _warn_of_moving_twice(source)
+    with naming(source.path):
+        formulas = Formulas(source.settings, mesh.dimension)
+        places = []
+        for name, table in moves.items():
+            key = ("move", name)
+            rotate = None
+            if table.rotate is not None:
+                rotate = formulas.constants(table.rotate.given(), (*key, "rotate"))
+            translate = formulas.constant(table.translate, (*key, "translate"))
+            places.append(dotted(key))
+            with naming(places[-1]):
+                labels = labels_of_bodies(mesh, table.regions)
+                frame = frame_of(mesh.dimension, rotate, translate)
+                mesh = moved(mesh, labels, frame.rotation, frame.shift)
+        with naming(", ".join(places)):
+            refuse_collisions(mesh)
+    return mesh
+
+
+def _warn_of_moving_twice(source: ProblemFile) -> None:
+    script = source.script()
+    if script is None:
+        return
+    amounts = []
+    for table in source.settings.move.values():
+        amounts += table.translate or []
+        if table.rotate is not None:
+            amounts.append(table.rotate.degrees)
+    words = re.findall(r"\w+", " ".join(map(str, amounts)))
+    for name in sorted(script.constants.intersection(words, source.settings.definitions)):
+        notices.warning(
+            "%s: definitions.%s moves bodies, and also sets the DefineConstant of that name in %s, "
+            "so it takes effect twice. If only the move is meant, rename it.",
+            source.path,
+            name,
+            source.settings.mesh.file,
+        )
