@@ -27,6 +27,7 @@ class Discretisation:
         self.problem = problem
         self.space = space_of(problem.mesh, order)
         self.constrained = Constrained(self.space, problem.constraints)
+        problem.u0.prepare(self.space.boundary)
         self.f = self._with_densities(problem.f)
 
     @cached_property

@@ -127,11 +127,14 @@ def snapshot(data: Any) -> Any:
 class BoundaryField:
     """Data on the boundary, by the region behind it. Subclasses may depend on the exterior domain.
 
-    Both methods run on every rank, and must not communicate.
+    Its values are taken on every rank, and must not communicate.
     """
 
     def __init__(self, fields: ByRegion[Field]) -> None:
         self.fields = fields
+
+    def prepare(self, boundary: Boundary) -> None:
+        """Do the work for this boundary that the ranks share, before any value is taken. Collective."""
 
     def at_nodes(self, boundary: Boundary) -> Floats:
         """(nodes,) for data that are continuous."""

@@ -141,6 +141,11 @@ class Surface:
         polynomials = np.einsum("...m,...m->...", coefficients[:, None], basis)
         return polynomials * (self.measures[facets, None] / measure.densities)
 
+    def projected(self, values: Floats, facets: Ints | slice, measure: Measure) -> Floats:
+        """The coefficients (k, modes) of the flux with the moments of values (k, q) at a measure's points."""
+        basis = self.flux_element.values(measure.rule.barycentric)
+        return (values * measure.weights) @ basis / self.measures[facets, None]
+
     def flux_integrals(self, flux: Floats) -> Floats:
         """The integral (k,) of a flux over each facet."""
         return flux[:: self.modes] * self.measures

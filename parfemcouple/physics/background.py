@@ -21,7 +21,8 @@ from ..parallel.mesh import Mesh
 from ..spaces.probing import exterior_domains, in_cells
 from ..spaces.space import space_of
 from .coils import Coil, Wire
-from .surface_potential import SurfacePotential, domains_of_nodes
+from .quantities import dot
+from .surface_potential import CurvedSurfacePotential, SurfacePotential, domains_of_nodes
 
 CANCELLED = 1e-9  # a net current through a ring below this share of the largest is rounding
 
@@ -43,9 +44,15 @@ class Background:
 
     def _take(self, mesh: Mesh) -> None:
         self.boundary = mesh.boundary
-        self.coil_potential = None
-        if self.coils:
-            self.coil_potential = SurfacePotential(mesh.comm, mesh.boundary, self._of_coils)
+        self._comm = mesh.comm
+        self.coil_potentials: dict[int, SurfacePotential] = {}  # by the boundary's degree
+        self.prepare(mesh.boundary)
+
+    def prepare(self, boundary: Boundary) -> None:
+        """Find the coils' potential on the mesh's boundary of some degree. Collective."""
+        if self.coils and boundary.degree not in self.coil_potentials:
+            kind = SurfacePotential if boundary.degree == 1 else CurvedSurfacePotential
+            self.coil_potentials[boundary.degree] = kind(self._comm, boundary, self._of_coils)
 
     def on(self, mesh: Mesh) -> Self:
         """The same sources around a refinement of the mesh. Collective."""
@@ -69,13 +76,13 @@ class Background:
         uniform = np.outer(domains == 0, self.slope)
         return uniform + self._of_coils(x, domains)
 
-    def on_facets(self, facets: Ints, x: Floats) -> Floats:
+    def on_facets(self, boundary: Boundary, facets: Ints, x: Floats) -> Floats:
         """grad us (facets, q, d), at points (facets, q, d) on the boundary."""
         gradients = np.zeros_like(x)
-        outside = self.boundary.domains[facets] == 0
+        outside = boundary.domains[facets] == 0
         gradients[outside] = self.slope
-        if self.coil_potential:
-            gradients += self.coil_potential.gradients(facets, x)
+        if self.coils:
+            gradients += self.coil_potentials[boundary.degree].gradients(facets, x)
         return gradients
 
     def _of_coils(self, x: Floats, domains: Ints) -> Floats:
@@ -92,21 +99,25 @@ class PotentialJump(BoundaryField):
 
     def __init__(self, background: Background) -> None:
         self._background = background
-        self._of_coils = background.coil_potential
+
+    def prepare(self, boundary: Boundary) -> None:
+        self._background.prepare(boundary)
 
     def at_nodes(self, boundary: Boundary) -> Floats:
         domains = domains_of_nodes(boundary)
         values = self._background.uniform(boundary.points, domains)
-        if self._of_coils:
-            values += self._of_coils.nodal
+        if self._background.coils:
+            values += self._background.coil_potentials[boundary.degree].nodal
         return values
 
     def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
         domains = boundary.domains[facets, None]
-        at_corners = self._background.uniform(boundary.corners[facets], domains)
-        values = at_corners @ rule.barycentric.T
-        if self._of_coils:
-            values += self._of_coils.values(facets, rule.barycentric)
+        nodes = boundary.points[boundary.facets[facets]]
+        at_nodes = self._background.uniform(nodes, domains)
+        values = at_nodes @ boundary.element.values(rule.barycentric).T
+        if self._background.coils:
+            of_coils = self._background.coil_potentials[boundary.degree]
+            values += of_coils.values(facets, rule.barycentric)
         return values
 
 
@@ -117,9 +128,9 @@ class FluxJump(BoundaryField):
         self._background = background
 
     def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
-        x = rule.points(boundary.corners[facets])
-        gradients = self._background.on_facets(facets, x)
-        return np.einsum("kqx,kx->kq", gradients, boundary.normals[facets])
+        measure = boundary.measure(facets, rule)
+        gradients = self._background.on_facets(boundary, facets, measure.x)
+        return dot(gradients, measure.normals)
 
 
 def middle_of(mesh: Mesh) -> Floats:
@@ -168,14 +179,12 @@ def _require_unlinked(mesh: Mesh, placed: Sequence[Placed]) -> None:
         unit_coil = Placed(coil, domain, strength=1.0)
         zero = np.zeros(3)
         alone = Background(mesh, zero, zero, [unit_coil])
-        potential = alone.coil_potential
-        assert potential is not None
+        potential = alone.coil_potentials[1]
         currents.append(coil.ampere_turns * np.rint(potential.circulations))
     net = abs(np.sum(currents, axis=0))
     sizes = np.abs(currents)
     if net.max() <= CANCELLED * sizes.max():
         return
-    assert potential is not None
     edge = net.argmax()
     strongest = sizes[:, edge].argmax()
     point = mesh.boundary.points[potential.edges[edge, 0]]

@@ -117,7 +117,7 @@ class Physical(Problem, ABC):
     def field_integrals(self, solution: Solution) -> dict[str, Floats]:
         """The integrals (labels, d) of the fields over each label, by name. Collective."""
         discrete = solution.discrete
-        sources = equivalent_sources(solution)
+        sources = equivalent_sources(solution) if solution.space.order == 1 else None
         if sources is None:
             fields = self.cell_fields(solution)
             return {name: discrete.label_integrals(values) for name, values in fields.items()}

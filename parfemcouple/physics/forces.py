@@ -6,21 +6,21 @@ singular field at its corners drops out, and no surface has to be fitted into a 
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..bem.select import layer_potential
 from ..coupled.solution import Solution
+from ..elements.quadrature import Rule
 from ..parallel.exchange import add_up
 from ..spaces.exterior import kernel_length
 from ..spaces.probing import own_share
 from .background import Background
-from .integration import integrate
+from .integration import effort_for, reference_means
 from .layers import layers_of
 from .quantities import dot, scaled, sums_by
-
-TOLERANCE = 1e-3  # of `integrate`; it leaves action and reaction about 1e-4 apart
 
 Gradient = Callable[[Ints, Floats], Floats]  # (k, q, d), on the facets (k,) at the points (k, q, d)
 
@@ -29,11 +29,11 @@ def stress_integrals(solution: Solution, background: Background, centres: Floats
     """The integrals around each body of (p p^T - |p|^2 / 2) nu, with p the whole gradient, and of
     its moment about `centres`. They are (bodies, d), and (bodies, 3) or in 2D (bodies,). Collective.
     """
-    boundary = solution.mesh.boundary
+    boundary = solution.space.boundary
     loads = _Loads(solution, centres)
     if background.present:
         all_facets = np.arange(len(boundary.facets))
-        loads.add(all_facets, background.on_facets)
+        loads.add(all_facets, partial(background.on_facets, boundary))
     for domain in np.unique(boundary.domains):
         in_domain = np.flatnonzero(boundary.domains == domain)
         for facets, others in _halves(in_domain, boundary.bodies):
@@ -60,15 +60,13 @@ class _Loads:
     """Adds up the forces and torques on the bodies' layers. Its methods are collective."""
 
     def __init__(self, solution: Solution, centres: Floats) -> None:
-        boundary = solution.mesh.boundary
+        boundary = solution.space.boundary
         self._comm = solution.mesh.comm
         self._boundary = boundary
         self._centres = centres
         self._layers = layers_of(solution)
         self._length = kernel_length(boundary)
-        self._slopes = np.zeros_like(boundary.normals)
-        if self._layers.double is not None:
-            self._slopes = boundary.gradient(self._layers.double)
+        self._effort = effort_for(boundary.degree, self._layers.accuracy)
         columns = 6 if boundary.dimension == 3 else 3
         self._own_sums = np.zeros((len(centres), columns))
 
@@ -76,7 +74,7 @@ class _Loads:
         """The gradient of the potential of the layers on some closed surfaces."""
         layers = self._layers
         surface, nodes = self._boundary.part(facets)
-        single = layers.single[facets]
+        single = layers.single[self._boundary.coefficients(facets)]
         double = None if layers.double is None else layers.double[nodes]
         settings = self._length, layers.accuracy, "auto"
 
@@ -93,11 +91,10 @@ class _Loads:
         """Add the load on the layers of these facets in a field."""
         own = facets[own_share(self._comm, len(facets))]
 
-        def density(rows: Ints, x: Floats) -> Floats:
-            return self._density(own[rows], x, field)
+        def density(rows: Ints, rule: Rule) -> Floats:
+            return self._density(own[rows], rule, field)
 
-        corners = self._boundary.corners[own]
-        integrals = integrate(self._comm, corners, density, TOLERANCE)
+        integrals = reference_means(self._comm, len(own), self._boundary.dimension, density, self._effort)
         bodies = self._boundary.bodies[own]
         self._own_sums += sums_by(bodies, integrals, len(self._centres))
 
@@ -109,23 +106,24 @@ class _Loads:
         torques = self._length * sums[:, dimension:]
         return forces, torques if dimension == 3 else torques[:, 0]
 
-    def _density(self, facets: Ints, x: Floats, field: Gradient) -> Floats:
-        """The traction, and its moment over a length that makes the two comparable.
+    def _density(self, facets: Ints, rule: Rule, field: Gradient) -> Floats:
+        """The traction, and its moment over a length that makes the two comparable, times the density J.
 
         Across SL s - DL g the gradient jumps by -s nu - grad g, so the traction in the gradient p is
         nu (grad g . p) - grad g (nu . p) - s p.
         """
-        p = field(facets, x)
-        normal = self._boundary.normals[facets, None]
-        slope = self._slopes[facets, None]
-        single = self._layers.single[facets, None]
-        traction = scaled(dot(slope, p), normal)
-        traction -= scaled(dot(normal, p), slope)
-        traction -= scaled(single, p)
-        bodies = self._boundary.bodies[facets]
-        arms = x - self._centres[bodies, None]
+        boundary = self._boundary
+        layers = self._layers
+        measure = boundary.measure(facets, rule)
+        p = field(facets, measure.x)
+        traction = scaled(-boundary.flux_values(layers.single, facets, measure), p)
+        if layers.double is not None:
+            slope = measure.gradient(layers.double[boundary.facets[facets]])
+            traction += scaled(dot(slope, p), measure.normals)
+            traction -= scaled(dot(measure.normals, p), slope)
+        arms = measure.x - self._centres[boundary.bodies[facets], None]
         moments = _moments(arms / self._length, traction)
-        return np.concatenate([traction, moments], axis=2)
+        return scaled(measure.densities, np.concatenate([traction, moments], axis=2))
 
 
 def _moments(arms: Floats, forces: Floats) -> Floats:

@@ -1,20 +1,37 @@
 """Integrals of rough functions over segments and triangles."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints
-from ..elements.quadrature import Rule, quadratic_rule, quintic_rule
+from ..elements.quadrature import Rule, exact_rule
 from ..mesh.surface import area_vectors
 from ..parallel.exchange import add_up
 from ..parallel.runtime import Comm
 from .quantities import lengths, sums_by
 
 Integrand = Callable[[Ints, Floats], Floats]  # (k, q, c), on the facets (k,) at the points (k, q, d)
+ReferenceIntegrand = Callable[[Ints, Rule], Floats]  # (k, q, c), on the facets (k,) at a rule's points
+
+
+class Effort(NamedTuple):
+    """Pieces are split until two rules differ by `tolerance` of the integral of the absolute value.
+
+    The result is that of the rule of `degree` + 3, and so much better than that.
+    """
+
+    tolerance: float
+    degree: int = 2  # of the lower rule
+
 
 ROUNDS = 10  # of splitting, which resolves a gap of a thousandth of a facet
 MOST_PIECES = 3000  # a round with more is the last, as those along an edge double with each
+
+# By the order of a solution. Its outputs' own errors are then well above those of their integrals.
+_TOLERANCES = {1: 1e-3, 2: 1e-4, 3: 1e-5}
+_HIGH_ACCURACY = 0.1  # a factor on those above order 1
 
 # By dimension, the vertices of a facet's children. Each is the middle of two of the facet's own.
 _CHILDREN = {
@@ -31,6 +48,14 @@ _CHILDREN = {
 }
 
 
+def effort_for(order: int, accuracy: str) -> Effort:
+    """What suits the outputs of a solution."""
+    tolerance = _TOLERANCES[order]
+    if order > 1 and accuracy == "high":
+        tolerance *= _HIGH_ACCURACY
+    return Effort(tolerance, 2 * order)
+
+
 def split(corners: Floats) -> Floats:
     """The halves of segments, or the quarters of triangles (k, d, d), in their parents' order."""
     dimension = corners.shape[2]
@@ -39,27 +64,40 @@ def split(corners: Floats) -> Floats:
 
 
 def integrate(comm: Comm, corners: Floats, integrand: Integrand, tolerance: float) -> Floats:
-    """The integrals (k, c) over this rank's facets (k, d, d). Collective.
+    """The integrals (k, c) over this rank's flat facets (k, d, d). Collective."""
+    measures = lengths(area_vectors(corners))
 
-    Pieces are split until rules of degree 2 and 5 differ by `tolerance` of the integral of the
-    absolute value. The result is the latter's, and so much better than that.
+    def weighted(rows: Ints, rule: Rule) -> Floats:
+        origins = corners[rows, :1]
+        x = origins + rule.barycentric @ (corners[rows] - origins)
+        return integrand(rows, x) * measures[rows, None, None]
+
+    return reference_means(comm, len(corners), corners.shape[2], weighted, Effort(tolerance))
+
+
+def reference_means(
+    comm: Comm, count: int, dimension: int, integrand: ReferenceIntegrand, effort: Effort
+) -> Floats:
+    """The means (count, c) over the reference facet, for this rank's facets in some space. Collective.
+
+    The integrand's rule has the same points for all facets at first, and then its own for each piece.
     """
-    count, dimension, _ = corners.shape
-    rule, error_weights = _embedded_rule(dimension - 1)
+    rule, error_weights = _embedded_rule(dimension - 1, effort.degree)
+    children = len(_CHILDREN[dimension])
     parents = np.arange(count)
+    corners = np.tile(np.eye(dimension), (count, 1, 1))  # barycentric
     allowed = 0.0
     finished_parents = []
     finished_integrals = []
     for turn in range(ROUNDS + 1):
-        measures = lengths(area_vectors(corners))
-        x = rule.points(corners)
-        values = integrand(parents, x) * measures[:, None, None]
+        on_pieces = Rule(rule.barycentric @ corners, rule.weights) if turn else rule
+        values = integrand(parents, on_pieces) / children**turn
         integrals = rule.weights @ values
         errors = lengths(error_weights @ values)
         sizes = lengths(integrals)
         own_sums = [sizes.sum(), errors.sum(), len(errors)]
         size, error, pieces = add_up(comm, np.array(own_sums))
-        allowed = allowed or tolerance * size
+        allowed = allowed or effort.tolerance * size
         exhausted = turn == ROUNDS or (turn > 0 and pieces > MOST_PIECES)
         is_last = exhausted or error <= allowed
         done = is_last | (errors <= allowed / max(pieces, 1))
@@ -68,16 +106,16 @@ def integrate(comm: Comm, corners: Floats, integrand: Integrand, tolerance: floa
         if is_last:
             break
         corners = split(corners[~done])
-        parents = parents[~done].repeat(len(_CHILDREN[dimension]))
+        parents = parents[~done].repeat(children)
     parents = np.concatenate(finished_parents)
     integrals = np.concatenate(finished_integrals)
     return sums_by(parents, integrals, count)
 
 
-def _embedded_rule(dimension: int) -> tuple[Rule, Floats]:
-    """The rule of degree 5 with the points of that of degree 2 added, and their difference's weights."""
-    low = quadratic_rule(dimension)
-    high = quintic_rule(dimension)
+def _embedded_rule(dimension: int, degree: int) -> tuple[Rule, Floats]:
+    """The higher rule with the points of the lower one added, and their difference's weights."""
+    low = exact_rule(dimension, degree)
+    high = exact_rule(dimension, degree + 3) if dimension > 1 else exact_rule(1, degree + 4)
     points = np.vstack([low.barycentric, high.barycentric])
     weights = np.append(0 * low.weights, high.weights)
     difference = np.append(-low.weights, high.weights)

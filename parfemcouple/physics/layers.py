@@ -13,7 +13,8 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..coupled.solution import Solution
-from ..elements.quadrature import quadratic_rule
+from ..elements.quadrature import exact_rule
+from ..mesh.measure import Measure
 from ..mesh.surface import Boundary
 from ..parallel.exchange import gather
 from ..spaces.probing import Layers, layer_field, own_share
@@ -23,6 +24,7 @@ from .uniformity import ROUNDING, uniform_values
 
 NEARLY_AIR = 0.5  # the largest |1 / a - 1|, which is the share of Phi's error that remains
 OFF_SURFACE = 1e-6  # of a facet's size: where a layer potential is taken beside it
+ALL = slice(None)
 
 
 class EquivalentSources(NamedTuple):
@@ -67,50 +69,55 @@ def equivalent_sources(solution: Solution) -> EquivalentSources | None:
 
 
 def normal_flux(solution: Solution) -> Floats:
-    """The mean on each facet of the whole normal flux, as the air sees it. Collective."""
-    mesh = solution.mesh
-    boundary = mesh.boundary
-    rule = quadratic_rule(boundary.dimension - 1)
-    own = own_share(mesh.comm, mesh.boundary_facets)
-    samples = solution.problem.phi0.on_facets(boundary, own, rule)
-    jump = gather(mesh.comm, samples @ rule.weights, root_only=False)
-    return _normal_derivative(solution) + jump
+    """The whole normal flux as the air sees it, with coefficients like those of Phi. Collective."""
+    boundary = solution.space.boundary
+    comm = solution.mesh.comm
+    own = own_share(comm, len(boundary.facets))
+    measure = _measure(boundary, own)
+    samples = solution.problem.phi0.on_facets(boundary, own, measure.rule)
+    jump = gather(comm, boundary.projected(samples, own, measure), root_only=False)
+    return _normal_derivative(solution) + jump.ravel()
+
+
+def _measure(boundary: Boundary, facets: Ints | slice) -> Measure:
+    """It is exact for the moments of a constant vector's normal part."""
+    degree = max(2, 3 * boundary.degree - 2)
+    return boundary.measure(facets, exact_rule(boundary.dimension - 1, degree))
 
 
 def _normal_derivative(solution: Solution) -> Floats:
-    """The mean of d u_ext / d nu on each facet. Without a double layer, Phi is a mere density."""
+    """d u_ext / d nu as a flux. Without a double layer, Phi is a mere density."""
     layers = solution.layers()
     if layers.double is not None:
         return solution.phi
-    boundary = solution.mesh.boundary
-    rule = quadratic_rule(boundary.dimension - 1)
-    steps = scaled(OFF_SURFACE * boundary.sizes, boundary.normals)
-    x = rule.points(boundary.corners) + steps[:, None]
-    domains = boundary.domains.repeat(len(rule.weights))
+    boundary = solution.space.boundary
+    measure = _measure(boundary, ALL)
+    x = measure.x + scaled(OFF_SURFACE * boundary.sizes[:, None], measure.normals)
+    domains = boundary.domains.repeat(x.shape[1])
     targets = x.reshape(-1, boundary.dimension)
     _, gradients = layer_field(solution.space, layers, targets, domains)
-    means = rule.weights @ gradients.reshape(x.shape)
-    return dot(means, boundary.normals)
+    derivatives = dot(gradients.reshape(x.shape), measure.normals)
+    return boundary.projected(derivatives, ALL, measure).ravel()
 
 
 def _sources_in(solution: Solution, a: Floats, f: Floats, P: Floats) -> EquivalentSources:
     mesh = solution.mesh
-    boundary = mesh.boundary
+    boundary = solution.space.boundary
     labels = boundary.labels
     curvatures = f / (mesh.dimension * a)
     centres = _surface_centroids(boundary)[mesh.bodies]
-    arms = boundary.corners - centres[labels, None]
-    slopes = scaled(curvatures[labels, None], arms)  # -grad w at the corners
-
-    polarisations = scaled(1 / a, P)[labels]
-    single = dot(polarisations + slopes[:, 0], boundary.normals)
+    measure = _measure(boundary, ALL)
+    slopes = scaled(curvatures[labels, None], measure.x - centres[labels, None])  # -grad w
+    polarisations = scaled(1 / a, P)[labels, None]
+    single = boundary.projected(dot(polarisations + slopes, measure.normals), ALL, measure).ravel()
     contrast = 1 / a - 1
     if contrast.any():
-        single += contrast[labels] * normal_flux(solution)
+        single += contrast[labels].repeat(boundary.modes) * normal_flux(solution)
     double = None
     if f.any():
+        arms = boundary.points[boundary.facets] - centres[labels, None]
         double = np.empty(len(boundary.points))
-        double[boundary.facets] = dot(slopes, arms) / 2
+        double[boundary.facets] = curvatures[labels, None] * dot(arms, arms) / 2
     layers = solution.layers()._replace(single=single, double=double)
     return EquivalentSources(layers, a, P, curvatures, centres)
 

@@ -1,4 +1,7 @@
-"""The integrals of the field over each label, from equivalent sources and by Gauss's theorem."""
+"""The integrals of the field over each label, from equivalent sources and by Gauss's theorem.
+
+They serve at order 1. Above it the cells' own means are as good.
+"""
 
 from typing import NamedTuple
 
@@ -59,7 +62,7 @@ def _background_on(background: Background, facets: Ints, x: Floats) -> Floats:
     """Its gradient at points (facets, q, d). The boundary's facets come first, then inner ones."""
     outer = facets < len(background.boundary.facets)
     gradients = np.empty_like(x)
-    gradients[outer] = background.on_facets(facets[outer], x[outer])
+    gradients[outer] = background.on_facets(background.boundary, facets[outer], x[outer])
     inner = x[~outer]
     targets = inner.reshape(-1, x.shape[2])
     domains = np.zeros(len(targets), int)

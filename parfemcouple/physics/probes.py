@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints, Mask
 from ..coupled.problem import ProblemData
 from ..coupled.solution import Solution
 from ..data.fields import Sample
-from ..mesh.contact import Contact, find_contact
+from ..mesh.contact import Contact, find_contact, onto_surface
 from ..parallel.exchange import gather
 from ..spaces import probing
 from ..spaces.probing import InCells, Values
@@ -41,7 +41,7 @@ def fields_at(solution: Solution, background: Background, points: Any, side: str
     """
     probing.require_side(side)
     space = solution.space
-    x = probing.common_points(space, points)
+    x = onto_surface(space.boundary, probing.common_points(space, points))
     cells = _in_cells(solution, x, side)
     on_electrodes = solution.discrete.constrained.boundary_facets()
     candidates = np.flatnonzero(cells.near_face)
@@ -55,7 +55,7 @@ def fields_at(solution: Solution, background: Background, points: Any, side: str
     probing.fill_air(values, space, layers_of(solution), x)
     if sources := equivalent_sources(solution):
         _fill_from_sources(values, space, sources, x, contact)
-    else:
+    elif space.order == 1:
         _fill_recovered(values, solution, x)
     u = values.u + background.uniform(x, domains)
     gradient = values.gradient + _background_gradient(space, background, x, domains)
@@ -75,18 +75,25 @@ def fields_at(solution: Solution, background: Background, points: Any, side: str
 
 def _in_cells(solution: Solution, x: Floats, side: str | None) -> InCells:
     """A point between an electrode and a dielectric goes to the dielectric, unless it is "inside"."""
-    space = solution.space
-    cells = probing.in_cells(space, solution.u, x)
+    cells = _with_remainder(solution, x)
     electrodes = solution.discrete.constrained.labels
     preferred = electrodes if side == "inside" else ~electrodes
     doubtful = cells.near_face & ~preferred[cells.labels]
     rows = np.flatnonzero(doubtful)
     if len(rows) and electrodes.any():
-        other = probing.in_cells(space, solution.u, x[rows], preferred)
+        other = _with_remainder(solution, x[rows], preferred)
         found = other.labels >= 0
         rows = rows[found]
         cells.gradient[rows] = other.gradient[found]
         cells.labels[rows] = other.labels[found]
+    return cells
+
+
+def _with_remainder(solution: Solution, x: Floats, among: Mask | None = None) -> InCells:
+    """At a high contrast, what rounding took from U holds much of its gradient."""
+    cells = probing.in_cells(solution.space, solution.u, x, among)
+    if solution.u_remainder is not None:
+        cells.gradient[:] += probing.in_cells(solution.space, solution.u_remainder, x, among).gradient
     return cells
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats, Ints, Mask
+from ..base.errors import InputError
 from ..coupled.solution import Solution
 from ..elements.quadrature import quadratic_rule
 from ..mesh.cutting import clip, cut
@@ -45,6 +46,8 @@ class SectionFluxes:
     """The flux A(grad u) - P of one solution through sections, in the mesh's units. Collective."""
 
     def __init__(self, solution: Solution, background: Background) -> None:
+        if solution.space.order > 1:
+            raise InputError("sections in 3D need order 1.")
         boundary = solution.mesh.boundary
         self._space = solution.space
         self._comm = solution.mesh.comm

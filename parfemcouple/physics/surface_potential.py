@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Floats, Ints, Mask
+from ..elements.quadrature import Rule, gauss
 from ..mesh.surface import Boundary
 from ..parallel.exchange import gather
 from ..parallel.runtime import Comm
@@ -18,6 +19,7 @@ Gradient = Callable[[Floats, Ints], Floats]  # (k, 3) at points (k, 3) in the ex
 # A gradient whose second difference along an edge is below this share of it is taken as quadratic,
 # which is good to about 1e-4 for values and 1e-5 for integrals.
 SMOOTH = 0.02
+SMOOTH_ABOVE_DEGREE_1 = 0.002  # and this to 1e-7 for integrals
 HALVINGS = 24  # of an edge beside a wire, at most
 
 # The integrals of a parabola over the halves of [0, 1], from its values at 0, 1/2 and 1.
@@ -40,6 +42,8 @@ class SurfacePotential:
     cycle that each edge closes, and vanish if there is a potential. A facet's edge i runs from its
     vertex i to the next.
     """
+
+    smooth = SMOOTH
 
     def __init__(self, comm: Comm, boundary: Boundary, gradient: Gradient) -> None:
         self._boundary = boundary
@@ -112,6 +116,7 @@ class SurfacePotential:
             ends=points[edges],
             at_ends=self._at_nodes[edges],
             domains=domains[edges[:, 0]],
+            smooth=self.smooth,
         )
         return Along(*(gather(comm, part, root_only=False) for part in own))
 
@@ -157,6 +162,32 @@ class SurfacePotential:
         return totals / np.bincount(of_facets, areas)
 
 
+class CurvedSurfacePotential(SurfacePotential):
+    """On a boundary of a higher degree. It is summed along the straight lines between its nodes."""
+
+    smooth = SMOOTH_ABOVE_DEGREE_1
+
+    def __init__(self, comm: Comm, boundary: Boundary, gradient: Gradient) -> None:
+        super().__init__(comm, boundary.subdivided, gradient)
+        self._curved = boundary
+
+    def values(self, facets: Ints, barycentric: Floats) -> Floats:
+        """The potential (facets, q) at points (q, 3), integrated from the nearest node of each."""
+        boundary = self._curved
+        distances = lengths(barycentric[:, None] - boundary.element.barycentric)
+        nodes = boundary.facets[facets][:, distances.argmin(axis=1)]
+        starts = boundary.points[nodes]
+        steps = boundary.measure(facets, Rule(barycentric, np.zeros(len(barycentric)))).x - starts
+        values = self.nodal[nodes]
+        for (_, share), weight in zip(*gauss(2)):
+            values += weight * dot(self.gradients(facets, starts + share * steps), steps)
+        return values
+
+    def gradients(self, facets: Ints, x: Floats) -> Floats:
+        domains = self._curved.domains[facets].repeat(x.shape[1])
+        return self._gradient(x.reshape(-1, 3), domains).reshape(x.shape)
+
+
 def domains_of_nodes(boundary: Boundary) -> Ints:
     domains = np.empty(len(boundary.points), np.int32)
     domains[boundary.facets] = boundary.domains[:, None]
@@ -168,7 +199,9 @@ def _bubbles(barycentric: Floats) -> Floats:
     return 4 * barycentric * following(barycentric, axis=-1)
 
 
-def _along(gradient: Gradient, ends: Floats, at_ends: Floats, domains: Ints, depth: int = 0) -> Along:
+def _along(
+    gradient: Gradient, ends: Floats, at_ends: Floats, domains: Ints, smooth: float, depth: int = 0
+) -> Along:
     """Integrate along segments (k, 2, 3), by Simpson's parabola and halving."""
     middles = ends.mean(axis=1)
     at_middles = gradient(middles, domains)
@@ -178,13 +211,14 @@ def _along(gradient: Gradient, ends: Floats, at_ends: Floats, domains: Ints, dep
     halves = dot(values, steps) @ _HALF_WEIGHTS.T
     second_differences = at_ends.sum(axis=1) - 2 * at_middles
     largest = lengths(values).max(axis=1)
-    rough = lengths(second_differences) > SMOOTH * largest
+    rough = lengths(second_differences) > smooth * largest
     if rough.any() and depth < HALVINGS:
         finer = _along(
             gradient,
             ends=_halved(x[rough]),
             at_ends=_halved(values[rough]),
             domains=domains[rough].repeat(2),
+            smooth=smooth,
             depth=depth + 1,
         )
         of_halves = finer.halves.sum(axis=1)

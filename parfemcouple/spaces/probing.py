@@ -10,7 +10,7 @@ from ..base.arrays import Floats, Ints, Mask
 from ..base.errors import InputError
 from ..bem.select import layer_potential
 from ..elements.quadrature import Rule
-from ..mesh.contact import Contact, find_contact
+from ..mesh.contact import Contact, find_contact, onto_surface
 from ..mesh.curved_location import locate_curved
 from ..mesh.measure import Measure
 from ..parallel.exchange import add_up, gather
@@ -62,7 +62,7 @@ def evaluate(
     A point on the boundary counts as inside, unless `side` is "outside".
     """
     require_side(side)
-    x = common_points(space, points)
+    x = onto_surface(space.boundary, common_points(space, points))
     u, gradient, labels, near_face = in_cells(space, nodal, x)
     values = Values(u, gradient, labels, np.full(len(x), -1))
     fill_air(values, space, layers, x)
