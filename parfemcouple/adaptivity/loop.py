@@ -21,8 +21,9 @@ from ..parallel.mesh import Mesh
 from ..solvers.settings import Method, Plan, chosen_order
 from ..spaces.exterior import Handover
 from .estimator import estimate
+from .layering import next_mesh
 from .level import Level, Stopwatch
-from .marking import Marks, bisected, mark_on_root
+from .marking import Marks, mark_on_root
 
 _MARGIN = 1.25  # the next level may take this much longer per cell than the last
 _CHILDREN = {2: 4, 3: 2}  # the fewest of a marked cell, by dimension
@@ -191,7 +192,7 @@ def _refine(
     """The refinement on rank 0. Sets `stopped_by` if it must be dropped. Collective."""
     comm = level.mesh.comm
     with clock("refine"):
-        refinement = bisected(level.mesh, marks, level.solution.method.order)
+        refinement = next_mesh(level, marks, plan)
         level.stopped_by = from_root(comm, lambda: _obstacle(level, marks, refinement, plan, began, clock))
     level.seconds = comm.bcast(clock.seconds)
     return refinement

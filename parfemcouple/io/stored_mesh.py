@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 from ..mesh.bernstein import Polynomials, element_with
 from ..mesh.frames import Frame
 from ..mesh.geometry import Geometry
-from ..mesh.triangulation import Facets, Groups, Triangulation
+from ..mesh.triangulation import Facets, Groups, Layers, Triangulation
 
 # These lists are the file format, so they are spelled out instead of following the classes.
 _MESH_ARRAYS = ("points", "cells", "neighbours", "labels", "kinds", "bodies")
 _FACET_ARRAYS = ("cells", "sides", "labels", "domains")
 _GEOMETRY_ARRAYS = ("vertices", "cells", "roots", "corners")
+_LAYER_ARRAYS = ("depths", "nodes", "parents", "corners")
 _GROUPS = ("regions", "facet_groups")
 
 Arrays = dict[str, NDArray[Any]]
@@ -21,7 +22,8 @@ Arrays = dict[str, NDArray[Any]]
 
 def mesh_format(mesh: Triangulation) -> int:
     """The oldest format that can hold this mesh."""
-    return 1 if mesh.geometry is None and not (mesh.auto_layers or mesh.frames) else 2
+    additions = [mesh.geometry, mesh.layers, mesh.auto_layers, mesh.frames]
+    return 2 if any(additions) else 1
 
 
 def mesh_record(mesh: Triangulation) -> dict[str, Any]:
@@ -36,26 +38,34 @@ def mesh_record(mesh: Triangulation) -> dict[str, Any]:
         record["unit"] = mesh.unit
     if mesh.geometry is not None:
         record["geometry"] = {"at_order_one": mesh.geometry.at_order_one}
+    if mesh.layers is not None:
+        record["base"] = mesh_record(mesh.layers.base)
     return record
 
 
-def mesh_arrays(mesh: Triangulation) -> Arrays:
-    arrays = _arrays_of(mesh, "mesh", _MESH_ARRAYS)
-    arrays |= _arrays_of(mesh.facets, "mesh/facets", _FACET_ARRAYS)
+def mesh_arrays(mesh: Triangulation, group: str = "mesh") -> Arrays:
+    arrays = _arrays_of(mesh, group, _MESH_ARRAYS)
+    arrays |= _arrays_of(mesh.facets, f"{group}/facets", _FACET_ARRAYS)
     if mesh.geometry is not None:
-        arrays |= _arrays_of(mesh.geometry, "mesh/geometry", _GEOMETRY_ARRAYS)
-        arrays["mesh/geometry/bulges"] = mesh.geometry.bulges.coefficients
+        arrays |= _arrays_of(mesh.geometry, f"{group}/geometry", _GEOMETRY_ARRAYS)
+        arrays[f"{group}/geometry/bulges"] = mesh.geometry.bulges.coefficients
+    if mesh.layers is not None:
+        arrays |= _arrays_of(mesh.layers, f"{group}/layers", _LAYER_ARRAYS)
+        arrays |= mesh_arrays(mesh.layers.base, f"{group}/base")
     return arrays
 
 
-def stored_mesh(record: dict[str, Any], arrays: Arrays) -> Triangulation:
+def stored_mesh(record: dict[str, Any], arrays: Arrays, group: str = "mesh") -> Triangulation:
     """The mesh that `mesh_record` and `mesh_arrays` described."""
-    parts = _in_group(arrays, "mesh", _MESH_ARRAYS)
-    parts["facets"] = Facets(**_in_group(arrays, "mesh/facets", _FACET_ARRAYS))
+    parts = _in_group(arrays, group, _MESH_ARRAYS)
+    parts["facets"] = Facets(**_in_group(arrays, f"{group}/facets", _FACET_ARRAYS))
     for kind in _GROUPS:
         parts[kind] = _groups(record[kind])
     if "geometry" in record:
-        parts["geometry"] = _geometry(record["geometry"], arrays)
+        parts["geometry"] = _geometry(record["geometry"], arrays, f"{group}/geometry")
+    if "base" in record:
+        base = stored_mesh(record["base"], arrays, f"{group}/base")
+        parts["layers"] = Layers(base, **_in_group(arrays, f"{group}/layers", _LAYER_ARRAYS))
     parts["frames"] = {label: Frame.of(*motion) for label, *motion in record.get("frames", [])}
     parts["unit"] = record.get("unit")
     return Triangulation(**parts, auto_layers=record.get("auto_layers", False))
@@ -74,11 +84,11 @@ def _groups(record: dict[str, Any]) -> Groups:
     return Groups(members, record["numbers"], record["hint"])
 
 
-def _geometry(record: dict[str, Any], arrays: Arrays) -> Geometry:
-    coefficients = arrays["mesh/geometry/bulges"]
+def _geometry(record: dict[str, Any], arrays: Arrays, group: str) -> Geometry:
+    coefficients = arrays[f"{group}/bulges"]
     _, nodes, dimension = coefficients.shape
     return Geometry(
         bulges=Polynomials(element_with(dimension, nodes), coefficients),
         at_order_one=record["at_order_one"],
-        **_in_group(arrays, "mesh/geometry", _GEOMETRY_ARRAYS),
+        **_in_group(arrays, group, _GEOMETRY_ARRAYS),
     )

@@ -1,7 +1,8 @@
 """How a refined mesh descends from the old one, and how values pass from one to the other."""
 
 import dataclasses
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from ..base.jit import helper, kernel
 from .triangulation import Facets, Triangulation
 
 
-class Refinement(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Refinement:
     """A refined mesh, and how it descends from the old one.
 
     Each new node divides an edge between two earlier nodes, old or new. On a curved mesh it does so
@@ -61,9 +63,9 @@ class Refinement(NamedTuple):
             first_children=later.first_children[self.first_children],
         )
 
-    def with_changes(self, **changes: object) -> "Refinement":
+    def with_changes(self, **changes: Any) -> "Refinement":
         """The same descent, with some of the new mesh's attributes replaced."""
-        return self._replace(mesh=dataclasses.replace(self.mesh, **changes))  # type: ignore[arg-type]
+        return dataclasses.replace(self, mesh=dataclasses.replace(self.mesh, **changes))
 
 
 def inherit_geometry(old: Triangulation, refinement: Refinement) -> Refinement:

@@ -19,7 +19,7 @@ from .bisection.rules import mark_longest_edges
 from .descent import Refinement, inherit_facets, inherit_geometry, interpolate
 from .ordering import number_by_first_use
 from .ridges import edge_keys, ridges_of
-from .triangulation import Triangulation
+from .triangulation import Layers, Triangulation
 
 # By the order: a layer's thickness, as a share of the last one's. A higher degree copes with a thicker one.
 RATIOS = {1: 0.3, 2: 0.2, 3: 0.15}
@@ -62,22 +62,34 @@ def with_edge_layers(mesh: Triangulation, edge_layers: int | str | None, order: 
     if not len(ridges):
         notices.info("the mesh has no sharp edges or corners, so it gets no edge layers")
         return mesh
-    return add_layers(used, [ridges] * int(edge_layers), order).mesh
+    return add_layers(used, int(edge_layers) * _mask(used, ridges), order).mesh
 
 
-def add_layers(mesh: Triangulation, layers: list[Ints], order: int) -> Refinement:
+def add_layers(mesh: Triangulation, depths: Ints, order: int) -> Refinement:
     """Add one layer after another, and move the new nodes onto the true shape.
 
     Args:
         mesh: The mesh, which stays as it is.
-        layers: For each layer, the nodes (k, d - 1) of the ridges that get it.
+        depths: A number for each node (n,). A ridge gets as many layers as the least of its nodes has.
         order: That of the elements.
     """
-    refinement = _separate(mesh, layers[0])
-    for ridges in layers:
-        renumbered = refinement.numbers[ridges]
-        refinement = refinement.then(_add_layer(refinement.mesh, renumbered, RATIOS[order]))
-    return onto_true_shape(refinement, order)
+    ridges = ridges_of(mesh).nodes
+    counts = depths[ridges].min(axis=1)
+    refinement = _separate(mesh, ridges[counts > 0])
+    for layer in range(counts.max(initial=0)):
+        deeper = refinement.numbers[ridges[counts > layer]]
+        refinement = refinement.then(_add_layer(refinement.mesh, deeper, RATIOS[order]))
+    refinement = onto_true_shape(refinement, order)
+    if mesh.dimension == 2:  # layers at a corner have no needles, and bisect as well as any cells
+        return refinement
+    layers = Layers(
+        base=mesh,
+        depths=depths,
+        nodes=refinement.numbers[: len(mesh.points)],
+        parents=refinement.cell_parents,
+        corners=refinement.in_parents(np.arange(len(refinement.mesh.cells))),
+    )
+    return refinement.with_changes(layers=layers)
 
 
 def edges_at(mesh: Triangulation, nodes: Mask) -> Ints:

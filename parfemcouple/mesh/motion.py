@@ -98,8 +98,13 @@ def moved(mesh: Triangulation, labels: Ints, rotation: Floats, shift: Floats) ->
     domains[outer] = exterior_domains(points, mesh.cells[cells], sides, bodies)
     facets = mesh.facets._replace(domains=domains)
 
+    layers = mesh.layers
+    if layers is not None:
+        layers = layers._replace(base=moved(layers.base, labels, rotation, shift))
     frame = Frame.of(rotation, shift)
     frames = dict(mesh.frames)
     for label in map(int, labels):
         frames[label] = frame.after(frames.get(label))
-    return dataclasses.replace(mesh, points=points, facets=facets, geometry=geometry, frames=frames)
+    return dataclasses.replace(
+        mesh, points=points, facets=facets, geometry=geometry, frames=frames, layers=layers
+    )

@@ -17,11 +17,6 @@ class Ridges(NamedTuple):
 
     nodes: Ints  # (k, d - 1), ascending in each row
     chains: Ints  # (k,) numbered from 0; a chain runs from one junction to the next, or is closed
-    sags: Floats  # (k,) how far the middle of each lies from the true shape
-
-    def of_chains(self, chosen: Ints) -> Ints:
-        """The nodes (j, d - 1) of the ridges in some chains."""
-        return self.nodes[np.isin(self.chains, chosen)]
 
 
 def ridges_of(mesh: Triangulation) -> Ridges:
@@ -42,13 +37,13 @@ def ridges_of(mesh: Triangulation) -> Ridges:
     _, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
     first = order[starts]
     last = order[starts + counts - 1]
-    conormals, sags = _conormals(mesh, cells, local, tips)
+    conormals = _conormals(mesh, cells, local, tips)
     cosines = -np.einsum("kx,kx->k", conormals[first], conormals[last])
     sharp = cosines < np.cos(np.radians(SHARP_DEGREES))
     sharp |= counts != 2
     sharp |= labels[facets[first]] != labels[facets[last]]
     hinges = first[sharp]
-    return Ridges(nodes[hinges], _chains(nodes[hinges]), sags[hinges])
+    return Ridges(nodes[hinges], _chains(nodes[hinges]))
 
 
 def edge_keys(starts: Ints, ends: Ints) -> Ints:
@@ -68,8 +63,8 @@ def _surface_facets(mesh: Triangulation) -> tuple[Ints, Ints, Ints]:
     return cells, sides, labels[cells, sides]
 
 
-def _conormals(mesh: Triangulation, cells: Ints, hinges: Ints, tips: Ints) -> tuple[Floats, Floats]:
-    """The true unit tangents (k, d) from the middles of hinges into their facets, and the hinges' sags."""
+def _conormals(mesh: Triangulation, cells: Ints, hinges: Ints, tips: Ints) -> Floats:
+    """The true unit tangents (k, d) from the middles of hinges into their facets."""
     vertices = np.eye(mesh.dimension + 1)
     middles = vertices[hinges].mean(axis=1)
     inwards = middles + STEP * (vertices[tips] - middles)
@@ -80,8 +75,7 @@ def _conormals(mesh: Triangulation, cells: Ints, hinges: Ints, tips: Ints) -> tu
     if mesh.dimension == 3:
         along = _normalised(onward - middle)
         conormals -= np.einsum("kx,kx->k", conormals, along)[:, None] * along
-    straight = mesh.points[mesh.cells[cells[:, None], hinges]].mean(axis=1)
-    return _normalised(conormals), np.linalg.norm(middle - straight, axis=1)
+    return _normalised(conormals)
 
 
 def _normalised(vectors: Floats) -> Floats:

@@ -38,6 +38,16 @@ class Facets(NamedTuple):
     domains: Ints  # the exterior domain that it faces: 0 outside, 1... cavities, -1 for an interior facet
 
 
+class Layers(NamedTuple):
+    """How a 3D mesh was cut from a base without edge layers, on which adaptive refinement goes on."""
+
+    base: "Triangulation"
+    depths: Ints  # (base n,) the number of layers along the sharp edges at each of its nodes
+    nodes: Ints  # (base n,) their numbers in the mesh
+    parents: Ints  # (m,) the cell of the base that each cell lies in
+    corners: Floats  # (m, d + 1, d + 1) the barycentric coordinates of its vertices there
+
+
 @dataclass(frozen=True)
 class Triangulation:
     """Triangles or tetrahedra, ready to be sliced among ranks and bisected.
@@ -60,6 +70,7 @@ class Triangulation:
     auto_layers: bool = False  # whether adaptive refinement may add edge layers
     frames: Frames = field(default_factory=dict)  # where `move` has taken the labels
     unit: str | None = None  # of length, if the file stated one
+    layers: Layers | None = None
 
     @property
     def dimension(self) -> int:

@@ -52,7 +52,7 @@ def test_materials_meet_and_facet_groups_end_in_ridges(dimension):
 @DIMENSIONS
 def test_layers_keep_the_measures_of_regions_and_facets(dimension):
     old = irregular_mesh(dimension, np.random.default_rng(1))
-    step = add_layers(old, [ridges_of(old).nodes] * 2, 1)
+    step = add_layers(old, np.full(len(old.points), 2), 1)
     mesh = step.mesh
     check_contract(mesh)
     assert np.bincount(step.cell_parents, volumes(mesh)) == pytest.approx(volumes(old))

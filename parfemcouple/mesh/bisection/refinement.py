@@ -140,6 +140,7 @@ def _divide(mesh: Triangulation, cells: Ints, facets: Ints, edges_of_tetrahedra:
         labels=new.labels,
         kinds=new.kinds,
         facets=listed,
+        layers=None,
     )
     first_children = division.places
     first_children[-1] = len(new.vertices)

@@ -1,0 +1,188 @@
+"""Refinement with edge layers, which `edge_layers = "auto"` adds where the indicators ask for them.
+
+An indicator of a smooth solution is about |T|^(1 + 2 p / d) times the square of a derivative, which
+is much the same in neighbouring cells. At a singular ridge it is far larger in the cells that touch
+the ridge than in the next ring of cells. Each chain of ridges is judged by itself.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..base.arrays import Floats, Ints
+from ..mesh.descent import Refinement
+from ..mesh.edge_layers import MOST_LAYERS, RATIOS, edges_at
+from ..mesh.jacobians import simplex_determinants
+from ..mesh.recutting import bisect_beneath_layers
+from ..mesh.ridges import Ridges, ridges_of
+from ..mesh.triangulation import Triangulation
+from ..parallel.failure import from_root, on_root
+from ..solvers.settings import Plan
+from .level import Level
+from .marking import Marks, bisected
+
+SINGULAR = 3.0  # the least contrast of a singular chain: its squared derivative over the next ring's
+WORTHWHILE = 0.1  # the share of the squared estimator that chains must hold to get their first layers
+TOLERATED = 0.25  # the cells at the ridges may keep this share of the other cells' squared error
+FORESIGHT = 10.0  # a chain's first layers expect that error to fall so much
+EXPONENT = 2 / 3  # u goes like r to this power at a right-angled edge of iron or of an electrode
+THINNEST = 0.008  # one level makes the cells at a ridge at most so much thinner
+GROWTH = 4.0  # a layer adds about so many cells for each one at its ridges
+ROOM = 0.5  # of the cells that are left below `max_cells`, new layers may take this share
+# The estimator takes a needle for as thick as the geometric mean of its sides. So it overrates it by
+# the root of length over thickness, beyond the ratio that any cell has.
+ORDINARY_ASPECT = 6.0
+
+
+class _Chains(NamedTuple):
+    """What the indicators and the mesh say of each chain of ridges. Arrays are (chains,)."""
+
+    cells: Floats  # how many touch it; one that touches several is shared among them
+    errors: Floats  # their squared indicators
+    contrasts: Floats
+    aspects: Floats  # the length of its edges over that of the shortest edges that leave it; 1 in 2D
+
+
+class Aim(NamedTuple):
+    """The error that a run is reducing. Only rank 0's is read."""
+
+    indicators: Floats  # (cells,) each cell's part of it, like a squared indicator
+    fall: float  # the factor by which their sum must still fall; infinite if nothing says
+
+
+def next_mesh(level: Level, marks: Marks | None, plan: Plan, aim: Aim | None = None) -> Refinement | None:
+    """On rank 0, the level's mesh refined at the marks, with the layers that it has or needs. Collective.
+
+    Args:
+        level: With its estimates.
+        marks: Rank 0's, or None to bisect every edge.
+        plan: Its limits bound the layers.
+        aim: By default the estimator, and the plan's tolerance. Given on all ranks or on none.
+    """
+    mesh = level.mesh
+    order = level.solution.method.order
+    automatic, layered = from_root(mesh.comm, lambda: _layer_state(mesh.require_whole()))
+    if marks is None or not (automatic or layered):
+        return bisected(mesh, marks, order)
+    if automatic and aim is None:
+        aim = _aim_of(level, plan)
+
+    def run() -> Refinement:
+        whole = mesh.require_whole().at_order(order)
+        depths = np.zeros(len(whole.points), int)
+        if whole.layers is not None:
+            depths[whole.layers.nodes] = whole.layers.depths
+        if automatic and aim is not None:
+            depths = _deepened(whole, depths, aim, order, plan.max_cells)
+        return bisect_beneath_layers(whole, marks.cells, marks.facets, depths, order)
+
+    return on_root(mesh.comm, run)
+
+
+def _layer_state(mesh: Triangulation) -> tuple[bool, bool]:
+    return mesh.auto_layers, mesh.layers is not None
+
+
+def _aim_of(level: Level, plan: Plan) -> Aim:
+    """On rank 0 the cells' squared indicators, each case's relative to its norm. Collective."""
+    squares = []
+    for estimate in level.estimates:
+        scale = estimate.norm or estimate.total or 1
+        squares.append((estimate.gather(root_only=True) / scale) ** 2)
+    worst = max(estimate.relative for estimate in level.estimates)
+    fall = (worst / plan.tolerance) ** 2 if plan.tolerance else math.inf
+    return Aim(np.sum(squares, axis=0), fall)
+
+
+def _deepened(mesh: Triangulation, depths: Ints, aim: Aim, order: int, max_cells: int) -> Ints:
+    """The depths (n,) at the nodes, with the layers that the indicators ask for."""
+    ridges = ridges_of(mesh)
+    if not len(ridges.nodes) or not aim.indicators.any():
+        return depths
+    chains = _judged(mesh, ridges, aim.indicators, order)
+    # The nodes that layers have put on a ridge have no depth, and junctions have their deepest chain's.
+    known = np.full(len(mesh.points), mesh.layers is None)
+    if mesh.layers is not None:
+        known[mesh.layers.nodes] = True
+    at_nodes = np.where(known, depths, MOST_LAYERS)
+    present = np.full(len(chains.cells), MOST_LAYERS)
+    np.minimum.at(present, ridges.chains, at_nodes[ridges.nodes].min(axis=1))
+
+    added = _wanted(chains, present, aim, order)
+    room = ROOM * (max_cells - len(mesh.cells))
+    while added.any() and _added_cells(chains, added) > room:
+        added = added.clip(max=added.max() - 1)
+    deepened = depths.copy()
+    np.maximum.at(deepened, ridges.nodes, (present + added)[ridges.chains, None])
+    return deepened
+
+
+def _wanted(chains: _Chains, present: Ints, aim: Aim, order: int) -> Ints:
+    """The further layers that bring each chain's error down to its part of the rest, or of the aim."""
+    errors = chains.errors / np.sqrt((chains.aspects / ORDINARY_ASPECT).clip(1))
+    bare = present == 0
+    total = aim.indicators.sum()
+    rest = (total - chains.errors.sum()) / np.where(bare, FORESIGHT, 1)
+    least = total * max(1 / max(aim.fall, 1), np.finfo(float).eps)
+    tolerated = TOLERATED * rest.clip(least)
+    excess = errors / (tolerated * chains.cells / chains.cells.sum())
+
+    ratio = RATIOS[order]
+    gain = ratio ** (-2 * EXPONENT)
+    most = int(math.log(THINNEST, ratio) + 1e-9)
+    wanted = np.rint(np.log(excess.clip(1)) / math.log(gain)).astype(int)
+    wanted = wanted.clip(max=np.minimum(most, MOST_LAYERS - present))
+
+    wanted[bare & (chains.contrasts < SINGULAR)] = 0
+    if errors[bare & (wanted > 0)].sum() < WORTHWHILE * total:
+        wanted[bare] = 0
+    return wanted
+
+
+def _added_cells(chains: _Chains, layers: Ints) -> float:
+    """Each layer leaves more cells at the ridge than it found, and so costs more than the last."""
+    return float(GROWTH * chains.cells @ (layers * (layers + 1) / 2))
+
+
+def _judged(mesh: Triangulation, ridges: Ridges, indicators: Floats, order: int) -> _Chains:
+    cell_nodes = _incidence(np.arange(len(mesh.cells)), mesh.cells, len(mesh.points))
+    chain_nodes = _incidence(ridges.chains, ridges.nodes, len(mesh.points))
+    touching = (chain_nodes @ cell_nodes.T).sign()
+    touched = touching.sum(axis=0)
+    ring = (touching @ cell_nodes @ cell_nodes.T).sign() * (touched == 0)
+
+    measures = np.abs(simplex_determinants(mesh.points[mesh.cells]))
+    smooth = (measures / measures.max()) ** (1 + 2 * order / mesh.dimension)
+    at_chain = (touching @ indicators) * (ring @ smooth)
+    in_ring = (ring @ indicators) * (touching @ smooth)
+    contrasts = np.divide(at_chain, in_ring, out=np.where(at_chain > 0, np.inf, 0), where=in_ring > 0)
+
+    aspects = np.ones(len(contrasts))
+    if mesh.dimension == 3:
+        lengths = np.bincount(ridges.chains, _lengths(mesh, ridges.nodes)) / np.bincount(ridges.chains)
+        aspects = lengths / _thicknesses(mesh, chain_nodes)
+    shares = 1 / touched.clip(1)
+    return _Chains(touching @ shares, touching @ (shares * indicators), contrasts, aspects)
+
+
+def _incidence(rows: Ints, nodes: Ints, node_count: int) -> sparse.csr_array:
+    """A matrix with a one for each of `rows` (k,) and each of its `nodes` (k, j)."""
+    places = (np.repeat(rows, nodes.shape[1]), nodes.ravel())
+    shape = (int(rows.max()) + 1, node_count)
+    return sparse.csr_array((np.ones(nodes.size), places), shape).sign()
+
+
+def _lengths(mesh: Triangulation, edges: Ints) -> Floats:
+    return np.linalg.norm(mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]], axis=1)
+
+
+def _thicknesses(mesh: Triangulation, chain_nodes: sparse.csr_array) -> Floats:
+    """For each chain, the mean over its nodes of the shortest edge there."""
+    on_ridges = chain_nodes.sum(axis=0) > 0
+    edges = edges_at(mesh, on_ridges)
+    shortest = np.where(on_ridges, np.inf, 0)
+    for ends in edges.T:
+        np.minimum.at(shortest, ends, _lengths(mesh, edges))
+    return (chain_nodes @ shortest) / chain_nodes.sum(axis=1)

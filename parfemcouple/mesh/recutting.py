@@ -1,0 +1,153 @@
+"""Refine a mesh with edge layers by bisecting the mesh beneath them, and cutting the layers anew.
+
+Bisecting the needles themselves gives flat cells with wide angles, which approximate badly and are
+dear to integrate over. The new mesh is not nested in the old one where its layers have changed, so
+values pass to it by interpolation.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints
+from ..base.jit import kernel
+from .bisection.refinement import bisect
+from .descent import Refinement
+from .edge_layers import add_layers
+from .triangulation import Layers, Triangulation
+
+
+@dataclass(frozen=True, eq=False)
+class Recut(Refinement):
+    """A refinement of the mesh beneath `old`, whose methods and `facet_parents` refer to `old` itself.
+
+    A cell's parent is the old cell that holds its centroid.
+    """
+
+    old: Triangulation
+    node_cells: Ints  # (n,) the old cell that holds each node
+    node_weights: Floats  # (n, d + 1) its barycentric coordinates there
+    parents: Ints  # (m,)
+    corners: Floats  # (m, d + 1, d + 1) the points of its parent that are nearest to each cell's vertices
+
+    @property
+    def cell_parents(self) -> Ints:
+        return self.parents
+
+    def nodal(self, values: Floats) -> Floats:
+        at_vertices = values[self.old.cells[self.node_cells]]
+        return np.einsum("nj,nj...->n...", self.node_weights, at_vertices)
+
+    def in_parents(self, cells: Ints) -> Floats:
+        return self.corners[cells]
+
+
+def bisect_beneath_layers(
+    mesh: Triangulation, cells: Ints, facets: Ints, depths: Ints, order: int
+) -> Refinement:
+    """Split what lies beneath some cells and facets, and cut layers into the result.
+
+    Args:
+        mesh: With or without `layers`. It stays as it is.
+        cells: The numbers (k,) of the marked ones.
+        facets: Cell and side (j, 2) of the marked ones.
+        depths: For each node (n,), the number of layers that the ridges there are to have.
+        order: That of the elements.
+    """
+    layers = mesh.layers
+    base = mesh
+    if layers is not None:
+        base = dataclasses.replace(layers.base, auto_layers=mesh.auto_layers)
+        cells, facets = _marks_beneath(layers, cells, facets)
+        depths = depths[layers.nodes]
+    refinement = bisect(base, cells, facets, order)
+    if depths.any():
+        layered = add_layers(refinement.mesh, _carried(depths, refinement), order)
+        refinement = refinement.then(layered)
+    return refinement if layers is None else _related(mesh, layers, refinement)
+
+
+def _marks_beneath(layers: Layers, cells: Ints, facets: Ints) -> tuple[Ints, Ints]:
+    """A marked facet marks the side of the base that it lies in, or else the cell."""
+    owners, sides = facets.T
+    corners = layers.corners[owners]
+    corners[np.arange(len(owners)), sides] = 0
+    in_sides = ~corners.any(axis=1)
+    rows, base_sides = np.nonzero(in_sides)
+    inner = owners[~in_sides.any(axis=1)]
+    base_cells = layers.parents[np.concatenate([cells, inner])]
+    return base_cells, np.column_stack([layers.parents[owners[rows]], base_sides])
+
+
+def _carried(depths: Ints, refinement: Refinement) -> Ints:
+    """A midpoint gets the lesser depth of its edge's ends."""
+    reached = depths[:, None] > np.arange(depths.max())
+    return (refinement.nodal(reached) == 1).sum(axis=1)
+
+
+def _related(old: Triangulation, layers: Layers, from_base: Refinement) -> Recut:
+    """Find the new nodes, cells and facets in the old layers, all in the old base's coordinates."""
+    new = from_base.mesh
+    count, width = new.cells.shape
+    inverses = np.linalg.inv(layers.corners)
+    starts = np.searchsorted(layers.parents, np.arange(len(layers.base.cells) + 1))
+    base_cells = from_base.cell_parents
+    in_base = from_base.in_parents(np.arange(count))
+
+    def locate(cells: Ints, points: Floats) -> tuple[Ints, Floats]:
+        holders = np.empty(len(cells), np.int32)
+        _find_holders(starts, inverses, base_cells[cells], np.ascontiguousarray(points), holders)
+        return holders, np.einsum("ki,kij->kj", points, inverses[holders])
+
+    uses = np.empty(len(new.points), np.int64)
+    uses[new.cells.ravel()] = np.arange(new.cells.size)
+    cells, vertices = np.divmod(uses, width)
+    node_cells, node_weights = locate(cells, in_base[cells, vertices])
+
+    parents, _ = locate(np.arange(count), in_base.mean(axis=1))
+    corners = (in_base @ inverses[parents]).clip(0)
+    corners /= corners.sum(axis=2, keepdims=True)
+
+    cells, sides = _boundary_sides(new)
+    middles = (in_base[cells].sum(axis=1) - in_base[cells, sides]) / (width - 1)
+    facet_parents = _nearest_boundary_facets(old, *locate(cells, middles))
+
+    fields: dict[str, Any] = vars(from_base) | {"facet_parents": facet_parents}
+    return Recut(
+        **fields, old=old, node_cells=node_cells, node_weights=node_weights, parents=parents, corners=corners
+    )
+
+
+def _boundary_sides(mesh: Triangulation) -> tuple[Ints, Ints]:
+    outer = mesh.facets.domains >= 0
+    return mesh.facets.cells[outer], mesh.facets.sides[outer]
+
+
+def _nearest_boundary_facets(mesh: Triangulation, cells: Ints, barycentric: Floats) -> Ints:
+    """The boundary facet under each of some points. Any will do for one that is on a mere edge of it."""
+    owners, sides = _boundary_sides(mesh)
+    numbers = np.zeros(mesh.cells.shape, np.int32)
+    numbers[owners, sides] = np.arange(len(owners))
+    heights = np.where(mesh.neighbours[cells] < 0, barycentric, np.inf)
+    return numbers[cells, heights.argmin(axis=1)]
+
+
+@kernel
+def _find_holders(starts: Ints, inverses: Floats, base_cells: Ints, points: Floats, holders: Ints) -> None:
+    """Write to `holders` the child of each point's base cell in which its least coordinate is largest."""
+    width = points.shape[1]
+    for point in range(len(points)):
+        base_cell = base_cells[point]
+        deepest = -np.inf
+        for child in range(starts[base_cell], starts[base_cell + 1]):
+            least = np.inf
+            for vertex in range(width):
+                coordinate = 0.0
+                for corner in range(width):
+                    coordinate += points[point, corner] * inverses[child, corner, vertex]
+                least = min(least, coordinate)
+            if least > deepest:
+                deepest = least
+                holders[point] = child
