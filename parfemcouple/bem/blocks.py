@@ -62,7 +62,8 @@ class Integrator:
         self._kernels = _KERNELS[surface.dimension]
         self._table = self._kernels.tabulate(surface)
         # Segments have one set of rules, and triangles have no length in their kernel.
-        self._setting = float(length) if surface.dimension == 2 else TRIANGLE_RULES[accuracy]
+        plane = surface.dimension == 2
+        self._setting = float(length) if plane else TRIANGLE_RULES[accuracy]
         self._facets = np.array(surface.facets, np.int32, order="C")
         self._places = np.zeros(len(surface.points), np.int32)
         self._work = new_workspace()
@@ -96,7 +97,8 @@ class Integrator:
         if g is None:
             g = np.zeros(len(self.surface.points))
         at_corners = g[self._facets]
-        rows = np.column_stack([phi, at_corners, self.curl.of(g)])
+        curls = self.curl.of(g)
+        rows = np.column_stack([phi, at_corners, curls])
         return np.ascontiguousarray(rows, float)
 
     def gradient(self, tests: Ints, barycentric: Floats, trials: Ints, sources: Floats) -> Floats:
@@ -131,8 +133,9 @@ class Integrator:
         width = 1 + self.surface.dimension
         most_pairs = min(TILE, len(tests)) * len(trials)
         room = np.empty((most_pairs, 2), np.int32)
+        add_far_pairs = self._kernels.add_far_pairs
         for first in range(0, len(tests), TILE):
-            count = self._kernels.add_far_pairs(self._table, self._setting, block, first, room, self._work)
+            count = add_far_pairs(self._table, self._setting, block, first, room, self._work)
             close = room[:count]
             close_tests = tests.take(close[:, TEST])
             close_trials = trials.take(close[:, TRIAL])

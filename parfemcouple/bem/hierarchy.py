@@ -24,9 +24,13 @@ class Hierarchy(NamedTuple):
 def halved(points: Floats, leaf_size: int) -> Hierarchy:
     """Halve points (k, d) until at most `leaf_size` are left in each box."""
     order = np.arange(len(points), dtype=np.int32)
-    columns = np.zeros((5, 2 * len(points)), np.int64)
-    boxes = _divide(in_space(points), leaf_size, Hierarchy(order, *columns))
-    return Hierarchy(order, *columns[:, :boxes].copy())
+    most_boxes = 2 * len(points)
+    fields = len(Hierarchy._fields) - 1  # all but the order
+    columns = np.zeros((fields, most_boxes), np.int64)
+    room = Hierarchy(order, *columns)
+    boxes = _divide(in_space(points), leaf_size, room)
+    used = columns[:, :boxes].copy()
+    return Hierarchy(order, *used)
 
 
 def in_space(points: Floats) -> Floats:

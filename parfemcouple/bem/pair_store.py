@@ -114,7 +114,7 @@ def _fingerprints(surface: Surface) -> Ints:
 
 def _new_numbers(old: Surface, new: Surface) -> Ints:
     """For each old facet the new one that has the same nodes in the same order, or _GONE."""
-    if old.facets.shape[1] != new.facets.shape[1]:
+    if old.degree != new.degree:
         return np.full(len(old.facets), _GONE)
     hashes = _fingerprints(new)
     ranked = np.argsort(hashes)

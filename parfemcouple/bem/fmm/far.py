@@ -44,7 +44,8 @@ class FarField:
         own_pairs = pairs.far.subset(own)
         self.pair_count = len(own_pairs.targets)
         self._upward = translation.upward(basis, tree, boxes)
-        self._across = translation.across(basis, length, (tree, tree), own_pairs, orders[own])
+        trees = tree, tree
+        self._across = translation.across(basis, length, trees, own_pairs, orders[own])
         self._downward = translation.downward(basis, tree, boxes)
 
     def series(self, densities: Floats, g: Floats | None) -> Floats:
@@ -53,7 +54,8 @@ class FarField:
         They hold in this member's leaves. Collective over the team.
         """
         channels = densities.shape[1]
-        moments = np.zeros((self._tree.box_count, channels, self._basis.size))
+        shape = self._tree.box_count, channels, self._basis.size
+        moments = np.zeros(shape)
         own = densities.take(self.charges.functions, axis=0)
         self.charges.collect(own, moments)
         if g is not None:

@@ -59,7 +59,8 @@ class Basis:
         self.size = len(self._harmonics)
         columns = np.array(self._harmonics).T.copy()
         self.degrees, self.waves, self._sines = columns
-        self.ends = np.cumsum(np.bincount(self.degrees))  # how many harmonics have at most each degree
+        per_degree = np.bincount(self.degrees)
+        self.ends = np.cumsum(per_degree)  # how many harmonics have at most each degree
         self.recurrence = self._recurrence()
 
     def _recurrence(self) -> Recurrence:
@@ -89,7 +90,8 @@ class Basis:
         last_norm = np.sqrt((n - 1) ** 2 - m**2)
         last = _Harmonic(n - 1, m, sine)
         older = _Harmonic(n - 2, m, sine)
-        first = _Term((2 * n - 1) / norm, Z, last)
+        weight = (2 * n - 1) / norm
+        first = _Term(weight, Z, last)
         second = _Term(-last_norm / norm, SQUARE, older)
         return first, second
 
@@ -148,14 +150,16 @@ class Basis:
     @functools.cached_property
     def slopes(self) -> SparseRows:
         """The `derivatives` as one matrix (d size, size)."""
-        return sparse_rows(self.derivatives.reshape(-1, self.size))
+        stacked = self.derivatives.reshape(-1, self.size)
+        return sparse_rows(stacked)
 
     @functools.cached_property
     def swap(self) -> SparseRows:
         """The reflection that exchanges y and z. It has no rows in 2D."""
         if self.dimension == 2:
             return sparse_rows(np.empty((0, 1)))
-        mirrored = self._at(self._samples[[X, Z, Y]])
+        swapped = self._samples[[X, Z, Y]]
+        mirrored = self._at(swapped)
         return sparse_rows(self._fitted(mirrored, drop=0))
 
     def _along_axis(self, entries: Floats) -> Floats:
@@ -207,6 +211,13 @@ class Basis:
             sizes = np.sqrt(squares) / 4
         entries = signs * sizes / np.pi
         return sparse_rows(self._along_axis(entries))
+
+
+def basis_size(dimension: int, orders: Ints) -> Ints:
+    """How many harmonics there are up to each of these degrees."""
+    if dimension == 2:
+        return 2 * orders + 1
+    return (orders + 1) ** 2
 
 
 @functools.cache

@@ -33,7 +33,8 @@ def scratch(*rows: int) -> Floats:
 
 def sparse_rows(matrix: Floats) -> SparseRows:
     counts = np.count_nonzero(matrix, axis=1)
-    groups = math.ceil(counts.max(initial=1) / _GROUP)
+    longest = counts.max(initial=1)
+    groups = math.ceil(longest / _GROUP)
     terms = np.arange(groups * _GROUP)
     used = terms < counts[:, None]
     nonzero_first = np.argsort(matrix == 0, axis=1, kind="stable")

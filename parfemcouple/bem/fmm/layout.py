@@ -11,6 +11,7 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...mesh.surface import Surface
 from ..interface import Team
+from .harmonics import basis_size
 from .parameters import Parameters
 from .traversal import BoxPairs, Interactions, traverse
 from .tree import BallTree, facet_tree
@@ -40,7 +41,8 @@ def layout_of(surface: Surface, parameters: Parameters) -> Layout:
     for _ in range(SPLITS + 1):
         tree, numbers = full.pruned(opened)
         pairs = traverse(tree, tree, parameters.separation, parameters.clearance)
-        crowded = np.flatnonzero(_neighbours(tree, pairs.near) > crowd)
+        neighbours = _neighbours(tree, pairs.near)
+        crowded = np.flatnonzero(neighbours > crowd)
         boxes = np.searchsorted(numbers, crowded)  # their numbers in the full tree
         if full.is_leaf[boxes].all():
             break
@@ -74,7 +76,8 @@ def share_of(layout: Layout, surface: Surface, team: Team) -> tuple[Ints, float]
     before = totals[tree.starts[leaves]]
     after = totals[tree.stops[leaves]]
     middles = (before + after) / 2
-    members = (team.size * middles / totals[-1]).astype(int)
+    total = totals[-1]
+    members = (team.size * middles / total).astype(int)
     own = leaves[members == team.member]
     own_work = work[tree.above(own)].sum()
     return own, float(own_work)
@@ -83,10 +86,12 @@ def share_of(layout: Layout, surface: Surface, team: Team) -> tuple[Ints, float]
 def _work(layout: Layout, surface: Surface) -> Floats:
     """For each box: its near blocks if it is a leaf, and the translations that end in it."""
     tree, pairs, orders = layout
-    per_facet = _neighbours(tree, pairs.near) + WORK_PER_FACET[surface.dimension]
-    facets = np.where(tree.is_leaf, _weighted_counts(tree, surface), 0)
+    neighbours = _neighbours(tree, pairs.near)
+    per_facet = neighbours + WORK_PER_FACET[surface.dimension]
+    counts = _weighted_counts(tree, surface)
+    facets = np.where(tree.is_leaf, counts, 0)
     direct = facets * per_facet * surface.modes**2
-    sizes = 2 * orders + 1 if surface.dimension == 2 else (orders + 1) ** 2
+    sizes = basis_size(surface.dimension, orders)
     coefficients = np.bincount(pairs.far.targets, sizes, tree.box_count)
     return direct + WORK_PER_COEFFICIENT * coefficients
 
@@ -102,7 +107,8 @@ def _weighted_counts(tree: BallTree, surface: Surface) -> Ints:
 
 def neighbourhoods(near: BoxPairs, sources: BallTree, leaves: Ints) -> Iterator[Ints]:
     """For each of the target `leaves`, the source items of its near pairs."""
-    near = near.subset(np.isin(near.targets, leaves))
+    wanted = np.isin(near.targets, leaves)
+    near = near.subset(wanted)
     ranked = np.argsort(near.targets, kind="stable")
     targets, boxes = near.subset(ranked)
     counts = sources.counts[boxes]

@@ -21,7 +21,8 @@ class Blocks(NamedTuple):
 
     def parts(self) -> Iterator[tuple[int, int, Ints]]:
         """Each block's first row, the row after its last, and its columns."""
-        columns = np.split(self.columns, self.column_bounds[1:-1])
+        cuts = self.column_bounds[1:-1]
+        columns = np.split(self.columns, cuts)
         return zip(self.row_bounds, self.row_bounds[1:], columns)
 
     def times(self, vectors: Floats) -> Floats:
@@ -79,10 +80,12 @@ def near_field(
     surface = integrator.surface
     modes = surface.modes
     measures = surface.measures[_joined(tests)].repeat(modes)
-    pairs = sum(len(these) * len(those) for these, those in zip(tests, trials))
+    heights = [len(these) * modes for these in tests]
+    widths = [len(those) for those in trials]
+    room = int(np.dot(heights, widths))  # for one column of each trial
     single_scales = measures * surface.sizes.max()
-    singles = _Stack(single_scales, pairs * modes * modes, storage)
-    doubles = _Stack(measures, pairs * modes * surface.element.size, storage)
+    singles = _Stack(single_scales, room * modes, storage)
+    doubles = _Stack(measures, room * surface.element.size, storage)
     integrator.prepare(tests, trials)
     for these, those in zip(tests, trials):
         single, double, nodes = integrator.galerkin(these, those)

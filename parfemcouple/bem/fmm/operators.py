@@ -62,8 +62,10 @@ class MultipoleOperators:
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
         """The principal value of grad(SL phi - DL g), as (rows, q, d), at q points inside each facet."""
         unweighted = Rule(barycentric, np.zeros(len(barycentric)))
-        series = self.far.series(self._densities(phi, g), None)
-        result = self.far.gradients(series, self.far.points(unweighted))
+        densities = self._densities(phi, g)
+        series = self.far.series(densities, None)
+        points = self.far.points(unweighted)
+        result = self.far.gradients(series, points)
         sources = self._integrator.sources(phi, g)
         for part, trials in self._neighbourhoods():
             tests = self.rows[part]
@@ -75,7 +77,8 @@ class MultipoleOperators:
         residual, companion = self._far_tested(phi, g)
         sources = self._integrator.sources(phi, g)
         for part, trials in self._neighbourhoods():
-            near = self._integrator.tested(self.rows[part], trials, sources)
+            tests = self.rows[part]
+            near = self._integrator.tested(tests, trials, sources)
             residual[part] += near.residual
             companion[part] += near.adjoint if g is None else near.row_sums
         if g is None:
@@ -93,11 +96,14 @@ class MultipoleOperators:
         residual = far.values(series, points)[..., 0]
         if g is None:
             gradients = far.gradients(series, points)
-            companion = (gradients * points.measure.normals).sum(axis=2)
+            normals = points.measure.normals
+            companion = (gradients * normals).sum(axis=2)
         else:
-            of_ones = far.series(np.zeros_like(column), -np.ones_like(g))
+            no_flux = np.zeros_like(column)
+            of_ones = far.series(no_flux, -np.ones_like(g))
             companion = far.values(of_ones, points)[..., 0]
-        element = modes(self._surface.dimension - 1, self._surface.degree)
+        lagrange = self._surface.element
+        element = modes(lagrange.dimension, lagrange.degree)
         tests = rule.weights[:, None] * element.values(rule.barycentric)
         return residual @ tests, companion @ tests
 
@@ -136,7 +142,8 @@ class MultipoleOperators:
             series = self.far.series(densities, None)
         else:
             single_channel = 1
-            series = self.far.series(np.column_stack([phi, densities]), g)
+            channels = np.column_stack([phi, densities])
+            series = self.far.series(channels, g)
         far = self.far.charges.test(series, 0, series.shape[1])
         near = self._single.times(densities)
         on_rows = far[:, 0] + near[:, 0]
@@ -149,6 +156,7 @@ class MultipoleOperators:
         self._double.add_transposed(own, on_nodes)
         if g is not None:
             on_rows -= self._double.times(g[:, None]).ravel()
-            of_curls = far[:, 2:] + near[:, 1:]
+            components = densities.shape[1] - 1
+            of_curls = far[:, -components:] + near[:, -components:]
             on_nodes += self._integrator.curl.transposed(self.rows, of_curls)
         return on_rows, on_nodes

@@ -43,21 +43,24 @@ class Parameters(NamedTuple):
 def parameters_for(surface: Surface, accuracy: str) -> Parameters:
     if surface.dimension == 2:
         return _in_plane(surface.degree)
-    parameters = _in_space(accuracy) if surface.degree == 1 else _curved_in_space(surface.degree, accuracy)
+    if surface.degree == 1:
+        parameters = _in_space(accuracy)
+    else:
+        parameters = _curved_in_space(surface.degree, accuracy)
     extent = np.ptp(surface.points, axis=0).max()
     grading = extent / surface.sizes.min()
     extra_orders = int(np.searchsorted(GRADINGS, grading))
     single = accuracy == "standard" and grading < SINGLE_PRECISION_GRADING / surface.degree
-    return parameters._replace(
-        order=parameters.order + extra_orders, storage=np.float32 if single else np.float64
-    )
+    order = parameters.order + extra_orders
+    storage = np.float32 if single else np.float64
+    return parameters._replace(order=order, storage=storage)
 
 
 def _in_plane(degree: int) -> Parameters:
     """Series are so cheap in 2D that both accuracies get the same, close to rounding."""
-    return Parameters(
-        leaf_size=32 // degree, separation=3.47, tolerance=1e-11, order=26, rule=gauss(6 + 2 * degree)
-    )
+    leaf_size = 32 // degree
+    rule = gauss(6 + 2 * degree)
+    return Parameters(leaf_size, separation=3.47, tolerance=1e-11, order=26, rule=rule)
 
 
 def _in_space(accuracy: str) -> Parameters:
@@ -89,14 +92,12 @@ def _in_space(accuracy: str) -> Parameters:
 
 def _curved_in_space(degree: int, accuracy: str) -> Parameters:
     """For triangles of degree 2 and more. Their near blocks cost so much that the series may be longer."""
-    standard = accuracy == "standard"
-    return Parameters(
-        leaf_size=40 // degree,
-        separation=2.97 if standard else 3.23,
-        tolerance=1e-5 if standard else 1e-7,
-        order=12 if standard else 16,
-        rule=exact_rule(2, 2 * degree + (5 if standard else 8)),
-    )
+    leaf_size = 40 // degree
+    if accuracy == "standard":
+        rule = exact_rule(2, 2 * degree + 5)
+        return Parameters(leaf_size, separation=2.97, tolerance=1e-5, order=12, rule=rule)
+    rule = exact_rule(2, 2 * degree + 8)
+    return Parameters(leaf_size, separation=3.23, tolerance=1e-7, order=16, rule=rule)
 
 
 def _rule_of(rows: Floats) -> Rule:

@@ -30,7 +30,9 @@ def multipole_potential(
         potential = _Potential(surface, length, accuracy, phi, g)
         batches = halved(targets, BATCH)
         leaves = batches.children == NO_CHILD
-        for start, stop in zip(batches.starts[leaves], batches.stops[leaves]):
+        starts = batches.starts[leaves]
+        stops = batches.stops[leaves]
+        for start, stop in zip(starts, stops):
             batch = batches.order[start:stop]
             points = np.take(targets, batch, axis=0)
             field[batch] = potential.at(points)
@@ -82,20 +84,23 @@ class _Potential:
         rule = self._parameters.rule
         points = LeafPoints(surface, tree, tree.leaves, rule)
         measure = points.measure
-        coefficients = phi.reshape(-1, surface.modes) * surface.measures[:, None]
+        coefficients = phi.reshape(-1, surface.modes)[points.facets]
+        measures = surface.measures[points.facets, None]
         modes = surface.flux_element.values(rule.barycentric)
-        charges = coefficients[points.facets] @ (modes.T * rule.weights)
+        charges = (coefficients @ modes.T) * measures * rule.weights
         weights = [charges]
         if g is not None:
-            curls = _curls(measure, g[points.nodes])
+            trace = g[points.nodes]
+            curls = _curls(measure, trace)
             weights = [charges, charges, *(measure.weights * curls)]
         channels = len(weights)
         rows = channels * points.homes[:, None] + np.arange(channels)
         moments = np.zeros((tree.box_count * channels, basis.size))
         points.add_charges(basis, np.stack(weights, axis=1), rows, moments)
         if g is not None:
-            dipoles = measure.weights * measure.values(g[points.nodes])
-            points.add_dipoles(basis, -dipoles[:, None], rows[:, :1], moments)
+            dipoles = measure.weights * measure.values(trace)
+            first_channel = rows[:, :1]
+            points.add_dipoles(basis, -dipoles[:, None], first_channel, moments)
         return moments.reshape(-1, channels, basis.size)
 
     def _interactions(self, targets: Floats) -> tuple[BallTree, Interactions]:
@@ -118,8 +123,10 @@ class _Potential:
         leaves = tree.leaves
         series = self._series(tree, pairs)[leaves]
         radii = tree.radii[leaves]
-        gradients = gradient_series(basis, series[:, self._single_channel :], radii)
-        both = np.concatenate([series[:, :1], gradients], axis=1)
+        values = series[:, :1]
+        single_layers = series[:, self._single_channel :]
+        gradients = gradient_series(basis, single_layers, radii)
+        both = np.concatenate([values, gradients], axis=1)
         counts = tree.counts[leaves]
         centres = tree.centres[leaves, : basis.dimension]
         offsets = points - centres.repeat(counts, axis=0)
@@ -138,7 +145,8 @@ class _Potential:
         trees = tree, self._tree
         across = translation.across(basis, self._length, trees, pairs.far, orders)
         across.add(self._moments, series)
-        downward = translation.downward(basis, tree, np.arange(tree.box_count))
+        boxes = np.arange(tree.box_count)
+        downward = translation.downward(basis, tree, boxes)
         downward.add(series, series)
         return series
 

@@ -50,7 +50,8 @@ class Translation(NamedTuple):
 
 def upward(basis: Basis, tree: BallTree, boxes: Ints) -> Translation:
     """Adds the moments of ascending `boxes` to their parents', the deepest first."""
-    children = boxes[boxes > 0][::-1].copy()
+    below_root = boxes[boxes > 0]
+    children = below_root[::-1].copy()
     parents = tree.parents[children]
     geometry, distances = _directions(tree.centres[parents], tree.centres[children])
     geometry[:, INWARD] = tree.radii[children] / distances
@@ -77,7 +78,8 @@ def across(
 ) -> Translation:
     """Turns the moments of sources into local expansions of targets. `trees` has the targets' first."""
     target_tree, source_tree = trees
-    ranked = np.argsort(orders.astype(np.uint8), kind="stable")
+    keys = orders.astype(np.uint8)  # so that the sort takes linear time
+    ranked = np.argsort(keys, kind="stable")
     targets = pairs.targets[ranked].astype(int)
     sources = pairs.sources[ranked].astype(int)
     orders = orders[ranked]

@@ -55,7 +55,9 @@ def traverse(targets: BallTree, sources: BallTree, separation: float, clearance:
     pairs = BoxPairs(*boxes[:, :count])
     ratios = ratios[:count]
     far = ratios < 1
-    return Interactions(pairs.subset(far), ratios[far], pairs.subset(~far))
+    far_pairs = pairs.subset(far)
+    near_pairs = pairs.subset(~far)
+    return Interactions(far_pairs, ratios[far], near_pairs)
 
 
 def _balls(tree: BallTree, clearance: float) -> Floats:

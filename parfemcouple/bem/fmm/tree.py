@@ -156,7 +156,8 @@ def _tree_of(hulls: Floats, leaf_size: int, least_radius: float) -> BallTree:
         centroids = centroids.take(order, axis=0)
         spokes = hulls - centroids[:, None]
         squares = np.einsum("kvx,kvx->vk", spokes, spokes)
-        item_radii = np.sqrt(functools.reduce(np.maximum, squares))
+        farthest = functools.reduce(np.maximum, squares)
+        item_radii = np.sqrt(farthest)
         _measure(centroids, item_radii, starts, stops, centres, centroid_radii, least, greatest)
     return BallTree(*hierarchy, centres, radii, centroid_radii, least, greatest)
 

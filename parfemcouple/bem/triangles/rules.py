@@ -63,7 +63,8 @@ def _level(
         raise ValueError(f"a pair's rule must fit into one tile of {TILE} points")
     bounds = np.cumsum([0, *sizes])
     gaps = np.array(list(outer))
-    return TriangleRules(_rows(far), *reaches, np.vstack(tables), bounds, gaps, clearance)
+    stacked = np.vstack(tables)
+    return TriangleRules(_rows(far), *reaches, stacked, bounds, gaps, clearance)
 
 
 TRIANGLE_RULES = {
