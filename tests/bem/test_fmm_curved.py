@@ -15,9 +15,10 @@ from parfemcouple.bem.pair_store import KeptPairs
 from parfemcouple.mesh.surface import Surface
 
 LENGTH = 40.0
+# With "standard" the differences are the errors of the dense operators' far rule.
 cases = pytest.mark.parametrize(
     ("dimension", "degree", "accuracy", "tolerance"),
-    [(2, 2, "standard", 1e-7), (2, 3, "high", 1e-9), (3, 2, "standard", 1e-5), (3, 3, "standard", 1e-5)],
+    [(2, 2, "standard", 1e-7), (2, 3, "high", 1e-9), (3, 2, "high", 1e-6), (3, 3, "standard", 1e-4)],
 )
 
 
@@ -64,8 +65,8 @@ def test_products_and_tested_potentials_agree_with_dense_ones(dimension, degree,
     *found, adjoint = outputs(multipole, surface)
     *expected, dense_adjoint = outputs(dense, surface)
     assert_close(found, expected, tolerance)
-    # The direct sums project K' phi times a curved facet's density. The expansions give K' phi itself.
-    assert_close([adjoint], [dense_adjoint], 10 * tolerance)
+    # On a curved facet the direct sums give K' phi projected in its own measure, not in the reference one.
+    assert_close([adjoint], [dense_adjoint], tolerance if dimension == 2 else 1e-4)
 
 
 @cases
