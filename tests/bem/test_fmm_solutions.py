@@ -48,6 +48,8 @@ MESHES = {
     "3d-corner": lambda: graded(make_shape("fichera", 4), 60, reach=2),
     "3d-edge": lambda: graded(make_shape("l-prism", 2), 16, reach=1, axes=slice(2)),
     "3d-gap": lambda: beside(bar(9, 2), bar(8, 2), [2.003, 0.13, 0.13]),
+    "2d-corner": lambda: graded(make_shape("l-shape"), 12, reach=3),
+    "3d-bars": lambda: beside(bar(4, 5), bar(3, 5), [5.003, 0.13, 0.13]),
     "3d-coarse": lambda: beside(make_shape("cube", 11), make_shape("cube", 2), [1.02, 0.13, 0.13]),
 }
 
@@ -61,30 +63,32 @@ def results(problem, **options):
 
 
 @pytest.mark.parametrize(
-    ("name", "accuracy", "tolerance"),
+    ("name", "order", "accuracy", "tolerance"),
     [
-        pytest.param("2d-graded", "standard", 1e-8, marks=pytest.mark.mpi),  # rounding, on facets of 1e-12
-        pytest.param("2d-gap", "high", 1e-9, marks=pytest.mark.mpi),
-        ("3d-corner", "standard", 1e-4),
-        pytest.param("3d-edge", "standard", 1e-4, marks=pytest.mark.mpi),
-        ("3d-gap", "standard", 1e-4),
-        ("3d-coarse", "standard", 1e-4),
-        ("3d-balls", "standard", 1e-4),
-        ("3d-edge", "high", 1e-6),
-        pytest.param("3d-gap", "high", 1e-6, marks=pytest.mark.mpi),
+        pytest.param("2d-graded", 1, "standard", 1e-8, marks=pytest.mark.mpi),  # rounding, on facets of 1e-12
+        pytest.param("2d-gap", 1, "high", 1e-9, marks=pytest.mark.mpi),
+        ("3d-corner", 1, "standard", 1e-4),
+        pytest.param("3d-edge", 1, "standard", 1e-4, marks=pytest.mark.mpi),
+        ("3d-gap", 1, "standard", 1e-4),
+        ("3d-coarse", 1, "standard", 1e-4),
+        ("3d-balls", 1, "standard", 1e-4),
+        ("3d-edge", 1, "high", 1e-6),
+        pytest.param("3d-gap", 1, "high", 1e-6, marks=pytest.mark.mpi),
+        ("2d-corner", 3, "standard", 1e-7),
+        ("3d-bars", 2, "standard", 1e-4),
     ],
 )
-def test_solutions_and_estimators_agree_with_dense_ones(name, accuracy, tolerance):
+def test_solutions_and_estimators_agree_with_dense_ones(name, order, accuracy, tolerance):
     mesh = pfc.Mesh.distribute(MESHES[name]())
     problem = pfc.Problem(mesh, A=3, u0="sin(x + 2*y)", phi0="cos(2*x)")
     dense, multipole = (
-        list(results(problem, accuracy=accuracy, operators=each)) for each in ("dense", "fmm")
+        list(results(problem, order=order, accuracy=accuracy, operators=each)) for each in ("dense", "fmm")
     )
-    measures = mesh.boundary.measures
+    measures = mesh.boundary.measures.repeat(len(dense[0][1]) // mesh.boundary_facets)
     for (u, phi, parts), (dense_u, dense_phi, dense_parts) in zip(multipole, dense):
         assert deviation(u, dense_u) < tolerance
         assert measures @ (phi - dense_phi) ** 2 < tolerance**2 * (measures @ dense_phi**2)
         assert name == "2d-graded" or deviation(phi, dense_phi) < tolerance
         assert parts == pytest.approx(dense_parts, rel=1e-3)
-    far_pairs = exterior_of(mesh, accuracy, "fmm").blocks[0].far.pair_count
-    assert mesh.comm.allreduce(far_pairs) > 100, "this mesh is too small to test the expansions"
+    far_pairs = exterior_of(mesh, accuracy, "fmm", order).blocks[0].far.pair_count
+    assert mesh.comm.allreduce(far_pairs) > 100 / order**2, "this mesh is too small to test the expansions"

@@ -41,16 +41,14 @@ class Parameters(NamedTuple):
 
 
 def parameters_for(surface: Surface, accuracy: str) -> Parameters:
+    degree = surface.degree
     if surface.dimension == 2:
-        return _in_plane(surface.degree)
-    if surface.degree == 1:
-        parameters = _in_space(accuracy)
-    else:
-        parameters = _curved_in_space(surface.degree, accuracy)
+        return _in_plane(degree)
+    parameters = _in_space(accuracy) if degree == 1 else _curved_in_space(degree, accuracy)
     extent = np.ptp(surface.points, axis=0).max()
     grading = extent / surface.sizes.min()
     extra_orders = int(np.searchsorted(GRADINGS, grading))
-    single = accuracy == "standard" and grading < SINGLE_PRECISION_GRADING / surface.degree
+    single = accuracy == "standard" and grading < SINGLE_PRECISION_GRADING / degree
     order = parameters.order + extra_orders
     storage = np.float32 if single else np.float64
     return parameters._replace(order=order, storage=storage)
