@@ -28,12 +28,14 @@ class BoundaryBlocks:
         # The owned boundary nodes, as the boundary and as the piece number them.
         self.on_boundary, self.in_piece = space.piece.own_nodes(self.boundary.nodes)
         self.mass_rows = self.boundary.mass[exterior.flux_rows]
-        self.mass_columns = self.boundary.mass[:, self.on_boundary].T.tocsr()
+        columns = self.boundary.mass[:, self.on_boundary]
+        self.mass_columns = columns.T.tocsr()
 
     def share(self, nodal: Floats, on_rows: Floats) -> tuple[Floats, Floats]:
         """The trace and the facet values on the whole boundary, in one message. Collective."""
         count = len(self.boundary.nodes)
-        both = np.zeros(count + self.boundary.mass.shape[0])
+        fluxes, _ = self.boundary.mass.shape
+        both = np.zeros(count + fluxes)
         both[self.on_boundary] = nodal[self.in_piece]
         both[count + self.exterior.flux_rows] = on_rows
         add_up(self.comm, both)
@@ -43,7 +45,8 @@ class BoundaryBlocks:
         """The terms of the first equation at the nodes `in_piece`, and of the second. Collective."""
         coupling = self.coupling
         double = coupling.double_density(g)
-        on_rows, on_nodes = self.exterior.apply(phi, double, coupling.adjoint != 0)
+        nodal = coupling.adjoint != 0
+        on_rows, on_nodes = self.exterior.apply(phi, double, nodal)
         first = coupling.node_mass * (self.mass_columns @ phi)
         first += coupling.adjoint * on_nodes[self.on_boundary]
         second = coupling.facet_mass * (self.mass_rows @ g) + on_rows
@@ -67,8 +70,10 @@ class BoundaryBlocks:
     def anchor(self) -> Floats:
         """A lumped boundary mass G that gives each body's constant the energy of its exterior field."""
         bodies = self.boundary.bodies
-        measures = np.bincount(bodies, self.boundary.measures)[bodies]
-        densities = 2 / measures if self.boundary.dimension == 2 else np.sqrt(4 * math.pi / measures)
+        of_bodies = np.bincount(bodies, self.boundary.measures)
+        measures = of_bodies[bodies]
+        plane = self.boundary.dimension == 2
+        densities = 2 / measures if plane else np.sqrt(4 * math.pi / measures)
         return self.boundary.lumped(densities)[self.on_boundary]
 
 
@@ -87,16 +92,20 @@ class Stiffness:
         with agreed(comm):
             self.tensors: Tensors = interior.tangent(gradients)
             lowest, highest = interior.eigenvalues(self.tensors).T
-        self.smallest = comm.allreduce(lowest.min(initial=math.inf), MPI.MIN)
-        largest = comm.allreduce(highest.max(initial=1), MPI.MAX)
+        own_smallest = lowest.min(initial=math.inf)
+        self.smallest = comm.allreduce(own_smallest, MPI.MIN)
+        own_largest = highest.max(initial=1)
+        largest = comm.allreduce(own_largest, MPI.MAX)
         self.contrast = max(largest, 1 / self.smallest)
         ratios = highest / lowest
-        self.anisotropy = comm.allreduce(ratios.max(initial=1), MPI.MAX)
+        own_anisotropy = ratios.max(initial=1)
+        self.anisotropy = comm.allreduce(own_anisotropy, MPI.MAX)
 
         self._matrices = matrices
         self.entries = matrices.stiffness(self.tensors)
         self.diagonal = matrices.diagonal(self.entries)
-        self.entries[matrices.pattern.diagonal[blocks.in_piece]] += blocks.anchor()
+        on_boundary = matrices.pattern.diagonal[blocks.in_piece]
+        self.entries[on_boundary] += blocks.anchor()
 
     def plain_entries(self) -> Floats:
         """Those of A."""

@@ -46,7 +46,8 @@ class StoppingRule:
         self.rtol = rtol
         self._system = system = equations.system
         with np.errstate(all="ignore"):
-            self.at_zero = equations.residual(Extended.of(equations.zero()))
+            zero = Extended.of(equations.zero())
+            self.at_zero = equations.residual(zero)
             self.reference = system.norm(self.at_zero)
         if not self.reference < LARGEST:
             raise InputError("the data are too large to compute with. State them in a larger unit.")
@@ -61,7 +62,9 @@ class StoppingRule:
             return self.rtol * self.reference
         fields = self._exterior_fields(x)
         size = max(self._data, fields.max())
-        allowed = self.rtol * min(OF_DATA * size, OF_WEAKEST * fields.min())
+        for_data = OF_DATA * size
+        for_weakest = OF_WEAKEST * fields.min()
+        allowed = self.rtol * min(for_data, for_weakest)
         emphasised = system.norm(system.emphasis * residual)
         if emphasised <= max(allowed, SLACK * ROUNDING * size):
             return None
@@ -70,17 +73,23 @@ class StoppingRule:
 
     def is_rounding(self, x: Extended, norm: float) -> bool:
         """Whether rounding explains that the residual stays at this norm."""
-        size = max(self._data, self._exterior_fields(x).max())
-        return norm <= max(FLOOR * size, SLACK * ROUNDING * self.reference)
+        fields = self._exterior_fields(x)
+        size = max(self._data, fields.max())
+        of_solution = FLOOR * size
+        of_data = SLACK * ROUNDING * self.reference
+        return norm <= max(of_solution, of_data)
 
     def _exterior_fields(self, x: Extended) -> Floats:
         """The size of Phi in each exterior domain, in the units of the residual."""
         system = self._system
         boundary = system.blocks.boundary
         _, scaled = system.split(x.value / system.scale)
-        domains = boundary.domains[system.blocks.exterior.rows].repeat(boundary.modes)
-        squares = np.bincount(domains, scaled**2, boundary.domains.max() + 1)
-        return np.sqrt(add_up(system.comm, squares.astype(float)))
+        rows = system.blocks.exterior.rows
+        domains = boundary.domains[rows].repeat(boundary.modes)
+        count = boundary.domains.max() + 1
+        squares = np.bincount(domains, scaled**2, count).astype(float)
+        add_up(system.comm, squares)
+        return np.sqrt(squares)
 
 
 def too_slow(norms: list[float], patience: float) -> bool:
@@ -88,7 +97,8 @@ def too_slow(norms: list[float], patience: float) -> bool:
     steps = len(norms) - 1
     if steps < max(2 * WINDOW, patience / 4):
         return False
-    gained = math.log10(norms[0] / norms[-1])
-    recent = math.log10(norms[-1 - WINDOW] / norms[-1])
+    latest = norms[-1]
+    gained = math.log10(norms[0] / latest)
+    recent = math.log10(norms[steps - WINDOW] / latest)
     missing = max(DIGITS - gained, 1)
     return missing * WINDOW > recent * (patience - steps)

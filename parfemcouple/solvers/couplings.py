@@ -38,7 +38,9 @@ class Coupling:
 
     def exterior_flux(self, phi: Floats, normal_derivative: Floats) -> Floats:
         """d u_ext / d nu as the first equation sees it, given that derivative's principal value."""
-        return normal_derivative - self.sign * phi / 2 if self.adjoint else phi
+        if not self.adjoint:
+            return phi
+        return normal_derivative - self.sign * phi / 2
 
     def trace_residual(self, g_gradient: Floats, tangential_gradient: Floats) -> Floats:
         """grad (g - u_ext) along the boundary, given the principal value of grad u_ext there."""

@@ -62,20 +62,26 @@ class DirectInverse:
 
         own = np.concatenate([blocks.on_boundary, nodes + rows])
         tests = from_rows(comm, layout.outer[own], layout.size)
-        entries = from_rows(comm, self._boundary_rows(blocks) @ layout.outer, layout.size)
+        boundary_rows = self._boundary_rows(blocks)
+        entries = from_rows(comm, boundary_rows @ layout.outer, layout.size)
         matrix = tests.transposeMatMult(entries)
         volume = matrices.matrix(stiffness.plain_entries())
         matrix.axpy(1.0, layout.embedded(volume))
         # A body that is one electrode has a zero on the diagonal.
-        anchors = unknowns.restrict(blocks.spread(blocks.anchor()))
-        self._inverse = balanced_factorisation(matrix, "direct_", np.pad(anchors, (0, len(rows))))
+        anchors = blocks.spread(blocks.anchor())
+        least = np.zeros(layout.size)
+        least[: unknowns.count] = unknowns.restrict(anchors)
+        self._inverse = balanced_factorisation(matrix, "direct_", least)
 
     def __call__(self, on_nodes: Floats, on_rows: Floats) -> tuple[Floats, Floats]:
         """Collective."""
-        on_dense_rows = self._exterior.whole_flux(on_rows)[self._dense.flux_rows]
-        solution = self._inverse(np.concatenate([on_nodes, on_dense_rows]))
-        x, phi = np.split(solution, [len(on_nodes)])
-        return x, self._dense.whole_flux(phi)[self._exterior.flux_rows]
+        whole = self._exterior.whole_flux(on_rows)
+        on_dense_rows = whole[self._dense.flux_rows]
+        right_side = np.concatenate([on_nodes, on_dense_rows])
+        solution = self._inverse(right_side)
+        count = len(on_nodes)
+        phi = self._dense.whole_flux(solution[count:])
+        return solution[:count], phi[self._exterior.flux_rows]
 
     def _boundary_rows(self, blocks: BoundaryBlocks) -> scipy.sparse.csr_matrix:
         """The boundary terms at the owned boundary nodes and on the dense operators' rows."""
@@ -85,4 +91,5 @@ class DirectInverse:
         of_trace = coupling.hypersingular * hypersingular
         of_flux = coupling.node_mass * blocks.mass_columns + coupling.adjoint * adjoint
         second = coupling.facet_mass * mass_rows - coupling.direct * double
-        return scipy.sparse.csr_matrix(np.block([[of_trace, of_flux], [second, single]]))
+        rows = np.block([[of_trace, of_flux], [second, single]])
+        return scipy.sparse.csr_matrix(rows)

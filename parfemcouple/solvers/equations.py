@@ -26,8 +26,12 @@ class Equations:
 
     def nodal(self, x: Extended) -> Extended:
         """U at the owned nodes."""
-        free = Extended(*map(self.system.nodal, x))
-        return free if self.system.unknowns.map is None else free.plus(self.data.fixed)
+        value = self.system.nodal(x.value)
+        remainder = self.system.nodal(x.remainder)
+        free = Extended(value, remainder)
+        if self.system.unknowns.map is None:
+            return free
+        return free.plus(self.data.fixed)
 
     def gradients(self, nodal: Extended) -> Floats:
         gradients = self.system.gradients(nodal.value)
@@ -41,7 +45,8 @@ class Equations:
         nodal = self.nodal(x)
         _, own_phi = self.system.split(x.value)
         trace, phi = blocks.share(nodal.value, own_phi)
-        on_boundary, second = blocks.apply(trace - self.data.jump, phi)
+        g = trace - self.data.jump
+        on_boundary, second = blocks.apply(g, phi)
         first = self._interior_terms(nodal)
         first[blocks.in_piece] += on_boundary
         return first - self.data.load, second
@@ -49,7 +54,8 @@ class Equations:
     def residual(self, x: Extended) -> Floats:
         unknowns = self.system.unknowns
         by_node, second = self.by_node(x)
-        first = unknowns.restrict(by_node) - unknowns.place_shared(self.data.shared)
+        sources = unknowns.place_shared(self.data.shared)
+        first = unknowns.restrict(by_node) - sources
         return self.system.equations(first, second)
 
     def zero(self) -> Floats:

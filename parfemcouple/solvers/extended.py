@@ -31,4 +31,6 @@ def _exact_sum(a: Floats, b: Floats | float) -> Extended:
     value = a + b
     from_b = value - a
     from_a = value - from_b
-    return Extended(value, (a - from_a) + (b - from_b))
+    lost_of_a = a - from_a
+    lost_of_b = b - from_b
+    return Extended(value, lost_of_a + lost_of_b)

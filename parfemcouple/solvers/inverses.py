@@ -50,7 +50,8 @@ def has_package(name: str) -> bool:
 
 def multigrid(matrix: PETSc.Mat, careful: bool = False) -> Inverse:
     """One cycle of BoomerAMG, or of GAMG where PETSc has no hypre."""
-    nonzeros = matrix.getInfo(PETSc.Mat.InfoType.LOCAL)["nz_used"]
+    info = matrix.getInfo(PETSc.Mat.InfoType.LOCAL)
+    nonzeros = info["nz_used"]
     copies = 2 if careful else 1
     memory.require(copies * SETUP_BYTES * nonzeros)
     options: dict[str, Any] = dict(_GAMG)
@@ -68,7 +69,8 @@ def factorisation(
     PETSc's own LU cannot pivot; it shifts a zero pivot, and GMRES makes up for that.
     """
     alone = matrix.comm.size == 1
-    if has_package("mumps") and (pivot or not (alone or small)):
+    pays = pivot or not (alone or small)
+    if pays and has_package("mumps"):
         spare = 200 if pivot else 50  # per cent of workspace
         options = {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": spare}
     elif alone:
@@ -88,7 +90,8 @@ def balanced_factorisation(matrix: PETSc.Mat, prefix: str, least: Floats | float
     It scales the matrix in place by its diagonal, or by `least` where that is more.
     """
     diagonal = matrix.getDiagonal()
-    scale = 1 / np.sqrt(np.maximum(abs(diagonal.array_r), least))
+    sizes = np.maximum(abs(diagonal.array_r), least)
+    scale = 1 / np.sqrt(sizes)
     diagonal.setArray(scale)
     matrix.diagonalScale(diagonal, diagonal)
     inverse = factorisation(matrix, prefix, pivot=True)

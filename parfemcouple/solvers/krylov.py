@@ -42,8 +42,10 @@ class Gmres:
         ksp.setGMRESRestart(RESTART)
         ksp.setPCSide(PETSc.PC.Side.RIGHT)
         ksp.setConvergenceTest(self._test)
-        ksp.getPC().setType("python")
-        ksp.getPC().setPythonContext(Shell(callbacks.guard(system.precondition)))
+        inverse = Shell(callbacks.guard(system.precondition))
+        preconditioner = ksp.getPC()
+        preconditioner.setType("python")
+        preconditioner.setPythonContext(inverse)
 
     def _test(self, ksp: PETSc.KSP, step: int, norm: float) -> int:
         self._norms[step:] = [norm]
@@ -51,10 +53,12 @@ class Gmres:
         rtol, atol, _, _ = ksp.getTolerances()
         if not math.isfinite(norm):
             return Reason.DIVERGED_NANORINF
-        if norm <= max(rtol * self._norms[0], atol):
+        goal = max(rtol * self._norms[0], atol)
+        if norm <= goal:
             return Reason.CONVERGED_RTOL
         inverses = self._system.inverses
-        self.stalled = too_slow(self._norms, inverses.patience) and inverses.can_strengthen()
+        slow = too_slow(self._norms, inverses.patience)
+        self.stalled = slow and inverses.can_strengthen()
         return Reason.CONVERGED_ITS if self.stalled else Reason.ITERATING
 
 
@@ -66,7 +70,8 @@ def orthogonalisation(rtol: float) -> contextlib.AbstractContextManager[None]:
 
 def reason_of(solver: Any) -> str:
     """PETSc's name for why it stopped."""
-    for name, value in vars(solver.ConvergedReason).items():
+    reasons = vars(solver.ConvergedReason)
+    for name, value in reasons.items():
         if name.isupper() and value == solver.getConvergedReason():
             return name
     return "unknown reason"
@@ -77,9 +82,11 @@ def solve_linear(equations: Equations, start: Floats, rtol: float) -> Outcome:
     rule = StoppingRule(equations, rtol)
     if rule.reference == 0:
         return Outcome(Extended.of(equations.zero()))
-    ksp = PETSc.KSP().create(equations.system.comm)
+    x = Extended.of(start)
+    ksp = PETSc.KSP()
+    ksp.create(equations.system.comm)
     try:
-        return _correct(ksp, equations, rule, Extended.of(start))
+        return _correct(ksp, equations, rule, x)
     finally:
         ksp.destroy()
 
@@ -89,12 +96,14 @@ def _correct(ksp: PETSc.KSP, equations: Equations, rule: StoppingRule, x: Extend
     callbacks = Callbacks()
     gmres = Gmres(ksp, system, callbacks)
     correction, right_side = gmres.matrix.createVecs()
-    ksp.setTolerances(rtol=min(rule.rtol, 0.5), max_it=MAX_STEPS)
+    rtol = min(rule.rtol, 0.5)  # PETSc refuses 1
+    ksp.setTolerances(rtol=rtol, max_it=MAX_STEPS)
     with orthogonalisation(rule.rtol):
         read_options(ksp)
     rule.rtol = max(ksp.rtol, ksp.atol)
 
-    residual = equations.residual(x) if system.norm(x.value) else rule.at_zero
+    warm = system.norm(x.value) > 0
+    residual = equations.residual(x) if warm else rule.at_zero
     norm = system.norm(residual)
     goal = rule.goal(x, residual)
     steps = 0
@@ -102,7 +111,8 @@ def _correct(ksp: PETSc.KSP, equations: Equations, rule: StoppingRule, x: Extend
         if goal is None:
             return Outcome(x, steps)
         right_side.setArray(-residual / norm)  # PETSc has absolute thresholds of its own
-        ksp.setTolerances(rtol=max(goal / norm, BEST_GAIN), atol=0)
+        gain = max(goal / norm, BEST_GAIN)
+        ksp.setTolerances(rtol=gain, atol=0)
         with callbacks.running():
             ksp.solve(right_side, correction)
         steps += ksp.getIterationNumber()
@@ -111,9 +121,11 @@ def _correct(ksp: PETSc.KSP, equations: Equations, rule: StoppingRule, x: Extend
         before = norm
         norm = system.norm(residual)
         goal = rule.goal(x, residual, SLACK)
-        if ksp.getConvergedReason() in (Reason.DIVERGED_MAX_IT, Reason.DIVERGED_NANORINF):
+        reason = ksp.getConvergedReason()
+        if reason in (Reason.DIVERGED_MAX_IT, Reason.DIVERGED_NANORINF):
             break
-        if goal is None or (norm <= before / 2 and not gmres.stalled):
+        progressing = norm <= before / 2 and not gmres.stalled
+        if goal is None or progressing:
             continue
         if not gmres.stalled and rule.is_rounding(x, norm):
             return Outcome(x, steps)

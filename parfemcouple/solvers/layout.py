@@ -24,9 +24,12 @@ class Layout:
         self.size = unknowns.count + len(own)
         starts = starts_of(comm, self.size)
         width = starts[-1]
-        positions = starts[comm.rank] + np.arange(self.size)
-        of_unknowns, of_own = np.split(positions, [unknowns.count])
-        self._inner = from_rows(comm, picking(of_unknowns, width), self.size)
+        first = starts[comm.rank]
+        positions = first + np.arange(self.size)
+        of_unknowns = positions[: unknowns.count]
+        of_own = positions[unknowns.count :]
+        inner = picking(of_unknowns, width)
+        self._inner = from_rows(comm, inner, self.size)
 
         of_further = np.zeros(further, int)
         of_further[own] = of_own
@@ -34,9 +37,12 @@ class Layout:
 
         # Counted from one, as fixed nodes get zero.
         at_nodes = unknowns.expand(of_unknowns + 1.0)
-        of_trace = gather(comm, at_nodes[blocks.in_piece], root_only=False).astype(int) - 1
-        self.outer = picking(np.concatenate([of_trace, of_further]), width)
+        on_boundary = at_nodes[blocks.in_piece].astype(int) - 1
+        of_trace = gather(comm, on_boundary, root_only=False)
+        of_outer = np.concatenate([of_trace, of_further])
+        self.outer = picking(of_outer, width)
 
     def embedded(self, nodal: PETSc.Mat) -> PETSc.Mat:
         """A matrix on the nodes, as a new one in this numbering."""
-        return self._unknowns.project(nodal).ptap(self._inner)
+        projected = self._unknowns.project(nodal)
+        return projected.ptap(self._inner)

@@ -28,11 +28,13 @@ def step_length(equations: Equations, x: Extended, step: Floats, residual: Float
 
     def work(t: float) -> float:
         with agreed(comm):
-            flux = interior.resolved(interior.flux(p - t * q))
+            samples = interior.flux(p - t * q)
+            flux = interior.resolved(samples)
         return total(comm, interior.inner(flux, q))
 
     volume = total(comm, change @ system.stiffness(change))
-    whole = total(comm, step @ (residual / system.scale))
+    unscaled = residual / system.scale
+    whole = total(comm, step @ unscaled)
     # Only the symmetric coupling has an energy; the others' boundary terms may curve the wrong way.
     first = max(whole, volume)
     at_zero = work(0)
@@ -40,7 +42,8 @@ def step_length(equations: Equations, x: Extended, step: Floats, residual: Float
         return 1.0
 
     def relative_slope(t: float) -> float:
-        fall = t * (first - volume) + at_zero - work(t)
+        of_boundary = t * (first - volume)
+        fall = of_boundary + at_zero - work(t)
         return 1 - fall / first
 
     return _root(relative_slope)

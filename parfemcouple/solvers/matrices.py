@@ -20,15 +20,19 @@ def from_rows(comm: Comm, rows: Any, own_columns: int) -> PETSc.Mat:
     rows.sum_duplicates()
     starts = rows.indptr.astype(PETSc.IntType)
     columns = rows.indices.astype(PETSc.IntType)
-    sizes = (rows.shape[0], None), (own_columns, None)
-    return PETSc.Mat().createAIJ(sizes, csr=(starts, columns, rows.data), comm=comm)
+    own_rows, _ = rows.shape
+    sizes = (own_rows, None), (own_columns, None)
+    arrays = starts, columns, rows.data
+    return PETSc.Mat().createAIJ(sizes, csr=arrays, comm=comm)
 
 
 def picking(columns: Ints, width: int) -> scipy.sparse.csr_matrix:
     """Row i picks the entry `columns[i]`, or nothing if that is negative."""
     rows = np.flatnonzero(columns >= 0)
-    entries = np.ones(len(rows)), (rows, columns[rows])
-    return scipy.sparse.csr_matrix(entries, (len(columns), width))
+    places = rows, columns[rows]
+    ones = np.ones(len(rows))
+    shape = len(columns), width
+    return scipy.sparse.csr_matrix((ones, places), shape)
 
 
 def on_arrays(
@@ -68,7 +72,8 @@ class NodalMatrices:
 
     def laplacian(self) -> Floats:
         identity = np.eye(self._piece.dimension)[None]
-        return self.stiffness(Tensors(identity, np.zeros_like(self._piece.labels)))
+        rows = np.zeros_like(self._piece.labels)
+        return self.stiffness(Tensors(identity, rows))
 
     def diagonal(self, entries: Floats) -> Floats:
         return entries[self.pattern.diagonal]
@@ -79,9 +84,11 @@ class NodalMatrices:
         Constants drop out exactly, however large the entries. Collective.
         """
         result = np.empty(len(nodal))
-        values = np.ascontiguousarray(self._halo.extend(nodal)).view()
+        with_ghosts = self._halo.extend(nodal)
+        values = np.ascontiguousarray(with_ghosts).view()
         values.flags.writeable = False  # as PETSc's arrays are, so that the kernel has one signature
-        _sum_differences(self.pattern.starts, self.pattern.columns, entries, values, result)
+        pattern = self.pattern
+        _sum_differences(pattern.starts, pattern.columns, entries, values, result)
         return result
 
     def matrix(self, entries: Floats) -> PETSc.Mat:
@@ -99,7 +106,8 @@ class NodalMatrices:
             ghost_block = ghost_starts, ghost_columns.astype(PETSc.IntType), entries[ghost]
             arrays = own_block, ghost_block
         sizes = owned, None
-        return PETSc.Mat().createAIJWithArrays((sizes, sizes), arrays, comm=self._comm)
+        matrix = PETSc.Mat()
+        return matrix.createAIJWithArrays((sizes, sizes), arrays, comm=self._comm)
 
 
 @kernel
@@ -108,7 +116,9 @@ def _sum_differences(starts: Ints, columns: Ints, entries: Floats, values: Float
     for row in range(len(result)):
         own = values[row]
         product = 0.0
-        for position in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+        start = np.uint64(starts[row])
+        stop = np.uint64(starts[row + 1])
+        for position in range(start, stop):
             column = np.uint32(columns[position])
             product += entries[position] * (values[column] - own)
         result[row] = product

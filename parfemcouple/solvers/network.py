@@ -14,7 +14,7 @@ from ..bem.preconditioner import air_network, inverse_factor
 from ..mesh.surface import Boundary
 from ..parallel import stopping
 from ..parallel.exchange import add_up
-from ..parallel.runtime import Comm, PETSc
+from ..parallel.runtime import Comm
 from ..spaces.exterior import domains_of
 from .blocks import BoundaryBlocks, Stiffness
 from .inverses import FACTORISABLE, balanced_factorisation, multigrid
@@ -41,11 +41,14 @@ class Network:
         links, terminals = air.links.shape
         across_gaps = self._factor @ air.jumps
         across_gaps.resize(across_gaps.shape[0], terminals)
-        rows = scipy.sparse.vstack([air.links[_share(links, comm)], across_gaps])
+        own_links = air.links[_share(links, comm)]
+        rows = scipy.sparse.vstack([own_links, across_gaps])
 
         air_nodes = terminals - len(boundary.points)
-        self.layout = Layout(blocks, unknowns, _share(air_nodes, comm), air_nodes)
-        drops = from_rows(comm, rows @ self.layout.outer, self.layout.size)
+        own_nodes = _share(air_nodes, comm)
+        layout = Layout(blocks, unknowns, own_nodes, air_nodes)
+        self.layout = layout
+        drops = from_rows(comm, rows @ layout.outer, layout.size)
         self.matrix = drops.transposeMatMult(drops)
 
     def invert_single_layer(self, potentials: Floats) -> Floats:
@@ -56,7 +59,8 @@ class Network:
 
 def _factor_rows(boundary: Boundary, length: float, comm: Comm) -> scipy.sparse.csr_matrix:
     """This rank's rows of the factor of the inverse of V, for all exterior domains."""
-    fluxes = scipy.sparse.identity(boundary.mass.shape[0], format="csr")
+    count, _ = boundary.mass.shape
+    fluxes = scipy.sparse.identity(count, format="csr")
     team = Team(comm.rank, comm.size)
     rows = []
     for domain in domains_of(boundary):
@@ -66,7 +70,8 @@ def _factor_rows(boundary: Boundary, length: float, comm: Comm) -> scipy.sparse.
 
 
 def _share(count: int, comm: Comm) -> Ints:
-    return np.array_split(np.arange(count), comm.size)[comm.rank]
+    shares = np.array_split(np.arange(count), comm.size)
+    return shares[comm.rank]
 
 
 class NetworkPreconditioner:
@@ -82,8 +87,9 @@ class NetworkPreconditioner:
         self._blocks = blocks
         self._unknowns = unknowns
         self._network = network
-        matrix = network.layout.embedded(matrices.matrix(stiffness.plain_entries()))
-        matrix.axpy(1.0, network.matrix, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        volume = matrices.matrix(stiffness.plain_entries())
+        matrix = network.layout.embedded(volume)
+        matrix.axpy(1.0, network.matrix)
         # Where A is small the gaps' rows dominate, and multigrid cannot smooth them.
         hard = stiffness.smallest < SMALL or stiffness.anisotropy > STRONG_ANISOTROPY
         affordable = unknowns.total <= FACTORISABLE[blocks.boundary.dimension]
@@ -96,7 +102,8 @@ class NetworkPreconditioner:
         """Collective."""
         blocks = self._blocks
         count = self._unknowns.count
-        phi = self._network.invert_single_layer(blocks.exterior.whole_flux(on_rows))
+        potentials = blocks.exterior.whole_flux(on_rows)
+        phi = self._network.invert_single_layer(potentials)
         reaction = blocks.spread(blocks.flux_terms(phi))
         right_side = np.zeros(self._network.layout.size)
         right_side[:count] = on_nodes - self._unknowns.restrict(reaction)

@@ -26,9 +26,11 @@ def solve_nonlinear(equations: Equations, start: Floats, rtol: float) -> Outcome
     rule = StoppingRule(equations, rtol)
     if rule.reference == 0:
         return Outcome(Extended.of(equations.zero()))
-    snes = PETSc.SNES().create(equations.system.comm)
+    snes = PETSc.SNES()
+    snes.create(equations.system.comm)
     try:
-        return _Newton(snes, equations, rule, start).run(snes)
+        newton = _Newton(snes, equations, rule, start)
+        return newton.run(snes)
     finally:
         snes.destroy()
 
@@ -46,7 +48,8 @@ class _Newton:
         self._x = Extended.of(start)
         self._last_norm = math.inf
         self._callbacks = Callbacks()
-        self._gmres = Gmres(snes.getKSP(), equations.system, self._callbacks)
+        ksp = snes.getKSP()
+        self._gmres = Gmres(ksp, equations.system, self._callbacks)
         self._change, self._value = self._gmres.matrix.createVecs()
         self._change.set(0)
 
@@ -74,16 +77,19 @@ class _Newton:
         def evaluate(_: PETSc.SNES, change: PETSc.Vec, value: PETSc.Vec) -> None:
             value.setArray(residual(change.array_r))
 
+        def differentiate(_: PETSc.SNES, change: PETSc.Vec, *__: PETSc.Mat) -> None:
+            linearise(change.array_r)
+
         def search(_: PETSc.Vec, step: PETSc.Vec) -> bool:
             step.setArray(shortened(step.array_r))
             return True
 
         snes.setFunction(evaluate, self._value)
-        snes.setJacobian(lambda _, change, *__: linearise(change.array_r), self._gmres.matrix)
+        snes.setJacobian(differentiate, self._gmres.matrix)
         snes.setUpdate(self._absorb_change)
         snes.setConvergenceTest(self._test)
         snes.setTolerances(rtol=0, atol=self._rule.rtol, stol=0, max_it=MAX_NEWTON_STEPS)
-        snes.getKSP().setTolerances(rtol=FORCING, max_it=MAX_STEPS)
+        snes.ksp.setTolerances(rtol=FORCING, max_it=MAX_STEPS)
         own_search = not PETSc.Options().hasName("snes_linesearch_type")
         with defaults("", {"snes_linesearch_type": "basic"}):
             read_options(snes)
@@ -99,7 +105,9 @@ class _Newton:
         self._change.set(0)
 
     def _residual(self, change: Floats) -> Floats:
-        return self._equations.residual(self._moved(change)) / self._rule.reference
+        x = self._moved(change)
+        residual = self._equations.residual(x)
+        return residual / self._rule.reference
 
     def _linearise(self, change: Floats) -> None:
         equations = self._equations
@@ -111,7 +119,8 @@ class _Newton:
     def _shortened(self, step: Floats) -> Floats:
         reference = self._rule.reference
         residual = reference * self._value.array_r
-        return step * step_length(self._equations, self._x, reference * step, residual)
+        length = step_length(self._equations, self._x, reference * step, residual)
+        return length * step
 
     def _test(self, snes: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
         rule = self._rule
@@ -119,11 +128,14 @@ class _Newton:
         if not np.isfinite(relative_norm):
             return Reason.DIVERGED_FUNCTION_DOMAIN
         x = self._moved(self._change.array_r)
-        goal = rule.goal(x, rule.reference * self._value.array_r)
+        residual = rule.reference * self._value.array_r
+        goal = rule.goal(x, residual)
         norm = rule.reference * relative_norm
-        stuck = norm > self._last_norm / 2 and not self._gmres.stalled
+        halved = norm <= self._last_norm / 2
+        stuck = not halved and not self._gmres.stalled
         self._last_norm = norm
         if goal is None or (stuck and rule.is_rounding(x, norm)):
             return Reason.CONVERGED_FNORM_ABS
-        snes.getKSP().setTolerances(atol=goal / rule.reference / 2)
+        relative_goal = goal / rule.reference
+        snes.ksp.setTolerances(atol=relative_goal / 2)
         return Reason.DIVERGED_MAX_IT if step >= snes.max_it else Reason.ITERATING

@@ -85,9 +85,9 @@ def boundary_operators(
     if method.operators == "dense":
         single, double, _, hypersingular = dense_rows(exterior, nodes)
         columns = boundary.coefficients(facet_order)
-        V = from_rows(comm, single[:, columns], len(rows)).convert("dense")
-        K = from_rows(comm, double, len(nodes)).convert("dense")
-        W = from_rows(comm, hypersingular, len(nodes)).convert("dense")
+        V = _dense(comm, single[:, columns], len(rows))
+        K = _dense(comm, double, len(nodes))
+        W = _dense(comm, hypersingular, len(nodes))
     else:
         V, K, W = _products(exterior, nodes)
     M = from_rows(comm, boundary.mass[rows], len(nodes))
@@ -95,20 +95,29 @@ def boundary_operators(
     return BoundaryOperators(V, K, W, M, facets, boundary.nodes.copy(), exterior.length)
 
 
+def _dense(comm: Comm, rows: Floats, own_columns: int) -> PETSc.Mat:
+    sparse = from_rows(comm, rows, own_columns)
+    return sparse.convert("dense")
+
+
 def _products(exterior: Exterior, nodes: Ints) -> tuple[PETSc.Mat, PETSc.Mat, PETSc.Mat]:
     comm = exterior.comm
     rows = len(exterior.flux_rows)
-    no_flux = np.zeros(exterior.boundary.mass.shape[0])
+    fluxes, _ = exterior.boundary.mass.shape
+    no_flux = np.zeros(fluxes)
+    columns = len(nodes)
 
     def whole_trace(g: Floats) -> Floats:
         return gather(comm, g.copy(), root_only=False)
 
     def single(phi: Floats) -> Floats:
-        on_rows, _ = exterior.apply(exterior.whole_flux(phi), None, False)
+        flux = exterior.whole_flux(phi)
+        on_rows, _ = exterior.apply(flux, None, False)
         return on_rows
 
     def adjoint(phi: Floats) -> Floats:
-        _, on_nodes = exterior.apply(exterior.whole_flux(phi), None, True)
+        flux = exterior.whole_flux(phi)
+        _, on_nodes = exterior.apply(flux, None, True)
         return on_nodes[nodes]
 
     def double(g: Floats) -> Floats:
@@ -120,8 +129,8 @@ def _products(exterior: Exterior, nodes: Ints) -> tuple[PETSc.Mat, PETSc.Mat, PE
         return on_nodes[nodes]
 
     V = Shell(single).matrix(comm, rows, rows)
-    K = Shell(double, adjoint).matrix(comm, rows, len(nodes))
-    W = Shell(hypersingular).matrix(comm, len(nodes), len(nodes))
+    K = Shell(double, adjoint).matrix(comm, rows, columns)
+    W = Shell(hypersingular).matrix(comm, columns, columns)
     return V, K, W
 
 

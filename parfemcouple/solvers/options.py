@@ -33,5 +33,11 @@ def read_options(solver: Any) -> None:
 
 def cause_of(error: Exception) -> str:
     """PETSc's own words, without its call stack."""
-    lines = [re.sub(r"^\[\d+\] ", "", line) for line in str(error).splitlines()[1:] if "() at " not in line]
-    return ". ".join(line.rstrip(".") for line in lines or [str(error)]) + "."
+    _, *details = str(error).splitlines()
+    sentences = []
+    for line in details:
+        if "() at " not in line:
+            without_rank = re.sub(r"^\[\d+\] ", "", line)
+            sentences.append(without_rank.rstrip("."))
+    cause = ". ".join(sentences) or str(error)
+    return cause.rstrip(".") + "."

@@ -39,9 +39,11 @@ class BlockPreconditioner:
         """Collective. A nonlinear law's tangent changes too often to be factorised."""
         self._blocks = blocks
         self._unknowns = unknowns
-        affordable = linear and unknowns.total <= FACTORISABLE[blocks.boundary.dimension]
+        boundary = blocks.boundary
+        limit = FACTORISABLE[boundary.dimension]
+        affordable = linear and unknowns.total <= limit
         anisotropic = stiffness.anisotropy > STRONG_ANISOTROPY
-        cycle = partial(multigrid, careful=blocks.boundary.degree > 1)
+        cycle = partial(multigrid, careful=boundary.degree > 1)
         invert = factorisation if affordable and anisotropic else cycle
         if stiffness.smallest >= SMALL:
             anchored = matrices.matrix(stiffness.entries)
@@ -52,7 +54,8 @@ class BlockPreconditioner:
         self._inverses = [cycle(unknowns.project(with_exterior))]
         plain = matrices.matrix(stiffness.plain_entries())
         if blocks.coupling.hypersingular:
-            coefficient = unknowns.average(stiffness.diagonal / matrices.diagonal(laplacian))
+            ratios = stiffness.diagonal / matrices.diagonal(laplacian)
+            coefficient = unknowns.average(ratios)
             second = self._away_from_boundary(plain, coefficient, invert)
         else:
             second = self._with_facet_means(plain, invert)
@@ -65,10 +68,12 @@ class BlockPreconditioner:
         if blocks.coupling.direct:
             phi = exterior.precondition(on_rows)
             load = blocks.spread(blocks.mass_columns @ phi)
-            x = self._invert(on_nodes + self._unknowns.restrict(load))
+            right_side = on_nodes + self._unknowns.restrict(load)
+            x = self._invert(right_side)
         else:
             x = self._invert(on_nodes)
-            trace, _ = blocks.share(self._unknowns.expand(x), on_rows)
+            nodal = self._unknowns.expand(x)
+            trace, _ = blocks.share(nodal, on_rows)
             phi = exterior.precondition(on_rows + blocks.mass_rows @ trace)
         return x, phi[exterior.flux_rows]
 
@@ -79,12 +84,15 @@ class BlockPreconditioner:
         return x
 
     def _boundary_unknowns(self) -> Ints:
-        on_boundary = self._blocks.spread(np.ones(len(self._blocks.in_piece), bool))
+        blocks = self._blocks
+        everywhere = np.ones(len(blocks.in_piece), bool)
+        on_boundary = blocks.spread(everywhere)
         return np.flatnonzero(self._unknowns.touching(on_boundary))
 
     def _numbers(self, own: Ints) -> Ints:
         """The numbers among all ranks' unknowns."""
-        return (self._unknowns.first + own).astype(PETSc.IntType)
+        numbers = self._unknowns.first + own
+        return numbers.astype(PETSc.IntType)
 
     def _away_from_boundary(
         self, plain: PETSc.Mat, coefficient: Floats, invert: Callable[..., Inverse]
@@ -100,14 +108,17 @@ class BlockPreconditioner:
 
     def _with_facet_means(self, plain: PETSc.Mat, invert: Callable[..., Inverse]) -> Inverse:
         """The inverse of X = A + 2 M^T (h |E|)^-1 M, with exact solves on the boundary around multigrid."""
-        plain.axpy(1.0, self._facet_means(plain.getSize()[1]), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        _, nodes = plain.getSize()
+        penalty = self._facet_means(nodes)
+        plain.axpy(1.0, penalty, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         matrix = self._unknowns.project(plain)
         inverse = invert(matrix)
         if invert is factorisation:
             return inverse
         held = self._boundary_unknowns()
         product = product_with(matrix)
-        indices = PETSc.IS().createGeneral(self._numbers(held), self._blocks.comm)
+        numbers = self._numbers(held)
+        indices = PETSc.IS().createGeneral(numbers, self._blocks.comm)
         block = matrix.createSubMatrix(indices, indices)
         on_boundary = factorisation(block, "boundary_", small=True)
 
@@ -127,7 +138,9 @@ class BlockPreconditioner:
         boundary = blocks.boundary
         of_facets = 2 / (boundary.sizes * boundary.measures)
         weights = scipy.sparse.diags(of_facets.repeat(boundary.modes))
-        means = (blocks.mass_columns @ weights @ boundary.mass).tocoo()
+        product = blocks.mass_columns @ weights @ boundary.mass
+        means = product.tocoo()
         places = blocks.in_piece[means.row], boundary.nodes[means.col]
-        rows = scipy.sparse.coo_matrix((means.data, places), (blocks.owned_nodes, nodes))
+        shape = blocks.owned_nodes, nodes
+        rows = scipy.sparse.coo_matrix((means.data, places), shape)
         return from_rows(blocks.comm, rows, blocks.owned_nodes)

@@ -12,6 +12,7 @@ from .couplings import COUPLINGS
 
 ORDERS = (1, 2, 3)
 AUTOMATIC_ORDER = 2
+_SPELLINGS = str.maketrans("é_ ", "e--")
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,8 @@ def chosen_order(order: Any) -> int:
     """The order that a user asks for, as a number or as "auto"."""
     if isinstance(order, str) and order.strip().lower() == "auto":
         return AUTOMATIC_ORDER
-    if isinstance(order, bool) or not isinstance(order, Integral) or order not in ORDERS:
+    whole = isinstance(order, Integral) and not isinstance(order, bool)
+    if not whole or order not in ORDERS:
         raise InputError(f'order must be 1, 2, 3 or "auto", not {order!r}.')
     return int(order)
 
@@ -69,7 +71,8 @@ def chosen_order(order: Any) -> int:
 def _choose(settings: Any, name: str, choices: Collection[str]) -> None:
     """Put a name into its standard spelling."""
     given = getattr(settings, name)
-    spelled = str(given).strip().lower().replace("é", "e").replace("_", "-").replace(" ", "-")
+    lowered = str(given).strip().lower()
+    spelled = lowered.translate(_SPELLINGS)
     if spelled not in choices:
         listed = ", ".join(f'"{choice}"' for choice in choices)
         raise InputError(f"{name} must be one of {listed}, not {given!r}.")

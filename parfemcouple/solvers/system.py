@@ -35,7 +35,8 @@ class System:
         self.comm = space.comm
         self.halo = space.halo
         self.interior = interior
-        self.blocks = BoundaryBlocks(space, exterior, COUPLINGS[method.coupling])
+        coupling = COUPLINGS[method.coupling]
+        self.blocks = BoundaryBlocks(space, exterior, coupling)
         self.unknowns = Unknowns(space, constrained)
         self._order = space.order
         self._matrices = NodalMatrices(space.comm, interior, space.halo)
@@ -60,10 +61,12 @@ class System:
 
     def nodal(self, x: Floats) -> Floats:
         """U at the owned nodes, without the fixed values."""
-        return self.unknowns.expand(x[: self.unknowns.count])
+        unknowns, _ = self.split(x)
+        return self.unknowns.expand(unknowns)
 
     def gradients(self, nodal: Floats) -> Floats:
-        return self.interior.gradients(self.halo.extend(nodal))
+        with_ghosts = self.halo.extend(nodal)
+        return self.interior.gradients(with_ghosts)
 
     def equations(self, first: Floats, second: Floats) -> Floats:
         """The two equations' terms, by unknown and by row, as a vector: stabilised and scaled."""
@@ -72,8 +75,10 @@ class System:
             boundary = self.blocks.boundary
             bodies = boundary.bodies[self.blocks.exterior.rows]
             of_constants = second[:: boundary.modes]
-            sums = np.bincount(bodies, of_constants, len(self._stabilisers))
-            vector += add_up(self.comm, sums.astype(float)) @ self._stabilisers
+            count = len(self._stabilisers)
+            sums = np.bincount(bodies, of_constants, count).astype(float)
+            add_up(self.comm, sums)
+            vector += sums @ self._stabilisers
         vector *= self.scale
         return vector
 
@@ -86,7 +91,8 @@ class System:
         on_boundary, second = self.blocks.apply(trace, phi)
         first = self.stiffness(nodal)
         first[self.blocks.in_piece] += on_boundary
-        return self.equations(self.unknowns.restrict(first), second)
+        by_unknown = self.unknowns.restrict(first)
+        return self.equations(by_unknown, second)
 
     def precondition(self, residual: Floats) -> Floats:
         inverse = self.inverses.of(self.stiffness)
@@ -100,17 +106,21 @@ class System:
         """One over the root of the system's diagonal, given that of the stiffness matrix."""
         blocks = self.blocks
         boundary = blocks.boundary
-        of_exterior = boundary.lumped(self._order / boundary.sizes)[blocks.on_boundary]
-        of_nodes = self.unknowns.restrict(diagonal + blocks.spread(of_exterior))
+        lumped = boundary.lumped(self._order / boundary.sizes)
+        of_exterior = blocks.spread(lumped[blocks.on_boundary])
+        of_nodes = self.unknowns.restrict(diagonal + of_exterior)
         energies = SELF_ENERGY * boundary.sizes * boundary.measures / self._order
-        of_rows = energies[blocks.exterior.rows].repeat(boundary.modes)
-        return 1 / np.sqrt(np.concatenate([of_nodes, of_rows]))
+        rows = blocks.exterior.rows
+        of_rows = energies[rows].repeat(boundary.modes)
+        whole = np.concatenate([of_nodes, of_rows])
+        return 1 / np.sqrt(whole)
 
     def _emphasis(self) -> Floats | float:
         """The root of each equation's contrast to the air."""
         if self.stiffness.contrast < NOTABLE_CONTRAST:
             return 1.0
-        of_air = self._matrices.diagonal(self._matrices.laplacian())
+        laplacian = self._matrices.laplacian()
+        of_air = self._matrices.diagonal(laplacian)
         ratios = self.scale / self._scale(of_air)
         return np.maximum(ratios, 1 / ratios)
 
@@ -124,12 +134,15 @@ class System:
         boundary = blocks.boundary
         coupling = blocks.coupling
         sums = []
-        for body in range(boundary.bodies.max() + 1):
+        bodies = boundary.bodies.max() + 1
+        for body in range(bodies):
             ones = boundary.constant_flux(boundary.bodies == body)
             on_rows, adjoint = blocks.exterior.apply(ones, None, coupling.direct)
             masses = coupling.facet_mass * (blocks.mass_columns @ ones)
             nodal = blocks.spread(masses - adjoint[blocks.on_boundary])
-            energy = total(self.comm, on_rows @ ones[blocks.exterior.flux_rows])
-            row = np.concatenate([self.unknowns.restrict(nodal), on_rows])
+            own_ones = ones[blocks.exterior.flux_rows]
+            energy = total(self.comm, on_rows @ own_ones)
+            by_unknown = self.unknowns.restrict(nodal)
+            row = np.concatenate([by_unknown, on_rows])
             sums.append(row / energy)
         return np.array(sums)

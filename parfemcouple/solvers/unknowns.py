@@ -19,7 +19,8 @@ def floating_groups(constrained: Constrained, dimension: int) -> Ints:
     values = [each.value for each in constrained.constraints]
     floating = np.array([isinstance(value, Floating) for value in values], bool)
     of_fixed = floating.sum() if dimension == 2 else -1
-    return np.where(floating, np.cumsum(floating) - 1, of_fixed)
+    numbers = np.cumsum(floating) - 1
+    return np.where(floating, numbers, of_fixed)
 
 
 class Unknowns:
@@ -33,9 +34,13 @@ class Unknowns:
         nodes = space.piece.owned_nodes
         self._comm = comm
         self.groups = floating_groups(constrained, space.dimension)
-        self.shared = int(self.groups.max(initial=-1)) + 1
-        self._own_shared = self.shared if comm.rank == comm.size - 1 else 0
-        self._free = np.flatnonzero(constrained.owners < 0) if constrained.constraints else range(nodes)
+        last_group = self.groups.max(initial=-1)
+        self.shared = int(last_group) + 1
+        last_rank = comm.rank == comm.size - 1
+        self._own_shared = self.shared if last_rank else 0
+        self._free: Ints | range = range(nodes)
+        if constrained.constraints:
+            self._free = np.flatnonzero(constrained.owners < 0)
         self.count = len(self._free) + self._own_shared
         starts = starts_of(comm, self.count)
         self.first = int(starts[comm.rank])
@@ -52,8 +57,11 @@ class Unknowns:
         groups = self.groups[owners]
         first_shared = self.total - self.shared
         columns = np.where(groups >= 0, first_shared + groups, -1)
-        columns[self._free] = self.first + np.arange(len(self._free))
-        return from_rows(self._comm, picking(columns, max(self.total, 1)), self.count)
+        free = len(self._free)
+        columns[self._free] = self.first + np.arange(free)
+        width = max(self.total, 1)
+        rows = picking(columns, width)
+        return from_rows(self._comm, rows, self.count)
 
     def expand(self, x: Floats) -> Floats:
         """C x"""
@@ -67,7 +75,8 @@ class Unknowns:
         """The mean over each unknown's nodes."""
         if self.map is None:
             return nodal
-        counts = self.restrict(np.ones(len(nodal)))
+        ones = np.ones(len(nodal))
+        counts = self.restrict(ones)
         return self.restrict(nodal) / counts
 
     def touching(self, nodes: Mask) -> Mask:
@@ -76,7 +85,9 @@ class Unknowns:
 
     def project(self, matrix: PETSc.Mat) -> PETSc.Mat:
         """C^T matrix C"""
-        return matrix if self.map is None else matrix.ptap(self.map)
+        if self.map is None:
+            return matrix
+        return matrix.ptap(self.map)
 
     def place_shared(self, values: Floats) -> Floats:
         """A vector with these values for the shared unknowns, and zeros."""
@@ -86,5 +97,6 @@ class Unknowns:
     def read_shared(self, x: Floats) -> Floats:
         """The shared unknowns, on all ranks."""
         values = np.zeros(self.shared)
-        values[: self._own_shared] = x[len(self._free) :]
+        free = len(self._free)
+        values[: self._own_shared] = x[free:]
         return add_up(self._comm, values)

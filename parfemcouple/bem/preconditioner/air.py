@@ -49,7 +49,8 @@ def air_network(surface: Surface, moments_only: bool) -> Air:
     """
     count = len(surface.facets)
     facets = np.arange(count)
-    middles = np.full((count, surface.dimension), 1 / surface.dimension)
+    dimension = surface.dimension
+    middles = np.full((count, dimension), 1 / dimension)
     tree = cluster_tree(surface)
     facing = cast_rays(surface, tree, facets, middles)
     thin = facing.distances < surface.sizes
@@ -58,12 +59,15 @@ def air_network(surface: Surface, moments_only: bool) -> Air:
     tops = facets.copy()
     clearances = np.where(thin, 0, facing.distances)
     links = list(_raise_columns(surface, clearances, adjacent, tops))
-    wide = np.flatnonzero((facing.facets >= 0) & ~thin)
+    faced = facing.facets >= 0
+    wide = np.flatnonzero(faced & ~thin)
     conductances = surface.measures[wide] / facing.distances[wide]
     opposite_tops = tops[facing.facets[wide]]
-    links.append(Links(tops[wide], opposite_tops, conductances))
+    across = Links(tops[wide], opposite_tops, conductances)
+    links.append(across)
 
-    terminals = max(count, int(tops.max()) + 1)
+    highest = int(tops.max())
+    terminals = max(count, highest + 1)
     rows = [each.rows(terminals) for each in links]
     rows.append(_ground(surface, facing, tops, terminals))
     means = _moments(surface)[:: surface.modes]
@@ -73,7 +77,8 @@ def air_network(surface: Surface, moments_only: bool) -> Air:
 
     depths = _skin_depths(surface, facing, middles)
     skin = _skin_of_moments(surface, depths, adjacent) if moments_only else _skin(surface, depths)
-    all_links = stacked([network, skin], network.shape[1])
+    _, width = network.shape
+    all_links = stacked([network, skin], width)
     jumps = jumps_across(surface, tree, np.flatnonzero(thin))
     return Air(all_links, jumps)
 
@@ -81,17 +86,20 @@ def air_network(surface: Surface, moments_only: bool) -> Air:
 def _raise_columns(surface: Surface, clearances: Floats, adjacent: Ints, tops: Ints) -> Iterator[Links]:
     """The links of each height. `tops` follows each column's highest terminal."""
     count = len(surface.facets)
-    offsets = surface.centroids - surface.points.min(axis=0)
+    corner = surface.points.min(axis=0)
+    offsets = surface.centroids - corner
     lowest = LOWEST * surface.sizes
     highest = HIGHEST * clearances
     extent = _extent(surface)
-    halvings = math.ceil(math.log2(extent / lowest.min()))
+    grading = extent / lowest.min()
+    halvings = math.ceil(math.log2(grading))
     terminals = count
     for level in range(halvings, -1, -1):
         height = extent / 2**level
         rising = (lowest < height) & (height <= highest)
         points = offsets[rising] + height * surface.normals[rising]
-        boxes = np.floor(points / (BOX * height) + GRID_SHIFT)
+        box_width = BOX * height
+        boxes = np.floor(points / box_width + GRID_SHIFT)
         numbers, distinct = distinct_rows(boxes)
         nodes = terminals + numbers
         terminals += len(distinct)
@@ -100,11 +108,14 @@ def _raise_columns(surface: Surface, clearances: Floats, adjacent: Ints, tops: I
 
         on_surface = upward[:, 0] < count
         facets, above = upward[on_surface].T
-        yield Links(facets, above, surface.measures[facets] / height)
+        areas = surface.measures[facets]
+        yield Links(facets, above, areas / height)
 
         both_rise = rising[adjacent].all(axis=1)
-        sideways = np.sort(tops[adjacent[both_rise]], axis=1)
-        pairs = np.concatenate([upward[~on_surface], sideways])
+        sideways = tops[adjacent[both_rise]]
+        sideways.sort(axis=1)
+        in_air = upward[~on_surface]
+        pairs = np.concatenate([in_air, sideways])
         conductance = CONDUCTANCE * height ** (surface.dimension - 2)
         yield _each_once(pairs, conductance)
 
@@ -124,7 +135,8 @@ def _ground(surface: Surface, facing: Hits, tops: Ints, terminals: int) -> Spars
     outermost = surface.centroids[:, 0].argmax()
     exposed[outermost] = True
     nodes = np.unique(tops[exposed])
-    capacitance = 2 if surface.dimension == 2 else 4 * math.pi * _extent(surface)
+    of_ball = 4 * math.pi * _extent(surface)
+    capacitance = 2 if surface.dimension == 2 else of_ball
     weight = math.sqrt(capacitance / len(nodes))
     return weight * picking(nodes, terminals)
 
@@ -133,8 +145,10 @@ def _skin_depths(surface: Surface, facing: Hits, middles: Floats) -> Floats:
     """They end halfway across a gap, which is measured between the curved facets."""
     facets = np.arange(len(surface.facets))
     here = values_at(surface, facets, middles)
-    there = values_at(surface, facing.facets.clip(0), facing.barycentric)
-    gaps = np.linalg.norm((there - here) @ surface.points, axis=1)
+    opposite = facing.facets.clip(0)
+    there = values_at(surface, opposite, facing.barycentric)
+    crossings = (there - here) @ surface.points
+    gaps = np.linalg.norm(crossings, axis=1)
     gaps[facing.facets < 0] = np.inf
     spacings = _widths(surface) / surface.degree
     return np.minimum(SKIN * spacings, gaps / 2)
@@ -143,14 +157,16 @@ def _skin_depths(surface: Surface, facing: Hits, middles: Floats) -> Floats:
 def _widths(surface: Surface) -> Floats:
     """The facets' sizes, or for needles their least altitudes."""
     slopes = np.linalg.norm(surface.hat_gradients, axis=2)
-    return np.minimum(surface.sizes, 1 / slopes.max(axis=1))
+    altitudes = 1 / slopes.max(axis=1)
+    return np.minimum(surface.sizes, altitudes)
 
 
 def _skin(surface: Surface, depths: Floats) -> Sparse:
     """The flow along the surface in a layer of these depths."""
     volumes = depths * surface.measures
     weights = np.sqrt(volumes).repeat(surface.modes)
-    components = [weighted(weights, curl) for curl in Curl(surface).matrices()]
+    curls = Curl(surface).matrices()
+    components = [weighted(weights, curl) for curl in curls]
     return stacked(components, len(surface.points))
 
 
@@ -158,18 +174,22 @@ def _skin_of_moments(surface: Surface, depths: Floats, adjacent: Ints) -> Sparse
     """The same for the trace's moments: between adjacent means, and within each facet."""
     fluxes = surface.modes * len(depths)
     spacings = surface.sizes[adjacent].mean(axis=1)
-    conductances = depths[adjacent].min(axis=1) * spacings ** (surface.dimension - 3)
+    shared_depths = depths[adjacent].min(axis=1)
+    conductances = shared_depths * spacings ** (surface.dimension - 3)
     starts, ends = surface.modes * adjacent.T
     between = Links(starts, ends, conductances).rows(fluxes)
 
     rule = exact_rule(surface.dimension - 1, 2 * surface.degree)
     slopes = surface.flux_element.slopes(rule.barycentric)
-    of_modes = rule.weights @ (slopes**2).sum(axis=2)
+    squares = (slopes**2).sum(axis=2)
+    of_modes = rule.weights @ squares
     of_facets = depths * surface.sizes ** (surface.dimension - 3)
     energies = np.outer(of_facets, of_modes).ravel()
     higher = np.flatnonzero(energies)
-    within = weighted(np.sqrt(energies[higher]), picking(higher, fluxes))
-    return stacked([between, within], fluxes) @ _moments(surface)
+    weights = np.sqrt(energies[higher])
+    within = weighted(weights, picking(higher, fluxes))
+    rows = stacked([between, within], fluxes)
+    return rows @ _moments(surface)
 
 
 def _moments(surface: Surface) -> Sparse:
@@ -181,8 +201,10 @@ def _moments(surface: Surface) -> Sparse:
 def _adjacent_facets(surface: Surface) -> Ints:
     """The pairs (k, 2) of facets that share all vertices but one."""
     vertices = surface.vertices
-    incidence = by_rows(np.ones(vertices.shape), vertices, len(surface.points))
-    shared = scipy.sparse.triu(incidence @ incidence.T, 1).tocoo()
+    ones = np.ones(vertices.shape)
+    incidence = by_rows(ones, vertices, len(surface.points))
+    overlaps = incidence @ incidence.T
+    shared = scipy.sparse.triu(overlaps, 1, format="coo")
     pairs = np.column_stack([shared.row, shared.col])
     return pairs[shared.data == surface.dimension - 1]
 

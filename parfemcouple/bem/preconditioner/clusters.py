@@ -40,8 +40,9 @@ def cluster_tree(surface: Surface) -> ClusterTree:
         measures=np.zeros(clusters),
     )
     spokes = surface.corners - surface.centroids[:, None]
-    reach = np.linalg.norm(spokes, axis=2).max(axis=1)
-    _measure(tree, surface.centroids, surface.measures, REACH * reach)
+    lengths = np.linalg.norm(spokes, axis=2)
+    reach = REACH * lengths.max(axis=1)
+    _measure(tree, surface.centroids, surface.measures, reach)
     return tree
 
 
@@ -50,7 +51,8 @@ def distinct_rows(rows: Floats) -> tuple[Ints, Ints]:
     order = np.lexsort(rows.T)
     ordered = rows[order]
     new = np.ones(len(rows), bool)
-    new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    changes = ordered[1:] != ordered[:-1]
+    new[1:] = changes.any(axis=1)
     numbers = np.empty(len(rows), int)
     numbers[order] = np.cumsum(new) - 1
     return numbers, order[new]
@@ -61,7 +63,8 @@ def _measure(tree: ClusterTree, centroids: Floats, measures: Floats, reach: Floa
     """Write each cluster's measure and centre of mass, and the radius of a ball there that holds it."""
     dimension = centroids.shape[1]
     centres = tree.centres
-    for cluster in range(len(tree.children) - 1, -1, -1):
+    last = len(tree.children) - 1
+    for cluster in range(last, -1, -1):
         child = tree.children[cluster]
         first = tree.ranges[cluster, FIRST]
         if child == 0:
@@ -71,17 +74,22 @@ def _measure(tree: ClusterTree, centroids: Floats, measures: Floats, reach: Floa
             for axis in range(dimension):
                 centres[cluster, axis] = centroids[facet, axis]
             continue
-        tree.measures[cluster] = tree.measures[child] + tree.measures[child + 1]
-        share = tree.measures[child + 1] / tree.measures[cluster]
+        second = tree.measures[child + 1]
+        both = tree.measures[child] + second
+        tree.measures[cluster] = both
+        share = second / both
         for axis in range(dimension):
             left = centres[child, axis]
             right = centres[child + 1, axis]
             centres[cluster, axis] = left + share * (right - left)
         radius = 0.0
-        for position in range(first, tree.ranges[cluster, STOP]):
+        stop = tree.ranges[cluster, STOP]
+        for position in range(first, stop):
             facet = tree.order[position]
             square = 0.0
             for axis in range(dimension):
-                square += (centroids[facet, axis] - centres[cluster, axis]) ** 2
-            radius = max(radius, math.sqrt(square) + reach[facet])
+                offset = centroids[facet, axis] - centres[cluster, axis]
+                square += offset**2
+            furthest = math.sqrt(square) + reach[facet]
+            radius = max(radius, furthest)
         tree.radii[cluster] = radius

@@ -19,21 +19,24 @@ def jumps_across(surface: Surface, tree: ClusterTree, thin: Ints) -> Sparse:
     Each ray adds to the facets at both its ends, so that the two sides cancel as they should even
     if their meshes differ. The rays from the smaller facet are the denser, and count for more.
     """
-    rule = exact_rule(surface.dimension - 1, RAY_DEGREE * surface.degree + 1)
+    degree = RAY_DEGREE * surface.degree + 1
+    rule = exact_rule(surface.dimension - 1, degree)
+    count = len(thin)
     homes = np.repeat(thin, len(rule.weights))
-    barycentric = np.tile(rule.barycentric, (len(thin), 1))
+    barycentric = np.tile(rule.barycentric, (count, 1))
     hits = cast_rays(surface, tree, homes, barycentric)
     targets = hits.facets.clip(0)
 
     measures = surface.measures[homes]
-    areas = measures * np.tile(rule.weights, len(thin))
+    areas = measures * np.tile(rule.weights, count)
     ratios = measures / surface.measures[targets]
     shares = 1 / (1 + ratios**2)
     near = hits.distances < REACH * surface.sizes[homes]
 
     here = values_at(surface, homes, barycentric)
     there = values_at(surface, targets, hits.barycentric)
-    jumps = weighted(near * shares * areas / 2, here - there)
+    weights = near * shares * areas
+    jumps = weighted(weights / 2, here - there)
     tests_here = _modes_at(surface, homes, barycentric)
     tests_there = _modes_at(surface, targets, hits.barycentric)
     tests = tests_here - tests_there

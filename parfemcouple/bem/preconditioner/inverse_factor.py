@@ -12,8 +12,8 @@ The neighbours may lie across a gap or on another body, and so the factor sees b
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.linalg
 import scipy.spatial
+from scipy.linalg import lapack
 
 from ...base.arrays import Floats, Ints
 from ...mesh.surface import Surface
@@ -34,13 +34,16 @@ def inverse_factor(surface: Surface, length: float, team: Team) -> Sparse:
     integrator = integrator_for(surface, length, "standard")
     fluxes = surface.modes * len(surface.facets)
     parts = [Sparse((0, fluxes))]
-    for index, (earlier, group) in enumerate(_groups(surface)):
+    groups = _groups(surface)
+    for index, (earlier, group) in enumerate(groups):
         if index % team.size != team.member:
             continue
         facets = np.concatenate([earlier, group], dtype=np.int32)
         single, _, _ = integrator.galerkin(facets, facets)
-        rows = _last_rows(single, surface.measures[facets], len(group))
-        columns = np.broadcast_to(surface.coefficients(facets), rows.shape)
+        measures = surface.measures[facets]
+        rows = _last_rows(single, measures, len(group))
+        coefficients = surface.coefficients(facets)
+        columns = np.broadcast_to(coefficients, rows.shape)
         parts.append(by_rows(rows, columns, fluxes))
     factor = stacked(parts, fluxes)
     factor.eliminate_zeros()
@@ -59,12 +62,14 @@ def _last_rows(single: Floats, measures: Floats, count: int) -> Floats:
     kernel = symmetric / np.outer(scales, scales)
     diagonal = np.diag(kernel.diagonal())
     if count < len(measures):
-        kernel[::modes, ::modes] += FLOATING * diagonal[-modes, -modes]
+        of_last_facet = diagonal[-modes, -modes]
+        kernel[::modes, ::modes] += FLOATING * of_last_facet
     for shift in SHIFTS:
-        lower, failed = scipy.linalg.lapack.dpotrf(kernel + shift * diagonal, lower=True)
+        shifted = kernel + shift * diagonal
+        lower, failed = lapack.dpotrf(shifted, lower=True)
         if not failed:
             break
-    inverse, _ = scipy.linalg.lapack.dtrtri(lower, lower=True)
+    inverse, _ = lapack.dtrtri(lower, lower=True)
     return inverse[-count * modes :] / scales
 
 
@@ -95,7 +100,9 @@ def _groups(surface: Surface) -> Iterator[tuple[Ints, Ints]]:
 
 def _nearest(points: Floats, targets: Floats, count: int) -> Ints:
     """The indices (targets, count) of the nearest points, or of all if they are fewer."""
-    _, indices = scipy.spatial.KDTree(points).query(targets, min(count, len(points)))
+    tree = scipy.spatial.KDTree(points)
+    count = min(count, len(points))
+    _, indices = tree.query(targets, count)
     return indices.reshape(len(targets), -1)
 
 
@@ -105,8 +112,9 @@ def _nearby_groups(centroids: Floats, facets: Ints) -> Iterator[Ints]:
         yield facets
         return
     points = centroids[facets]
-    longest = np.ptp(points, axis=0).argmax()
-    ordered = facets[np.argsort(points[:, longest], kind="stable")]
+    sides = np.ptp(points, axis=0)
+    along = points[:, sides.argmax()]
+    ordered = facets[np.argsort(along, kind="stable")]
     middle = len(facets) // 2
     yield from _nearby_groups(centroids, ordered[:middle])
     yield from _nearby_groups(centroids, ordered[middle:])
@@ -119,14 +127,18 @@ def _levels(surface: Surface) -> Iterator[Ints]:
     facets that are as large as its boxes. The first level is a single facet.
     """
     by_size = np.argsort(-surface.sizes, kind="stable")
-    offsets = surface.centroids - surface.points.min(axis=0)
-    spacing = 1.01 * np.ptp(surface.points, axis=0).max()
+    corner = surface.points.min(axis=0)
+    offsets = surface.centroids - corner
+    sides = np.ptp(surface.points, axis=0)
+    spacing = 1.01 * sides.max()
     taken = np.zeros(len(by_size), bool)
     taken[by_size[0]] = True
     yield by_size[:1]
     while not taken.all():
         spacing /= 2
-        candidates = np.concatenate([np.flatnonzero(taken), by_size[~taken[by_size]]])
+        earlier = np.flatnonzero(taken)
+        waiting = by_size[~taken[by_size]]
+        candidates = np.concatenate([earlier, waiting])
         boxes = np.floor(offsets[candidates] / spacing)
         _, firsts = distinct_rows(boxes)
         chosen = surface.sizes >= spacing

@@ -30,10 +30,17 @@ class _Planes(NamedTuple):
 def cast_rays(surface: Surface, tree: ClusterTree, facets: Ints, barycentric: Floats) -> Hits:
     """Follow the normal of each of `facets` (rays,) from its point `barycentric` (rays, d)."""
     count = len(facets)
-    origins = np.einsum("kj,kjx->kx", barycentric, surface.corners[facets])
-    planes = _Planes(surface.centroids, surface.normals, np.ascontiguousarray(surface.hat_gradients))
-    hits = Hits(np.full(count, -1), np.full(count, np.inf), np.zeros(origins.shape))
-    _cast(tree, planes, np.ascontiguousarray(origins), surface.normals[facets], hits)
+    corners = surface.corners[facets]
+    origins = np.einsum("kj,kjx->kx", barycentric, corners, order="C")
+    directions = surface.normals[facets]
+    hats = np.ascontiguousarray(surface.hat_gradients)
+    planes = _Planes(surface.centroids, surface.normals, hats)
+    hits = Hits(
+        facets=np.full(count, -1),
+        distances=np.full(count, np.inf),
+        barycentric=np.zeros(origins.shape),
+    )
+    _cast(tree, planes, origins, directions, hits)
     return hits
 
 
@@ -51,7 +58,8 @@ def _cast(tree: ClusterTree, planes: _Planes, origins: Floats, directions: Float
         while height:
             height -= 1
             cluster = stack[height]
-            if not _crosses(tree, cluster, origin, direction, hits.distances[ray]):
+            nearest = hits.distances[ray]
+            if not _crosses(tree, cluster, origin, direction, nearest):
                 continue
             child = tree.children[cluster]
             if child:
@@ -61,7 +69,7 @@ def _cast(tree: ClusterTree, planes: _Planes, origins: Floats, directions: Float
                 continue
             facet = tree.order[tree.ranges[cluster, FIRST]]
             distance = _hit(planes, facet, origin, direction, coordinates)
-            if distance < hits.distances[ray]:
+            if distance < nearest:
                 hits.facets[ray] = facet
                 hits.distances[ray] = distance
                 for corner in range(dimension):
@@ -74,11 +82,13 @@ def _crosses(tree: ClusterTree, cluster: int, origin: Floats, direction: Floats,
     centre = tree.centres[cluster]
     ahead = 0.0
     for axis in range(len(origin)):
-        ahead += (centre[axis] - origin[axis]) * direction[axis]
+        offset = centre[axis] - origin[axis]
+        ahead += offset * direction[axis]
     nearest = min(max(ahead, 0.0), length)
     square = 0.0
     for axis in range(len(origin)):
-        miss = centre[axis] - origin[axis] - nearest * direction[axis]
+        reached = nearest * direction[axis]
+        miss = centre[axis] - origin[axis] - reached
         square += miss**2
     return square <= tree.radii[cluster] ** 2
 
@@ -93,14 +103,16 @@ def _hit(planes: _Planes, facet: int, origin: Floats, direction: Floats, coordin
     clearance = 0.0
     for axis in range(dimension):
         approach -= direction[axis] * normal[axis]
-        clearance += (origin[axis] - centroid[axis]) * normal[axis]
+        offset = origin[axis] - centroid[axis]
+        clearance += offset * normal[axis]
     if approach <= 0 or clearance <= 0:
         return math.inf
     distance = clearance / approach
     for corner in range(dimension):
         coordinate = 1 / dimension
         for axis in range(dimension):
-            offset = origin[axis] - centroid[axis] + distance * direction[axis]
+            travelled = distance * direction[axis]
+            offset = origin[axis] - centroid[axis] + travelled
             coordinate += planes.hats[facet, corner, axis] * offset
         if coordinate < -ON_EDGE:
             return math.inf

@@ -22,7 +22,8 @@ class Links(NamedTuple):
         """One row for each link, whose square is its energy."""
         at_starts = picking(self.starts, terminals)
         at_ends = picking(self.ends, terminals)
-        return weighted(np.sqrt(self.conductances), at_starts - at_ends)
+        weights = np.sqrt(self.conductances)
+        return weighted(weights, at_starts - at_ends)
 
 
 def picking(columns: Ints, width: int) -> Sparse:
@@ -34,7 +35,8 @@ def picking(columns: Ints, width: int) -> Sparse:
 def values_at(surface: Surface, facets: Ints, barycentric: Floats) -> Sparse:
     """The map from nodal values to those at one point in each of `facets`."""
     shapes = surface.element.values(barycentric)
-    return by_rows(shapes, surface.facets[facets], len(surface.points))
+    nodes = surface.facets[facets]
+    return by_rows(shapes, nodes, len(surface.points))
 
 
 def by_rows(entries: Floats, columns: Ints, width: int) -> Sparse:

@@ -34,14 +34,16 @@ class SingleLayerInverse:
         if surface.degree > 1:
             self._projection = surface.from_subdivided
             surface = surface.subdivided
-            bodies = bodies.repeat(len(surface.facets) // len(bodies))
+            pieces = len(surface.facets) // len(bodies)
+            bodies = bodies.repeat(pieces)
         self._team = team
         self._tree = cluster_tree(surface)
         count = len(surface.facets)
         first = count * team.member // team.size
         stop = count * (team.member + 1) // team.size
         no_pairs = np.empty((0, 2), np.int32)
-        found = _find_pairs(self._tree, first, stop, no_pairs, np.empty(0))
+        no_weights = np.empty(0)
+        found = _find_pairs(self._tree, first, stop, no_pairs, no_weights)
         self._pairs = np.empty((found, 2), np.int32)
         self._weights = np.empty(found)
         _find_pairs(self._tree, first, stop, self._pairs, self._weights)
@@ -57,10 +59,13 @@ class SingleLayerInverse:
 
     def _on_flat_facets(self, residual: Floats) -> Floats:
         result = np.empty(len(residual))
-        means, shares = np.zeros((2, len(self._tree.radii)))
+        clusters = len(self._tree.radii)
+        means = np.zeros(clusters)
+        shares = np.zeros(clusters)
         _apply(self._tree, self._pairs, self._weights, residual, means, shares, result)
         self._team.add_up(result)
-        constants = np.bincount(self._bodies, residual) / self._energies
+        sums = np.bincount(self._bodies, residual)
+        constants = sums / self._energies
         return result + constants[self._bodies]
 
 
@@ -73,8 +78,10 @@ def _constant_energies(surface: Surface, bodies: Ints, length: float) -> Floats:
     centres = [np.bincount(bodies, weights * x) for x in surface.centroids.T]
     offsets = surface.centroids - np.column_stack(centres)[bodies]
     squares = (offsets**2).sum(axis=1)
-    radii = np.sqrt(np.bincount(bodies, weights * squares))
-    return measures**2 * np.log(length / radii) / (2 * math.pi)
+    mean_squares = np.bincount(bodies, weights * squares)
+    radii = np.sqrt(mean_squares)
+    potentials = np.log(length / radii) / (2 * math.pi)
+    return measures**2 * potentials
 
 
 @kernel
@@ -91,11 +98,14 @@ def _find_pairs(tree: ClusterTree, first: int, stop: int, pairs: Ints, weights: 
             height -= 1
             s = stack[height, 0]
             t = stack[height, 1]
-            if tree.ranges[s, FIRST] >= stop or tree.ranges[s, STOP] <= first:
+            begin = tree.ranges[s, FIRST]
+            end = tree.ranges[s, STOP]
+            if begin >= stop or end <= first:
                 continue
             square = 0.0
             for axis in range(tree.centres.shape[1]):
-                square += (tree.centres[s, axis] - tree.centres[t, axis]) ** 2
+                apart = tree.centres[s, axis] - tree.centres[t, axis]
+                square += apart**2
             single = children[s] == 0 and children[t] == 0
             reach = tree.radii[s] + tree.radii[t]
             if not single and reach**2 >= square:
@@ -105,9 +115,10 @@ def _find_pairs(tree: ClusterTree, first: int, stop: int, pairs: Ints, weights: 
                     stack[height, 0] = children[s] + offset if split_first else s
                     stack[height, 1] = t if split_first else children[t] + offset
                     height += 1
-            elif tree.ranges[s, FIRST] >= first:
+            elif begin >= first:
                 if found < len(weights):
-                    weights[found] = _weight(tree, s, t, math.sqrt(square), single)
+                    distance = math.sqrt(square)
+                    weights[found] = _weight(tree, s, t, distance, single)
                     pairs[found, 0] = s
                     pairs[found, 1] = t
                 found += 1
@@ -157,7 +168,8 @@ def _apply(
     for pair in range(len(weights)):
         s = pairs[pair, 0]
         t = pairs[pair, 1]
-        difference = weights[pair] * (means[s] - means[t])
+        jump = means[s] - means[t]
+        difference = weights[pair] * jump
         shares[s] += difference
         shares[t] -= difference
     for cluster in range(clusters):
