@@ -14,7 +14,7 @@ from ...base.arrays import Floats, Ints
 from ...elements.lagrange import Lagrange
 from ...elements.modes import modes
 from ...mesh.surface import Surface
-from .rules import MOST_GAUSS, polynomial_points
+from .rules import MOST_GAUSS, far_reaches, polynomial_points
 
 _WORST_BEND = 1.0  # beyond this the measure of bending says nothing more
 
@@ -115,10 +115,11 @@ def facets_of(surface: Surface, maps: Floats, bends: Floats, tolerance: float) -
     return Facets(maps, degrees, orders, tips, surface.measures)
 
 
-def balls_of(surface: Surface, reaches: Floats) -> Balls:
-    """From the Bezier control points, whose hull holds the facet. `reaches` are in radii."""
+def balls_of(surface: Surface, bends: Floats, tolerance: float) -> Balls:
+    """From the Bezier control points, whose hull holds the facet."""
     nodes = in_space(surface.points[surface.facets])
     controls = surface.element.to_bernstein @ (nodes - nodes[:, :1])
     middles = controls.mean(axis=1)
     radii = np.linalg.norm(controls - middles[:, None], axis=2).max(axis=1)
+    reaches = far_reaches(surface.dimension, surface.degree, tolerance, bends)
     return Balls(nodes[:, 0] + middles, radii, reaches * radii[:, None])

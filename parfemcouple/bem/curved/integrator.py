@@ -18,7 +18,7 @@ from .close import ClosePairs, close_block, close_tested
 from .lanes import WIDTH
 from .layout import new_workspace
 from .potential import add_potential, densities_of, density_degree, in_lanes
-from .rules import TOLERANCES, FarRules, NearRules, far_reaches, far_rules, near_rules
+from .rules import FOR_PAIRS, FOR_TARGETS, FarRules, NearRules, far_rules, near_rules
 
 _TARGET_PACKS = 256  # that meet all facets before the next ones do, so that they stay in the cache
 
@@ -67,7 +67,8 @@ class CurvedIntegrator:
     ) -> None:
         self.surface = surface
         self._length = float(length)
-        self._tolerances = TOLERANCES[surface.dimension, accuracy]
+        self._accuracy = accuracy
+        self._tolerances = FOR_PAIRS[surface.dimension, accuracy]
         self._store = store or PairStore()
         self._constant = 1 / (2 * math.pi * (surface.dimension - 1))
         self._work = new_workspace()
@@ -136,34 +137,28 @@ class CurvedIntegrator:
 
     @cached_property
     def _facets(self) -> geometry.Facets:
-        return geometry.facets_of(self.surface, self._maps, self._bends, self._tolerances.inner)
+        return geometry.facets_of(self.surface, self._maps, self._bends, self._tolerances.bending)
 
     @cached_property
     def _balls(self) -> geometry.Balls:
-        surface = self.surface
-        reaches = far_reaches(surface.dimension, surface.degree, self._tolerances.far, self._bends)
-        return geometry.balls_of(surface, reaches)
+        return geometry.balls_of(self.surface, self._bends, self._tolerances.far)
 
     @cached_property
     def _close(self) -> ClosePairs:
         surface = self.surface
-        tolerances = self._tolerances
-        rules = near_rules(
-            surface.dimension, surface.degree, self._length, tolerances.inner, tolerances.outer
-        )
+        rules = near_rules(surface.dimension, surface.degree, self._length, self._tolerances)
         return ClosePairs(surface, self._facets, rules, self._store, self._work)
 
     @cached_property
     def _for_targets(self) -> _ForTargets:
         surface = self.surface
-        tolerance = self._tolerances.targets
-        facets = geometry.facets_of(surface, self._maps, self._bends, tolerance)
-        reaches = far_reaches(surface.dimension, surface.degree, tolerance, self._bends)
-        flat, curved = (
-            near_rules(surface.dimension, degree, self._length, tolerance, tolerance)
-            for degree in (surface.degree, density_degree(surface.degree))
-        )
-        return _ForTargets(facets, geometry.balls_of(surface, reaches), (self._far_rules, flat, curved))
+        dimension = surface.dimension
+        tolerances = FOR_TARGETS[dimension, self._accuracy]
+        facets = geometry.facets_of(surface, self._maps, self._bends, tolerances.bending)
+        balls = geometry.balls_of(surface, self._bends, tolerances.far)
+        flat = near_rules(dimension, surface.degree, self._length, tolerances)
+        curved = near_rules(dimension, density_degree(surface.degree), self._length, tolerances)
+        return _ForTargets(facets, balls, (self._far_rules, flat, curved))
 
     def _sorted_pairs(self, tests: Ints, trials: Ints) -> tuple[Ints, Ints, Ints]:
         """Each pair's fixed rule (tests, trials), and the rows and columns of the pairs that have none."""

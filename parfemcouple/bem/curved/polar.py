@@ -66,7 +66,8 @@ def _polar_rule(work: Floats, rules: NearRules, patch: Patch, x: Vectors, normal
     centred = shifted(work, patch, s, t)
     gap = load_vectors(work, centred.row) - x
     by_s = load_vectors(work, centred.row + 3)
-    size = sqrt(dot(by_s, by_s))
+    by_t = load_vectors(work, centred.row + 6)
+    size = sqrt(dot(by_s, by_s) + (rules.dimension - 2) * dot(by_t, by_t))
     distance = sqrt(dot(gap, gap))
     is_apart = distance - _ON_FACET * size
     store(work, centred.row, gap * if_positive(is_apart, 1, 0))
@@ -103,8 +104,7 @@ def _add_sector(
     step_s = _CORNERS_S[side + 1] - _CORNERS_S[side]
     step_t = _CORNERS_T[side + 1] - _CORNERS_T[side]
     area = start_s * step_t - start_t * step_s
-    has_area = area - _NO_AREA
-    if largest(has_area) <= 0:
+    if largest(area) <= _NO_AREA:
         return
 
     by_s = load_vectors(work, centre.patch.row + 3)
@@ -115,6 +115,7 @@ def _add_sector(
     foot = 0 - dot(start, step) * inverse
     miss = start + foot * step
     width = sqrt((dot(miss, miss) + distance * distance) * inverse)
+    has_area = minimum(area, width) - _NO_AREA
     width = if_positive(has_area, minimum(width, _WIDEST), _WIDEST)
     first = asinh((0 - foot) / width)
     lengths = asinh((1 - foot) / width) - first

@@ -31,19 +31,30 @@ OVER_MIDDLE = 1
 
 
 class Tolerances(NamedTuple):
-    """The errors that the rules aim at, relative to the entries."""
+    """The errors that the rules aim at, relative to the entries. Most rules do a digit or two better."""
 
-    inner: float  # of the polar rule
-    outer: float  # of the graded rules on the other facet
-    far: float  # of the fixed rules on both facets
-    targets: float  # of both the polar and the fixed rules, for potentials
+    polar: float  # of the inner integral over a curved facet, or the rounding of the closed form
+    graded: float  # of the outer integral
+    boxes: float  # of the directions between curved triangles that touch
+    bending: float  # of every variable, for the facets' own curvature
+    far: float  # of the fixed rules
 
 
-TOLERANCES = {
-    (2, "standard"): Tolerances(inner=1e-8, outer=1e-8, far=1e-8, targets=1e-9),
-    (2, "high"): Tolerances(inner=1e-11, outer=1e-11, far=1e-11, targets=1e-11),
-    (3, "standard"): Tolerances(inner=1e-3, outer=1e-4, far=2e-5, targets=1e-6),
-    (3, "high"): Tolerances(inner=1e-6, outer=1e-7, far=1e-7, targets=1e-8),
+def _uniform(tolerance: float) -> Tolerances:
+    return Tolerances(*[tolerance] * len(Tolerances._fields))
+
+
+FOR_PAIRS = {
+    (2, "standard"): _uniform(1e-8),
+    (2, "high"): _uniform(1e-11),
+    (3, "standard"): Tolerances(polar=1e-5, graded=1e-4, boxes=1e-4, bending=1e-4, far=2e-5),
+    (3, "high"): Tolerances(polar=1e-7, graded=1e-7, boxes=1e-6, bending=1e-7, far=1e-7),
+}
+FOR_TARGETS = {
+    (2, "standard"): _uniform(1e-9),
+    (2, "high"): _uniform(1e-11),
+    (3, "standard"): _uniform(1e-6),
+    (3, "high"): _uniform(1e-8),
 }
 
 
@@ -79,16 +90,21 @@ def polynomial_points(degree: int) -> float:
     return (degree + 1) / 2
 
 
-def near_rules(dimension: int, degree: int, length: float, inner: float, outer: float) -> NearRules:
-    """The rules for polynomials of this degree, with the tolerances of the inner and outer integral."""
-    amplification = inner / np.finfo(float).eps / 10
-    box_digits = -math.log(inner)
-    budget = 4 * box_digits**3
-    orders = _polar_orders(degree, inner)
-    digits = -math.log(outer)
-    extra = polynomial_points(degree)
+def near_rules(dimension: int, degree: int, length: float, tolerances: Tolerances) -> NearRules:
+    """The rules for polynomials of this degree."""
+    box_digits = -math.log(tolerances.boxes)
+    rounding = 100 * np.finfo(float).eps
     return NearRules(
-        dimension, degree, length, _gauss_table(), orders, digits, extra, amplification, box_digits, budget
+        dimension=dimension,
+        degree=degree,
+        length=length,
+        gauss=_gauss_table(),
+        orders=_polar_orders(degree, tolerances.polar),
+        digits=-math.log(tolerances.graded),
+        extra=polynomial_points(degree),
+        amplification=tolerances.polar / rounding,
+        box_digits=box_digits,
+        box_budget=4 * box_digits**3,
     )
 
 
