@@ -21,7 +21,7 @@ from ..mesh.triangulation import Triangulation
 from ..parallel.failure import from_root, on_root
 from ..solvers.settings import Plan
 from .level import Level
-from .marking import Marks, bisected
+from .marking import Aim, Marks, bisected
 
 SINGULAR = 3.0  # the least contrast of a singular chain: its squared derivative over the next ring's
 WORTHWHILE = 0.1  # the share of the squared estimator that chains must hold to get their first layers
@@ -43,13 +43,6 @@ class _Chains(NamedTuple):
     errors: Floats  # their squared indicators
     contrasts: Floats
     aspects: Floats  # the length of its edges over that of the shortest edges that leave it; 1 in 2D
-
-
-class Aim(NamedTuple):
-    """The error that a run is reducing. Only rank 0's is read."""
-
-    indicators: Floats  # (cells,) each cell's part of it, like a squared indicator
-    fall: float  # the factor by which their sum must still fall; infinite if nothing says
 
 
 def next_mesh(level: Level, marks: Marks | None, plan: Plan, aim: Aim | None = None) -> Refinement | None:

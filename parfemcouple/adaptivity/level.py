@@ -4,12 +4,17 @@ import contextlib
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
+from ..coupled.outputs import Solved, nested
+from ..coupled.reporting import Problem
 from ..coupled.solution import Solution
 from ..parallel.mesh import Mesh
+from .bars.pursuit import Standing
 from .estimator import Estimate
 
-PHASES = ("distribute", "assemble", "solve", "estimate", "mark", "refine", "error", "output")
+PHASES = ("distribute", "assemble", "solve", "estimate", "mark", "refine", "error", "bars", "output")
 
 
 class Stopwatch:
@@ -45,6 +50,20 @@ class Level:
     error_h1: float | None = None
     seconds: dict[str, float] = field(default_factory=dict)
     stopped_by: str | None = None
+    errors: dict[str, Any] | None = None  # the outputs' bars, at the same paths; None unless asked for
+    goals: list[Standing] = field(default_factory=list)
+    past: dict[str, Any] | None = field(default=None, repr=False)  # what the bars keep of earlier levels
+
+    @cached_property
+    def solved(self) -> Solved[Any]:
+        """The solutions, with the work that their outputs share."""
+        return Solved(Problem.of(self.solution), self.solutions)
+
+    @property
+    def outputs(self) -> dict[str, Any]:
+        """The results and the probes' fields, nested as in summary.json. Collective on first use."""
+        problem = self.solved.problem
+        return problem.report_of(self.solved) | nested(problem.probe_outputs(), self.solved)
 
     @property
     def solution(self) -> Solution:

@@ -2,28 +2,30 @@
 
 import itertools
 import time
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.checks import require_type
 from ..base.errors import SolverError, notices
-from ..coupled.assembly import assemble
-from ..coupled.discretisation import Discretisation
-from ..coupled.problem import ProblemData, require_problem
-from ..coupled.solution import Solution
-from ..coupled.solving import solve_equations
+from ..coupled.probes import as_probes
+from ..coupled.problem import require_problem
+from ..coupled.reporting import Problem
 from ..mesh.bisection.refinement import Refinement, at_resolution
 from ..parallel import stopping
 from ..parallel.failure import from_root
 from ..parallel.mesh import Mesh
-from ..solvers.settings import Method, Plan, chosen_order
+from ..solvers.settings import Method, Plan
 from ..spaces.exterior import Handover
-from .estimator import estimate
+from .bars.pursuit import marks_for
+from .bars.watch import Watch
+from .bars.wishes import NO_WISHES, Wishes
+from .footprint import fits
 from .layering import next_mesh
 from .level import Level, Stopwatch
-from .marking import Marks, mark_on_root
+from .marking import Aim, Marks, mark_on_root
+from .solving import LevelSolver
 
 _MARGIN = 1.25  # the next level may take this much longer per cell than the last
 _CHILDREN = {2: 4, 3: 2}  # the fewest of a marked cell, by dimension
@@ -37,10 +39,13 @@ class Turn(NamedTuple):
 
 
 def adapt(
-    problem: ProblemData,
+    problem: Problem,
     coupling: str = "symmetric",
     *,
-    order: int | str = 1,
+    goals: Mapping[str, Any] | None = None,
+    probes: Mapping[str, Any] | None = None,
+    errors: bool | None = None,
+    order: int | str | None = None,
     rtol: float = 1e-8,
     solver: str = "iterative",
     accuracy: str = "standard",
@@ -48,20 +53,28 @@ def adapt(
     stabilize: bool = False,
     mode: str = "adaptive",
     theta: float = 0.25,
-    max_cells: int = 100_000,
+    max_cells: int | None = None,
     max_levels: int | None = None,
     tolerance: float | None = None,
     max_seconds: float | None = None,
     resume: Level | None = None,
 ) -> Iterator[Level]:
-    """Yield one level after another, until the first limit is reached. Collective.
+    """Yield one level after another, until the goals are met or a limit is reached. Collective.
 
     Args:
         problem: What to solve, on its first mesh.
-        coupling, order, rtol, solver, accuracy, operators, stabilize: As for `solve`.
+        goals: Outputs by their paths, such as "bodies.plate.force", each with a relative tolerance
+            or with {"absolute": ...}. Refinement aims at them, and `rtol` and `accuracy` are
+            tightened as they need.
+        probes: Points (k, d) by name, or {"points": ..., "side": ...}. The fields there are outputs
+            of each level, with paths such as "probes.centre.B".
+        errors: Whether each level gets error bars. By default it does with goals, or above order 1.
+        order: As for `solve`. By default it is 1, and with goals the solver's choice.
+        coupling, rtol, solver, accuracy, operators, stabilize: As for `solve`.
         mode: "adaptive", "uniform", or "none" for the first mesh alone.
-        theta: The share of the squared estimator that the marked cells and facets carry.
-        max_cells: No mesh with more cells than this is solved on, but for the first.
+        theta: The share of the squared estimator that is marked. Goals choose their own.
+        max_cells: No mesh with more cells than this is solved on, but for the first. By default it
+            is 100,000, and with goals what the memory holds.
         max_levels: The most levels to solve.
         tolerance: Stop when the estimator, relative to the solution's energy norm, is this small.
         max_seconds: Start no level that the last one's pace says would end later than this.
@@ -70,82 +83,72 @@ def adapt(
     require_problem(problem)
     if resume is not None:
         require_type("resume", resume, Level)
-    method = Method(coupling, rtol, solver, accuracy, operators, stabilize, chosen_order(order))
-    plan = Plan(mode, theta, max_cells, max_levels, tolerance, max_seconds)
-    all_turns = turns(problem, method, plan, resume)
+    wishes = Wishes.of(goals, errors)
+    problem = problem.watched(as_probes(probes, problem.mesh.dimension), wishes.goal_names)
+    chosen = wishes.order(order, problem.mesh.dimension)
+    method = Method(coupling, rtol, solver, accuracy, operators, stabilize, chosen)
+    limit = wishes.max_cells if max_cells is None else max_cells
+    plan = Plan(mode, theta, limit, max_levels, tolerance, max_seconds)
+    all_turns = turns(problem, method, plan, resume, wishes)
     return (turn.level for turn in all_turns if turn.is_settled)
 
 
-def turns(problem: ProblemData, method: Method, plan: Plan, resume: Level | None) -> Iterator[Turn]:
-    """The loop of `adapt`. Collective.
+def turns(
+    problem: Problem, method: Method, plan: Plan, resume: Level | None, wishes: Wishes = NO_WISHES
+) -> Iterator[Turn]:
+    """The loop of `adapt`, for a problem that is `watched` already. Collective.
 
     Only the refined mesh tells whether a level is the last. So a level that is to be refined comes
     twice: before that, for a caller who wants to store it, and settled afterwards.
     """
+    method = wishes.tightened(method, problem.mesh.dimension)
+    watch = Watch(problem, wishes.goals, resume.past if resume else None)
+    levels = LevelSolver(method, watch if wishes.bars_at(method.order) else None)
+    return _turns(problem, levels, watch, plan, resume)
+
+
+def _turns(
+    problem: Problem, levels: LevelSolver, watch: Watch, plan: Plan, resume: Level | None
+) -> Iterator[Turn]:
     began = time.perf_counter()
     clock = Stopwatch()
-    solutions = []
-    first = 0
     handover = Handover()
     if resume:
-        solutions = resume.solutions
-        first = resume.index
         clock.seconds.update(resume.seconds)  # its cost predicts the next level's
         problem = problem.on(resume.mesh)
-    for index in itertools.count(first):
-        if not resume or index > first:
-            if plan.mode == "adaptive":  # uniform refinement leaves no pair of facets as it was
-                handover.attach(problem.mesh)
-            solutions = _solve_cases(problem, method, solutions, clock)
-        level = _estimated(index, solutions, clock)
+    for index in itertools.count(resume.index if resume else 0):
         mesh = problem.mesh
-        level.stopped_by = _goal_reached(level, plan)
+        if plan.mode == "adaptive":  # uniform refinement leaves no pair of facets as it was
+            handover.attach(mesh)
+        level = levels.solve(index, problem, clock, resume)
+        resume = None
+        level.stopped_by = watch.verdict(level) or _limit_reached(level, plan)
         if not level.stopped_by:
-            marks = _mark(level, plan, clock)
+            with clock("mark"):
+                aim = watch.aim(level) if watch.goals else None
+            marks = _mark(level, aim, plan, clock)
         level.seconds = mesh.comm.bcast(clock.seconds)
         if not level.stopped_by:
             yield Turn(level, is_settled=False)
             clock.skip()
             try:
-                refinement = _refine(level, marks, plan, began, clock)
+                refinement = _refine(level, marks, aim, plan, began, clock)
             except SolverError:  # memory ran out, and the level is good all the same
                 yield Turn(level, is_settled=True)
                 raise
+        if level.stopped_by:
+            watch.warn_of_misses(level)
         yield Turn(level, is_settled=True)
         if level.stopped_by:
             return
         clock = Stopwatch()
         with clock("distribute"):
             stopping.poll(mesh.comm)
-            for solution in solutions:
-                solution.discrete.release()
+            levels.release()
             problem = problem.on(mesh.child(refinement))
 
 
-def _solve_cases(
-    problem: ProblemData, method: Method, starts: list[Solution], clock: Stopwatch
-) -> list[Solution]:
-    solutions = []
-    for case, start in itertools.zip_longest(problem.cases(), starts):
-        with clock("assemble"):
-            discrete = Discretisation(case, method.order)
-            equations = assemble(discrete, method)
-        with clock("solve"):
-            solutions.append(solve_equations(discrete, method, equations, start))
-    return solutions
-
-
-def _estimated(index: int, solutions: list[Solution], clock: Stopwatch) -> Level:
-    level = Level(index, solutions)
-    with clock("estimate"):
-        level.estimates = [estimate(solution) for solution in solutions]
-    with clock("error"):
-        if level.solution.problem.exact:
-            level.error_h1 = level.solution.error_h1()
-    return level
-
-
-def _goal_reached(level: Level, plan: Plan) -> str | None:
+def _limit_reached(level: Level, plan: Plan) -> str | None:
     if plan.mode == "none":
         return "mode"
     worst = max(each.relative for each in level.estimates)
@@ -160,13 +163,13 @@ def _goal_reached(level: Level, plan: Plan) -> str | None:
     return None
 
 
-def _mark(level: Level, plan: Plan, clock: Stopwatch) -> Marks | None:
+def _mark(level: Level, aim: Aim | None, plan: Plan, clock: Stopwatch) -> Marks | None:
     """Rank 0's marks, or None for all cells. Sets `stopped_by` if they give too many. Collective."""
     mesh = level.mesh
     marks = None
     with clock("mark"):
         if plan.mode == "adaptive":
-            marks = mark_on_root(level.estimates, plan.theta)
+            marks = marks_for(aim, mesh.dimension) if aim else mark_on_root(level.estimates, plan.theta)
     with clock("refine"):
         mesh.release()
         fewest = from_root(mesh.comm, lambda: _fewest_cells(mesh, marks))
@@ -187,15 +190,25 @@ def _fewest_cells(mesh: Mesh, marks: Marks | None) -> int:
 
 
 def _refine(
-    level: Level, marks: Marks | None, plan: Plan, began: float, clock: Stopwatch
+    level: Level, marks: Marks | None, aim: Aim | None, plan: Plan, began: float, clock: Stopwatch
 ) -> Refinement | None:
     """The refinement on rank 0. Sets `stopped_by` if it must be dropped. Collective."""
     comm = level.mesh.comm
     with clock("refine"):
-        refinement = next_mesh(level, marks, plan)
+        refinement = next_mesh(level, marks, plan, aim)
         level.stopped_by = from_root(comm, lambda: _obstacle(level, marks, refinement, plan, began, clock))
+        if aim and not level.stopped_by and not _has_room(level, refinement):
+            level.stopped_by = "memory"
     level.seconds = comm.bcast(clock.seconds)
     return refinement
+
+
+def _has_room(level: Level, refinement: Refinement | None) -> bool:
+    """Whether the memory holds the level after this one, with its bars. Collective."""
+    mesh = level.mesh
+    sizes = (len(refinement.mesh.cells), len(refinement.facet_parents)) if refinement else None
+    cells, facets = mesh.comm.bcast(sizes)
+    return fits(mesh.comm, mesh.dimension, cells, facets, max(level.solution.method.order, 2))
 
 
 def _obstacle(

@@ -21,15 +21,10 @@ from .problem import ProblemData
 
 
 def assemble(discrete: Discretisation, method: Method) -> Equations:
-    """The mesh keeps the system, so that new data with the same materials reuse it. Collective."""
+    """The system with the problem's data. Collective."""
     problem = discrete.problem
     space = discrete.space
-
-    def new_system() -> System:
-        exterior = exterior_of(problem.mesh, method.accuracy, method.operators, space.order)
-        return System(space, exterior, discrete.interior, discrete.constrained, method)
-
-    system = problem.mesh.keep("system", _system_key(discrete, method), new_system)
+    system = system_of(discrete, method)
     blocks = system.blocks
     with agreed(space.comm):
         load = _volume_load(discrete)
@@ -38,8 +33,21 @@ def assemble(discrete: Discretisation, method: Method) -> Equations:
     add_up(space.comm, on_boundary)
     load[blocks.in_piece] += on_boundary[blocks.on_boundary]
     warn_of_missed_sources(discrete)
-    shared = _shared_sources(problem, system, load)
+    floating = [each.value.source for each in problem.constraints if isinstance(each.value, Floating)]
+    shared = shared_sources(np.array(floating), system, load)
     return Equations(system, Data(load, jump, discrete.constrained.values, shared))
+
+
+def system_of(discrete: Discretisation, method: Method) -> System:
+    """The mesh keeps the system, so that new data with the same materials reuse it. Collective."""
+    mesh = discrete.problem.mesh
+    space = discrete.space
+
+    def new_system() -> System:
+        exterior = exterior_of(mesh, method.accuracy, method.operators, space.order)
+        return System(space, exterior, discrete.interior, discrete.constrained, method)
+
+    return mesh.keep("system", _system_key(discrete, method), new_system)
 
 
 def check_data(problem: ProblemData) -> None:
@@ -113,11 +121,9 @@ def _boundary_load(discrete: Discretisation, facets: Ints) -> Floats:
     return np.bincount(nodes.ravel(), moments.ravel(), len(boundary.nodes)).astype(float)
 
 
-def _shared_sources(problem: ProblemData, system: System, load: Floats) -> Floats:
-    """Those of the floating constraints; in 2D the fixed ones then balance all other sources."""
-    values = [each.value for each in problem.constraints]
-    sources = [value.source for value in values if isinstance(value, Floating)]
-    if len(sources) < system.unknowns.shared:
-        others = sum(sources) + total(system.comm, load.sum())
-        sources.append(-others)
-    return np.array(sources, dtype=float)
+def shared_sources(floating: Floats, system: System, load: Floats) -> Floats:
+    """Those of the floating constraints; in 2D the fixed ones then balance all other sources. Collective."""
+    if len(floating) == system.unknowns.shared:
+        return floating.astype(float)
+    others = floating.sum() + total(system.comm, load.sum())
+    return np.append(floating, -others)

@@ -6,9 +6,13 @@ output is a subclass of `Output`, named in the `output_kinds` of a problem.
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
+import numpy as np
+
+from ..base.arrays import Floats
+from .dual import DualLoad
 from .problem import ProblemData
 from .solution import Solution
 
@@ -27,7 +31,13 @@ class Solved(Generic[Solvable]):
         self.problem = problem
         self.solutions = solutions
         self.solution = solutions[0]
-        self.finished_work: dict[Callable[..., Any], Any] = {}
+        self.finished_work: dict[Hashable, Any] = {}
+
+    def value_of(self, output: "Output[Any]") -> Any:
+        """The output's value, computed once. Collective."""
+        if output.path not in self.finished_work:
+            self.finished_work[output.path] = output.value(self)
+        return self.finished_work[output.path]
 
 
 def shared(work: Callable[[Solved[Kind]], Result]) -> Callable[[Solved[Kind]], Result]:
@@ -40,6 +50,13 @@ def shared(work: Callable[[Solved[Kind]], Result]) -> Callable[[Solved[Kind]], R
         return solved.finished_work[work]
 
     return once
+
+
+class Dual(NamedTuple):
+    """How an output depends on the solution of one of the problem's cases."""
+
+    case: int
+    load: DualLoad | float  # a number says that the dual solution is the case's own, times that
 
 
 class Headline(NamedTuple):
@@ -59,6 +76,7 @@ class Output(ABC, Generic[Kind]):
 
     table: ClassVar[tuple[str, ...]] = ()
     quantity: ClassVar[str]
+    has_error: ClassVar[bool] = True  # false for a list of names
 
     def __init__(self, problem: Kind, item: Item) -> None:
         self.item: Any = item
@@ -95,6 +113,26 @@ class Output(ABC, Generic[Kind]):
     def value(self, solved: Solved[Kind]) -> Any:
         """A number, an array, a list of names, or None where it has no meaning. Collective."""
 
+    def other_names(self, problem: Kind) -> list[str]:
+        """What else a goal may call it."""
+        return []
+
+    def sizes(self, value: Floats) -> Floats:
+        """What it has an error for: the length of a vector, and else each entry's absolute value."""
+        return np.asarray(np.linalg.norm(value) if value.ndim == 1 else abs(value))
+
+    def size(self, value: Any) -> float:
+        """What a relative tolerance refers to."""
+        return float(self.sizes(np.asarray(value, float)).max())
+
+    def duals(self, solved: Solved[Kind], weights: Floats) -> list[Dual]:
+        """The derivative of the sum of its entries times `weights`, in its own unit. Collective.
+
+        It only says where errors matter, so it may be approximate. Without one, a goal on this
+        output refines for the energy, and keeps a larger bar.
+        """
+        return []
+
     def read(self, record: Any) -> Any:
         """Its value in a report or in a level of the summary, or None if that lacks it."""
         try:
@@ -107,13 +145,17 @@ class Output(ABC, Generic[Kind]):
 
 def nested(outputs: Iterable[Output[Kind]], solved: Solved[Kind]) -> dict[str, Any]:
     """The outputs' values, each at its path. Numbered items become lists. Collective."""
+    return nest((output.path, solved.value_of(output)) for output in outputs)
+
+
+def nest(entries: Iterable[tuple[Path, Any]]) -> dict[str, Any]:
+    """Values, each at its path."""
     record: dict[str, Any] = {}
-    for output in outputs:
-        *tables, quantity = output.path
+    for (*tables, quantity), value in entries:
         table: Any = record
         for key in tables:
             table = table.setdefault(key, {})
-        table[quantity] = output.value(solved)
+        table[quantity] = value
     return _with_lists(record)
 
 
@@ -137,3 +179,8 @@ class FixedSource(Output[ProblemData]):
 
     def value(self, solved: Solved[ProblemData]) -> float:
         return solved.solution.sources[self.item]
+
+    def duals(self, solved: Solved[ProblemData], weights: Floats) -> list[Dual]:
+        load = DualLoad(solved.solution)
+        load.add_constraint(self.item, float(weights))
+        return [Dual(0, load)]

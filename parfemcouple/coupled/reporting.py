@@ -1,12 +1,17 @@
 """A problem that also presents its solutions: as outputs, at probes, in figures and for ParaView."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..parallel.exchange import gather
+from .dual import Weights
 from .outputs import FixedSource, Output, Solved, nested
+from .probes import MOST_POINTS, Probe, ProbedField
 from .problem import ProblemData
 from .solution import Solution
 
@@ -44,8 +49,11 @@ class Problem(ProblemData):
             value makes u_ext bounded: it tends to the constant that leaves no net flux at infinity.
     """
 
+    probes: Mapping[str, Probe] = {}
+
     # A physics overrides what follows, to speak in its own terms.
     output_kinds: ClassVar[Sequence[type[Output[Any]]]] = (FixedSource,)
+    probed_fields: Sequence[str] = ("u", "grad")  # what `probe` gives
     standing_tables: ClassVar[Sequence[str]] = ()  # are in every report, even with nothing in them
 
     @classmethod
@@ -61,6 +69,24 @@ class Problem(ProblemData):
         """All that `report` gives, in its order."""
         return [kind(self, item) for kind in self.output_kinds for item in kind.items(self)]
 
+    def probe_outputs(self) -> list[Output[Any]]:
+        """Each field of each of its `probes`."""
+        return [ProbedField(self, name, field) for name in self.probes for field in self.probed_fields]
+
+    def watched(self, probes: Mapping[str, Probe], goals: Sequence[str]) -> Self:
+        """A copy that has these probes, but for very large ones, and the outputs that these goals name."""
+        watched = copy.copy(self)
+        watched.probes = {name: probe for name, probe in probes.items() if len(probe.points) <= MOST_POINTS}
+        return watched
+
+    def field_weights(self, field: str, weights: Floats) -> Weights:
+        """Turn weights of a probed field, with a row for each place, into those of the core's quantities."""
+        count = len(weights)
+        vectors = np.zeros((count, self.mesh.dimension))
+        if weights.ndim == 1:
+            return Weights(weights, vectors, vectors)
+        return Weights(np.zeros(count), weights, vectors)
+
     def report(self, solutions: list[Solution] | Solution) -> dict[str, Any]:
         """The results of a level, nested as in summary.json. Collective.
 
@@ -70,7 +96,11 @@ class Problem(ProblemData):
         """
         solutions = solutions if isinstance(solutions, list) else [solutions]
         problem = self.of(solutions[0])
-        report = nested(problem.outputs(), Solved(problem, solutions))
+        return problem.report_of(Solved(problem, solutions))
+
+    def report_of(self, solved: Solved[Self]) -> dict[str, Any]:
+        """The same, with the work that other users of `solved` have done already. Collective."""
+        report = nested(self.outputs(), solved)
         for table in self.standing_tables:
             report.setdefault(table, {})
         return report

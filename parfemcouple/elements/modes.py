@@ -1,13 +1,14 @@
 """Orthonormal polynomials on a simplex, the basis of whatever may jump between cells or facets."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..base.arrays import Floats
 from .lagrange import lagrange
-from .quadrature import exact_rule
+from .quadrature import Rule, exact_rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,3 +57,18 @@ def modes(dimension: int, degree: int) -> Modes:
     gram = sampled.T @ (rule.weights[:, None] * sampled)
     factor = np.linalg.cholesky(gram)
     return Modes(dimension, degree, np.linalg.solve(factor, monomials.T).T)
+
+
+def spectrum(rule: Rule, samples: Floats, degree: int) -> Floats:
+    """The mean squares (k, degree + 1) of a vector field's parts of each polynomial degree.
+
+    The samples (k, q, d) are at the points of a rule that is exact to twice the degree or more. The
+    last part includes all of a higher degree.
+    """
+    dimension = rule.barycentric.shape[1] - 1
+    basis = modes(dimension, degree - 1).values(rule.barycentric)
+    coefficients = (basis.T * rule.weights) @ samples
+    starts = [math.comb(dimension + lower - 1, dimension) for lower in range(degree)]
+    parts = np.add.reduceat((coefficients**2).sum(axis=2), starts, axis=1)
+    rest = samples - basis @ coefficients
+    return np.column_stack([parts, (rest**2).sum(axis=2) @ rule.weights])

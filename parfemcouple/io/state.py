@@ -80,7 +80,7 @@ class State(NamedTuple):
         if len(cases) != stored:
             raise InputError(f"it holds {stored} solutions, and this problem needs {len(cases)}.")
         solutions = [self._solution(number, case) for number, case in enumerate(cases)]
-        return Level(solutions=solutions, **self.record["level"])
+        return Level(solutions=solutions, past=self.record.get("past"), **self.record["level"])
 
     def _solution(self, number: int, problem: ProblemData) -> Solution:
         comm = self.mesh.comm
@@ -129,6 +129,8 @@ def _write(level: Level, path: Path, run: Mapping[str, Any], solutions: Arrays) 
         **mesh_record(whole),
     }
     version = mesh_format(whole)
+    if level.past:
+        record["past"] = level.past
     if method.order > 1:
         record["method"]["order"] = method.order
         version = 2

@@ -104,6 +104,11 @@ class Measure:
         """The integrals (k, nodes) of values (k, q) times each basis function."""
         return (self.weights * values) @ self.basis
 
+    def gradient_moments(self, field: Floats) -> Floats:
+        """The integrals (k, nodes) of a field (k, q, d) dotted with each basis function's gradient."""
+        pulled_back = np.einsum("...rx,...x->...r", self.inverse_jacobians, field * self.weights[..., None])
+        return np.tensordot(pulled_back, self.element.slopes(self.rule.barycentric), ((1, 2), (0, 2)))
+
     def _by_reference(self, nodal: Floats) -> Floats:
         """The derivatives (k, q, axes, columns) of nodal values (k, nodes, columns).
 

@@ -59,11 +59,15 @@ class Piece:
 
     def places_of_whole(self, vertices: Ints, cells: Ints) -> Ints:
         """Likewise, for vertices that are numbered as in the whole mesh."""
-        local = self.cells[cells, : self.dimension + 1]
-        candidates = self.first_node + local
-        ghosts = local >= self.owned_nodes
-        candidates[ghosts] = self.ghost_nodes[local[ghosts] - self.owned_nodes]
+        candidates = self.whole_numbers(self.cells[cells, : self.dimension + 1])
         return places_among(vertices, candidates)
+
+    def whole_numbers(self, nodes: Ints) -> Ints:
+        """The numbers in the whole mesh of nodes that are numbered as here."""
+        numbers = self.first_node + nodes
+        ghosts = nodes >= self.owned_nodes
+        numbers[ghosts] = self.ghost_nodes[nodes[ghosts] - self.owned_nodes]
+        return numbers
 
     def own_cells(self, cells: Ints) -> tuple[Ints, Ints]:
         """Which of these cells of the whole mesh are owned, and their numbers here."""

@@ -10,6 +10,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.units import METRES, length_unit
+from ..coupled.dual import Weights
 from ..coupled.problem import require_replaceable
 from ..coupled.reporting import Problem
 from ..coupled.solution import Solution
@@ -36,6 +37,7 @@ class Physical(Problem, ABC):
 
     weighted = True
     standing_tables: ClassVar[Sequence[str]] = ("regions",)
+    potential_scale = 1.0  # the probed potential over the core's u
     background: Background
     curves: Sequence[BHCurve | None] = ()  # by label
     sections: Mapping[str, Section | Floats] = {}  # in 2D, the two ends of a line
@@ -104,6 +106,14 @@ class Physical(Problem, ABC):
     def at_points(self, solution: Solution, points: Any, side: str | None = None) -> PointFields:
         """The core's whole fields, for this problem's own solution. Collective."""
         return fields_at(solution, self.background, points, side)
+
+    def field_weights(self, field: str, weights: Floats) -> Weights:
+        if weights.ndim == 1:
+            return super().field_weights(field, self.potential_scale * weights)
+        units = np.eye(self.mesh.dimension)
+        of_gradient = self._fields_of(units, 0 * units)[field]
+        of_flux = self._fields_of(0 * units, units)[field]
+        return Weights(np.zeros(len(weights)), weights @ of_gradient.T, weights @ of_flux.T)
 
     def cell_fields(self, solution: Solution) -> dict[str, Floats]:
         """The means of the fields in the owned cells, by name and in SI units. Collective."""

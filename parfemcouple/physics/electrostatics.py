@@ -1,6 +1,6 @@
 """Dielectrics, charges and electrodes. The core's u is the potential in volts, up to a constant."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +9,7 @@ from ..base.arrays import Floats
 from ..base.checks import number, vector
 from ..base.errors import InputError
 from ..coupled.discretisation import Discretisation
+from ..coupled.probes import Probe
 from ..coupled.reporting import Drawing
 from ..coupled.solution import Solution
 from ..data.carrying import carried_fields
@@ -52,6 +53,7 @@ class Electrostatics(WithElectrodes):
             refines for each of its columns.
     """
 
+    probed_fields = ("V", "E")
     output_kinds = (Voltage, Charge, Energy, DipoleMoment, Volume, MeanE, *BODY_OUTPUTS, *CAPACITANCE_OUTPUTS)
     standing_tables = ("electrodes", "regions")
 
@@ -196,6 +198,14 @@ class Electrostatics(WithElectrodes):
         voltages = sources["voltage"] or {}
         live = [name for name in voltages if voltages[name]]
         return str(live[0]) if len(live) == 1 else None
+
+    def watched(self, probes: Mapping[str, Probe], goals: Sequence[str]) -> Self:
+        """A goal on the capacitance matrix switches it on."""
+        watched = super().watched(probes, goals)
+        if not self.capacitance and any(goal.startswith("capacitance.") for goal in goals):
+            watched.capacitance = True
+            watched._require_matrix()
+        return watched
 
     def cases(self) -> list[Self]:
         """With `capacitance`, each electrode is also put at 1 V with all others grounded."""

@@ -84,6 +84,8 @@ class Magnetostatics(Physical):
         self.sections = _sections(sections or {}, dimension)
         sources = {"Br": Br, "current": current, "applied": applied, "coils": coils}
         super().__init__(mesh, unit, materials, sources)
+        self.potential_scale = self.metres
+        self.probed_fields = ("B", "H", "Az") if dimension == 2 else ("B", "H")
         self._doubt_materials("mu_r", permeabilities, doubts.PERMEABILITY)
 
     def _translate(self, **sources: Any) -> tuple[Background, dict[str, Any]]:

@@ -18,9 +18,10 @@ class Data(NamedTuple):
 
 
 class Equations:
-    """All methods are collective."""
+    """With `is_tangent`, nonlinear laws give way to the system's tangent. All methods are collective."""
 
-    def __init__(self, system: System, data: Data) -> None:
+    def __init__(self, system: System, data: Data, is_tangent: bool = False) -> None:
+        self.is_tangent = is_tangent
         self.system = system
         self.data = data
 
@@ -64,7 +65,7 @@ class Equations:
     def _interior_terms(self, nodal: Extended) -> Floats:
         """a(U)"""
         system = self.system
-        if system.interior.linear:
+        if self.is_tangent or system.interior.linear:
             terms = system.stiffness(nodal.value)
             if system.high_contrast:
                 terms += system.stiffness(nodal.remainder)

@@ -51,6 +51,7 @@ class System:
     def linearise(self, gradients: Floats | None) -> None:
         """Take the tangent at a state, by default at zero."""
         self.inverses.discard()
+        self.linearised = gradients is not None
         self.stiffness = Stiffness(self._matrices, self.blocks, self.interior, gradients)
         self.high_contrast |= self.stiffness.contrast > HIGH_CONTRAST
         stopping.poll(self.comm)

@@ -63,7 +63,7 @@ class Handover:
     """Carries the entries of close pairs of facets from the operators of one mesh to those of the next."""
 
     def __init__(self) -> None:
-        self.stores: Stores = defaultdict(KeptPairs)
+        self.stores: dict[int, Stores] = defaultdict(lambda: defaultdict(KeptPairs))  # by order
 
     def attach(self, mesh: Mesh) -> None:
         """Let the operators that are built on this mesh take entries from here, and leave theirs."""
@@ -75,7 +75,8 @@ def exterior_of(mesh: Mesh, accuracy: str, operators: str, order: int = 1) -> "E
 
     def build() -> Exterior:
         stores = mesh.keep("pair stores", None, lambda: None)
-        return Exterior(space_of(mesh, order).boundary, mesh.comm, accuracy, operators, stores)
+        boundary = space_of(mesh, order).boundary
+        return Exterior(boundary, mesh.comm, accuracy, operators, None if stores is None else stores[order])
 
     return mesh.keep("exterior", (accuracy, operators, order), build)
 

@@ -106,7 +106,7 @@ def test_a_mesh_that_must_exceed_the_limit_is_not_built(name, mode, monkeypatch)
     problem = pfc.Problem(pfc.shape(name), f=1)
     first, second = pfc.adapt(problem, mode=mode, theta=0.9, max_levels=2)
     assert len(list(pfc.adapt(problem, mode=mode, theta=0.9, max_cells=second.cells))) == 2
-    monkeypatch.setattr("parfemcouple.adaptivity.loop.bisected", None)
+    monkeypatch.setattr("parfemcouple.adaptivity.loop.next_mesh", None)
     limit = second.cells - 1 if mode == "uniform" else first.cells + 1
     [only] = pfc.adapt(problem, mode=mode, theta=0.9, max_cells=limit)
     assert only.stopped_by == "max_cells"

@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Floats
-from ...coupled.outputs import Headline, Solved, shared
+from ...coupled.dual import DualLoad
+from ...coupled.outputs import Dual, Headline, Solved, shared
+from ...parallel.mesh import Mesh
 from ..base import Physical
 from ..doubts import warn_of_contact
+from ..force_dual import add_work, rigid_motion
 from ..forces import stress_integrals
 from ..quantities import sums_by
 from .base import PhysicalOutput
@@ -52,7 +55,10 @@ def _loads(solved: Solved[Physical]) -> Loads:
 
 @shared
 def _region_names(solved: Solved[Physical]) -> dict[int, list[str]]:
-    mesh = solved.problem.mesh
+    return _regions_by_body(solved.problem.mesh)
+
+
+def _regions_by_body(mesh: Mesh) -> dict[int, list[str]]:
     names: dict[int, list[str]] = {}
     for name, labels in mesh.regions.members.items():
         bodies = mesh.bodies[list(labels)]
@@ -70,11 +76,28 @@ class BodyOutput(PhysicalOutput[Physical]):
     def items(cls, problem: Physical) -> range:
         return range(problem.mesh.bodies.max() + 1)
 
+    def other_names(self, problem: Physical) -> list[str]:
+        """A body goes by any of its regions."""
+        regions = _regions_by_body(problem.mesh).get(self.item, [])
+        return [f"bodies.{region}.{self.quantity}" for region in regions if not region.isdecimal()]
+
+    def _work_duals(self, solved: Solved[Physical], force: Floats, torque: Floats) -> list[Dual]:
+        """Those of the sum of its force and its torque with these weights."""
+        problem = solved.problem
+        newtons = problem.stress_scale * problem.metres ** (problem.mesh.dimension - 1)
+        centre = body_centroids(solved)[self.item]
+        motion = rigid_motion(newtons * force, newtons * problem.metres * torque, centre)
+        moving = np.arange(problem.mesh.bodies.max() + 1) == self.item
+        load = DualLoad(solved.solution)
+        add_work(load, problem.background, moving, motion)
+        return [Dual(0, load)]
+
 
 class BodyRegions(BodyOutput):
     """The names of the regions that have cells in the body."""
 
     quantity = "regions"
+    has_error = False
 
     def value(self, solved: Solved[Physical]) -> list[str]:
         return _region_names(solved).get(self.item, [])
@@ -103,6 +126,10 @@ class Force(BodyOutput):
     def value(self, solved: Solved[Physical]) -> Floats:
         return _loads(solved).forces[self.item]
 
+    def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
+        no_torque = np.zeros_like(_loads(solved).torques[self.item])
+        return self._work_duals(solved, weights, no_torque)
+
 
 class Torque(BodyOutput):
     """About the body's centroid."""
@@ -113,6 +140,9 @@ class Torque(BodyOutput):
 
     def value(self, solved: Solved[Physical]) -> Floats:
         return _loads(solved).torques[self.item]
+
+    def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
+        return self._work_duals(solved, np.zeros(solved.problem.mesh.dimension), weights)
 
 
 BODY_OUTPUTS = (BodyRegions, Centroid, Force, Torque)

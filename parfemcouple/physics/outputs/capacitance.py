@@ -5,7 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from ...base.arrays import Floats, Mask
-from ...coupled.outputs import Headline, Solved, shared
+from ...coupled.outputs import Dual, Headline, Solved, shared
 from ...coupled.solving import solve
 from ...spaces.constraints import Floating
 from .base import PhysicalOutput
@@ -29,6 +29,21 @@ def _maxwell_matrix(solved: Solved[WithElectrodes]) -> Floats:
     return np.column_stack(columns)
 
 
+def _own_duals(solved: Solved[WithElectrodes], weights: Floats) -> list[Dual]:
+    """A column's error is about the energy of its case's error, so each case is its own dual."""
+    problem = solved.problem
+    by_electrode = problem.coulombs * (abs(weights).sum(axis=0) + abs(weights).sum(axis=1)) / 2
+    driven = problem.own_column()
+    others = [name for name in problem.electrodes if name != driven]
+    duals = []
+    for name, weight in zip(problem.electrodes, by_electrode):
+        if name == driven:
+            duals.append(Dual(0, weight / voltages(solved)[name] ** 2))
+        else:
+            duals.append(Dual(1 + others.index(name), weight))
+    return duals
+
+
 def _floating(problem: WithElectrodes) -> Mask:
     return np.array([isinstance(each.value, Floating) for each in problem.constraints])
 
@@ -45,6 +60,7 @@ class MatrixOutput(PhysicalOutput[WithElectrodes]):
 
 class MatrixNames(MatrixOutput):
     quantity = "names"
+    has_error = False
 
     def value(self, solved: Solved[WithElectrodes]) -> list[str]:
         return solved.problem.electrodes
@@ -62,6 +78,9 @@ class Matrix(MatrixOutput):
     def value(self, solved: Solved[WithElectrodes]) -> Floats:
         return _maxwell_matrix(solved)
 
+    def duals(self, solved: Solved[WithElectrodes], weights: Floats) -> list[Dual]:
+        return _own_duals(solved, weights)
+
 
 class ReducedOutput(PhysicalOutput[WithElectrodes]):
     """Present if the matrix is wanted, and some electrodes float while others do not."""
@@ -77,6 +96,7 @@ class ReducedOutput(PhysicalOutput[WithElectrodes]):
 
 class ReducedNames(ReducedOutput):
     quantity = "names"
+    has_error = False
 
     def value(self, solved: Solved[WithElectrodes]) -> list[str]:
         problem = solved.problem
@@ -98,6 +118,13 @@ class ReducedMatrix(ReducedOutput):
         of_driven = matrix[driven]
         induced = np.linalg.solve(of_floating[:, floating], of_floating[:, driven])
         return of_driven[:, driven] - of_driven[:, floating] @ induced
+
+    def duals(self, solved: Solved[WithElectrodes], weights: Floats) -> list[Dual]:
+        matrix = _maxwell_matrix(solved)
+        floating = _floating(solved.problem)
+        voltages = np.eye(len(matrix))[:, ~floating]
+        voltages[floating] = -np.linalg.solve(matrix[floating][:, floating], matrix[floating][:, ~floating])
+        return _own_duals(solved, voltages @ weights @ voltages.T)
 
 
 CAPACITANCE_OUTPUTS = (MatrixNames, Matrix, ReducedNames, ReducedMatrix)

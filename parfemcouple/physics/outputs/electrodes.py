@@ -5,10 +5,12 @@ from abc import abstractmethod
 import numpy as np
 
 from ...base.arrays import Floats
-from ...coupled.outputs import Solved, shared
+from ...coupled.dual import DualLoad
+from ...coupled.outputs import Dual, Solved, shared
 from ...coupled.solution import Solution
 from ...data.fields import Field
 from ...parallel.exchange import add_up
+from ...spaces.constraints import Floating
 from ..base import Physical
 from .base import PhysicalOutput
 
@@ -67,6 +69,16 @@ class ElectrodeOutput(PhysicalOutput[WithElectrodes]):
     def items(cls, problem: WithElectrodes) -> list[str]:
         return problem.electrodes
 
+    def _duals(self, solved: Solved[WithElectrodes], weight: float, if_floating: bool) -> list[Dual]:
+        """Of the voltage of a floating electrode, or the charge of another. The rest is given."""
+        problem = solved.problem
+        constraint = problem.constraints[problem.electrodes.index(self.item)]
+        if isinstance(constraint.value, Floating) != if_floating:
+            return []
+        load = DualLoad(solved.solution)
+        load.add_constraint(self.item, weight)
+        return [Dual(0, load)]
+
 
 class Voltage(ElectrodeOutput):
     quantity = "voltage"
@@ -74,6 +86,9 @@ class Voltage(ElectrodeOutput):
 
     def value(self, solved: Solved[WithElectrodes]) -> float:
         return voltages(solved)[self.item]
+
+    def duals(self, solved: Solved[WithElectrodes], weights: Floats) -> list[Dual]:
+        return self._duals(solved, float(weights), if_floating=True)
 
 
 class Charge(ElectrodeOutput):
@@ -85,3 +100,6 @@ class Charge(ElectrodeOutput):
 
     def value(self, solved: Solved[WithElectrodes]) -> float:
         return solved.problem.coulombs * solved.solution.sources[self.item]
+
+    def duals(self, solved: Solved[WithElectrodes], weights: Floats) -> list[Dual]:
+        return self._duals(solved, solved.problem.coulombs * float(weights), if_floating=False)

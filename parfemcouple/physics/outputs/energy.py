@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...coupled.outputs import Solved
+from ...base.arrays import Floats
+from ...coupled.outputs import Dual, Solved
 from ...parallel.exchange import total
 from .base import PhysicalOutput
 from .electrodes import WithElectrodes, voltages
@@ -22,6 +23,9 @@ class Energy(PhysicalOutput[WithElectrodes]):
         volts = np.array(list(voltages(solved).values()))
         on_electrodes = volts @ problem.charges(solved.solution)
         return (on_electrodes + _of_space_charge(solved)) / 2
+
+    def duals(self, solved: Solved[WithElectrodes], weights: Floats) -> list[Dual]:
+        return [Dual(0, solved.problem.coulombs * float(weights) / 2)]
 
 
 def _of_space_charge(solved: Solved[WithElectrodes]) -> float:

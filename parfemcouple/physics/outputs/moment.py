@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...base.arrays import Floats
-from ...coupled.outputs import Solved
+from ...coupled.dual import DualLoad
+from ...coupled.outputs import Dual, Solved
 from ...elements.quadrature import exact_rule
 from .base import PhysicalOutput
 from .bodies import body_centroids, body_measures
@@ -21,8 +22,7 @@ class DipoleMoment(PhysicalOutput[WithElectrodes]):
         problem = solved.problem
         boundary = solved.solution.space.boundary
         layers = solved.solution.layers()
-        measures = body_measures(solved)
-        centroid = measures @ body_centroids(solved) / measures.sum()
+        centroid = _centroid(solved)
         outer = np.flatnonzero(boundary.domains == 0)
         degree = 3 * boundary.degree - 1
         rule = exact_rule(boundary.dimension - 1, degree)
@@ -34,3 +34,21 @@ class DipoleMoment(PhysicalOutput[WithElectrodes]):
             densities -= double[..., None] * measure.normals
         moment = measure.integral(densities).sum(axis=0)
         return problem.coulombs * problem.metres * moment
+
+    def duals(self, solved: Solved[WithElectrodes], weights: Floats) -> list[Dual]:
+        """Its dual problem has a uniform applied field."""
+        problem = solved.problem
+        boundary = solved.solution.space.boundary
+        slope = problem.coulombs * problem.metres * weights
+        outer = np.flatnonzero(boundary.domains == 0)
+        nodes = np.unique(boundary.facets[outer])
+        values = (boundary.points[nodes] - _centroid(solved)) @ slope
+        load = DualLoad(solved.solution)
+        own, measure = load.shared_measure(outer)
+        load.add_field(nodes, values, own, measure.moments(measure.normals @ slope))
+        return [Dual(0, load)]
+
+
+def _centroid(solved: Solved[WithElectrodes]) -> Floats:
+    measures = body_measures(solved)
+    return measures @ body_centroids(solved) / measures.sum()

@@ -1,12 +1,13 @@
 """The volume of each region, and the means of fields over it."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...base.arrays import Floats
 from ...base.errors import notices
-from ...coupled.outputs import Solved, shared
+from ...coupled.dual import DualLoad
+from ...coupled.outputs import Dual, Solved, shared
 from ..base import Physical
 from ..quantities import lengths
 from .base import PhysicalOutput
@@ -75,28 +76,40 @@ class Volume(RegionOutput):
         return measure * problem.metres**problem.mesh.dimension
 
 
-class MeanB(RegionOutput):
+class MeanField(RegionOutput):
+    """The mean of one of the physics' fields."""
+
+    field: ClassVar[str]
+
+    def value(self, solved: Solved[Physical]) -> Floats:
+        return self.mean(solved, _field_integrals(solved)[self.field])
+
+    def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
+        mesh = solved.problem.mesh
+        by_label = np.zeros((len(mesh.bodies), mesh.dimension))
+        labels = list(mesh.regions.members[self.item])
+        by_label[labels] = weights / self.total(solved, label_measures(solved))
+        load = DualLoad(solved.solution)
+        load.add_integrals(solved.problem.field_weights(self.field, by_label))
+        return [Dual(0, load)]
+
+
+class MeanB(MeanField):
     quantity = "mean_B"
+    field = "B"
     si_unit = "T"
 
-    def value(self, solved: Solved[Physical]) -> Floats:
-        return self.mean(solved, _field_integrals(solved)["B"])
 
-
-class MeanH(RegionOutput):
+class MeanH(MeanField):
     quantity = "mean_H"
+    field = "H"
     si_unit = "A/m"
 
-    def value(self, solved: Solved[Physical]) -> Floats:
-        return self.mean(solved, _field_integrals(solved)["H"])
 
-
-class MeanE(RegionOutput):
+class MeanE(MeanField):
     quantity = "mean_E"
+    field = "E"
     si_unit = "V/m"
-
-    def value(self, solved: Solved[Physical]) -> Floats:
-        return self.mean(solved, _field_integrals(solved)["E"])
 
 
 class BeyondTable(RegionOutput):

@@ -1,6 +1,10 @@
 """The magnetic flux through each named section."""
 
-from ...coupled.outputs import Solved, shared
+import numpy as np
+
+from ...base.arrays import Floats
+from ...coupled.dual import DualLoad, Weights
+from ...coupled.outputs import Dual, Solved, shared
 from ..base import Physical
 from ..section_flux import SectionFluxes
 from ..sections import Section
@@ -29,3 +33,14 @@ class SectionFlux(PhysicalOutput[Physical]):
             return 0.0 - problem.metres**2 * _fluxes(solved).through(section)
         start, end = problem.at_points(solved.solution, section).u  # in 2D, the vector potential
         return float(problem.metres * (start - end))
+
+    def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
+        """In 3D the dual is the field of a wire along the rim, which no mesh resolves where it meets iron."""
+        problem = solved.problem
+        section = problem.sections[self.item]
+        if isinstance(section, Section):
+            return []
+        load = DualLoad(solved.solution)
+        of_ends = problem.metres * weights * np.array([1, -1])
+        load.add_points(section, Weights(of_ends, 0 * section, 0 * section))
+        return [Dual(0, load)]

@@ -1,0 +1,1 @@
+"""Error bars on the outputs, and refinement for goals."""

@@ -1,0 +1,170 @@
+"""The error bars of one level's outputs, from solutions of two neighbouring orders on its mesh.
+
+The *spread* of an output, its difference between the two orders, is about the lower order's error.
+It looks at the whole mesh, so it stays large where refinement has not gone. It is a bar for the
+higher order as it stands. For a goal the dual problem also tells by how much that order is better.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...coupled.outputs import Output, Solved
+from ...solvers.settings import Method
+from ..estimator import Estimate
+from .influence import Influence, Weigher
+
+SAFETY = 2.5  # on a goal's predicted error
+OF_SPREAD = 1.5  # this many spreads hold either order's error, if the higher has at most 0.6 of the lower's
+UNCANCELLED = 0.25  # the cells' parts are not trusted to cancel to less than this share of their sum,
+MOST_CANCELLED = 5.0  # unless the spread has been this much smaller still on two levels
+SHAPE_SAFETY = 2.0  # on the energy's share in the shape's error, for an output without a dual
+MOST_DISTRUST = 10.0  # the most by which a bar grows after the one before it has failed
+
+# The operators' share of an output's error, by dimension and accuracy.
+QUADRATURE = {(2, "standard"): 1e-7, (2, "high"): 1e-8, (3, "standard"): 1e-5, (3, "high"): 3e-7}
+OF_RTOL = 10  # the solvers' share, over their tolerance
+
+
+class Order(NamedTuple):
+    """What one order gives on a level's mesh."""
+
+    solved: Solved[Any]
+    estimates: Sequence[Estimate]
+
+
+@dataclass
+class Trace:
+    """What the next level needs of one output on this one. The entries are lists, for the checkpoint."""
+
+    value: Any
+    spread: Any
+    bar: Any
+
+
+@dataclass
+class Memory:
+    """The last level's traces by the outputs' names, and its estimator at the lower order."""
+
+    traces: dict[str, Trace] = field(default_factory=dict)
+    estimator: float = 0.0
+
+
+class Bar(NamedTuple):
+    """An output's absolute error, and for a goal where it comes from."""
+
+    error: Floats
+    floor: float = 0.0  # the part that refinement cannot reduce
+    sources: Floats | None = None  # on rank 0, each cell's part of the rest
+
+
+class Assessment:
+    """The bars of one level. All methods are collective.
+
+    Args:
+        reported: The order whose outputs the level reports.
+        other: The order below it, or above order 1 the order 2.
+        before: What the last level left.
+    """
+
+    def __init__(self, reported: Order, other: Order, before: Memory) -> None:
+        solution = reported.solved.solution
+        self._reported = reported
+        self._other = other
+        self._before = before
+        self._comm = solution.mesh.comm
+        self._reports_higher = solution.method.order > other.solved.solution.method.order
+        lower, higher = (other, reported) if self._reports_higher else (reported, other)
+        self._weigher = Weigher(higher.solved, lower.estimates, higher.estimates, solution.method.order)
+        self._rounding = relative_floor(solution.method, solution.mesh.dimension)
+        self._shape = SHAPE_SAFETY * self._weigher.relative_shape_error() if self._reports_higher else 0.0
+        self.memory = Memory(estimator=float(sum(each.relative for each in lower.estimates)))
+
+    def bar(self, output: Output[Any], is_goal: bool) -> Bar | None:
+        """None for an output that has no value."""
+        value = self._reported.solved.value_of(output)
+        other = self._other.solved.value_of(output)
+        if value is None or other is None:
+            return None
+        value = np.asarray(value, float)
+        difference = value - np.asarray(other, float)
+        spread = output.sizes(difference)
+        size = output.sizes(value)
+        guarded = self._guarded(output, spread)
+
+        floor = self._rounding * size
+        plain = guarded * OF_SPREAD
+        bar = Bar(plain + self._shape * size + floor, float(floor.max()))
+        if is_goal:
+            weights = _weights(output, difference if spread.any() else value)
+            influence = self._weigher.of(output, weights)
+            if influence is not None:
+                bar = self._sharpened(bar, plain, floor, influence)
+        bar = bar._replace(error=bar.error * self._distrust(output, value))
+        self.memory.traces[output.name] = Trace(value.tolist(), spread.tolist(), bar.error.tolist())
+        return bar
+
+    def _guarded(self, output: Output[Any], spread: Floats) -> Floats:
+        """A spread may pass through zero, so it falls no faster than the squared estimator."""
+        trace = self._trace(output, spread)
+        if trace is None or not self._before.estimator:
+            return spread
+        fall = min(self.memory.estimator / self._before.estimator, 1) ** 2
+        return np.maximum(spread, np.asarray(trace.spread) * fall / 2)
+
+    def _sharpened(self, bar: Bar, plain: Floats, floor: Floats, influence: Influence) -> Bar:
+        """The bar of a goal. The dual weighs its largest entry, which bounds the others."""
+        lower, higher, of_cells, of_roots = self._comm.bcast([float(each.sum()) for each in influence])
+        if not lower > 0:
+            return bar
+        spread = float(plain.max()) / OF_SPREAD
+        if not self._reports_higher:
+            sources = influence.lower * (OF_SPREAD * spread / lower) + influence.of_cells
+            return Bar(plain + of_roots + floor, bar.floor + of_roots, sources)
+
+        uncancelled = UNCANCELLED * lower
+        gain = higher / lower
+        if self._before.traces:
+            uncancelled = min(uncancelled, MOST_CANCELLED * spread)
+        else:
+            gain = np.sqrt(gain)  # no level has tried the prediction yet
+        predicted = min(SAFETY * gain, OF_SPREAD) * max(spread, uncancelled)
+        in_proportion = predicted * plain / plain.max() if spread else predicted
+        errors = np.minimum(predicted, np.maximum(plain, in_proportion))
+        sources = influence.higher * (predicted / (higher or 1)) + influence.of_cells
+        return Bar(errors + of_cells + of_roots + floor, bar.floor + of_roots, sources)
+
+    def _distrust(self, output: Output[Any], value: Floats) -> float:
+        """By how much the last level's bar fell short of the change since, or else 1."""
+        trace = self._trace(output, output.sizes(value))
+        if trace is None:
+            return 1.0
+        change = output.sizes(value - np.asarray(trace.value)).max()
+        promised = np.max(trace.bar)
+        return float(np.clip(change / promised, 1, MOST_DISTRUST)) if promised else 1.0
+
+    def _trace(self, output: Output[Any], sizes: Floats) -> Trace | None:
+        """The last level's, unless a resumed run has changed the output's shape."""
+        trace = self._before.traces.get(output.name)
+        return trace if trace and np.shape(trace.spread) == np.shape(sizes) else None
+
+
+def relative_floor(method: Method, dimension: int) -> float:
+    """The share of an output that quadrature, the multipole method and the solvers leave uncertain."""
+    return QUADRATURE[dimension, method.accuracy] + OF_RTOL * method.rtol
+
+
+def _weights(output: Output[Any], direction: Floats) -> Floats:
+    """Weights along `direction` for one dual problem that stands for all of an output's entries.
+
+    They fall only like the root of an entry's size, since a smaller one may converge more slowly.
+    """
+    sizes = output.sizes(direction)
+    if not sizes.any():
+        return _weights(output, np.ones_like(direction))
+    roots = np.sqrt(sizes) * np.sqrt(sizes.sum())
+    scales = (sizes > 0) / np.where(sizes > 0, roots, 1)
+    return (direction.T * scales.T).T

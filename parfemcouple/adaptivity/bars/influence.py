@@ -1,0 +1,105 @@
+"""What each cell adds to the error of one output, weighted by the output's dual solution.
+
+An output's error is a sum over the cells of the solution's error times the dual's. At the lower of
+two orders both are known: they are the parts of highest degree in the solutions of the higher one.
+The indicators of the two orders tell by how much the higher order reduces the first, and the decay
+of the dual's parts does so for the second.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...coupled.dual import DualLoad
+from ...coupled.outputs import Output, Solved
+from ...mesh.shape_error import ShapeErrors, shape_errors
+from ..estimator import Estimate
+from .profile import Profile, profile_of
+
+
+class Influence(NamedTuple):
+    """Bounds on each cell's part of the error, in the output's unit. Only rank 0's have entries."""
+
+    lower: Floats  # at the lower order
+    higher: Floats
+    of_cells: Floats  # from the shape of the cells at the order that is reported
+    of_roots: Floats  # from the shape of the first mesh
+
+
+class Weigher:
+    """Finds influences on one mesh. All methods are collective.
+
+    Args:
+        solved: The solutions at the higher order.
+        lower: The estimates at the lower order, for each case.
+        higher: Those at the higher.
+        reported_order: That whose outputs are reported.
+    """
+
+    def __init__(
+        self, solved: Solved[Any], lower: Sequence[Estimate], higher: Sequence[Estimate], reported_order: int
+    ) -> None:
+        self._solved = solved
+        self._lower = lower
+        self._higher = higher
+        whole = solved.solution.mesh.whole
+        self._shape = shape_errors(whole, reported_order) if whole else ShapeErrors(np.zeros(0), np.zeros(0))
+        self._profiles: dict[int, Profile] = {}
+        self._reductions: dict[int, Floats] = {}
+
+    def of(self, output: Output[Any], weights: Floats) -> Influence | None:
+        """That on the sum of an output's entries with these weights, or None if it has no dual problem."""
+        parts = []
+        for case, dual in output.duals(self._solved, weights):
+            if isinstance(dual, DualLoad):
+                profile = profile_of(dual.solution, dual.solve())
+            else:
+                profile = self._profile(case).scaled(dual)
+            parts.append(self._weighted(case, profile))
+        return Influence(*np.sum(parts, axis=0)) if parts else None
+
+    def relative_shape_error(self) -> float:
+        """The share of the energy that lies between the computed surfaces and the true ones."""
+        solution = self._solved.solution
+        comm = solution.mesh.comm
+        missed = self._shape.of_cells + self._shape.of_roots
+        if not comm.bcast(missed.any()):
+            return 0.0
+        interior = solution.discrete.interior
+        measures = solution.space.gather(interior.measures[: interior.piece.owned_cells])
+        density = self._profile(0).density
+        energy = measures @ density
+        return comm.bcast(float(missed @ density / energy) if energy else 0.0)
+
+    def _weighted(self, case: int, dual: Profile) -> Influence:
+        primal = self._profile(case)
+        primal_gain = self._reduction(case)
+        dual_gain = np.maximum(primal_gain, np.sqrt(_ratio(dual.top, dual.below)))
+        lower = np.sqrt(primal.top) * np.sqrt(dual.top)
+        density = np.sqrt(primal.density) * np.sqrt(dual.density)
+        return Influence(
+            lower=lower,
+            higher=lower * primal_gain * dual_gain,
+            of_cells=density * self._shape.of_cells,
+            of_roots=density * self._shape.of_roots,
+        )
+
+    def _profile(self, case: int) -> Profile:
+        if case not in self._profiles:
+            self._profiles[case] = profile_of(self._solved.solutions[case])
+        return self._profiles[case]
+
+    def _reduction(self, case: int) -> Floats:
+        """Each cell's error at the higher order, over that at the lower."""
+        if case not in self._reductions:
+            higher = self._higher[case].gather(root_only=True)
+            lower = self._lower[case].gather(root_only=True)
+            self._reductions[case] = _ratio(higher, lower)
+        return self._reductions[case]
+
+
+def _ratio(numerators: Floats, denominators: Floats) -> Floats:
+    """At most 1."""
+    return np.divide(numerators, denominators, out=np.ones(len(numerators)), where=numerators < denominators)

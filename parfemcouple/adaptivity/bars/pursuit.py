@@ -1,0 +1,117 @@
+"""The pursuit of goals over the levels: how far each has come, when to give up, and what to refine."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ..estimator import Estimate
+from ..marking import Aim, Marks, doerfler
+
+OF_ENERGY = 0.1  # the energy's indicators get this share of the marking, as the duals are approximate
+LEAST_THETA = 0.4
+MOST_THETA = 0.85
+DEEP_SHARE = 0.7  # of theta: the cells that carry this much have all their sides split too
+FURTHEST = 1e4  # no goal counts as further than this factor
+
+PATIENCE = 5  # levels without progress, after which a goal is given up
+PROGRESS = 0.7  # a relative bar that falls to this share of its best has made some
+VANISHED = 30  # a value that stays within its bar while that falls by this factor counts as zero
+
+
+class Standing(NamedTuple):
+    """One goal on one level. All numbers are in the output's unit."""
+
+    goal: str  # as the user named it
+    output: str
+    unit: str
+    size: float  # the length of a vector, or the largest entry
+    error: float
+    allowed: float
+    floor: float  # the part of the error that refinement cannot reduce
+    is_relative: bool
+
+    @property
+    def met(self) -> bool:
+        return self.error <= self.allowed
+
+    @property
+    def miss(self) -> float:
+        """The error over the largest one allowed, within bounds."""
+        return min(self.error / self.allowed, FURTHEST) if self.allowed else FURTHEST
+
+    def shortfall(self) -> str:
+        """By how much it is missed."""
+        bar = f"{self.error:.2g} {self.unit}".strip()
+        if not self.allowed:
+            return f"the error bar of {self.goal} is {bar}, and its value is 0"
+        return f"the error bar of {self.goal} is {bar}, {self.error / self.allowed:.3g} times its tolerance"
+
+
+def hopeless(standings: Sequence[Standing]) -> str | None:
+    """Advice on a goal that refinement will not meet, from its standings on all levels so far."""
+    last = standings[-1]
+    if last.met:
+        return None
+    lost = _run_within_bar(standings)
+    has_vanished = len(lost) >= 3 and max(each.error for each in lost) > VANISHED * last.error
+    if last.is_relative and (has_vanished or len(lost) >= PATIENCE):
+        return (
+            "Its value cannot be told from zero, perhaps by symmetry, so no relative tolerance can be met. "
+            f"Give it an absolute one, such as {{ absolute = {2 * last.error:.1g} }}."
+        )
+    if last.floor > last.allowed and last.error < 2 * last.floor and last.size > last.error:
+        return (
+            "The rest of its error is from the first mesh's shape, from quadrature and from the solvers. "
+            'Use a smaller mesh.size, accuracy = "high" and a smaller rtol, or a larger tolerance.'
+        )
+    if len(standings) > PATIENCE and not lost and _has_stalled(standings):
+        return (
+            "Refinement no longer reduces it, as at a point on a sharp edge or corner, where the field is "
+            "infinite. Move the point, round the edge, or ask for a mean, a flux or a force."
+        )
+    return None
+
+
+def _run_within_bar(standings: Sequence[Standing]) -> list[Standing]:
+    """The last standings, as far back as the value has been within its bar."""
+    run = []
+    for standing in reversed(standings):
+        if standing.size > standing.error:
+            break
+        run.append(standing)
+    return run
+
+
+def _has_stalled(standings: Sequence[Standing]) -> bool:
+    misses = [each.error / (each.allowed or 1) for each in standings[-PATIENCE - 1 :]]
+    return misses[-1] > PROGRESS * max(misses[:2])
+
+
+def aim_of(estimates: Sequence[Estimate], open_goals: Sequence[tuple[Standing, Floats | None]]) -> Aim:
+    """For goals with their errors' sources by cell. The further a goal is, the more it counts. Collective."""
+    squares = [each.gather(root_only=True) ** 2 for each in estimates]
+    energy = np.mean([_shares(each) for each in squares], axis=0)
+    indicators = np.zeros_like(energy)
+    for standing, sources in open_goals:
+        of_goal = energy if sources is None else _shares(sources) + OF_ENERGY * energy
+        indicators += standing.miss * of_goal
+    return Aim(indicators, max(standing.miss for standing, _ in open_goals))
+
+
+def marks_for(aim: Aim, dimension: int) -> Marks:
+    """Dörfler's marks. The further the goals are, the larger the share that is marked."""
+    excess = 1 - 1 / aim.fall
+    theta = float(np.clip(1.5 * excess, LEAST_THETA, MOST_THETA))
+    indicators = aim.indicators
+    total = indicators.sum()
+    cells = np.flatnonzero(doerfler(indicators, theta * total))
+    deep = np.flatnonzero(doerfler(indicators, DEEP_SHARE * theta * total))
+    sides = np.arange(dimension + 1)
+    facets = np.column_stack([deep.repeat(len(sides)), np.tile(sides, len(deep))])
+    return Marks(cells.astype(np.int32), facets.astype(np.int32))
+
+
+def _shares(indicators: Floats) -> Floats:
+    return indicators / (indicators.sum() or 1)

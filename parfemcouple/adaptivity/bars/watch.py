@@ -1,0 +1,107 @@
+"""Gives each level its error bars, and steers the run towards its goals."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+
+from ...base.arrays import Floats
+from ...base.errors import InputError, notices
+from ...coupled.outputs import Output, nest
+from ...coupled.reporting import Problem
+from ..level import Level
+from ..marking import Aim
+from .assessment import Assessment, Bar, Memory, Order
+from .goals import Goal, outputs_of
+from .pursuit import Standing, aim_of, hopeless
+
+
+@dataclasses.dataclass
+class Past:
+    """What the levels before one have left for it. A checkpoint holds this."""
+
+    memory: Memory = dataclasses.field(default_factory=Memory)
+    standings: dict[str, list[Standing]] = dataclasses.field(default_factory=dict)
+
+
+class Watch:
+    """Follows the outputs of one run from level to level. All methods are collective."""
+
+    def __init__(self, problem: Problem, goals: Sequence[Goal], resumed: Any = None) -> None:
+        self.goals = goals
+        self._targets = outputs_of(goals, problem)
+        self._outputs = [each for each in problem.outputs() + problem.probe_outputs() if each.has_error]
+        self._past = Past() if resumed is None else msgspec.convert(resumed, Past)
+        self._open: list[tuple[Standing, Floats | None]] = []
+
+    @property
+    def has_work(self) -> bool:
+        """Whether there is any output to give a bar."""
+        return bool(self._outputs)
+
+    def assess(self, level: Level, other: Order) -> None:
+        """Set the level's `errors`, `goals` and `past`, given another order's solutions on its mesh."""
+        assessment = Assessment(Order(level.solved, level.estimates), other, self._past.memory)
+        wanted = {output.name for output in self._targets}
+        bars = {each.name: assessment.bar(each, each.name in wanted) for each in self._outputs}
+        level.errors = nest((each.path, _number(bars[each.name])) for each in self._outputs)
+        level.past = msgspec.to_builtins(self._past)
+
+        standings = {}
+        self._open = []
+        level.goals = []
+        for goal, output in zip(self.goals, self._targets):
+            bar = bars[output.name]
+            if bar is None:
+                raise InputError(f"the goal {goal.name} has no value in this problem. Remove it.")
+            standing = _standing(goal, output, level, bar)
+            level.goals.append(standing)
+            standings[goal.name] = [*self._past.standings.get(goal.name, []), standing]
+            if not standing.met and not hopeless(standings[goal.name]):
+                self._open.append((standing, bar.sources))
+        self._past = Past(assessment.memory, standings)
+
+    def leave_out(self, level: Level) -> None:
+        """Say that this level has no bars."""
+        level.errors = nest((each.path, None) for each in self._outputs)
+
+    def verdict(self, level: Level) -> str | None:
+        """Why the goals end the run on this level, if they do."""
+        if not self.goals or self._open:
+            return None
+        return "goals" if all(each.met for each in level.goals) else "unreachable"
+
+    def aim(self, level: Level) -> Aim:
+        """What to refine for, while goals are open."""
+        return aim_of(level.estimates, self._open)
+
+    def warn_of_misses(self, level: Level) -> None:
+        """On the last level."""
+        for standing in level.goals:
+            if not standing.met:
+                advice = hopeless(self._past.standings[standing.goal])
+                limit = f"The run stopped on {level.stopped_by}."
+                notices.warning("a goal is missed: %s. %s", standing.shortfall(), advice or limit)
+
+
+def _number(bar: Bar | None) -> Any:
+    if bar is None:
+        return None
+    return float(bar.error) if bar.error.ndim == 0 else bar.error
+
+
+def _standing(goal: Goal, output: Output[Any], level: Level, bar: Bar) -> Standing:
+    size = output.size(level.solved.value_of(output))
+    error = float(bar.error.max())
+    return Standing(
+        goal=goal.name,
+        output=output.name,
+        unit=output.unit,
+        size=size,
+        error=error if math.isfinite(error) else math.inf,
+        allowed=goal.allowed(size),
+        floor=bar.floor,
+        is_relative=not goal.absolute,
+    )

@@ -1,0 +1,114 @@
+"""Solves and estimates one level after another, each starting from the last."""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+
+from ..base.errors import notices
+from ..coupled.assembly import assemble
+from ..coupled.discretisation import Discretisation
+from ..coupled.outputs import Solved
+from ..coupled.reporting import Problem
+from ..coupled.solution import Solution
+from ..coupled.solving import solve_equations
+from ..solvers.settings import Method
+from .bars.assessment import Order
+from .bars.watch import Watch
+from .estimator import estimate
+from .footprint import fits
+from .level import Level, Stopwatch
+
+
+class LevelSolver:
+    """With a `watch`, each level is also solved at a neighbouring order, for its bars. Collective."""
+
+    def __init__(self, method: Method, watch: Watch | None) -> None:
+        self._method = method
+        self._watch = watch if watch and watch.has_work else None
+        self._last: list[Solution] = []
+        self._last_other: list[Solution] = []
+
+    def solve(self, index: int, problem: Problem, clock: Stopwatch, stored: Level | None) -> Level:
+        """The level on the problem's mesh, whose solutions a `stored` level has already.
+
+        The higher of two orders comes last, so that the dual problems find its operators.
+        """
+        cases = problem.cases()
+        solutions = _adopted(stored, cases) if stored else None
+        method = solutions[0].method if solutions else self._method
+        other = None
+        if self._watch and method.order > 1:
+            with clock("bars"):
+                other = self._other_order(problem, cases, method, method.order - 1)
+        starts = self._last or self._last_other
+        self._last = solutions or _solve_cases(cases, method, starts, clock)
+        level = _estimated(index, self._last, clock)
+        if not self._watch:
+            return level
+
+        with clock("output"):
+            level.outputs  # noqa: B018 (so that their time is not put down to the bars)
+        with clock("bars"):
+            if method.order == 1 and self._has_room_above(problem):
+                self._last_other = self._last
+                other = self._other_order(problem, cases, method, 2)
+            if other:
+                self._watch.assess(level, other)
+            else:
+                self._watch.leave_out(level)
+        return level
+
+    def release(self) -> None:
+        """Free all of the last level but what the next one starts from."""
+        for solution in self._last + self._last_other:
+            solution.discrete.release()
+
+    def _other_order(self, problem: Problem, cases: Sequence[Problem], method: Method, order: int) -> Order:
+        method = dataclasses.replace(method, order=order)
+        solutions = _solve_cases(cases, method, self._last_other, Stopwatch())
+        self._last_other = solutions
+        return Order(Solved(problem, solutions), [estimate(solution) for solution in solutions])
+
+    def _has_room_above(self, problem: Problem) -> bool:
+        mesh = problem.mesh
+        has_room = fits(mesh.comm, mesh.dimension, mesh.cells, mesh.boundary_facets, 2)
+        if not has_room and problem.first_warning("no room for bars"):
+            notices.warning(
+                "from here on there are no error bars: at order 1 they need a solve at order 2, which the "
+                "memory does not hold. Solve at order 2 or 3, on fewer cells."
+            )
+        return has_room
+
+
+def _adopted(stored: Level, cases: Sequence[Problem]) -> list[Solution] | None:
+    """A stored level's solutions as those of these cases, whose probes and goals may be new."""
+    if len(cases) != len(stored.solutions):
+        return None
+    adopted = []
+    for case, solution in zip(cases, stored.solutions):
+        discrete = Discretisation(case, solution.method.order)
+        adopted.append(dataclasses.replace(solution, discrete=discrete))
+    return adopted
+
+
+def _solve_cases(
+    cases: Sequence[Problem], method: Method, starts: Sequence[Solution], clock: Stopwatch
+) -> list[Solution]:
+    solutions = []
+    for case, start in itertools.zip_longest(cases, starts):
+        with clock("assemble"):
+            discrete = Discretisation(case, method.order)
+            equations = assemble(discrete, method)
+        with clock("solve"):
+            solutions.append(solve_equations(discrete, method, equations, start))
+    return solutions
+
+
+def _estimated(index: int, solutions: list[Solution], clock: Stopwatch) -> Level:
+    level = Level(index, solutions)
+    with clock("estimate"):
+        level.estimates = [estimate(solution) for solution in solutions]
+    with clock("error"):
+        if level.solution.problem.exact:
+            level.error_h1 = level.solution.error_h1()
+    return level

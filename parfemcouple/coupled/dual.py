@@ -1,0 +1,189 @@
+"""The dual problem of an output, whose solution tells where errors matter to that output.
+
+It is the transmission problem with the solution's tangent as its material, and with the output's
+derivative as its source. By reciprocity that source is an ordinary one: a value in the air asks for
+a point source there, and a mean gradient for a polarisation.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints
+from ..elements.quadrature import Rule, exact_rule
+from ..mesh.curved_location import locate_curved
+from ..mesh.measure import Measure
+from ..parallel.exchange import add_up, gather
+from ..parallel.failure import agreed
+from ..parallel.runtime import MPI
+from ..solvers.equations import Data, Equations
+from ..solvers.krylov import solve_linear
+from ..spaces.constraints import Floating
+from ..spaces.exterior import kernel_length
+from ..spaces.probing import exterior_domains, own_share
+from .assembly import shared_sources, system_of
+from .solution import Solution
+
+RTOL = 1e-5  # a dual only weighs errors, but by its finest details
+MOST_POINTS = 32  # of a probe's points, those with the largest weights stand for all
+
+
+class Weights(NamedTuple):
+    """An output's derivatives by u, by grad u and by the flux, in k places."""
+
+    u: Floats  # (k,)
+    gradient: Floats  # (k, d)
+    flux: Floats  # (k, d)
+
+
+class Fields(NamedTuple):
+    """The coefficients of a solution or of a dual one, as in `Solution`."""
+
+    u: Floats
+    phi: Floats
+    g: Floats
+
+
+class DualLoad:
+    """Collects the source of a dual problem, and solves that. All methods are collective."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.solution = solution
+        self.space = solution.space
+        boundary = self.space.boundary
+        self._rule = exact_rule(boundary.dimension - 1, 2 * boundary.degree + 1)
+        self._nodal = np.zeros(self.space.piece.owned_nodes)
+        self._on_constraints = np.zeros(len(solution.problem.constraints))
+        self._jump = np.zeros(len(boundary.points))
+        self._own_moments = np.zeros(len(boundary.points))
+
+    def add_constraint(self, name: str, weight: float) -> None:
+        """For the net source of a fixed part, or the value of a floating one."""
+        names = [constraint.name for constraint in self.solution.problem.constraints]
+        self._on_constraints[names.index(name)] += weight
+
+    def add_integrals(self, weights: Weights) -> None:
+        """For integrals over the cells, with one row of weights for each label."""
+        interior = self.solution.discrete.interior
+        labels = self.space.piece.labels
+        polarisations = weights.gradient[labels] + self._through_tangent(slice(None), weights.flux[labels])
+        self._nodal += interior.weak_flux(polarisations[:, None])
+        if weights.u.any():
+            self._nodal += interior.weak_source(weights.u[labels, None])
+
+    def add_points(self, x: Floats, weights: Weights) -> None:
+        """For values at points (k, d), in the bodies or in the air."""
+        strengths = np.linalg.norm(np.column_stack(weights), axis=1)
+        chosen = np.argsort(-strengths, kind="stable")[:MOST_POINTS]
+        x = x[chosen]
+        weights = Weights(*(each[chosen] for each in weights))
+        in_air = np.flatnonzero(~self._add_inner_points(x, weights))
+        dipoles = weights.gradient + weights.flux
+        for point, domain in zip(in_air, exterior_domains(self.space, x[in_air])):
+            self._add_outer_point(x[point], domain, weights.u[point], dipoles[point])
+
+    def add_field(self, nodes: Ints, values: Floats, own_facets: Ints, moments: Floats) -> None:
+        """For an outside source, whose potential w is harmonic around some closed surfaces.
+
+        Args:
+            nodes: The boundary nodes of those surfaces.
+            values: w there.
+            own_facets: This rank's share of their facets.
+            moments: The integrals (own facets, nodes of a facet) of dw/dnu times the basis functions.
+        """
+        self._jump[nodes] += values
+        np.add.at(self._own_moments, self.space.boundary.facets[own_facets], moments)
+
+    def shared_measure(self, facets: Ints) -> tuple[Ints, Measure]:
+        """This rank's share of some facets, and a quadrature rule on them."""
+        own = facets[own_share(self.space.comm, len(facets))]
+        return own, self.space.boundary.measure(own, self._rule)
+
+    def solve(self) -> Fields:
+        """The dual solution. It shares the solution's operators and preconditioner."""
+        solution = self.solution
+        discrete = solution.discrete
+        system = system_of(discrete, solution.method)
+        if not system.interior.linear and not system.linearised:
+            system.linearise(solution.gradient_samples())
+        blocks = system.blocks
+        load = self._nodal.copy()
+        load[blocks.in_piece] += add_up(self.space.comm, self._own_moments.copy())[blocks.on_boundary]
+
+        floats = np.array([isinstance(each.value, Floating) for each in solution.problem.constraints], bool)
+        values = np.append(self._on_constraints * ~floats, 0)  # the free nodes have the owner -1
+        sources = shared_sources(self._on_constraints[floats], system, load)
+        data = Data(load, self._jump, values[discrete.constrained.owners], sources)
+        equations = Equations(system, data, is_tangent=True)
+        x = solve_linear(equations, equations.zero(), RTOL).x
+
+        nodal = equations.nodal(x).value
+        _, own_fluxes = system.split(x.value)
+        trace, phi = blocks.share(nodal, own_fluxes)
+        return Fields(nodal, phi, trace - self._jump)
+
+    @cached_property
+    def _tangents(self) -> Floats:
+        return mean_tangents(self.solution)
+
+    def _through_tangent(self, cells: Ints | slice, flux_weights: Floats) -> Floats:
+        """The weights of grad u that these weights of the flux come to."""
+        return np.einsum("ki,kij->kj", flux_weights, self._tangents[cells])
+
+    def _add_inner_points(self, x: Floats, weights: Weights) -> Floats:
+        """Returns the mask of the points that lie in a cell."""
+        space = self.space
+        comm = space.comm
+        piece = space.piece
+        cells, barycentric = locate_curved(space.element, piece.points, piece.cells[: piece.owned_cells], x)
+        holders = np.where(cells >= 0, comm.rank, comm.size).astype(np.int32)
+        comm.Allreduce(MPI.IN_PLACE, holders, MPI.MIN)
+        own = np.flatnonzero(holders == comm.rank)
+        cells = cells[own]
+
+        measure = piece.measure(cells, Rule(barycentric[own, None], np.ones(1)))
+        dipoles = weights.gradient[own] + self._through_tangent(cells, weights.flux[own])
+        directions = np.einsum("krx,kx->kr", measure.inverse_jacobians[:, 0], dipoles)
+        loads = np.einsum("knr,kr->kn", space.element.slopes(barycentric[own]), directions)
+        loads += weights.u[own, None] * measure.basis[:, 0]
+
+        all_nodes = gather(comm, piece.whole_numbers(piece.cells[cells]), root_only=False)
+        all_loads = gather(comm, loads, root_only=False)
+        owned, nodes = piece.own_nodes(all_nodes.ravel())
+        np.add.at(self._nodal, nodes, all_loads.ravel()[owned])
+        return holders < comm.size
+
+    def _add_outer_point(self, x: Floats, domain: int, charge: float, dipole: Floats) -> None:
+        boundary = self.space.boundary
+        facets = np.flatnonzero(boundary.domains == domain)
+        nodes = np.unique(boundary.facets[facets])
+        length = kernel_length(boundary)
+        own, measure = self.shared_measure(facets)
+        values, _ = _point_source(boundary.points[nodes] - x, charge, dipole, length)
+        _, gradients = _point_source(measure.x - x, charge, dipole, length)
+        normal_derivatives = (gradients * measure.normals).sum(axis=2)
+        self.add_field(nodes, values, own, measure.moments(normal_derivatives))
+
+
+def mean_tangents(solution: Solution) -> Floats:
+    """The mean (m, d, d) of A'(grad U) in the owned and ghost cells. Collective."""
+    interior = solution.discrete.interior
+    gradients = solution.gradient_samples()
+    with agreed(solution.mesh.comm):
+        table, rows = interior.tangent(gradients)
+    return table[rows] if rows.ndim == 1 else interior.mean(table[rows])
+
+
+def _point_source(offsets: Floats, charge: float, dipole: Floats, length: float) -> tuple[Floats, Floats]:
+    """The potential and its gradient at `offsets` (..., d) from a charge and a dipole."""
+    dimension = offsets.shape[-1]
+    distances = np.linalg.norm(offsets, axis=-1, keepdims=True)
+    directions = offsets / distances
+    falloff = 1 / (2 * math.pi * (dimension - 1) * distances ** (dimension - 1))
+    along = (directions * dipole).sum(axis=-1, keepdims=True)
+    kernel = falloff * distances if dimension == 3 else np.log(length / distances) / (2 * math.pi)
+    values = charge * kernel + along * falloff
+    of_dipole = (dipole - dimension * along * directions) / distances
+    return values[..., 0], (of_dipole - charge * directions) * falloff
