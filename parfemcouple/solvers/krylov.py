@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import weakref
 from typing import Any
 
 from ..base.arrays import Floats
@@ -31,18 +32,21 @@ class Gmres:
     """
 
     def __init__(self, ksp: PETSc.KSP, system: System, callbacks: Callbacks) -> None:
-        self._system = system
+        # On several ranks the matrix lives until petsc4py's next clean-up. If the system died
+        # with it, in the midst of that clean-up, the system's own PETSc objects would never be freed.
+        self._system = weakref.proxy(system)
+        weak = self._system
         self._norms: list[float] = []
         self.stalled = False
         size = len(system.scale)
-        product = Shell(callbacks.guard(system.multiply))
+        product = Shell(callbacks.guard(lambda x: weak.multiply(x)))
         self.matrix = product.matrix(system.comm, size, size)
         ksp.setOperators(self.matrix)
         ksp.setType("gmres")
         ksp.setGMRESRestart(RESTART)
         ksp.setPCSide(PETSc.PC.Side.RIGHT)
         ksp.setConvergenceTest(self._test)
-        inverse = Shell(callbacks.guard(system.precondition))
+        inverse = Shell(callbacks.guard(lambda residual: weak.precondition(residual)))
         preconditioner = ksp.getPC()
         preconditioner.setType("python")
         preconditioner.setPythonContext(inverse)

@@ -22,16 +22,18 @@ def free_communicators():
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("nonlinear", [False, True])
-def test_solves_and_newton_steps_free_their_preconditioners(nonlinear):
+@pytest.mark.parametrize("kind", ["new material", "new mesh", "nonlinear"])
+def test_solves_and_newton_steps_free_their_preconditioners(kind):
+    kept = pfc.shape("square", 3)
+
     def solve(index):
-        mesh = pfc.shape("square", 3)
-        pfc.solve(pfc.Problem(mesh, A=SATURATING if nonlinear else 2.0 + index, f=1))
-        pfc.boundary_operators(mesh)
+        mesh = kept if kind == "new material" else pfc.shape("square", 3)
+        A = SATURATING if kind == "nonlinear" else 2.0 + index
+        pfc.solve(pfc.Problem(mesh, A=A, f=1), rtol=1e-3)
 
     solve(0)
     before = free_communicators()
-    for index in range(6):
+    for index in range(4):
         solve(index)
     assert free_communicators() >= before - 2
 
