@@ -9,6 +9,8 @@ from ..base.jit import kernel
 from .ordering import curve_order
 
 BATCH = 1 << 16  # pairs handed out at a time, at least
+LOW, HIGH = range(2)  # the corners of a box
+ROOT = 1
 
 
 class BoxTree:
@@ -18,19 +20,28 @@ class BoxTree:
     """
 
     def __init__(self, boxes: Floats) -> None:
-        self.order = curve_order(boxes.mean(axis=1))
-        self.first_leaf = size = 1 << (len(boxes) - 1).bit_length()
-        self.nodes = np.empty((2 * size, *boxes.shape[1:]))
-        self.nodes[:, 0], self.nodes[:, 1] = np.inf, -np.inf
-        self.nodes[size : size + len(boxes)] = boxes[self.order]
-        while size := size // 2:
-            left, right = self.nodes[2 * size : 4 * size : 2], self.nodes[2 * size + 1 : 4 * size : 2]
-            self.nodes[size : 2 * size, 0] = np.minimum(left[:, 0], right[:, 0])
-            self.nodes[size : 2 * size, 1] = np.maximum(left[:, 1], right[:, 1])
+        count, _, dimension = boxes.shape
+        size = 1 << (count - 1).bit_length()
+        order = curve_order(boxes.mean(axis=1))
+        nodes = np.empty((2 * size, 2, dimension))
+        nodes[:, LOW] = np.inf
+        nodes[:, HIGH] = -np.inf
+        nodes[size : size + count] = boxes[order]
+        self.order = order
+        self.first_leaf = size
+        self.nodes = nodes
+        while size > ROOT:
+            left = nodes[size : 2 * size : 2]
+            right = nodes[size + 1 : 2 * size : 2]
+            parents = nodes[size // 2 : size]
+            parents[:, LOW] = np.minimum(left[:, LOW], right[:, LOW])
+            parents[:, HIGH] = np.maximum(left[:, HIGH], right[:, HIGH])
+            size //= 2
 
     def meeting(self, queries: Floats) -> Iterator[Ints]:
         """Batches (2, p) of a query's number and the number of a box that it meets."""
-        for asking, met in self._batches(queries, np.ones(len(queries), np.int64)):
+        starts = np.full(len(queries), ROOT, np.int64)
+        for asking, met in self._batches(queries, starts):
             yield np.stack([asking, self.order[met]])
 
     def meeting_each_other(self) -> Iterator[Ints]:
@@ -40,33 +51,43 @@ class BoxTree:
             yield self.order[pairs]
 
     def _batches(self, queries: Floats, starts: Ints) -> Iterator[Ints]:
-        pairs = np.empty((2, BATCH + len(self.order)), np.int64)
+        queries = np.ascontiguousarray(queries)
+        capacity = BATCH + len(self.order)
+        pairs = np.empty((2, capacity), np.int64)
         done = 0
         while done < len(queries):
-            done, count = _search(self.nodes, np.ascontiguousarray(queries), starts, done, pairs)
+            done, count = _search(self.nodes, queries, starts, done, pairs)
             yield pairs[:, :count]
 
 
 @kernel
 def _search(nodes: Floats, queries: Floats, starts: Ints, first: int, pairs: Ints) -> tuple[int, int]:
-    """Walk the tree rightwards from each query's start. Returns the next query and the count of pairs."""
-    first_leaf, count = len(nodes) // 2, 0
+    """Walk the tree rightwards from each query's start, and write the leaves that it meets to `pairs`.
+
+    Returns the next query and the count of pairs.
+    """
+    node_count, _, dimension = nodes.shape
+    first_leaf = node_count // 2
+    count = 0
     for query in range(first, len(queries)):
         if count >= BATCH:
             return query, count
-        node = starts[query] if starts[query] < len(nodes) else 0
+        node = starts[query]
+        if node >= node_count:
+            continue
         while node > 0:
             meets = True
-            for axis in range(nodes.shape[2]):
-                meets &= nodes[node, 0, axis] <= queries[query, 1, axis]
-                meets &= nodes[node, 1, axis] >= queries[query, 0, axis]
+            for axis in range(dimension):
+                meets &= nodes[node, LOW, axis] <= queries[query, HIGH, axis]
+                meets &= nodes[node, HIGH, axis] >= queries[query, LOW, axis]
             if meets and node < first_leaf:
                 node *= 2
                 continue
             if meets:
-                pairs[0, count], pairs[1, count] = query, node - first_leaf
+                pairs[0, count] = query
+                pairs[1, count] = node - first_leaf
                 count += 1
-            while node & 1:
+            while node & 1:  # up from right children
                 node >>= 1
             node += node > 0
     return len(queries), count

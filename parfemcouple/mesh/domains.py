@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints, Mask
 from .adjacency import components
 from .surface import area_vectors, vertices_of_sides
 
@@ -18,64 +18,99 @@ def exterior_domains(points: Floats, cells: Ints, sides: Ints, bodies: Ints) -> 
     other bounds a cavity. An outer shell faces the smallest cavity around it, or else the outside.
     """
     facets = vertices_of_sides(cells, sides)
-    shells = _shells(facets, bodies.astype(np.int64) * len(points))
-    firsts = np.unique(shells, return_index=True)[1]
-    if len(firsts) == bodies.max(initial=-1) + 1:
+    shells = _shells(facets, bodies, len(points))
+    _, firsts = np.unique(shells, return_index=True)
+    body_count = bodies.max(initial=-1) + 1
+    if len(firsts) == body_count:
         return np.zeros(len(facets), np.int32)
+
     corners = points[facets]
-    areas = area_vectors(corners)
-    outwards = corners[:, 0] - points[cells[np.arange(len(cells)), sides]]
-    heights = np.einsum("kx,kx->k", areas, corners[:, 0] - corners[firsts[shells], 0])
-    volumes = np.bincount(shells, heights * np.sign(np.einsum("kx,kx->k", areas, outwards)))
+    behind = cells[np.arange(len(cells)), sides]
+    volumes = _signed_volumes(corners, points[behind], shells, firsts)
     by_size = np.argsort(-volumes, kind="stable")  # outer shells, then cavities from small to large
-    outer = by_size[np.unique(bodies[firsts[by_size]], return_index=True)[1]]
+    shell_bodies = bodies[firsts]
+    _, largest = np.unique(shell_bodies[by_size], return_index=True)
+    outer = by_size[largest]
     cavities = np.setdiff1d(by_size, outer)
     domains = np.zeros(len(firsts), np.int32)
     domains[cavities] = 1 + np.arange(len(cavities))
-    if len(outer) > 1:
+    if body_count > 1:
         walls = domains[shells] > 0
-        origins = _inner_points(points[cells[firsts[outer]]])
+        first_cells = cells[firsts[outer]]
+        origins = _inner_points(points[first_cells])
         inside, around = _enclosures(origins, corners[walls], shells[walls])
         nearest_first = np.argsort(-volumes[around], kind="stable")
         enclosed, nearest = np.unique(inside[nearest_first], return_index=True)
-        domains[outer[enclosed]] = domains[around[nearest_first[nearest]]]
+        homes = around[nearest_first[nearest]]
+        domains[outer[enclosed]] = domains[homes]
     return domains[shells]
 
 
-def _shells(facets: Ints, body_offsets: Ints) -> Ints:
+def _shells(facets: Ints, bodies: Ints, node_count: int) -> Ints:
     """Number the sets of facets that hang together by nodes within one body."""
-    keys = (facets + body_offsets[:, None]).ravel()
-    _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    return components((firsts[inverse] // facets.shape[1]).reshape(facets.shape))
+    offsets = bodies.astype(np.int64) * node_count
+    keys = facets + offsets[:, None]
+    _, firsts, inverse = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+    first_facets = firsts[inverse] // facets.shape[1]
+    return components(first_facets.reshape(facets.shape))
+
+
+def _signed_volumes(corners: Floats, behind: Floats, shells: Ints, firsts: Ints) -> Floats:
+    """What each shell encloses, times d, and negative for a cavity. `behind` (k, d) are in the bodies."""
+    areas = area_vectors(corners)
+    anchors = corners[:, 0]
+    apexes = anchors[firsts[shells]]
+    heights = np.einsum("kx,kx->k", areas, anchors - apexes)
+    outwards = np.einsum("kx,kx->k", areas, anchors - behind)
+    return np.bincount(shells, heights * np.sign(outwards))
 
 
 def _inner_points(corners: Floats) -> Floats:
-    return corners[:, 0] + ORIGIN_WEIGHTS[: corners.shape[2]] @ (corners[:, 1:] - corners[:, :1])
+    dimension = corners.shape[2]
+    edges = corners[:, 1:] - corners[:, :1]
+    return corners[:, 0] + ORIGIN_WEIGHTS[:dimension] @ edges
 
 
 def _enclosures(origins: Floats, corners: Floats, shells: Ints) -> tuple[Ints, Ints]:
     """All pairs (origin, shell) where a ray from the origin crosses the shell an odd number of times."""
-    from scipy.spatial import cKDTree  # slow to import, and few meshes come here
-
-    corners, origins = _sheared(corners - origins[0]), _sheared(origins - origins[0])
-    centres = corners[:, :, 1:].mean(axis=1)
-    radii = np.linalg.norm(corners[:, :, 1:] - centres[:, None], axis=2).max(axis=1)
-    near = cKDTree(origins[:, 1:]).query_ball_point(centres, radii)
-    facets = np.repeat(np.arange(len(near)), [len(rays) for rays in near])
-    rays = np.array([ray for rays in near for ray in rays], np.int64)
-    # A ray meets a facet if its direction is a positive combination of the vectors to the corners.
-    spokes = corners[facets] - origins[rays, None]
-    if spokes.shape[1] == 2:
-        cofactors = spokes[:, ::-1, 1] * [1, -1]
-    else:
-        after, before = np.roll(spokes, -1, axis=1), np.roll(spokes, 1, axis=1)
-        cofactors = after[:, :, 1] * before[:, :, 2] - after[:, :, 2] * before[:, :, 1]
-    signs = np.sign(np.einsum("kj,kj->k", cofactors, spokes[:, :, 0]))
-    hits = (cofactors * signs[:, None] > 0).all(axis=1)
-    pairs, crossings = np.unique(np.stack([rays[hits], shells[facets[hits]]]), axis=1, return_counts=True)
-    return pairs[0, crossings % 2 == 1], pairs[1, crossings % 2 == 1]
+    corners = _sheared(corners - origins[0])
+    origins = _sheared(origins - origins[0])
+    rays, facets = _near_pairs(origins[:, 1:], corners[:, :, 1:])
+    hits = _on_first_axis(corners[facets] - origins[rays, None])
+    crossings = np.stack([rays, shells[facets]])
+    pairs, counts = np.unique(crossings[:, hits], axis=1, return_counts=True)
+    inside, around = pairs[:, counts % 2 == 1]
+    return inside, around
 
 
 def _sheared(points: Floats) -> Floats:
     """Coordinates in which the rays run along the first axis."""
-    return points - points[..., :1] * np.append(0, RAY_SLOPES[: points.shape[-1] - 1])
+    dimension = points.shape[-1]
+    slopes = np.append(0, RAY_SLOPES[: dimension - 1])
+    return points - points[..., :1] * slopes
+
+
+def _near_pairs(points: Floats, corners: Floats) -> tuple[Ints, Ints]:
+    """The pairs of a point and a simplex whose bounding ball holds it."""
+    from scipy.spatial import cKDTree  # slow to import, and few meshes come here
+
+    centres = corners.mean(axis=1)
+    spokes = corners - centres[:, None]
+    radii = np.linalg.norm(spokes, axis=2).max(axis=1)
+    near = cKDTree(points).query_ball_point(centres, radii)
+    counts = [len(found) for found in near]
+    simplices = np.repeat(np.arange(len(near)), counts)
+    return np.concatenate(near).astype(np.int64), simplices
+
+
+def _on_first_axis(spokes: Floats) -> Mask:
+    """Whether that axis is a positive combination of the vectors (k, d, d) to a facet's corners."""
+    if spokes.shape[1] == 2:
+        cofactors = spokes[:, ::-1, 1] * [1, -1]
+    else:
+        after = np.roll(spokes, -1, axis=1)
+        before = np.roll(spokes, 1, axis=1)
+        cofactors = np.cross(after, before)[:, :, 0]
+    determinants = np.einsum("kj,kj->k", cofactors, spokes[:, :, 0])
+    weights = cofactors * np.sign(determinants)[:, None]
+    return (weights > 0).all(axis=1)

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from ..base.arrays import Floats, Ints
-from ..base.jit import kernel
+from ..base.jit import helper, kernel
 
 KEY_BITS = 30  # divisible by 2 and 3, and leaves room in 64 bits for the number of a run
 
@@ -15,18 +15,27 @@ def curve_order(points: Floats) -> Ints:
 
     Runs of points that one key cannot tell apart are sorted again, each in its own bounding box.
     """
-    order = np.arange(len(points))
-    places, starts = order.copy(), np.array([0, len(points)])
+    count, dimension = points.shape
+    table = _hilbert_table(dimension)
+    low = np.empty(dimension)
+    order = np.arange(count)
+    places = order.copy()
+    starts = np.array([0, count])
     while len(places):
-        keys = np.empty(len(places), np.int64)
         members = order[places]
-        _fill_keys(points, members, starts, _hilbert_table(points.shape[1]), np.empty(points.shape[1]), keys)
+        keys = np.empty(len(places), np.int64)
+        _fill_keys(points, members, starts, table, low, keys)
         ranks = np.argsort(keys)
-        order[places], keys = members[ranks], keys[ranks]
+        order[places] = members[ranks]
+        keys = keys[ranks]
+
         repeats = keys[1:] == keys[:-1]
-        tied = np.append(repeats, False) | np.append(False, repeats)
+        like_last = np.append(False, repeats)
+        like_next = np.append(repeats, False)
+        tied = like_last | like_next
         places = places[tied]
-        starts = np.append(np.flatnonzero(~np.append(False, repeats)[tied]), len(places))
+        firsts = np.flatnonzero(~like_last[tied])
+        starts = np.append(firsts, len(places))
     return order
 
 
@@ -38,35 +47,56 @@ def _hilbert_table(dimension: int) -> Ints:
     """
     size = 1 << dimension
 
-    def rotated(bits: int, left: int) -> int:
-        return ((bits << left) | (bits >> (dimension - left))) % size
+    def rotated_gray_code(number: int, left: int) -> int:
+        bits = number ^ (number >> 1)
+        wrapped = bits >> (dimension - left)
+        return (bits << left | wrapped) % size
 
     table = np.empty((dimension, size, size), np.int64)
     for axis, corner, rank in np.ndindex(*table.shape):
-        even, odd = max(rank - 1, 0) & ~1, (rank - 1) | 1
-        turn = (odd ^ (odd + 1)).bit_length() - 1 if rank else 0
-        next_corner = corner ^ rotated(even ^ (even >> 1), axis + 1)
-        next_state = ((axis + turn + 1) % dimension * size + next_corner) * size
-        table[axis, corner, corner ^ rotated(rank ^ (rank >> 1), axis + 1)] = next_state + rank
+        even = max(rank - 1, 0) & ~1
+        odd = (rank - 1) | 1
+        turn = 0
+        if rank:
+            turn = (odd ^ (odd + 1)).bit_length() - 1
+        next_axis = (axis + turn + 1) % dimension
+        next_corner = corner ^ rotated_gray_code(even, axis + 1)
+        next_state = (next_axis * size + next_corner) * size
+        octant = corner ^ rotated_gray_code(rank, axis + 1)
+        table[axis, corner, octant] = next_state + rank
     return table.ravel()
+
+
+@helper(inline=True)
+def _bounding_cube(points: Floats, members: Ints, first: int, end: int, low: Floats) -> float:
+    """Write the lowest corner of a run of members to `low`, and return their largest extent."""
+    width = 0.0
+    for axis in range(points.shape[1]):
+        least = np.inf
+        most = -np.inf
+        for place in range(first, end):
+            value = points[members[place], axis]
+            least = value if value < least else least
+            most = value if value > most else most
+        low[axis] = least
+        if most - least > width:
+            width = most - least
+    return width
 
 
 @kernel
 def _fill_keys(points: Floats, members: Ints, starts: Ints, table: Ints, low: Floats, keys: Ints) -> None:
-    """Keys that sort each run of members along the curve through its box, and keep the runs apart."""
+    """Write `keys` that sort each run of members along the curve through its box, and keep the runs apart.
+
+    `low` (d,) is scratch.
+    """
     dimension = points.shape[1]
-    levels, digit = KEY_BITS // dimension, (1 << dimension) - 1
+    levels = KEY_BITS // dimension
+    digit = (1 << dimension) - 1
     for run in range(len(starts) - 1):
-        first, end = starts[run], starts[run + 1]
-        width = 0.0
-        for axis in range(dimension):
-            least, most = np.inf, -np.inf
-            for place in range(first, end):
-                value = points[members[place], axis]
-                least = value if value < least else least
-                most = value if value > most else most
-            low[axis] = least
-            width = most - least if most - least > width else width
+        first = starts[run]
+        end = starts[run + 1]
+        width = _bounding_cube(points, members, first, end, low)
         scale = ((1 << levels) - 0.5) / width
         for place in range(first, end):
             if not 0 < scale < np.inf:  # coincident points keep their order
@@ -75,10 +105,15 @@ def _fill_keys(points: Floats, members: Ints, starts: Ints, table: Ints, low: Fl
             point = members[place]
             x = int((points[point, 0] - low[0]) * scale)
             y = int((points[point, 1] - low[1]) * scale)
-            z = int((points[point, 2] - low[2]) * scale) if dimension == 3 else 0
-            key, state = run, 0
+            z = 0
+            if dimension == 3:
+                z = int((points[point, 2] - low[2]) * scale)
+            key = run
+            state = 0
             for level in range(levels - 1, -1, -1):
-                octant = (x >> level & 1) | (y >> level & 1) << 1 | (z >> level & 1) << 2
+                octant = x >> level & 1
+                octant |= (y >> level & 1) << 1
+                octant |= (z >> level & 1) << 2
                 step = table[np.uint64(state + octant)]
                 key = key << dimension | step & digit
                 state = step & ~digit
@@ -94,10 +129,12 @@ def number_by_first_use(cells: Ints, node_count: int) -> Ints:
 
 @kernel
 def _renumber(nodes: Ints, numbers: Ints) -> None:
+    """Fill `numbers`, which start as -1, and replace each of `nodes` by its entry there."""
     count = 0
     for place in range(len(nodes)):
         node = np.uint32(nodes[place])
         fresh = int(numbers[node] < 0)  # as a factor, because no processor can predict this branch
         number = numbers[node] + fresh * (count + 1)
-        numbers[node] = nodes[place] = number
+        numbers[node] = number
+        nodes[place] = number
         count += fresh

@@ -17,16 +17,31 @@ from .triangulation import Triangulation
 
 BYTES_PER_CELL = 150  # the peak while a mesh is built
 
-# The meshes of Aurada et al., in units of 1/8. The L-shape has the first twelve triangles.
-PAPER_POINTS = [
-    *[(0, 0), (2, 0), (2, 2), (0, 2), (-2, 2), (-2, 0), (-2, -2), (0, -2)],
-    *[(1, 1), (-1, 1), (-1, -1), (2, -2), (1, -1)],
+# The meshes of Aurada et al. are squares of this side, each cut into four triangles at its centre.
+PAPER_SIDE = 1 / 4
+PAPER_POINTS = [  # in half sides
+    (0, 0),
+    (2, 0),
+    (2, 2),
+    (0, 2),
+    (-2, 2),
+    (-2, 0),
+    (-2, -2),
+    (0, -2),
+    (1, 1),
+    (-1, 1),
+    (-1, -1),
+    (2, -2),
+    (1, -1),
 ]
-PAPER_CELLS = [
-    *[(0, 1, 8), (1, 2, 8), (2, 3, 8), (3, 0, 8), (0, 3, 9), (3, 4, 9), (4, 5, 9), (5, 0, 9)],
-    *[(0, 5, 10), (5, 6, 10), (6, 7, 10), (7, 0, 10), (0, 7, 12), (7, 11, 12)],
-]
-PAPER_SHAPES = {"l-shape": 12, "z-shape": 14}
+# For each centre, the path around it. The L-shape has the first three, and the Z-shape half a square more.
+PAPER_FANS = {
+    8: (0, 1, 2, 3, 0),
+    9: (0, 3, 4, 5, 0),
+    10: (0, 5, 6, 7, 0),
+    12: (0, 7, 11),
+}
+PAPER_SHAPES = {"l-shape": 12, "z-shape": 14}  # their numbers of triangles
 
 
 class Box(NamedTuple):
@@ -49,31 +64,52 @@ SHAPES = (*PAPER_SHAPES, *BOXES)
 
 
 def make_shape(name: str, divisions: int | None = None) -> Triangulation:
-    """One of `SHAPES`. `divisions` counts the cells along a longest edge of the last four."""
+    """A built-in mesh.
+
+    Args:
+        name: One of `SHAPES`.
+        divisions: The number of cells along a longest edge, for the `BOXES`.
+    """
     if name not in SHAPES:
-        raise InputError(f'there is no shape "{name}"; choose one of {", ".join(SHAPES)}.')
+        known = ", ".join(SHAPES)
+        raise InputError(f'there is no shape "{name}"; choose one of {known}.')
     if name in PAPER_SHAPES:
         if divisions is not None:
             raise InputError(f'the shape "{name}" takes no divisions; use refine to make it finer.')
-        return triangulate(np.array(PAPER_POINTS) / 8, np.array(PAPER_CELLS[: PAPER_SHAPES[name]]))
-    divisions = DEFAULT_DIVISIONS if divisions is None else divisions
+        return _paper_shape(PAPER_SHAPES[name])
+    if divisions is None:
+        divisions = DEFAULT_DIVISIONS
     _check_divisions(name, divisions)
-    return triangulate(*_kuhn_simplices(BOXES[name], int(divisions)))
+    points, cells = _kuhn_simplices(BOXES[name], int(divisions))
+    return triangulate(points, cells)
+
+
+def _paper_shape(count: int) -> Triangulation:
+    cells = []
+    for centre, path in PAPER_FANS.items():
+        for start, end in itertools.pairwise(path):
+            cells.append((start, end, centre))
+    points = np.array(PAPER_POINTS) * PAPER_SIDE / 2
+    return triangulate(points, np.array(cells[:count]))
 
 
 def _check_divisions(name: str, divisions: int) -> None:
     box = BOXES[name]
-    if isinstance(divisions, bool) or not isinstance(divisions, numbers.Integral) or divisions < 1:
+    whole = isinstance(divisions, numbers.Integral) and not isinstance(divisions, bool)
+    if not whole or divisions < 1:
         raise InputError(f"divisions must be a whole number of at least 1, not {divisions!r}.")
     if box.notch and divisions % 2:
         raise InputError(f'the shape "{name}" needs an even number of divisions, not {divisions}.')
-    cells = math.factorial(box.dimension) * int(divisions) ** box.dimension
+    cubes = int(divisions) ** box.dimension
     if box.notch:
-        cells -= cells >> sum(map(abs, box.notch))
+        halvings = sum(map(abs, box.notch))
+        cubes -= cubes >> halvings
+    cells = math.factorial(box.dimension) * cubes
     size = f'the shape "{name}" with {divisions} divisions would have {Decimal(cells):.3g} cells'
     if cells > MOST_CELLS:
         raise InputError(f"{size}, and at most {MOST_CELLS:,} can be numbered. Use fewer divisions.")
-    needed, memory = cells * BYTES_PER_CELL, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    needed = cells * BYTES_PER_CELL
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     if needed > memory:
         raise InputError(
             f"{size} and need {needed / 1e9:.0f} GB for the mesh alone, "
@@ -84,11 +120,22 @@ def _check_divisions(name: str, divisions: int) -> None:
 def _kuhn_simplices(box: Box, divisions: int) -> tuple[Floats, Ints]:
     """Cut each cube of a grid into d! simplices, one for each path along edges between opposite corners."""
     dimension = box.dimension
-    ticks = box.low + (box.high - box.low) * (np.arange(divisions + 1) / divisions)
-    points = np.stack(np.meshgrid(*[ticks] * dimension, indexing="ij"), axis=-1).reshape(-1, dimension)
-    cubes = np.indices((divisions,) * dimension).reshape(dimension, -1).T
+    shares = _grid(dimension, divisions + 1) / divisions
+    points = box.low + (box.high - box.low) * shares
+    cubes = _grid(dimension, divisions)
     if box.notch:
-        cubes = cubes[((2 * cubes + 1 - divisions) * box.notch < 0).any(axis=1)]
+        from_middle = 2 * cubes + 1 - divisions
+        outside_notch = from_middle * box.notch < 0
+        cubes = cubes[outside_notch.any(axis=1)]
     strides = (divisions + 1) ** np.arange(dimension)[::-1]
-    paths = np.cumsum([(0, *steps) for steps in itertools.permutations(strides)], axis=1, dtype=np.int32)
-    return points, ((cubes @ strides).astype(np.int32)[:, None, None] + paths).reshape(-1, dimension + 1)
+    steps = [(0, *order) for order in itertools.permutations(strides)]
+    paths = np.cumsum(steps, axis=1, dtype=np.int32)
+    origins = (cubes @ strides).astype(np.int32)
+    cells = origins[:, None, None] + paths
+    return points, cells.reshape(-1, dimension + 1)
+
+
+def _grid(dimension: int, count: int) -> Ints:
+    """All rows (count^d, d) of numbers below `count`, with the last running fastest."""
+    indices = np.indices((count,) * dimension)
+    return indices.reshape(dimension, -1).T

@@ -4,6 +4,8 @@ Only old edges are bisected, so a triangle's children follow from its *pattern*,
 each side that is split. Side 2 is the refinement edge, and is split whenever another side is.
 """
 
+from collections import defaultdict
+
 import numpy as np
 
 from ...base.arrays import Ints
@@ -11,35 +13,58 @@ from ...base.jit import helper, kernel
 from ..triangulation import Triangulation
 from .cells import Cells, Division, cells_of, spread
 
+REFINEMENT_SIDE = 2
 ALL_SIDES = 0b111
 PATTERNS = (0b000, 0b100, 0b101, 0b110, 0b111)
+MIDPOINTS = 3  # in the tables, vertex MIDPOINTS + s is the midpoint of side s
+CHILD, SIDE, MIDDLE = range(3)  # the columns of HALVES
 
 
 def _family(pattern: int) -> list[tuple[int, int, int]]:
-    """The children's vertices, where 3 + s is the midpoint of side s."""
+    """The children's vertices."""
     if not pattern:
         return [(0, 1, 2)]
-    first = [(0, 5, 4), (5, 2, 4)] if pattern & 0b010 else [(2, 0, 5)]
-    second = [(2, 5, 3), (5, 1, 3)] if pattern & 0b001 else [(1, 2, 5)]
+    first = [(2, 0, 5)]
+    if pattern & 0b010:
+        first = [(0, 5, 4), (5, 2, 4)]
+    second = [(1, 2, 5)]
+    if pattern & 0b001:
+        second = [(2, 5, 3), (5, 1, 3)]
     return first + second
+
+
+def _owners(pattern: int) -> dict[frozenset[int], list[tuple[int, int]]]:
+    """For each edge within a family, the children that have it, and as which side."""
+    owners = defaultdict(list)
+    for child, vertices in enumerate(_family(pattern)):
+        for side, opposite in enumerate(vertices):
+            edge = frozenset(vertices) - {opposite}
+            owners[edge].append((child, side))
+    return owners
 
 
 def _tables() -> tuple[Ints, Ints, Ints]:
     """By pattern: the children's vertices, their siblings across each side or -1, and `HALVES`."""
-    children, siblings = np.zeros((8, 4, 3), np.int8), np.full((8, 4, 3), -1, np.int8)
+    children = np.zeros((8, 4, 3), np.int8)
+    siblings = np.full((8, 4, 3), -1, np.int8)
     halves = np.zeros((8, 3, 2, 3), np.int8)
     for pattern in PATTERNS:
         family = _family(pattern)
+        owners = _owners(pattern)
         children[pattern, : len(family)] = family
-        owners: dict[frozenset[int], list[tuple[int, int]]] = {}
-        for child, side in np.ndindex(len(family), 3):
-            owners.setdefault(frozenset(family[child]) - {family[child][side]}, []).append((child, side))
-        for one, other in (pair for pair in owners.values() if len(pair) == 2):
-            siblings[pattern][one], siblings[pattern][other] = other[0], one[0]
+        for sharing in owners.values():
+            if len(sharing) == 2:
+                one, other = sharing
+                siblings[pattern][one] = other[CHILD]
+                siblings[pattern][other] = one[CHILD]
         for side, half in np.ndindex(3, 2):
-            end = 3 + side if pattern >> side & 1 else (side + 2 - half) % 3
-            [(child, its_side)] = owners[frozenset({(side + 1 + half) % 3, end})]
-            halves[pattern, side, half] = child, its_side, family[child].index(end)
+            start = (side + 1 + half) % 3
+            end = (side + 2 - half) % 3
+            if pattern >> side & 1:
+                end = MIDPOINTS + side
+            [(child, its_side)] = owners[frozenset({start, end})]
+            middle = family[child].index(end)
+            halves[pattern, side, half] = child, its_side, middle
     return children, siblings, halves
 
 
@@ -50,42 +75,66 @@ CHILDREN, SIBLINGS, HALVES = _tables()
 
 def divide_triangles(mesh: Triangulation, cells: Ints, facets: Ints) -> Division:
     """Bisect all edges of `cells` (k,), the `facets` (j, 2), and whatever else conformity needs."""
-    patterns, extra = np.zeros(len(mesh.cells), np.int8), np.zeros(len(mesh.cells), np.int32)
-    edges = np.empty((_close(mesh.neighbours, cells, facets, patterns, extra), 2), np.int32)
+    patterns = np.zeros(len(mesh.cells), np.int8)
+    extra = np.zeros(len(mesh.cells), np.int32)
+    edge_count = _close(mesh.neighbours, cells, facets, patterns, extra)
+    edges = np.empty((edge_count, 2), np.int32)
     old = cells_of(mesh)
     new, places = spread(old, extra)
-    _write_families(old, patterns, places, len(mesh.points), np.empty(6, np.int32), new, edges)
-    owners, sides = mesh.facets.cells, mesh.facets.sides
-    rows, halves = np.nonzero((patterns[owners] >> sides & 1)[:, None] >= np.arange(2))
-    children, child_sides, _ = HALVES[patterns[owners[rows]], sides[rows], halves].T
-    return Division(new, places, edges, np.stack([rows, places[owners[rows]] + children, child_sides]))
+    nodes = np.empty(6, np.int32)
+    _write_families(old, patterns, places, len(mesh.points), nodes, new, edges)
+    return Division(new, places, edges, _facet_pieces(mesh, patterns, places))
+
+
+def _facet_pieces(mesh: Triangulation, patterns: Ints, places: Ints) -> Ints:
+    """The halves of the listed facets, or the facets whole, as a `Division` holds them."""
+    split = patterns[mesh.facets.cells] >> mesh.facets.sides & 1
+    rows, halves = np.nonzero(split[:, None] >= np.arange(2))
+    owners = mesh.facets.cells[rows]
+    sides = mesh.facets.sides[rows]
+    pieces = HALVES[patterns[owners], sides, halves]
+    cells = places[owners] + pieces[:, CHILD]
+    return np.stack([rows, cells, pieces[:, SIDE]])
 
 
 @helper(inline=True)
 def _side_towards(neighbours: Ints, cell: int, other: int) -> int:
-    return (neighbours[cell, 1] == other) + 2 * (neighbours[cell, 2] == other)
+    at_first = neighbours[cell, 1] == other
+    at_second = neighbours[cell, 2] == other
+    return at_first + 2 * at_second
 
 
 @kernel
 def _close(neighbours: Ints, cells: Ints, facets: Ints, patterns: Ints, extra: Ints) -> int:
-    """Fill the patterns and their numbers of bits, and count the edges to bisect."""
+    """Fill the patterns and, in `extra`, their numbers of bits. Count the edges to bisect.
+
+    Splitting a side splits the neighbour's refinement edge too, and so on along a chain of cells.
+    """
     count = 0
     for request in range(len(cells) + len(facets)):
         if request < len(cells):
-            start, wanted = cells[request], ALL_SIDES
+            start = cells[request]
+            wanted = ALL_SIDES
         else:
-            start, wanted = facets[request - len(cells), 0], 0b100 | 1 << facets[request - len(cells), 1]
+            facet = request - len(cells)
+            start = facets[facet, 0]
+            wanted = 1 << REFINEMENT_SIDE | 1 << facets[facet, 1]
         for first_side in range(3):
-            cell, side = start, first_side
-            while wanted >> side & 1 and not patterns[cell] >> side & 1:
+            if not wanted >> first_side & 1:
+                continue
+            cell = start
+            side = first_side
+            while not patterns[cell] >> side & 1:
                 patterns[cell] |= 1 << side
                 extra[cell] += 1
                 count += 1
                 other = neighbours[cell, side]
                 if other >= 0:
-                    patterns[other] |= 1 << _side_towards(neighbours, other, cell)
+                    facing = _side_towards(neighbours, other, cell)
+                    patterns[other] |= 1 << facing
                     extra[other] += 1
-                    cell, side = other, 2
+                    cell = other
+                    side = REFINEMENT_SIDE
     return count
 
 
@@ -93,34 +142,51 @@ def _close(neighbours: Ints, cells: Ints, facets: Ints, patterns: Ints, extra: I
 def _write_families(
     old: Cells, patterns: Ints, places: Ints, node_count: int, nodes: Ints, new: Cells, edges: Ints
 ) -> None:
-    """Write each split cell's children, and link them to the neighbours that are already final."""
+    """Write each split cell's children to `new`, and link them to the neighbours that are already final.
+
+    The first cell at a split edge adds it to `edges`. `nodes` (6,) is scratch for a cell's vertices
+    and midpoints.
+    """
     count = 0
     for cell in range(len(patterns)):
-        pattern, place = patterns[cell], places[cell]
+        pattern = patterns[cell]
         if pattern == 0:
             continue
+        place = places[cell]
         size = 2 + (pattern & 1) + (pattern >> 1 & 1)
         for child in range(size):
-            new.labels[place + child], new.kinds[place + child] = old.labels[cell], 0
+            row = place + child
+            new.labels[row] = old.labels[cell]
+            new.kinds[row] = 0
             for side in range(3):
                 sibling = SIBLINGS[pattern, child, side]
-                new.neighbours[place + child, side] = place + sibling if sibling >= 0 else -1
+                new.neighbours[row, side] = place + sibling if sibling >= 0 else -1
+
         for side in range(3):
             nodes[side] = old.vertices[cell, side]
-            start, other = old.vertices[cell, (side + 1) % 3], old.neighbours[cell, side]
+            start = old.vertices[cell, (side + 1) % 3]
+            other = old.neighbours[cell, side]
             if other >= 0 and (other < cell or patterns[other] == 0):
+                its_pattern = patterns[other]
                 facing = _side_towards(old.neighbours, other, cell)
                 flip = old.vertices[other, (facing + 1) % 3] != start
                 for half in range(2):
-                    own = place + HALVES[pattern, side, half, 0]
-                    across = places[other] + HALVES[patterns[other], facing, half ^ flip, 0]
-                    new.neighbours[own, HALVES[pattern, side, half, 1]] = across
-                    new.neighbours[across, HALVES[patterns[other], facing, half ^ flip, 1]] = own
-                nodes[3 + side] = new.vertices[across, HALVES[patterns[other], facing, 1 ^ flip, 2]]
+                    its_half = half ^ flip
+                    own = place + HALVES[pattern, side, half, CHILD]
+                    own_side = HALVES[pattern, side, half, SIDE]
+                    across = places[other] + HALVES[its_pattern, facing, its_half, CHILD]
+                    its_side = HALVES[its_pattern, facing, its_half, SIDE]
+                    new.neighbours[own, own_side] = across
+                    new.neighbours[across, its_side] = own
+                middle = HALVES[its_pattern, facing, its_half, MIDDLE]
+                nodes[MIDPOINTS + side] = new.vertices[across, middle]
             elif pattern >> side & 1:
-                edges[count, 0], edges[count, 1] = start, old.vertices[cell, (side + 2) % 3]
-                nodes[3 + side] = node_count + count
+                edges[count, 0] = start
+                edges[count, 1] = old.vertices[cell, (side + 2) % 3]
+                nodes[MIDPOINTS + side] = node_count + count
                 count += 1
+
         for child in range(size):
             for corner in range(3):
-                new.vertices[place + child, corner] = nodes[CHILDREN[pattern, child, corner]]
+                vertex = CHILDREN[pattern, child, corner]
+                new.vertices[place + child, corner] = nodes[vertex]
