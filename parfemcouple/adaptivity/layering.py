@@ -148,8 +148,9 @@ def _judged(mesh: Triangulation, ridges: Ridges, indicators: Floats, order: int)
 
     measures = np.abs(simplex_determinants(mesh.points[mesh.cells]))
     smooth = (measures / measures.max()) ** (1 + 2 * order / mesh.dimension)
-    at_chain = (touching @ indicators) * (ring @ smooth)
-    in_ring = (ring @ indicators) * (touching @ smooth)
+    alone = touched == 1  # at a junction the error may be another chain's
+    at_chain = (touching @ (alone * indicators)) * (ring @ smooth)
+    in_ring = (ring @ indicators) * (touching @ (alone * smooth))
     contrasts = np.divide(at_chain, in_ring, out=np.where(at_chain > 0, np.inf, 0), where=in_ring > 0)
 
     aspects = np.ones(len(contrasts))

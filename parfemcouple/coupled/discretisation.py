@@ -10,7 +10,9 @@ from ..data.regions import ByRegion
 from ..fem.interior import Interior
 from ..fem.linear import LinearInterior
 from ..fem.mapped import MappedInterior
+from ..mesh.slivers import measure_ratios
 from ..parallel.exchange import add_up
+from ..parallel.failure import from_root
 from ..spaces.constraints import Constrained
 from ..spaces.space import space_of
 from .problem import ProblemData
@@ -28,7 +30,7 @@ class Discretisation:
         self.space = space_of(problem.mesh, order)
         self.constrained = Constrained(self.space, problem.constraints)
         problem.u0.prepare(self.space.boundary)
-        self.f = self._with_densities(problem.f)
+        self.f = self._with_densities(self._with_true_totals(problem.f))
 
     @cached_property
     def interior(self) -> Interior:
@@ -68,6 +70,23 @@ class Discretisation:
         """Free the memory of what was sampled. It is sampled again if it is needed."""
         for name in ("interior", "source", "polarisation"):
             self.__dict__.pop(name, None)
+
+    def _with_true_totals(self, sources: ByRegion[Field]) -> ByRegion[Field]:
+        """Scale each uniform density on flat facets, so that its total is that on the true shape."""
+        uniform = [bool(field.constant) and not isinstance(field, Spread) for field in sources.values]
+        if self.space.order > 1 or not any(uniform):
+            return sources
+        mesh = self.problem.mesh
+        ratios = from_root(mesh.comm, lambda: measure_ratios(mesh.require_whole().at_order(1)))
+        if ratios is None:
+            return sources
+        scaled = []
+        for index, ratio in zip(sources.index, ratios):
+            field = sources.values[index]
+            if uniform[index]:
+                field = Field(field.name, field.constant * ratio)
+            scaled.append(field)
+        return ByRegion(scaled)
 
     def _with_densities(self, sources: ByRegion[Field]) -> ByRegion[Field]:
         """Divide each total by the measure that its cells have here, which changes on a curved shape."""

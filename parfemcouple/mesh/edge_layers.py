@@ -24,6 +24,7 @@ from .triangulation import Layers, Triangulation
 # By the order: a layer's thickness, as a share of the last one's. A higher degree copes with a thicker one.
 RATIOS = {1: 0.3, 2: 0.2, 3: 0.15}
 MOST_LAYERS = 8  # the last is then up to four million times as long as it is thick
+LAYER_CHOICES = f'"auto" or a whole number from 0 to {MOST_LAYERS}'
 UNCUT = np.iinfo(np.int64).max
 
 
@@ -36,6 +37,19 @@ class _Pieces(NamedTuple):
     cuts: Ints  # (m, edges) the new node that each edge is yet to get, or UNCUT
 
 
+def checked_layers(edge_layers: object) -> int | str | None:
+    """A user's `edge_layers` as a number, "auto" or None."""
+    if edge_layers is None:
+        return None
+    if isinstance(edge_layers, str) and edge_layers.strip().lower() == "auto":
+        return "auto"
+    if isinstance(edge_layers, Integral) and not isinstance(edge_layers, bool):
+        count = int(edge_layers)
+        if 0 <= count <= MOST_LAYERS:
+            return count
+    raise InputError(f"edge_layers must be {LAYER_CHOICES}, not {edge_layers!r}.")
+
+
 def with_edge_layers(mesh: Triangulation, edge_layers: int | str | None, order: int = 1) -> Triangulation:
     """The mesh with the layers that its user asked for.
 
@@ -45,15 +59,11 @@ def with_edge_layers(mesh: Triangulation, edge_layers: int | str | None, order: 
             refinement; or None, which changes nothing.
         order: That of the elements.
     """
+    edge_layers = checked_layers(edge_layers)
     if edge_layers is None:
         return mesh
-    if isinstance(edge_layers, str) and edge_layers == "auto":
+    if edge_layers == "auto":
         return dataclasses.replace(mesh, auto_layers=True)
-    whole = isinstance(edge_layers, Integral) and not isinstance(edge_layers, bool)
-    if not whole or not 0 <= int(edge_layers) <= MOST_LAYERS:
-        raise InputError(
-            f'edge_layers must be "auto" or a whole number from 0 to {MOST_LAYERS}, not {edge_layers!r}.'
-        )
     mesh = dataclasses.replace(mesh, auto_layers=False)
     if edge_layers == 0:
         return mesh

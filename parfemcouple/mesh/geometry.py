@@ -5,11 +5,13 @@ its vertices plus a polynomial *bulge*, which vanishes at them. Each descendant 
 where its own vertices lie in the root's reference simplex. Straight cells are not stored.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+from ..elements.quadrature import exact_rule
 from .bernstein import Polynomials, element_with
 from .jacobians import determinants
 
@@ -91,6 +93,16 @@ class Geometry:
         """Those (k,) at the cells' centroids. Their signs are the cells' orientations."""
         corners = self.corners.shape[1]
         return self.determinants(rows, np.full((1, corners), 1 / corners))[:, 0]
+
+    def root_measures(self) -> Floats:
+        """The true area or volume (roots,) of each root."""
+        count, corners, dimension = self.vertices.shape
+        numbers = np.arange(count)
+        whole = np.broadcast_to(np.eye(corners), (count, corners, corners))
+        roots = replace(self, cells=numbers, roots=numbers, corners=whole)
+        rule = exact_rule(dimension, dimension * (self.degree - 1))
+        means = roots.determinants(numbers, rule.barycentric) @ rule.weights
+        return np.abs(means) / math.factorial(dimension)
 
     def inherited(self, cells: Ints, rows: Ints, in_parents: Floats) -> "Geometry":
         """The geometry of new `cells` (k,), with vertices (k, d + 1, d + 1) in the old `rows` (k,)."""

@@ -17,31 +17,16 @@ from .triangulation import Triangulation
 
 BYTES_PER_CELL = 150  # the peak while a mesh is built
 
-# The meshes of Aurada et al. are squares of this side, each cut into four triangles at its centre.
-PAPER_SIDE = 1 / 4
-PAPER_POINTS = [  # in half sides
-    (0, 0),
-    (2, 0),
-    (2, 2),
-    (0, 2),
-    (-2, 2),
-    (-2, 0),
-    (-2, -2),
-    (0, -2),
-    (1, 1),
-    (-1, 1),
-    (-1, -1),
-    (2, -2),
-    (1, -1),
+# The meshes of Aurada et al., in units of 1/8. The L-shape has the first twelve triangles.
+PAPER_POINTS = [
+    *[(0, 0), (2, 0), (2, 2), (0, 2), (-2, 2), (-2, 0), (-2, -2), (0, -2)],
+    *[(1, 1), (-1, 1), (-1, -1), (2, -2), (1, -1)],
 ]
-# For each centre, the path around it. The L-shape has the first three, and the Z-shape half a square more.
-PAPER_FANS = {
-    8: (0, 1, 2, 3, 0),
-    9: (0, 3, 4, 5, 0),
-    10: (0, 5, 6, 7, 0),
-    12: (0, 7, 11),
-}
-PAPER_SHAPES = {"l-shape": 12, "z-shape": 14}  # their numbers of triangles
+PAPER_CELLS = [
+    *[(0, 1, 8), (1, 2, 8), (2, 3, 8), (3, 0, 8), (0, 3, 9), (3, 4, 9), (4, 5, 9), (5, 0, 9)],
+    *[(0, 5, 10), (5, 6, 10), (6, 7, 10), (7, 0, 10), (0, 7, 12), (7, 11, 12)],
+]
+PAPER_SHAPES = {"l-shape": 12, "z-shape": 14}
 
 
 class Box(NamedTuple):
@@ -76,21 +61,14 @@ def make_shape(name: str, divisions: int | None = None) -> Triangulation:
     if name in PAPER_SHAPES:
         if divisions is not None:
             raise InputError(f'the shape "{name}" takes no divisions; use refine to make it finer.')
-        return _paper_shape(PAPER_SHAPES[name])
+        points = np.array(PAPER_POINTS) / 8
+        cells = np.array(PAPER_CELLS[: PAPER_SHAPES[name]])
+        return triangulate(points, cells)
     if divisions is None:
         divisions = DEFAULT_DIVISIONS
     _check_divisions(name, divisions)
     points, cells = _kuhn_simplices(BOXES[name], int(divisions))
     return triangulate(points, cells)
-
-
-def _paper_shape(count: int) -> Triangulation:
-    cells = []
-    for centre, path in PAPER_FANS.items():
-        for start, end in itertools.pairwise(path):
-            cells.append((start, end, centre))
-    points = np.array(PAPER_POINTS) * PAPER_SIDE / 2
-    return triangulate(points, np.array(cells[:count]))
 
 
 def _check_divisions(name: str, divisions: int) -> None:

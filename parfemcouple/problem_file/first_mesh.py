@@ -8,6 +8,7 @@ from ..base.units import length_unit
 from ..io.cad.reader import Meshing
 from ..io.text import naming
 from ..mesh.bisection.refinement import bisect_uniformly
+from ..mesh.edge_layers import with_edge_layers
 from ..mesh.shapes import make_shape
 from ..mesh.triangulation import Triangulation
 from .formulas import Formulas
@@ -36,16 +37,20 @@ def expected_bytes(dimension: int, cells: float, boundary_facets: float, ranks: 
 
 
 def given_mesh(source: ProblemFile, ranks: int) -> Triangulation:
-    """The file's mesh or shape, if it can be solved on after `mesh.refine`."""
+    """The file's mesh or shape with its moves and layers, if it can be solved on after `mesh.refine`."""
     table = source.settings.mesh
     if table.file is not None:
         from ..io.meshes.reader import read_triangulation
 
-        whole = read_triangulation(source.locate(table.file), None, _meshing(source))
+        curved = table.curved
+        if curved is None and _order(source) > 1:
+            curved = True
+        whole = read_triangulation(source.locate(table.file), curved, _meshing(source))
     else:
         with naming(f"{source.path}: mesh"):
             whole = make_shape(str(table.shape), table.divisions)
-    whole = with_moves(whole, source)
+    whole = with_moves(whole.at_order(_order(source)), source)
+    whole = with_edge_layers(whole, table.edge_layers, _order(source))
     if table.refine:
         with naming(f"{source.path}: mesh.refine"):
             _require_room(whole.dimension, len(whole.cells) * 2 ** (whole.dimension * table.refine), ranks)
@@ -56,6 +61,10 @@ def refined(whole: Triangulation, times: int) -> Triangulation:
     for _ in range(times):
         whole = bisect_uniformly(whole).mesh
     return whole
+
+
+def _order(source: ProblemFile) -> int:
+    return source.settings.solve.method().order
 
 
 def _meshing(source: ProblemFile) -> Meshing:

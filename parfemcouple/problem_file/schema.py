@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct, field, structs
 
+from ..mesh.edge_layers import LAYER_CHOICES, checked_layers
 from ..mesh.shapes import SHAPES
 from ..solvers.couplings import COUPLINGS
 from ..solvers.settings import Method, Plan
@@ -53,8 +54,11 @@ class MeshTable(Table, frozen=True, kw_only=True):
     refine: Annotated[
         int, Meta(ge=0, le=MAX_REFINE, description=f"a whole number from 0 to {MAX_REFINE}")
     ] = 0
+    curved: Switch | None = None
+    edge_layers: Annotated[int | str, Meta(description=LAYER_CHOICES)] | None = None
 
     def __post_init__(self) -> None:
+        checked_layers(self.edge_layers)
         if (self.file is None) == (self.shape is None):
             raise ValueError('give either file = "part.msh" or shape = "cube"')
         if self.file is not None and self.divisions is not None:

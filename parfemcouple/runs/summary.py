@@ -15,13 +15,16 @@ ESTIMATOR_PARTS = ("total", "relative", "element", "jump", "flux", "trace", "osc
 
 
 def level_entry(level: Level) -> dict[str, Any]:
+    estimator = {part: getattr(level.estimate, part) for part in ESTIMATOR_PARTS}
+    if level.estimate.faceting:
+        estimator["faceting"] = level.estimate.faceting
     return plain(
         {
             "level": level.index,
             "cells": level.cells,
             "boundary_facets": level.boundary_facets,
             "unknowns": level.unknowns,
-            "estimator": {part: getattr(level.estimate, part) for part in ESTIMATOR_PARTS},
+            "estimator": estimator,
             "error_h1": level.error_h1,
             "newton_steps": level.newton_steps,
             "linear_iterations": level.linear_iterations,

@@ -11,9 +11,11 @@ from parfemcouple.mesh.bisection.refinement import bisect
 from parfemcouple.mesh.checks.validation import from_arrays
 from parfemcouple.mesh.edge_layers import RATIOS, add_layers, with_edge_layers
 from parfemcouple.mesh.jacobians import tangled_cells
+from parfemcouple.mesh.recutting import bisect_beneath_layers
 from parfemcouple.mesh.ridges import ridges_of
 from parfemcouple.mesh.shapes import make_shape
 from parfemcouple.mesh.snapping import true_points
+from parfemcouple.mesh.surface import boundary_of
 
 DIMENSIONS = pytest.mark.parametrize("dimension", [2, 3])
 
@@ -95,3 +97,22 @@ def test_layers_follow_a_round_rim(order):
 def test_a_wrong_number_of_layers_is_refused(wrong):
     with pytest.raises(InputError, match='edge_layers must be "auto" or a whole number'):
         with_edge_layers(make_shape("square", 1), wrong)
+
+
+def test_refining_beneath_the_layers_cuts_them_anew():
+    old = with_edge_layers(make_shape("cube", 2), 2)
+    depths = np.full(len(old.points), 2)
+    boundary = np.column_stack([old.facets.cells, old.facets.sides])
+    step = bisect_beneath_layers(old, np.array([0]), boundary[-3:], depths, 1)
+    mesh = step.mesh
+    check_contract(mesh)
+    assert len(mesh.layers.base.cells) > len(old.layers.base.cells)
+    assert np.array_equal(mesh.points, with_edge_layers(mesh.layers.base, 2).points)
+
+    assert step.nodal(old.points) == pytest.approx(mesh.points)
+    centres = mesh.points[mesh.cells].mean(axis=1)
+    parents = old.points[old.cells[step.cell_parents]]
+    edges = (parents[:, 1:] - parents[:, :1]).transpose(0, 2, 1)
+    weights = np.linalg.solve(edges, (centres - parents[:, 0])[..., None])
+    assert weights.min() > -1e-9 and weights.sum(axis=1).max() < 1 + 1e-9
+    assert boundary_of(mesh).normals == pytest.approx(boundary_of(old).normals[step.facet_parents])
