@@ -49,7 +49,8 @@ class BoundaryBlocks:
         on_rows, on_nodes = self.exterior.apply(phi, double, nodal)
         first = coupling.node_mass * (self.mass_columns @ phi)
         first += coupling.adjoint * on_nodes[self.on_boundary]
-        second = coupling.facet_mass * (self.mass_rows @ g) + on_rows
+        moments = self.mass_rows @ g
+        second = coupling.facet_mass * moments + on_rows
         return first, second
 
     def flux_terms(self, phi: Floats) -> Floats:

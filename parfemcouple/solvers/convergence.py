@@ -52,7 +52,8 @@ class StoppingRule:
         if not self.reference < LARGEST:
             raise InputError("the data are too large to compute with. State them in a larger unit.")
         # A fixed value beside a large A, or a source in a small one, inflates `reference`.
-        self._data = system.norm(self.at_zero / system.emphasis)
+        played_down = self.at_zero / system.emphasis
+        self._data = system.norm(played_down)
 
     def goal(self, x: Extended, residual: Floats, slack: float = 1) -> float | None:
         """The norm to which the residual must still fall, or None if x will do."""

@@ -34,7 +34,8 @@ def with_entries(exterior: Exterior) -> Exterior:
 
 
 def _numbers_needed(blocks: BoundaryBlocks) -> int:
-    return COPIES * sum(blocks.boundary.mass.shape) ** 2
+    fluxes, nodes = blocks.boundary.mass.shape
+    return COPIES * (fluxes + nodes) ** 2
 
 
 class DirectInverse:
@@ -89,7 +90,10 @@ class DirectInverse:
         single, double, adjoint, hypersingular = dense_rows(self._dense, blocks.on_boundary)
         mass_rows = blocks.boundary.mass[self._dense.flux_rows]
         of_trace = coupling.hypersingular * hypersingular
-        of_flux = coupling.node_mass * blocks.mass_columns + coupling.adjoint * adjoint
+        masses = coupling.node_mass * blocks.mass_columns
+        of_flux = masses + coupling.adjoint * adjoint
         second = coupling.facet_mass * mass_rows - coupling.direct * double
-        rows = np.block([[of_trace, of_flux], [second, single]])
+        first_rows = [of_trace, of_flux]
+        second_rows = [second, single]
+        rows = np.block([first_rows, second_rows])
         return scipy.sparse.csr_matrix(rows)

@@ -72,7 +72,10 @@ class Inverses:
 
     def skip_to(self, stage: Stage) -> None:
         """Begin at the stage that an earlier solve needed, or as near to it as memory allows."""
-        while self.stage < stage and (following := self._next_stage()):
+        while self.stage < stage:
+            following = self._next_stage()
+            if following is None:
+                return
             self.stage = following
             self.discard()
 

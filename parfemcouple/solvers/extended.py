@@ -23,7 +23,8 @@ class Extended(NamedTuple):
 
     def plus(self, change: Floats | float) -> "Extended":
         rounded = _exact_sum(self.value, change)
-        return _exact_sum(rounded.value, rounded.remainder + self.remainder)
+        remainder = rounded.remainder + self.remainder
+        return _exact_sum(rounded.value, remainder)
 
 
 def _exact_sum(a: Floats, b: Floats | float) -> Extended:

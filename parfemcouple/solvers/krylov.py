@@ -39,14 +39,16 @@ class Gmres:
         self._norms: list[float] = []
         self.stalled = False
         size = len(system.scale)
-        product = Shell(callbacks.guard(lambda x: weak.multiply(x)))
+        multiply = callbacks.guard(lambda x: weak.multiply(x))
+        product = Shell(multiply)
         self.matrix = product.matrix(system.comm, size, size)
         ksp.setOperators(self.matrix)
         ksp.setType("gmres")
         ksp.setGMRESRestart(RESTART)
         ksp.setPCSide(PETSc.PC.Side.RIGHT)
         ksp.setConvergenceTest(self._test)
-        inverse = Shell(callbacks.guard(lambda residual: weak.precondition(residual)))
+        precondition = callbacks.guard(lambda x: weak.precondition(x))
+        inverse = Shell(precondition)
         preconditioner = ksp.getPC()
         preconditioner.setType("python")
         preconditioner.setPythonContext(inverse)
@@ -74,9 +76,10 @@ def orthogonalisation(rtol: float) -> contextlib.AbstractContextManager[None]:
 
 def reason_of(solver: Any) -> str:
     """PETSc's name for why it stopped."""
+    reason = solver.getConvergedReason()
     reasons = vars(solver.ConvergedReason)
     for name, value in reasons.items():
-        if name.isupper() and value == solver.getConvergedReason():
+        if name.isupper() and value == reason:
             return name
     return "unknown reason"
 

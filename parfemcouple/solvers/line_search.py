@@ -32,7 +32,8 @@ def step_length(equations: Equations, x: Extended, step: Floats, residual: Float
             flux = interior.resolved(samples)
         return total(comm, interior.inner(flux, q))
 
-    volume = total(comm, change @ system.stiffness(change))
+    response = system.stiffness(change)
+    volume = total(comm, change @ response)
     unscaled = residual / system.scale
     whole = total(comm, step @ unscaled)
     # Only the symmetric coupling has an energy; the others' boundary terms may curve the wrong way.

@@ -101,8 +101,10 @@ class NodalMatrices:
             own = columns < owned
             ghost = np.flatnonzero(~own)
             ghost_starts = np.searchsorted(ghost, starts).astype(PETSc.IntType)
-            ghost_columns = self._piece.ghost_nodes[columns[ghost] - owned]
-            own_block = starts - ghost_starts, columns[own], entries[own]
+            ghosts = columns[ghost] - owned
+            ghost_columns = self._piece.ghost_nodes[ghosts]
+            own_starts = starts - ghost_starts
+            own_block = own_starts, columns[own], entries[own]
             ghost_block = ghost_starts, ghost_columns.astype(PETSc.IntType), entries[ghost]
             arrays = own_block, ghost_block
         sizes = owned, None
@@ -120,5 +122,6 @@ def _sum_differences(starts: Ints, columns: Ints, entries: Floats, values: Float
         stop = np.uint64(starts[row + 1])
         for position in range(start, stop):
             column = np.uint32(columns[position])
-            product += entries[position] * (values[column] - own)
+            difference = values[column] - own
+            product += entries[position] * difference
         result[row] = product

@@ -14,7 +14,7 @@ from ..bem.preconditioner import air_network, inverse_factor
 from ..mesh.surface import Boundary
 from ..parallel import stopping
 from ..parallel.exchange import add_up
-from ..parallel.runtime import Comm
+from ..parallel.runtime import Comm, PETSc
 from ..spaces.exterior import domains_of
 from .blocks import BoundaryBlocks, Stiffness
 from .inverses import FACTORISABLE, balanced_factorisation, multigrid
@@ -37,19 +37,29 @@ class Network:
         self._factor = _factor_rows(boundary, blocks.exterior.length, comm)
         stopping.poll(comm)
 
-        air = air_network(boundary, moments_only=not blocks.coupling.hypersingular)
+        coupling = blocks.coupling
+        air = air_network(boundary, moments_only=not coupling.hypersingular)
         links, terminals = air.links.shape
-        across_gaps = self._factor @ air.jumps
-        across_gaps.resize(across_gaps.shape[0], terminals)
         own_links = air.links[_share(links, comm)]
-        rows = scipy.sparse.vstack([own_links, across_gaps])
-
         air_nodes = terminals - len(boundary.points)
         own_nodes = _share(air_nodes, comm)
         layout = Layout(blocks, unknowns, own_nodes, air_nodes)
         self.layout = layout
-        drops = from_rows(comm, rows @ layout.outer, layout.size)
-        self.matrix = drops.transposeMatMult(drops)
+
+        def drops(jumps: scipy.sparse.csr_matrix) -> PETSc.Mat:
+            across_gaps = self._factor @ jumps
+            across_gaps.resize(across_gaps.shape[0], terminals)
+            rows = scipy.sparse.vstack([own_links, across_gaps])
+            return from_rows(comm, rows @ layout.outer, layout.size)
+
+        of_trace = drops(air.jumps)
+        trials = tests = of_trace
+        # Where a coupling has M without K, it sees only the moments of the trial or the test function.
+        if not coupling.direct:
+            trials = drops(air.jumps_of_moments)
+        if not coupling.adjoint:
+            tests = drops(air.jumps_of_moments)
+        self.matrix = tests.transposeMatMult(trials)
 
     def invert_single_layer(self, potentials: Floats) -> Floats:
         """An approximate solution phi of V phi = `potentials`, both on all facets."""
@@ -106,6 +116,7 @@ class NetworkPreconditioner:
         phi = self._network.invert_single_layer(potentials)
         reaction = blocks.spread(blocks.flux_terms(phi))
         right_side = np.zeros(self._network.layout.size)
-        right_side[:count] = on_nodes - self._unknowns.restrict(reaction)
+        by_unknown = self._unknowns.restrict(reaction)
+        right_side[:count] = on_nodes - by_unknown
         x = self._inverse(right_side)
         return x[:count], phi[blocks.exterior.flux_rows]

@@ -98,7 +98,8 @@ class _Newton:
             snes.setLineSearchPreCheck(search)
 
     def _moved(self, change: Floats) -> Extended:
-        return self._x.plus(self._rule.reference * change)
+        unscaled = self._rule.reference * change
+        return self._x.plus(unscaled)
 
     def _absorb_change(self, _: PETSc.SNES, __: int) -> None:
         self._x = self._moved(self._change.array_r)

@@ -121,11 +121,13 @@ def _products(exterior: Exterior, nodes: Ints) -> tuple[PETSc.Mat, PETSc.Mat, PE
         return on_nodes[nodes]
 
     def double(g: Floats) -> Floats:
-        on_rows, _ = exterior.apply(no_flux, whole_trace(g), False)
+        trace = whole_trace(g)
+        on_rows, _ = exterior.apply(no_flux, trace, False)
         return -on_rows
 
     def hypersingular(g: Floats) -> Floats:
-        _, on_nodes = exterior.apply(no_flux, whole_trace(g), True)
+        trace = whole_trace(g)
+        _, on_nodes = exterior.apply(no_flux, trace, True)
         return on_nodes[nodes]
 
     V = Shell(single).matrix(comm, rows, rows)
@@ -142,8 +144,9 @@ def dense_rows(exterior: Exterior, nodes: Ints) -> tuple[Floats, Floats, Floats,
     boundary = exterior.boundary
     rows = exterior.flux_rows
     all_fluxes, all_nodes = boundary.mass.shape
-    single = np.zeros((len(rows), all_fluxes))
-    double = np.zeros((len(rows), all_nodes))
+    count = len(rows)
+    single = np.zeros((count, all_fluxes))
+    double = np.zeros((count, all_nodes))
     first = 0
     for domain, block in zip(exterior.domains, exterior.blocks):
         stop = first + boundary.modes * len(block.rows)

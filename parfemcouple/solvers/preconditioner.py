@@ -47,11 +47,13 @@ class BlockPreconditioner:
         invert = factorisation if affordable and anisotropic else cycle
         if stiffness.smallest >= SMALL:
             anchored = matrices.matrix(stiffness.entries)
-            self._inverses = [invert(unknowns.project(anchored))]
+            matrix = unknowns.project(anchored)
+            self._inverses = [invert(matrix)]
             return
         laplacian = matrices.laplacian()
         with_exterior = matrices.matrix(stiffness.entries + EXTERIOR * laplacian)
-        self._inverses = [cycle(unknowns.project(with_exterior))]
+        matrix = unknowns.project(with_exterior)
+        self._inverses = [cycle(matrix)]
         plain = matrices.matrix(stiffness.plain_entries())
         if blocks.coupling.hypersingular:
             ratios = stiffness.diagonal / matrices.diagonal(laplacian)
@@ -137,7 +139,8 @@ class BlockPreconditioner:
         blocks = self._blocks
         boundary = blocks.boundary
         of_facets = 2 / (boundary.sizes * boundary.measures)
-        weights = scipy.sparse.diags(of_facets.repeat(boundary.modes))
+        of_modes = of_facets.repeat(boundary.modes)
+        weights = scipy.sparse.diags(of_modes)
         product = blocks.mass_columns @ weights @ boundary.mass
         means = product.tocoo()
         places = blocks.in_piece[means.row], boundary.nodes[means.col]

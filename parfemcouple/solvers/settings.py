@@ -30,7 +30,8 @@ class Method:
         _choose(self, "solver", ("iterative", "direct"))
         _choose(self, "accuracy", ("standard", "high"))
         _choose(self, "operators", ("auto", "dense", "fmm"))
-        object.__setattr__(self, "order", chosen_order(self.order))
+        order = chosen_order(self.order)
+        object.__setattr__(self, "order", order)
         require_between("rtol", self.rtol, 0, 1)
         if self.stabilize not in (True, False):
             raise InputError(f"stabilize must be True or False, not {self.stabilize!r}.")
@@ -54,8 +55,9 @@ class Plan:
         require_between("theta", self.theta, 0, 1)
         require_between("max_cells", self.max_cells, 0, math.inf)
         for name in ("max_levels", "tolerance", "max_seconds"):
-            if getattr(self, name) is not None:
-                require_between(name, getattr(self, name), 0, math.inf)
+            limit = getattr(self, name)
+            if limit is not None:
+                require_between(name, limit, 0, math.inf)
 
 
 def chosen_order(order: Any) -> int:

@@ -40,7 +40,8 @@ class System:
         self.unknowns = Unknowns(space, constrained)
         self._order = space.order
         self._matrices = NodalMatrices(space.comm, interior, space.halo)
-        stage = Stage.DIRECT if method.solver == "direct" else Stage.BLOCK
+        direct = method.solver == "direct"
+        stage = Stage.DIRECT if direct else Stage.BLOCK
         self.inverses = Inverses(self.blocks, self._matrices, self.unknowns, interior.linear, stage)
         self.high_contrast = False
         self.linearise(None)
@@ -140,7 +141,8 @@ class System:
             ones = boundary.constant_flux(boundary.bodies == body)
             on_rows, adjoint = blocks.exterior.apply(ones, None, coupling.direct)
             masses = coupling.facet_mass * (blocks.mass_columns @ ones)
-            nodal = blocks.spread(masses - adjoint[blocks.on_boundary])
+            on_boundary = masses - adjoint[blocks.on_boundary]
+            nodal = blocks.spread(on_boundary)
             own_ones = ones[blocks.exterior.flux_rows]
             energy = total(self.comm, on_rows @ own_ones)
             by_unknown = self.unknowns.restrict(nodal)

@@ -65,11 +65,15 @@ class Unknowns:
 
     def expand(self, x: Floats) -> Floats:
         """C x"""
-        return x if self.map is None else self._expand(x)
+        if self.map is None:
+            return x
+        return self._expand(x)
 
     def restrict(self, nodal: Floats) -> Floats:
         """C^T nodal"""
-        return nodal if self.map is None else self._restrict(nodal)
+        if self.map is None:
+            return nodal
+        return self._restrict(nodal)
 
     def average(self, nodal: Floats) -> Floats:
         """The mean over each unknown's nodes."""
@@ -92,7 +96,8 @@ class Unknowns:
     def place_shared(self, values: Floats) -> Floats:
         """A vector with these values for the shared unknowns, and zeros."""
         of_free = np.zeros(len(self._free))
-        return np.concatenate([of_free, values[: self._own_shared]])
+        of_shared = values[: self._own_shared]
+        return np.concatenate([of_free, of_shared])
 
     def read_shared(self, x: Floats) -> Floats:
         """The shared unknowns, on all ranks."""

@@ -25,8 +25,7 @@ def test_plates_with_thin_gaps(dimension, divisions, coupling):
     problem = in_field(plates(dimension, 12 // dimension, 1e-2, divisions))
     solution = pfc.solve(problem, coupling)
     assert solution.linear_iterations <= 100
-    # Where A is small and facing meshes differ, the other couplings are far from the network's energy.
-    assert solution.stage < Stage.DIRECT or (dimension == 2 and coupling != "symmetric")
+    assert solution.stage < Stage.DIRECT
     assert_same(solution, pfc.solve(problem, coupling, solver="direct"))
 
 

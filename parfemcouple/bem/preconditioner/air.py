@@ -38,6 +38,7 @@ class Air(NamedTuple):
 
     links: Sparse  # (links, surface nodes + air nodes)
     jumps: Sparse  # (fluxes, surface nodes)
+    jumps_of_moments: Sparse  # the same for the projection of g onto the fluxes
 
 
 def air_network(surface: Surface, moments_only: bool) -> Air:
@@ -58,10 +59,12 @@ def air_network(surface: Surface, moments_only: bool) -> Air:
 
     tops = facets.copy()
     clearances = np.where(thin, 0, facing.distances)
-    links = list(_raise_columns(surface, clearances, adjacent, tops))
+    columns = _raise_columns(surface, clearances, adjacent, tops)
+    links = list(columns)
     faced = facing.facets >= 0
     wide = np.flatnonzero(faced & ~thin)
-    conductances = surface.measures[wide] / facing.distances[wide]
+    areas = surface.measures[wide]
+    conductances = areas / facing.distances[wide]
     opposite_tops = tops[facing.facets[wide]]
     across = Links(tops[wide], opposite_tops, conductances)
     links.append(across)
@@ -69,7 +72,8 @@ def air_network(surface: Surface, moments_only: bool) -> Air:
     highest = int(tops.max())
     terminals = max(count, highest + 1)
     rows = [each.rows(terminals) for each in links]
-    rows.append(_ground(surface, facing, tops, terminals))
+    ground = _ground(surface, facing, tops, terminals)
+    rows.append(ground)
     means = _moments(surface)[:: surface.modes]
     air_nodes = scipy.sparse.identity(terminals - count)
     to_terminals = scipy.sparse.block_diag([means, air_nodes])
@@ -79,8 +83,10 @@ def air_network(surface: Surface, moments_only: bool) -> Air:
     skin = _skin_of_moments(surface, depths, adjacent) if moments_only else _skin(surface, depths)
     _, width = network.shape
     all_links = stacked([network, skin], width)
-    jumps = jumps_across(surface, tree, np.flatnonzero(thin))
-    return Air(all_links, jumps)
+    in_gaps = np.flatnonzero(thin)
+    jumps = jumps_across(surface, tree, in_gaps)
+    of_moments = jumps.of_flux @ _moments(surface)
+    return Air(all_links, jumps.of_trace, of_moments)
 
 
 def _raise_columns(surface: Surface, clearances: Floats, adjacent: Ints, tops: Ints) -> Iterator[Links]:
@@ -97,16 +103,18 @@ def _raise_columns(surface: Surface, clearances: Floats, adjacent: Ints, tops: I
     for level in range(halvings, -1, -1):
         height = extent / 2**level
         rising = (lowest < height) & (height <= highest)
-        points = offsets[rising] + height * surface.normals[rising]
+        lifts = height * surface.normals[rising]
+        points = offsets[rising] + lifts
         box_width = BOX * height
         boxes = np.floor(points / box_width + GRID_SHIFT)
         numbers, distinct = distinct_rows(boxes)
         nodes = terminals + numbers
         terminals += len(distinct)
-        upward = np.column_stack([tops[rising], nodes])
+        below = tops[rising]
+        upward = np.column_stack([below, nodes])
         tops[rising] = nodes
 
-        on_surface = upward[:, 0] < count
+        on_surface = below < count
         facets, above = upward[on_surface].T
         areas = surface.measures[facets]
         yield Links(facets, above, areas / height)
@@ -164,7 +172,8 @@ def _widths(surface: Surface) -> Floats:
 def _skin(surface: Surface, depths: Floats) -> Sparse:
     """The flow along the surface in a layer of these depths."""
     volumes = depths * surface.measures
-    weights = np.sqrt(volumes).repeat(surface.modes)
+    by_mode = volumes.repeat(surface.modes)
+    weights = np.sqrt(by_mode)
     curls = Curl(surface).matrices()
     components = [weighted(weights, curl) for curl in curls]
     return stacked(components, len(surface.points))
@@ -173,11 +182,13 @@ def _skin(surface: Surface, depths: Floats) -> Sparse:
 def _skin_of_moments(surface: Surface, depths: Floats, adjacent: Ints) -> Sparse:
     """The same for the trace's moments: between adjacent means, and within each facet."""
     fluxes = surface.modes * len(depths)
-    spacings = surface.sizes[adjacent].mean(axis=1)
+    sizes = surface.sizes[adjacent]
+    spacings = sizes.mean(axis=1)
     shared_depths = depths[adjacent].min(axis=1)
     conductances = shared_depths * spacings ** (surface.dimension - 3)
     starts, ends = surface.modes * adjacent.T
-    between = Links(starts, ends, conductances).rows(fluxes)
+    links = Links(starts, ends, conductances)
+    between = links.rows(fluxes)
 
     rule = exact_rule(surface.dimension - 1, 2 * surface.degree)
     slopes = surface.flux_element.slopes(rule.barycentric)

@@ -81,7 +81,8 @@ def _measure(tree: ClusterTree, centroids: Floats, measures: Floats, reach: Floa
         for axis in range(dimension):
             left = centres[child, axis]
             right = centres[child + 1, axis]
-            centres[cluster, axis] = left + share * (right - left)
+            shift = share * (right - left)
+            centres[cluster, axis] = left + shift
         radius = 0.0
         stop = tree.ranges[cluster, STOP]
         for position in range(first, stop):

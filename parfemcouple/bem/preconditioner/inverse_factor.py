@@ -78,7 +78,8 @@ def _groups(surface: Surface) -> Iterator[tuple[Ints, Ints]]:
     centroids = surface.centroids
     neighbours = NEIGHBOURS[surface.dimension]
     levels = list(_levels(surface))
-    counts = np.cumsum([len(level) for level in levels])
+    sizes = [len(level) for level in levels]
+    counts = np.cumsum(sizes)
     coarse_levels = np.count_nonzero(counts <= COARSEST)
     order = np.concatenate(levels[:coarse_levels])
     yield order[:0], order
@@ -92,10 +93,12 @@ def _groups(surface: Surface) -> Iterator[tuple[Ints, Ints]]:
         coarser = _nearest(earlier, new, neighbours // 2)
         candidates = np.column_stack([nearest, coarser])
         for group in groups:
-            places = np.unique(candidates[: len(group)])
-            yield order[places[places < start]], group
-            candidates = candidates[len(group) :]
-            start += len(group)
+            size = len(group)
+            places = np.unique(candidates[:size])
+            before = places[places < start]
+            yield order[before], group
+            candidates = candidates[size:]
+            start += size
 
 
 def _nearest(points: Floats, targets: Floats, count: int) -> Ints:
@@ -114,7 +117,8 @@ def _nearby_groups(centroids: Floats, facets: Ints) -> Iterator[Ints]:
     points = centroids[facets]
     sides = np.ptp(points, axis=0)
     along = points[:, sides.argmax()]
-    ordered = facets[np.argsort(along, kind="stable")]
+    order = np.argsort(along, kind="stable")
+    ordered = facets[order]
     middle = len(facets) // 2
     yield from _nearby_groups(centroids, ordered[:middle])
     yield from _nearby_groups(centroids, ordered[middle:])

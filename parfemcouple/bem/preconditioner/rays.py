@@ -67,7 +67,8 @@ def _cast(tree: ClusterTree, planes: _Planes, origins: Floats, directions: Float
                 stack[height + 1] = child + 1
                 height += 2
                 continue
-            facet = tree.order[tree.ranges[cluster, FIRST]]
+            position = tree.ranges[cluster, FIRST]
+            facet = tree.order[position]
             distance = _hit(planes, facet, origin, direction, coordinates)
             if distance < nearest:
                 hits.facets[ray] = facet

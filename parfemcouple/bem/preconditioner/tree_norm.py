@@ -76,7 +76,8 @@ def _constant_energies(surface: Surface, bodies: Ints, length: float) -> Floats:
         return measures**1.5 / math.sqrt(4 * math.pi)
     weights = surface.measures / measures[bodies]
     centres = [np.bincount(bodies, weights * x) for x in surface.centroids.T]
-    offsets = surface.centroids - np.column_stack(centres)[bodies]
+    of_bodies = np.column_stack(centres)
+    offsets = surface.centroids - of_bodies[bodies]
     squares = (offsets**2).sum(axis=1)
     mean_squares = np.bincount(bodies, weights * squares)
     radii = np.sqrt(mean_squares)
@@ -88,6 +89,9 @@ def _constant_energies(surface: Surface, bodies: Ints, length: float) -> Floats:
 def _find_pairs(tree: ClusterTree, first: int, stop: int, pairs: Ints, weights: Floats) -> int:
     """Count the pairs whose first cluster starts in [first, stop), and write those that fit."""
     children = tree.children
+    centres = tree.centres
+    radii = tree.radii
+    dimension = centres.shape[1]
     found = 0
     stack = np.empty((len(children), 2), np.int32)
     for child in children:
@@ -103,17 +107,19 @@ def _find_pairs(tree: ClusterTree, first: int, stop: int, pairs: Ints, weights: 
             if begin >= stop or end <= first:
                 continue
             square = 0.0
-            for axis in range(tree.centres.shape[1]):
-                apart = tree.centres[s, axis] - tree.centres[t, axis]
+            for axis in range(dimension):
+                apart = centres[s, axis] - centres[t, axis]
                 square += apart**2
-            single = children[s] == 0 and children[t] == 0
-            reach = tree.radii[s] + tree.radii[t]
+            s_child = children[s]
+            t_child = children[t]
+            single = s_child == 0 and t_child == 0
+            reach = radii[s] + radii[t]
             if not single and reach**2 >= square:
-                larger = children[s] != 0 and tree.radii[s] > tree.radii[t]
-                split_first = larger or children[t] == 0
+                larger = s_child != 0 and radii[s] > radii[t]
+                split_first = larger or t_child == 0
                 for offset in range(2):
-                    stack[height, 0] = children[s] + offset if split_first else s
-                    stack[height, 1] = t if split_first else children[t] + offset
+                    stack[height, 0] = s_child + offset if split_first else s
+                    stack[height, 1] = t if split_first else t_child + offset
                     height += 1
             elif begin >= first:
                 if found < len(weights):
