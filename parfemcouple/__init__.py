@@ -30,10 +30,11 @@ if TYPE_CHECKING:
     from .parallel.mesh import Mesh
     from .parallel.motion import move
     from .parallel.runtime import log
-    from .physics.coils import Loop, Polyline
+    from .physics.coils import Loop
     from .physics.curves import BHCurve
     from .physics.electrostatics import Electrostatics
     from .physics.magnetostatics import Magnetostatics
+    from .physics.polyline import Polyline
     from .physics.winding import Winding
     from .solvers.operators import BoundaryOperators, boundary_operators
     from .spaces.constraints import Floating
@@ -52,7 +53,8 @@ _MODULES = {
     "parallel.mesh": ["Mesh"],
     "parallel.motion": ["move"],
     "parallel.runtime": ["log"],
-    "physics.coils": ["Loop", "Polyline"],
+    "physics.coils": ["Loop"],
+    "physics.polyline": ["Polyline"],
     "physics.winding": ["Winding"],
     "physics.curves": ["BHCurve"],
     "physics.electrostatics": ["Electrostatics"],

@@ -78,9 +78,9 @@ def two_bodies(first, second):
     return validated(draft_of(np.concatenate([first, second]), {"first": in_first, "second": ~in_first}))
 
 
-def cylinder(splits=2, heights=(0, 0.5, 1), degree=4):
-    """Of radius 1, about the z axis."""
-    discs, _ = round_cells(2, (0, 0.5, 1), splits, degree)
+def cylinder(splits=2, heights=(0, 0.5, 1), degree=4, radii=(0, 0.5, 1)):
+    """About the z axis. It is a tube if the first of the radii is not 0."""
+    discs, _ = round_cells(2, radii, splits, degree)
     triangle = lagrange(2, degree)
     weights = lagrange(3, degree).barycentric
     _, ranks = np.unique(discs[:, :3].reshape(-1, 2).round(10) + 0.0, axis=0, return_inverse=True)

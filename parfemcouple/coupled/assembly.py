@@ -35,7 +35,8 @@ def assemble(discrete: Discretisation, method: Method) -> Equations:
     warn_of_missed_sources(discrete)
     floating = [each.value.source for each in problem.constraints if isinstance(each.value, Floating)]
     shared = shared_sources(np.array(floating), system, load)
-    return Equations(system, Data(load, jump, discrete.constrained.values, shared))
+    data = Data(load, jump, discrete.constrained.values, shared, discrete.circulating)
+    return Equations(system, data)
 
 
 def system_of(discrete: Discretisation, method: Method) -> System:

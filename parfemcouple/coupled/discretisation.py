@@ -47,6 +47,12 @@ class Discretisation:
         """Samples of P, or None if it vanishes."""
         return self.interior.sample(self.problem.P)
 
+    @cached_property
+    def circulating(self) -> Floats | None:
+        """Samples of the known part of grad u that circulates around rings, or None if there is none."""
+        cuts = self.problem.cuts
+        return cuts.gradients(self.space.piece, self.interior.rule) if cuts else None
+
     def flux(self, gradients: Floats) -> Floats:
         """Samples of A(grad U) - P, from those of grad U."""
         response = self.interior.flux(gradients)
@@ -68,7 +74,7 @@ class Discretisation:
 
     def release(self) -> None:
         """Free the memory of what was sampled. It is sampled again if it is needed."""
-        for name in ("interior", "source", "polarisation"):
+        for name in ("interior", "source", "polarisation", "circulating"):
             self.__dict__.pop(name, None)
 
     def _with_true_totals(self, sources: ByRegion[Field]) -> ByRegion[Field]:

@@ -44,6 +44,7 @@ class Fields(NamedTuple):
     u: Floats
     phi: Floats
     g: Floats
+    circulating: Floats | None = None  # samples of what cuts add to the gradient
 
 
 class DualLoad:
@@ -58,6 +59,7 @@ class DualLoad:
         self._on_constraints = np.zeros(len(solution.problem.constraints))
         self._jump = np.zeros(len(boundary.points))
         self._own_moments = np.zeros(len(boundary.points))
+        self._circulating: Floats | None = None
 
     def add_constraint(self, name: str, weight: float) -> None:
         """For the net source of a fixed part, or the value of a floating one."""
@@ -96,6 +98,14 @@ class DualLoad:
         self._jump[nodes] += values
         np.add.at(self._own_moments, self.space.boundary.facets[own_facets], moments)
 
+    def add_data(self, data: Data, weight: float) -> None:
+        """For the work of the solution against the sources of another problem on its space."""
+        self._nodal += weight * data.load
+        self._jump += weight * data.jump
+        if data.circulating is not None:
+            before = 0 if self._circulating is None else self._circulating
+            self._circulating = before + weight * data.circulating
+
     def shared_measure(self, facets: Ints) -> tuple[Ints, Measure]:
         """This rank's share of some facets, and a quadrature rule on them."""
         own = facets[own_share(self.space.comm, len(facets))]
@@ -115,14 +125,14 @@ class DualLoad:
         floats = np.array([isinstance(each.value, Floating) for each in solution.problem.constraints], bool)
         values = np.append(self._on_constraints * ~floats, 0)  # the free nodes have the owner -1
         sources = shared_sources(self._on_constraints[floats], system, load)
-        data = Data(load, self._jump, values[discrete.constrained.owners], sources)
+        data = Data(load, self._jump, values[discrete.constrained.owners], sources, self._circulating)
         equations = Equations(system, data, is_tangent=True)
         x = solve_linear(equations, equations.zero(), RTOL).x
 
         nodal = equations.nodal(x).value
         _, own_fluxes = system.split(x.value)
         trace, phi = blocks.share(nodal, own_fluxes)
-        return Fields(nodal, phi, trace - self._jump)
+        return Fields(nodal, phi, trace - self._jump, self._circulating)
 
     @cached_property
     def _tangents(self) -> Floats:

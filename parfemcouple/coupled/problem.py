@@ -14,6 +14,7 @@ from ..data.exact import Exact
 from ..data.fields import BoundaryField, ByLabel, Field, snapshot
 from ..data.materials import Law, Linear, as_law
 from ..data.regions import ByRegion, as_mapping, per_label, unreached
+from ..mesh.cuts import Cuts
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from ..spaces.constraints import Constrained, resolve
@@ -52,6 +53,11 @@ class ProblemData:
         self._take_materials(A)
         self._given = snapshot({"f": f, "P": P, "u0": u0, "phi0": phi0, "exact": exact, "fixed": fixed})
         self._take_data(**self._data())
+
+    @property
+    def cuts(self) -> Cuts | None:
+        """The surfaces across which u jumps, if its gradient circulates around a ring."""
+        return None
 
     def on(self, mesh: Mesh) -> Self:
         """The same problem on another mesh. Collective.

@@ -85,7 +85,7 @@ class Solution:
             points: An array (k, d), the same on all ranks.
             side: "outside" gives u_ext at points on the boundary, and "inside", the default, U.
         """
-        values = evaluate(self.space, self.u, self.layers(), points, side)
+        values = evaluate(self.space, self.u, self.layers(), points, side, self.problem.cuts)
         if self.u_remainder is not None:
             inside = values.labels >= 0
             x = common_points(self.space, points)[inside]
@@ -110,6 +110,8 @@ class Solution:
         gradients = interior.gradients(halo.extend(self.u))
         if self.u_remainder is not None:
             gradients += interior.gradients(halo.extend(self.u_remainder))
+        if self.discrete.circulating is not None:
+            gradients += self.discrete.circulating
         return gradients
 
     def cell_gradients(self) -> Floats:

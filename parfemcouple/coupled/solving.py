@@ -94,7 +94,7 @@ def _first_guess(discrete: Discretisation, equations: Equations, start: Solution
     if not mesh.descends_from(start.mesh):
         raise InputError("start must be a solution on this mesh, or on the mesh that it was refined from.")
     transfer = Transfer(start.mesh, start.space, mesh, discrete.space)
-    nodal = transfer.nodal(start.u - start.offset)
+    nodal = transfer.nodal(start.u - start.offset, start.problem.cuts)
     phi = transfer.flux(start.phi)
     system = equations.system
     unknowns = system.unknowns.average(nodal - equations.data.fixed)

@@ -27,6 +27,11 @@ class Tensors(NamedTuple):
             rows = rows.reshape(cells, count)
         return cls(samples.reshape(-1, dimension, dimension), rows)
 
+    def times(self, samples: Floats) -> Floats:
+        """The products with a vector field's samples (m, q or 1, d)."""
+        rows = self.rows[:, None] if self.rows.ndim == 1 else self.rows
+        return np.einsum("...ij,...j->...i", self.table[rows], samples)
+
 
 class Pattern(NamedTuple):
     """Compressed rows with ascending local columns, so that the ghost columns end each row."""

@@ -6,53 +6,76 @@ iron. A cavity has only the coils that lie in it, so nothing cancels in a shield
 """
 
 import copy
-from collections.abc import Sequence
-from typing import NamedTuple, Self
+from collections.abc import Iterator, Sequence
+from typing import Self
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
-from ..base.errors import InputError
+from ..base.arrays import Floats, Ints, Mask
 from ..data.fields import BoundaryField
-from ..data.functions import position
 from ..elements.quadrature import Rule
 from ..mesh.surface import Boundary
 from ..parallel.mesh import Mesh
-from ..spaces.probing import exterior_domains, in_cells
-from ..spaces.space import space_of
-from .coils import Coil, Wire
+from .placement import Links, Placed, require_clear_wires
 from .quantities import dot
 from .surface_potential import CurvedSurfacePotential, SurfacePotential, domains_of_nodes
 
-CANCELLED = 1e-9  # a net current through a ring below this share of the largest is rounding
-
-
-class Placed(NamedTuple):
-    coil: Coil
-    domain: int  # the exterior domain that it lies in
-    strength: float  # grad us over its unit field
-
 
 class Background:
-    """us = slope . (x - origin) outside, plus the potential of the coils. Collective."""
+    """us = slope . (x - origin) outside, plus the potential of the coils. Collective.
 
-    def __init__(self, mesh: Mesh, slope: Floats, origin: Floats, coils: Sequence[Placed] = ()) -> None:
+    Where coils link a ring, the potential jumps across `cuts`. `felt_in` has, for each coil, the
+    exterior domains that get its field.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        slope: Floats,
+        origin: Floats,
+        coils: Sequence[Placed] = (),
+        links: Links | None = None,
+    ) -> None:
         self.slope = slope
         self.origin = origin
-        self.coils = coils
+        self._take_coils(coils, links or Links.none(len(coils)))
         self._take(mesh)
+
+    def _take_coils(self, coils: Sequence[Placed], links: Links) -> None:
+        self.coils = coils
+        self._links = links
+        self.cuts = links.cuts(coils)
+        self.felt_in = links.felt_in(coils)
 
     def _take(self, mesh: Mesh) -> None:
         self.boundary = mesh.boundary
         self._comm = mesh.comm
-        self.coil_potentials: dict[int, SurfacePotential] = {}  # by the boundary's degree
-        self.prepare(mesh.boundary)
+        self._forget()
+
+    def _forget(self) -> None:
+        # By the boundary's degree.
+        self.coil_potentials: dict[int, SurfacePotential | CurvedSurfacePotential] = {}
+        self._parts: dict[tuple[int, float], Self] = {}
 
     def prepare(self, boundary: Boundary) -> None:
         """Find the coils' potential on the mesh's boundary of some degree. Collective."""
-        if self.coils and boundary.degree not in self.coil_potentials:
-            kind = SurfacePotential if boundary.degree == 1 else CurvedSurfacePotential
-            self.coil_potentials[boundary.degree] = kind(self._comm, boundary, self._of_coils)
+        if not self.coils or boundary.degree in self.coil_potentials:
+            return
+        if boundary.curved.any():
+            require_clear_wires(boundary, self.coils)
+        kind = SurfacePotential if boundary.degree == 1 else CurvedSurfacePotential
+        self.coil_potentials[boundary.degree] = kind(self._comm, boundary, self._of_coils, self.cuts)
+
+    def alone(self, index: int, strength: float) -> Self:
+        """One of the coils at some strength, with no other source."""
+        if (index, strength) not in self._parts:
+            part = copy.copy(self)
+            part.slope = np.zeros_like(self.slope)
+            placed = self.coils[index]._replace(strength=strength)
+            part._take_coils([placed], self._links.of(index))
+            part._forget()
+            self._parts[index, strength] = part
+        return self._parts[index, strength]
 
     def on(self, mesh: Mesh) -> Self:
         """The same sources around a refinement of the mesh. Collective."""
@@ -87,11 +110,23 @@ class Background:
 
     def _of_coils(self, x: Floats, domains: Ints) -> Floats:
         gradient = np.zeros_like(x)
-        for coil, domain, strength in self.coils:
-            here = domains == domain
-            if here.any():
-                gradient[here] += strength * coil.unit_field(x[here])
+        for placed, here in self._reached(domains):
+            gradient[here] += placed.strength * placed.coil.unit_field(x[here])
         return gradient
+
+    def vector_potential(self, x: Floats, domains: Ints) -> Floats:
+        """That whose curl is the coils' part of grad us, at points (k, 3)."""
+        potential = np.zeros_like(x)
+        for placed, here in self._reached(domains):
+            potential[here] += placed.strength * placed.coil.unit_potential(x[here])
+        return potential
+
+    def _reached(self, domains: Ints) -> Iterator[tuple[Placed, Mask]]:
+        """Each coil that carries a current, with the points that get its field."""
+        for placed, felt_in in zip(self.coils, self.felt_in):
+            here = np.isin(domains, felt_in)
+            if placed.strength and here.any():
+                yield placed, here
 
 
 class PotentialJump(BoundaryField):
@@ -139,57 +174,3 @@ def middle_of(mesh: Mesh) -> Floats:
     low = points.min(axis=0)
     high = points.max(axis=0)
     return (low + high) / 2
-
-
-def place(mesh: Mesh, coils: Sequence[Coil], scale: float) -> list[Placed]:
-    """Find each coil's domain, with grad us = `scale` H. Refuses those that leave no us. Collective."""
-    placed = []
-    for number, coil in enumerate(coils, 1):
-        domain = _domain(mesh, coil, number)
-        placed.append(Placed(coil, domain, scale * coil.ampere_turns))
-    if placed:
-        _require_unlinked(mesh, placed)
-    return placed
-
-
-def _domain(mesh: Mesh, coil: Coil, number: int) -> int:
-    """A coil that the surface does not reach into lies wholly in one domain, or wholly in a body."""
-    point = coil.overlap(mesh.boundary)
-    if point is None:
-        space = space_of(mesh)
-        x = coil.samples()
-        nothing = np.zeros(mesh.piece.owned_nodes)
-        buried = in_cells(space, nothing, x).labels >= 0
-        if not buried.any():
-            return int(exterior_domains(space, x[:1])[0])
-        point = x[buried.argmax()]
-    touching = "A winding may touch a body."
-    if isinstance(coil, Wire):
-        touching = "A thin wire's field is infinite on it, so only a winding may touch a body."
-    raise InputError(
-        f"coil {number} passes through a body near {position(point)}. Coils must lie in the air, which is "
-        f"not meshed: check the coil's place and size, which are in the mesh's unit. {touching}"
-    )
-
-
-def _require_unlinked(mesh: Mesh, placed: Sequence[Placed]) -> None:
-    """Opposite currents through one ring do no harm."""
-    currents = []  # for each coil, through the cycle that each edge closes
-    for coil, domain, _ in placed:
-        unit_coil = Placed(coil, domain, strength=1.0)
-        zero = np.zeros(3)
-        alone = Background(mesh, zero, zero, [unit_coil])
-        potential = alone.coil_potentials[1]
-        currents.append(coil.ampere_turns * np.rint(potential.circulations))
-    net = abs(np.sum(currents, axis=0))
-    sizes = np.abs(currents)
-    if net.max() <= CANCELLED * sizes.max():
-        return
-    edge = net.argmax()
-    strongest = sizes[:, edge].argmax()
-    point = mesh.boundary.points[potential.edges[edge, 0]]
-    raise InputError(
-        f"coil {strongest + 1} links a closed ring of the body at {position(point)}, so the magnetic "
-        "potential does not exist there. Cut a thin air gap into the ring and leave it unmeshed, "
-        "or model it in 2D."
-    )

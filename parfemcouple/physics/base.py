@@ -18,6 +18,7 @@ from ..data.carrying import carried_laws
 from ..data.fields import snapshot
 from ..data.materials import Linear
 from ..data.regions import ByRegion
+from ..mesh.cuts import Cuts
 from ..parallel.mesh import Mesh
 from .background import Background, FluxJump, PotentialJump
 from .curves import BHCurve
@@ -81,6 +82,10 @@ class Physical(Problem, ABC):
         data["u0"] = PotentialJump(self.background)
         data["phi0"] = FluxJump(self.background)
         return data
+
+    @property
+    def cuts(self) -> Cuts | None:
+        return self.background.cuts
 
     def on(self, mesh: Mesh) -> Self:
         moved = super().on(mesh)

@@ -1,4 +1,4 @@
-"""Coils in space that are not meshed, and the fields of thin ones by the law of Biot and Savart.
+"""What all coils share, and the thin circular wire.
 
 Lengths are in the mesh's unit. A positive current circles the axis by the right-hand rule.
 """
@@ -8,23 +8,42 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats, Mask
+from ..base.arrays import Floats, Ints, Mask
 from ..base.checks import number, positive, vector
 from ..base.errors import InputError, notices
 from ..mesh.surface import Surface
-from .overlap import Ring, point_in_ring, point_on_segments
-from .polygons import Polygon, distinct_corners, unit_circle
-from .quantities import dot, following, frame, lengths, scaled
+from .overlap import Ring, point_in_ring
+from .polygons import Polygon, unit_circle
+from .quantities import frame, lengths, scaled
 
 ON_WIRE = 1e-9  # a point this close to a thin wire, relative to the wire's length, lies on it
-SAMPLES = 256  # about so many points stand for a thin wire
+SAMPLES = 256  # about so many points stand for a coil
 
 
-class Coil(ABC):
-    """A closed current of `ampere_turns`."""
+class Circuit:
+    """`turns` turns that each carry `current`. A coil that is given by `ampere_turns` has one."""
 
-    def __init__(self, ampere_turns: float) -> None:
-        self.ampere_turns = number("ampere_turns", ampere_turns)
+    def __init__(
+        self, ampere_turns: float | None, name: str | None, turns: float | None, current: float | None
+    ) -> None:
+        if name is not None and not (isinstance(name, str) and name):
+            raise InputError(f'name must be a word, such as "primary", not {name!r}.')
+        self.name = name
+        if ampere_turns is not None and turns is None and current is None:
+            self.turns = 1.0
+            self.current = number("ampere_turns", ampere_turns)
+        elif ampere_turns is None and turns is not None and current is not None:
+            self.turns = positive("turns", turns)
+            self.current = number("current", current)
+        else:
+            raise InputError("give either ampere_turns, or turns and current. An open coil has current = 0.")
+        self.ampere_turns = number("turns times current", self.turns * self.current)
+
+
+class Coil(Circuit, ABC):
+    """A closed current in space, which is not meshed. Its torque is taken about `center`."""
+
+    center: Floats
 
     def field(self, x: Floats) -> Floats:
         """H (k, 3), in amperes per unit of length.
@@ -39,12 +58,30 @@ class Coil(ABC):
         """The field of one ampere-turn."""
 
     @abstractmethod
+    def unit_potential(self, x: Floats) -> Floats:
+        """The vector potential (k, 3) whose curl is the unit field."""
+
     def unit_flux(self, polygon: Polygon) -> float:
-        """The flux of that field through a polygon."""
+        """The flux of the unit field through a polygon, by Stokes's theorem."""
+        x, elements = polygon.rim_rule()
+        return float(np.vdot(self.unit_potential(x), elements))
+
+    @property
+    @abstractmethod
+    def pieces(self) -> Floats:
+        """The ranges (pieces, axes) of the coordinates that run from zero over each smooth piece."""
+
+    @abstractmethod
+    def elements(self, pieces: Ints, places: Floats) -> tuple[Floats, Floats]:
+        """The points (k, q, 3) with these coordinates (k, q, axes), and the unit current's element there."""
 
     @abstractmethod
     def samples(self) -> Floats:
         """Points (k, 3) all along the conductor."""
+
+    @abstractmethod
+    def crossings(self, starts: Floats, ends: Floats) -> Ints:
+        """How often segments (k, 3) pass through a surface that spans the coil, along its field."""
 
     @abstractmethod
     def overlap(self, surface: Surface) -> Floats | None:
@@ -52,22 +89,34 @@ class Coil(ABC):
 
 
 class Wire(Coil):
-    """A coil without a cross-section, whose field is infinite on it."""
+    """A coil without a cross-section. Its field is infinite on it, and is left out there.
+
+    With a `softening` g, Biot and Savart's law has sqrt(r^2 + g^2) for each distance r.
+    """
+
+    wire_radius: float | None = None
+
+    def _take_radius(self, wire_radius: float | None, coil_radius: float) -> None:
+        if wire_radius is None:
+            return
+        self.wire_radius = positive("wire_radius", wire_radius)
+        if self.wire_radius >= coil_radius:
+            raise InputError(
+                f"wire_radius is {wire_radius:g}, but must be well below the coil's size. "
+                "It is in the mesh's unit. For a thick coil, use a round or a racetrack winding."
+            )
+
+    @abstractmethod
+    def unit_field(self, x: Floats, softening: float = 0.0) -> Floats:
+        """The field of one ampere-turn."""
+
+    @abstractmethod
+    def unit_potential(self, x: Floats, softening: float = 0.0) -> Floats:
+        """The vector potential (k, 3) whose curl is the unit field."""
 
     @abstractmethod
     def holds(self, x: Floats) -> Mask:
         """Which points lie on the wire."""
-
-    @abstractmethod
-    def unit_potential(self, x: Floats) -> Floats:
-        """The vector potential (k, 3) whose curl is the unit field."""
-
-    def unit_flux(self, polygon: Polygon) -> float:
-        """By Stokes's theorem, which holds also where the wire lies in the polygon."""
-        x, elements = polygon.rim_rule()
-        clear = ~self.holds(x)
-        potential = self.unit_potential(x[clear])
-        return float(np.vdot(potential, elements[clear]))
 
     def warn_on_wire(self, x: Floats) -> None:
         if count := self.holds(x).sum():
@@ -86,148 +135,115 @@ class Loop(Wire):
         axis: Its normal, which a positive current circles by the right-hand rule.
         radius: Its radius, in the mesh's unit.
         ampere_turns: The current times the number of turns.
+        name: With a name, its flux linkage, force and torque are reported.
+        turns: With `current`, in place of `ampere_turns`.
+        current: In A.
+        wire_radius: That of the wire, or of the bundle of its turns. Its own inductance needs one.
     """
 
-    def __init__(self, center: Any, axis: Any, radius: float, ampere_turns: float) -> None:
-        super().__init__(ampere_turns)
-        self._center = vector("center", center, 3)
+    def __init__(
+        self,
+        center: Any,
+        axis: Any,
+        radius: float,
+        ampere_turns: float | None = None,
+        *,
+        name: str | None = None,
+        turns: float | None = None,
+        current: float | None = None,
+        wire_radius: float | None = None,
+    ) -> None:
+        super().__init__(ampere_turns, name, turns, current)
+        self.center = vector("center", center, 3)
         self._frame = frame(axis)
         self._axis = self._frame[2]
         self._radius = positive("radius", radius)
+        self._take_radius(wire_radius, self._radius)
 
     def _cylindrical(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """The radial vector, its length and the height, all over the radius."""
-        offset = (x - self._center) / self._radius
+        offset = (x - self.center) / self._radius
         z = offset @ self._axis
         radial = offset - np.outer(z, self._axis)
         return radial, lengths(radial), z
 
-    def unit_field(self, x: Floats) -> Floats:
+    def _distances(self, r: Floats, z: Floats, softening: float) -> tuple[Floats, Floats, Mask]:
+        """To the nearest and the farthest point of the wire, and which points are off it."""
+        height = np.hypot(z, softening / self._radius)
+        nearest = np.hypot(1 - r, height)
+        is_clear = nearest > ON_WIRE
+        return np.where(is_clear, nearest, 1), np.hypot(1 + r, height), is_clear
+
+    def unit_field(self, x: Floats, softening: float = 0.0) -> Floats:
         """With Carlson's integral R_D, which loses no digits near the axis or far away."""
         from scipy.special import elliprd
 
         radial, r, z = self._cylindrical(x)
-        on_wire = self.holds(x)
-        nearest = np.hypot(1 - r, z)
-        farthest = np.hypot(1 + r, z)
-        ratio = np.where(on_wire, 1, nearest / farthest) ** 2
+        nearest, farthest, is_clear = self._distances(r, z, softening)
+        ratio = (nearest / farthest) ** 2
         near = elliprd(0, 1, ratio)
         far = elliprd(0, ratio, 1)
         off_axis = np.where(r > 0, r, 1)
         outwards = z * (near - far) / off_axis
         upwards = (1 - r) * near + (1 + r) * far
         field = scaled(outwards, radial) + scaled(upwards, self._axis)
-        scale = 1 / (3 * np.pi * self._radius * farthest**3)
-        scale[on_wire] = 0
-        return scaled(scale, field)
+        return scaled(is_clear / (3 * np.pi * self._radius * farthest**3), field)
 
-    def unit_potential(self, x: Floats) -> Floats:
+    def unit_potential(self, x: Floats, softening: float = 0.0) -> Floats:
         from scipy.special import elliprd
 
         radial, r, z = self._cylindrical(x)
-        nearest = np.hypot(1 - r, z)
-        farthest = np.hypot(1 + r, z)
-        product = nearest * farthest
-        both = nearest + farthest
-        integral = elliprd(0, 4 * product, both**2)
+        nearest, farthest, is_clear = self._distances(r, z, softening)
+        integral = elliprd(0, 4 * nearest * farthest, (nearest + farthest) ** 2)
         around = np.cross(self._axis, radial)
-        return 8 / (3 * np.pi) * scaled(integral, around)
+        return 8 / (3 * np.pi) * scaled(is_clear * integral, around)
+
+    @property
+    def pieces(self) -> Floats:
+        return np.full((4, 1), np.pi / 2)
+
+    def elements(self, pieces: Ints, places: Floats) -> tuple[Floats, Floats]:
+        angles = np.pi / 2 * pieces[:, None] + places[..., 0]
+        spokes = self._radius * np.stack([np.cos(angles), np.sin(angles)], axis=2) @ self._frame[:2]
+        return self.center + spokes, np.cross(self._axis, spokes)
 
     def samples(self) -> Floats:
         spokes = unit_circle(SAMPLES) @ self._frame[:2]
-        return self._center + self._radius * spokes
+        return self.center + self._radius * spokes
 
     def holds(self, x: Floats) -> Mask:
         _, r, z = self._cylindrical(x)
         return np.hypot(1 - r, z) <= ON_WIRE
+
+    def crossings(self, starts: Floats, ends: Floats) -> Ints:
+        disc = Ring(0, self._radius, 0, half_sides=np.zeros(2))
+        return crossings_of_ring(disc, self._frame, starts - self.center, ends - self.center)
 
     def overlap(self, surface: Surface) -> Floats | None:
         reach = ON_WIRE * self._radius
         inner = self._radius - reach
         outer = self._radius + reach
         ring = Ring(inner, outer, reach, half_sides=np.zeros(2))
-        triangles = (surface.corners - self._center) @ self._frame.T
+        triangles = (surface.corners - self.center) @ self._frame.T
         point = point_in_ring(ring, triangles)
-        return None if point is None else self._center + point @ self._frame
+        return None if point is None else self.center + point @ self._frame
 
 
-class Polyline(Wire):
-    """A thin wire in straight pieces.
+def crossings_of_ring(ring: Ring, axes: Floats, starts: Floats, ends: Floats) -> Ints:
+    """The passages of segments (k, 3) through a ring's middle plane, within its outer radius.
 
-    Args:
-        points: Its corners (k, 3), in the direction of the current. The last is joined to the first.
-        ampere_turns: The current times the number of turns.
+    They count along the last of its `axes`, and the points are seen from its centre.
     """
-
-    def __init__(self, points: Any, ampere_turns: float) -> None:
-        super().__init__(ampere_turns)
-        given = [vector("a point", point, 3) for point in points]
-        corners = np.reshape(given, (-1, 3))
-        self._starts = distinct_corners(corners)
-        self._ends = following(self._starts)
-        if len(self._starts) < 3:
-            raise InputError(
-                "a polyline needs three different points or more, as the current must return. "
-                "For a straight wire, put the other corners far away."
-            )
-
-    def unit_field(self, x: Floats) -> Floats:
-        """With a, b from a piece's ends: (|a| + |b|) a x b / (4 pi |a| |b| (|a| |b| + a . b))."""
-        field = np.zeros_like(x)
-        for start, end in zip(self._starts, self._ends):
-            to_start, to_end, normal, opening = _seen_from_piece(start, end, x)
-            with np.errstate(all="ignore"):
-                reciprocals = 1 / to_start + 1 / to_end
-                size = reciprocals / (4 * np.pi * opening)
-            size[_on_piece(start, end, x)] = 0
-            field += scaled(size, normal)
-        return field
-
-    def unit_potential(self, x: Floats) -> Floats:
-        """Along a piece of length l: log((|a| + |b| + l) / (|a| + |b| - l)) / (4 pi)."""
-        potential = np.zeros_like(x)
-        for start, end in zip(self._starts, self._ends):
-            to_start, to_end, _, opening = _seen_from_piece(start, end, x)
-            length = lengths(end - start)
-            logarithm = np.log1p(length * (to_start + to_end + length) / opening)
-            potential += np.outer(logarithm, (end - start) / length)
-        return potential / (4 * np.pi)
-
-    def samples(self) -> Floats:
-        on_each_piece = 2 + SAMPLES // len(self._starts)
-        points = np.linspace(self._starts, self._ends, on_each_piece)
-        return points.reshape(-1, 3)
-
-    def holds(self, x: Floats) -> Mask:
-        held = np.zeros(len(x), bool)
-        for start, end in zip(self._starts, self._ends):
-            held |= _on_piece(start, end, x)
-        return held
-
-    def overlap(self, surface: Surface) -> Floats | None:
-        segments = np.stack([self._starts, self._ends], axis=1)
-        return point_on_segments(segments, surface.corners)
+    before = _heights(starts, axes[2])
+    after = _heights(ends, axes[2])
+    counts = (after > 0).astype(int) - (before > 0)
+    passing = np.flatnonzero(counts)
+    shares = before[passing] / (before - after)[passing]
+    points = starts[passing] + scaled(shares, ends[passing] - starts[passing])
+    counts[passing] *= ring.radii(points @ axes.T) < ring.outer
+    return counts
 
 
-def _seen_from_piece(start: Floats, end: Floats, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """With a, b from a piece's ends to the points: |a|, |b|, a x b and |a| |b| + a . b."""
-    a = x - start
-    b = x - end
-    to_start = lengths(a)
-    to_end = lengths(b)
-    normal = np.cross(end - start, a)
-    product = to_start * to_end
-    inner = dot(a, b)
-    with np.errstate(all="ignore"):  # beside the piece the sum would cancel
-        beside = lengths(normal) ** 2 / (product - inner)
-    opening = np.where(inner > 0, product + inner, beside)
-    return to_start, to_end, normal, opening
-
-
-def _on_piece(start: Floats, end: Floats, x: Floats) -> Mask:
-    piece = end - start
-    offsets = x - start
-    feet = offsets @ piece / (piece @ piece)
-    shares = feet.clip(0, 1)
-    distances = lengths(offsets - np.outer(shares, piece))
-    return distances <= ON_WIRE * lengths(piece)
+def _heights(x: Floats, axis: Floats) -> Floats:
+    """Not by a matrix product, whose rounding could put one node on both sides of the plane."""
+    return x[:, 0] * axis[0] + x[:, 1] * axis[1] + x[:, 2] * axis[2]

@@ -23,13 +23,14 @@ from ..parallel.exchange import gather
 from ..parallel.mesh import Mesh
 from ..spaces.probing import as_points
 from . import doubts
-from .background import Background, middle_of, place
+from .background import Background, middle_of
 from .base import Physical, by_region, linear_materials, titled, with_vacuum
 from .coils import Coil, Wire
 from .curves import BHCurve
 from .outputs.bodies import BODY_OUTPUTS
 from .outputs.regions import BeyondTable, MeanB, MeanH, Volume
 from .outputs.sections import SectionFlux
+from .placement import place
 from .quantities import MU0, lengths
 from .sections import Section
 from .uniformity import uniform_values
@@ -107,8 +108,8 @@ class Magnetostatics(Physical):
         size = float(lengths(B))
         doubts.warn_of_size(self, "the applied B", size, doubts.APPLIED_B)
         slope = -B if mesh.dimension == 3 else B @ _LEFT
-        placed = place(mesh, coils, -MU0 / self.metres)
-        return Background(mesh, slope, middle_of(mesh), placed)
+        placed, links = place(mesh, coils, -MU0 / self.metres)
+        return Background(mesh, slope, middle_of(mesh), placed, links)
 
     def _densities(self, current: Any) -> ByLabel:
         """mu0 Jz times the unit of length, by label."""

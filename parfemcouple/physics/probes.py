@@ -91,7 +91,7 @@ def _in_cells(solution: Solution, x: Floats, side: str | None) -> InCells:
 
 def _with_remainder(solution: Solution, x: Floats, among: Mask | None = None) -> InCells:
     """At a high contrast, what rounding took from U holds much of its gradient."""
-    cells = probing.in_cells(solution.space, solution.u, x, among)
+    cells = probing.in_cells(solution.space, solution.u, x, among, solution.problem.cuts)
     if solution.u_remainder is not None:
         cells.gradient[:] += probing.in_cells(solution.space, solution.u_remainder, x, among).gradient
     return cells

@@ -64,6 +64,9 @@ class SectionFluxes:
             self._single = -outflows / boundary.measures
             double = -on_whole_boundary(solution.mesh, solution.u)
             slopes = boundary.gradient(double)
+            if cuts := solution.problem.cuts:
+                offsets = cuts.at_vertices(boundary.corners)
+                slopes -= np.einsum("kv,kvx->kx", offsets, boundary.hat_gradients)
             self._curls = np.cross(boundary.normals, slopes)
 
     def through(self, section: Section) -> float:

@@ -1,21 +1,27 @@
-"""A thick coil, whose field is that of layers on its faces."""
+"""A thick coil: four quarter circles, with straight bars between them if it is a racetrack."""
 
 from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints, Mask
+from ..base.arrays import Floats, Ints
 from ..base.checks import number, positive, vector
 from ..base.errors import InputError
-from ..mesh.surface import Surface, area_vectors
-from ..parallel.runtime import MPI
-from .coils import Coil
-from .integration import integrate
+from ..mesh.surface import Surface
+from . import winding_kernels as kernels
+from .coils import SAMPLES, Coil, crossings_of_ring
 from .overlap import TOUCHING, Ring, point_in_ring, sag_of_bore
-from .polygons import SIDES, Polygon, circle_polygon, single_layer
-from .quantities import following, frame, lengths, scaled
+from .polygons import unit_circle
+from .quantities import frame, scaled
+from .winding_kernels import Bar, bar_fields
 
-FLUX_TOLERANCE = 1e-4  # of `integrate`, for a winding's flux
+QUARTER = np.pi / 2
+# Of the way from the inner to the outer radius. A bore's flat facets may cut into the outer half.
+CORE = 0.25
+
+_OUTWARDS = np.array([(1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)])  # at the start of each arc
+_FORWARDS = np.roll(_OUTWARDS, -1, axis=0)
+_Z = 2
 
 
 class Winding(Coil):
@@ -30,6 +36,9 @@ class Winding(Coil):
         ampere_turns: The current times the number of turns.
         straight: The lengths of the racetrack's straight pieces, along `direction` and across it.
         direction: That of the first straight pieces.
+        name: With a name, its flux linkage, force and torque are reported.
+        turns: With `current`, in place of `ampere_turns`.
+        current: In A.
     """
 
     def __init__(
@@ -39,125 +48,135 @@ class Winding(Coil):
         inner_radius: float,
         outer_radius: float,
         height: float,
-        ampere_turns: float,
+        ampere_turns: float | None = None,
         straight: Any = (0, 0),
         direction: Any = None,
+        *,
+        name: str | None = None,
+        turns: float | None = None,
+        current: float | None = None,
     ) -> None:
-        super().__init__(ampere_turns)
-        self._center = vector("center", center, 3)
+        super().__init__(ampere_turns, name, turns, current)
+        self.center = vector("center", center, 3)
         self._frame = frame(axis, direction)
         self._inner = number("inner_radius", inner_radius)
         self._outer = number("outer_radius", outer_radius)
         self._height = positive("height", height)
-        self._straight = vector("straight", straight, 2)
+        self._half_sides = vector("straight", straight, 2) / 2
         if not 0 <= self._inner < self._outer:
             raise InputError("inner_radius must be 0 or more, and outer_radius must be larger.")
-        if self._straight.min() < 0:
+        if self._half_sides.min() < 0:
             raise InputError("straight holds two lengths, which cannot be negative.")
-        if self._straight.any() and direction is None:
+        if self._half_sides.any() and direction is None:
             raise InputError(
                 "a racetrack needs the direction of its first straight pieces, such as [1, 0, 0]."
             )
-        self._triangles, self._densities = self._faces()
-        self._sheets = [_sheet(self._triangles, density) for density in self._densities.T]
-
-    def _outline(self, across: float, up: float) -> Floats:
-        """The corners (SIDES, 3) of one turn in the coil's frame, at shares of the section from 0 to 1."""
-        spokes = circle_polygon()
-        radius = self._inner + across * (self._outer - self._inner)
-        corners = radius * spokes + np.sign(spokes) * self._straight / 2
-        heights = np.full(SIDES, (up - 0.5) * self._height)
-        return np.column_stack([corners, heights])
-
-    def _faces(self) -> tuple[Floats, Floats]:
-        """Triangles (k, 3, 3) in the coil's frame, and the density (k, 3) whose single layer is H.
-
-        The winding is a ring of blocks. One of uniform current density J has the field SL(J x n)
-        of its faces: four walls, and the joints with its neighbours.
-        """
-        shares = (0, 0), (0, 1), (1, 1), (1, 0)
-        outlines = [self._outline(*share) for share in shares]
-        edges = np.array(outlines)
-        next_edges = following(edges)
-        ahead = following(edges, axis=1)
-        next_ahead = following(next_edges, axis=1)
-        walls = np.stack([edges, next_edges, next_ahead, ahead], axis=2)
-        joints = edges[::-1].transpose(1, 0, 2)
-        quadrilaterals = np.concatenate([*walls, joints])
-
-        inner_edge = edges[0]
-        outer_edge = edges[3]
-        along = ahead[3] - outer_edge
-        along /= lengths(along)[:, None]
-        widths = np.cross(outer_edge - inner_edge, along)[:, 2:]
-        current = along / (self._height * widths)
-        across_joints = current - np.roll(current, 1, axis=0)
-        jumps = np.concatenate([current] * len(walls) + [across_joints])
-
-        halves = quadrilaterals[:, :3], quadrilaterals[:, [0, 2, 3]]
-        triangles = np.concatenate(halves)
-        areas = area_vectors(triangles)
-        measures = lengths(areas)
-        proper = _significant(measures)
-        normals = areas[proper] / measures[proper, None]
-        of_triangles = np.concatenate([jumps, jumps])
-        densities = np.cross(of_triangles[proper], normals)
-        densities[~_significant(densities)] = 0
-        return triangles[proper], densities
+        self._arc_centres = (_OUTWARDS + _FORWARDS) * self._half_sides
+        self._bar_lengths = 2 * abs(_FORWARDS) @ self._half_sides  # of the bar that leads into each arc
+        self._core_radius = self._inner + CORE * (self._outer - self._inner)
 
     def unit_field(self, x: Floats) -> Floats:
-        local = (x - self._center) @ self._frame.T
-        field = np.empty_like(local)
-        for axis, (surface, density) in enumerate(self._sheets):
-            field[:, axis], _ = single_layer(surface, density, local)
-        return field @ self._frame
+        return self._fields(x)[0]
 
-    def unit_flux(self, polygon: Polygon) -> float:
-        """The integral over the faces of their density times the polygon's own potential."""
-        densities = self._densities @ self._frame @ polygon.normal
-        used = _significant(densities)
-        densities = densities[used]
-        in_space = self._center + self._triangles[used] @ self._frame
-        triangles = polygon.local(in_space)
+    def unit_potential(self, x: Floats) -> Floats:
+        return self._fields(x)[1]
 
-        def integrand(rows: Ints, x: Floats) -> Floats:
-            potentials, _ = polygon.potential(x)
-            return scaled(densities[rows], potentials)[..., None]
+    def _fields(self, x: Floats) -> tuple[Floats, Floats]:
+        """H and A. The kernels get lengths over the outer radius."""
+        unit = self._outer
+        local = (x - self.center) @ self._frame.T / unit
+        bent = Bar(self._inner / unit, 1.0, self._height / (2 * unit), is_bent=True)
+        if self._half_sides.any():
+            field, potential = self._of_racetrack(bent, local, unit)
+        else:
+            field, potential = _of_circle(bent, local)
+        return _in_space(field / unit, self._frame), _in_space(potential, self._frame)
 
-        integrals = integrate(MPI.COMM_SELF, triangles, integrand, FLUX_TOLERANCE)
-        return float(integrals.sum())
+    def _of_racetrack(self, bent: Bar, local: Floats, unit: float) -> Floats:
+        straight = bent._replace(is_bent=False)
+        up = local[:, _Z]
+        fields = np.zeros((2, 2, len(local)), complex)
+        for quarter, centre in enumerate(self._arc_centres / unit):
+            start = 1j**quarter
+            offsets = (_in_plane(local) - complex(*centre)) / start
+            first = -np.angle(offsets * np.exp(-0.5j * QUARTER)) - QUARTER / 2
+            of_arc = bar_fields(bent, abs(offsets), up, first, first + QUARTER)
+            fields += _turned(of_arc, start * np.exp(-1j * first))
+            if length := self._bar_lengths[quarter] / unit:
+                last = -offsets.imag
+                of_bar = bar_fields(straight, offsets.real, up, last - length, last)
+                fields += _turned(of_bar, start)
+        return fields
+
+    @property
+    def pieces(self) -> Floats:
+        """The four arcs by their angles, and then any bars by their lengths."""
+        along = [QUARTER] * len(self._arc_centres) + [length for length in self._bar_lengths if length]
+        return np.array([(extent, 1.0, 1.0) for extent in along])
+
+    def elements(self, pieces: Ints, places: Floats) -> tuple[Floats, Floats]:
+        along, across, up = np.moveaxis(places, 2, 0)
+        arcs = len(self._arc_centres)
+        quarters = np.append(np.arange(arcs), np.flatnonzero(self._bar_lengths))[pieces, None]
+        is_arc = pieces[:, None] < arcs
+        radii = self._inner + across * (self._outer - self._inner)
+        angles = QUARTER * quarters + is_arc * along
+        outwards = np.stack([np.cos(angles), np.sin(angles)], axis=2)
+        forwards = outwards[..., ::-1] * [-1, 1]
+        in_plane = self._arc_centres[quarters] + scaled(radii, outwards) - scaled(~is_arc * along, forwards)
+        x = self.center + in_plane @ self._frame[:_Z] + scaled((up - 0.5) * self._height, self._frame[_Z])
+        steps = scaled(np.where(is_arc, radii, 1), forwards)
+        return x, steps @ self._frame[:_Z]
 
     def samples(self) -> Floats:
-        return self._center + self._outline(0.25, 0.5) @ self._frame
+        spokes = unit_circle(SAMPLES)
+        in_plane = self._core_radius * spokes + np.sign(spokes) * self._half_sides
+        return self.center + in_plane @ self._frame[:_Z]
+
+    def crossings(self, starts: Floats, ends: Floats) -> Ints:
+        bore = Ring(0, self._core_radius, 0, self._half_sides)
+        return crossings_of_ring(bore, self._frame, starts - self.center, ends - self.center)
 
     def overlap(self, surface: Surface) -> Floats | None:
         """The flat facets of a round bore that fits the winding may cut into its outer half."""
-        points = (surface.points - self._center) @ self._frame.T
+        points = (surface.points - self.center) @ self._frame.T
         local = Surface(points, surface.facets)
-        skin = TOUCHING * max(self._outer, self._height, *self._straight)
+        skin = TOUCHING * max(self._outer, self._height, *(2 * self._half_sides))
         ring = Ring(
             inner=self._inner + skin,
             outer=self._outer - skin,
             half_height=self._height / 2 - skin,
-            half_sides=self._straight / 2,
+            half_sides=self._half_sides,
         )
         middle = (ring.inner + ring.outer) / 2
         floor = ring.outer - sag_of_bore(ring, local)
         ring = ring._replace(outer=max(floor, middle))
         point = point_in_ring(ring, local.corners)
-        return None if point is None else self._center + point @ self._frame
+        return None if point is None else self.center + point @ self._frame
 
 
-def _significant(values: Floats) -> Mask:
-    """Which are more than the rounding of the largest."""
-    sizes = abs(values)
-    return sizes > 1e-12 * sizes.max()
+def _of_circle(bent: Bar, local: Floats) -> Floats:
+    """The two halves on either side of a target mirror each other."""
+    offsets = _in_plane(local)
+    zeros = np.zeros(len(local))
+    of_half = bar_fields(bent, abs(offsets), local[:, _Z], zeros, zeros + np.pi)
+    of_half[:, [kernels.H_ALONG, kernels.A_ACROSS]] = 0
+    return 2 * _turned(of_half, np.exp(1j * np.angle(offsets)))
 
 
-def _sheet(triangles: Floats, density: Floats) -> tuple[Surface, Floats]:
-    """The triangles that carry a density, as a surface, and that density."""
-    used = density != 0
-    points = triangles[used].reshape(-1, 3)
-    nodes = np.arange(len(points), dtype=np.int32)
-    facets = nodes.reshape(-1, 3)
-    return Surface(points, facets), density[used]
+def _in_plane(local: Floats) -> Floats:
+    """x + i y"""
+    return local[:, 0] + 1j * local[:, 1]
+
+
+def _turned(columns: Floats, across: Floats | complex) -> Floats:
+    """H and A, each as x + i y and z, from a bar's columns and the complex direction across it."""
+    field = columns[:, kernels.H_ACROSS] + 1j * columns[:, kernels.H_ALONG]
+    potential = columns[:, kernels.A_ACROSS] + 1j * columns[:, kernels.A_ALONG]
+    upwards = columns[:, kernels.H_UP]
+    return np.array([(across * field, upwards), (across * potential, 0 * upwards)])
+
+
+def _in_space(vectors: Floats, axes: Floats) -> Floats:
+    in_plane, upwards = vectors
+    return np.column_stack([in_plane.real, in_plane.imag, upwards.real]) @ axes

@@ -10,9 +10,10 @@ from ..base.errors import InputError
 from ..io.tables.bh import read_bh
 from ..io.text import naming
 from ..parallel.mesh import Mesh
-from ..physics.coils import Coil, Loop, Polyline
+from ..physics.coils import Coil, Loop
 from ..physics.curves import BHCurve
 from ..physics.magnetostatics import Magnetostatics
+from ..physics.polyline import Polyline
 from ..physics.winding import Winding
 from .formulas import Formulas, region_tables
 from .physical import PhysicalSettings, Tensor

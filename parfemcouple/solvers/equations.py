@@ -1,5 +1,6 @@
 """A system together with one set of data."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ class Data(NamedTuple):
     jump: Floats  # U0 at all boundary nodes
     fixed: Floats  # the fixed values at the owned nodes, and zeros
     shared: Floats  # the net source of each shared unknown
+    circulating: Floats | None = None  # samples of a known field that is added to grad U
 
 
 class Equations:
@@ -38,6 +40,8 @@ class Equations:
         gradients = self.system.gradients(nodal.value)
         if self.system.high_contrast:
             gradients += self.system.gradients(nodal.remainder)
+        if self.data.circulating is not None:
+            gradients += self.data.circulating
         return gradients
 
     def by_node(self, x: Extended) -> tuple[Floats, Floats]:
@@ -69,8 +73,17 @@ class Equations:
             terms = system.stiffness(nodal.value)
             if system.high_contrast:
                 terms += system.stiffness(nodal.remainder)
+            if self.data.circulating is not None:
+                terms += self._of_circulating
             return terms
         gradients = self.gradients(nodal)
         with agreed(system.comm):
             flux = system.interior.flux(gradients)
             return system.interior.weak_flux(flux)
+
+    @cached_property
+    def _of_circulating(self) -> Floats:
+        """The part of a linear a(U) that U does not change."""
+        assert self.data.circulating is not None
+        flux = self.system.stiffness.tensors.times(self.data.circulating)
+        return self.system.interior.weak_flux(flux)

@@ -12,6 +12,7 @@ from ..bem.select import layer_potential
 from ..elements.quadrature import Rule
 from ..mesh.contact import Contact, find_contact, onto_surface
 from ..mesh.curved_location import locate_curved
+from ..mesh.cuts import Cuts
 from ..mesh.measure import Measure
 from ..parallel.exchange import add_up, gather
 from ..parallel.failure import agreed
@@ -55,7 +56,12 @@ class InCells(NamedTuple):
 
 
 def evaluate(
-    space: Space, nodal: Floats, layers: Layers, points: ArrayLike, side: str | None = None
+    space: Space,
+    nodal: Floats,
+    layers: Layers,
+    points: ArrayLike,
+    side: str | None = None,
+    cuts: Cuts | None = None,
 ) -> Values:
     """U or u_ext at some points. Collective, with the same points and results on all ranks.
 
@@ -63,7 +69,7 @@ def evaluate(
     """
     require_side(side)
     x = onto_surface(space.boundary, common_points(space, points))
-    u, gradient, labels, near_face = in_cells(space, nodal, x)
+    u, gradient, labels, near_face = in_cells(space, nodal, x, cuts=cuts)
     values = Values(u, gradient, labels, np.full(len(x), -1))
     fill_air(values, space, layers, x)
     if side == "outside":
@@ -117,10 +123,13 @@ def own_share(comm: Comm, count: int) -> Ints:
     return np.array_split(np.arange(count), comm.size)[comm.rank]
 
 
-def in_cells(space: Space, nodal: Floats, x: Floats, among: Mask | None = None) -> InCells:
+def in_cells(
+    space: Space, nodal: Floats, x: Floats, among: Mask | None = None, cuts: Cuts | None = None
+) -> InCells:
     """U at the points x, from the lowest cell that holds each. Collective.
 
-    `among` is a mask of the labels whose cells may answer; by default all do.
+    `among` is a mask of the labels whose cells may answer; by default all do. The gradient
+    includes that of the offsets of any `cuts`.
     """
     comm = space.comm
     piece = space.piece
@@ -136,6 +145,9 @@ def in_cells(space: Space, nodal: Floats, x: Floats, among: Mask | None = None) 
     nodes = candidates[cells[own]]
     in_own_cells = Rule(barycentric[own, None], np.ones(1))
     measure = Measure(space.element, piece.points[nodes], in_own_cells)
+    gradient = measure.gradient(values[nodes])
+    if cuts:
+        gradient += measure.gradient(cuts.at_nodes(space.element, measure.nodes))
 
     def on_all_ranks(own_rows: Floats) -> Floats:
         rows = np.zeros((len(x), *own_rows.shape[1:]), own_rows.dtype)
@@ -145,7 +157,7 @@ def in_cells(space: Space, nodal: Floats, x: Floats, among: Mask | None = None) 
     near_face = barycentric[own].min(axis=1) < _NEAR_FACE
     return InCells(
         u=on_all_ranks(measure.values(values[nodes])[:, 0]),
-        gradient=on_all_ranks(measure.gradient(values[nodes])[:, 0]),
+        gradient=on_all_ranks(gradient[:, 0]),
         labels=on_all_ranks(piece.labels[allowed][cells[own]] + 1) - 1,
         near_face=on_all_ranks(near_face.astype(np.int8)) > 0,
     )

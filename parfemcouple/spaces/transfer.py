@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+from ..mesh.cuts import Cuts
 from ..mesh.piece import places_among
 from ..parallel.mesh import Mesh
 from .space import Space
@@ -23,12 +24,16 @@ class Transfer:
         self._unchanged = new_mesh is old_mesh and old.order == new.order
         self._linear = old.order == new.order == 1
 
-    def nodal(self, values: Floats) -> Floats:
-        """The values at the new owned nodes, from those at the old."""
+    def nodal(self, values: Floats, cuts: Cuts | None = None) -> Floats:
+        """The values at the new owned nodes, from those at the old of a function that jumps across `cuts`."""
         if self._unchanged:
             return values
         whole = self._old.gather(values)
-        return self._new.scatter(self._whole_nodal(whole) if self._new.whole else None)
+        if self._new.whole:
+            whole = self._whole_nodal(whole)
+            if cuts and self._refinement:
+                whole += self._change_of_offsets(cuts)
+        return self._new.scatter(whole)
 
     def flux(self, phi: Floats) -> Floats:
         """The coefficients on the whole new boundary, from those on the old."""
@@ -48,6 +53,22 @@ class Transfer:
         carried = np.empty(len(new.whole.points))
         carried[new.whole.cells] = (basis @ in_parents[..., None])[..., 0]
         return carried
+
+    def _change_of_offsets(self, cuts: Cuts) -> Floats:
+        """What the parents' offsets have at the new nodes, and their children's lack."""
+        new = self._new
+        assert new.whole
+        old_whole = self._old_mesh.require_whole()
+        old_corners = old_whole.points[old_whole.cells]
+        old_offsets = cuts.at_vertices(old_corners)
+        parents, vertices = self._in_parents(np.arange(self._new_mesh.cells))
+        nodes = new.whole.cells
+        corners = new.whole.points[nodes[:, : new.dimension + 1]]
+        inherited = (vertices @ old_offsets[parents, :, None])[..., 0]
+        inherited -= cuts.along(old_corners[parents, 0], corners[:, 0])[:, None]
+        changes = np.empty(len(new.whole.points))
+        changes[nodes] = (inherited - cuts.at_vertices(corners)) @ new.element.barycentric.T
+        return changes
 
     def _whole_flux(self, phi: Floats) -> Floats:
         old = self._old.boundary

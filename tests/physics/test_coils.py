@@ -24,10 +24,10 @@ def test_a_loop_is_the_limit_of_polygons():
 
 
 def test_a_round_winding_is_a_sum_of_loops():
-    nodes = list(zip(*np.polynomial.legendre.leggauss(12)))
+    nodes = list(zip(*np.polynomial.legendre.leggauss(20)))
     x = POINTS[abs(np.hypot(*POINTS[:, :2].T) - 11) > 3]
     loops = sum(pfc.Loop([0, 0, 2 * z], UP, 11 + r, a * b).field(x) for r, a in nodes for z, b in nodes)
-    assert deviation(pfc.Winding([0, 0, 0], UP, 10, 12, 4, 4).field(x), loops) < 1e-5
+    assert deviation(pfc.Winding([0, 0, 0], UP, 10, 12, 4, 4).field(x), loops) < 1e-8
 
 
 def test_a_thin_rectangular_racetrack_is_a_magnet():
@@ -58,7 +58,8 @@ def test_points_on_conductors_give_numbers(caplog):
         [0.5, 0, 7],
         [3, 0, 7],
         [1.5, 0, 11],
-        *np.add(coils[2]._outline(1, 1), [0, 0, 10]),
+        [2, 0, 11],
+        [0, -1, 9],
     ]
     assert abs(problem.probe(pfc.solve(problem), x)["B"]).max() < 0.01
     assert "on a thin wire" in caplog.text
@@ -104,14 +105,12 @@ def test_air_in_the_mesh_leaves_the_field_of_a_coil_as_it_is():
 @pytest.mark.parametrize(
     ("coil", "message"),
     [
-        (pfc.Loop([0.1, 0.5, 0.5], [0, 1, 0], 0.3, 1), "coil 2 links a closed ring"),
-        (pfc.Winding([0.1, 0.5, 0.5], [0, 1, 0], 0.15, 0.3, 0.3, 1), "coil 2 links a closed ring"),
         (pfc.Loop([0.1, 0.5, 0.5], [0, 1, 0], 0.05, 1), "coil 2 passes through a body"),
         (pfc.Polyline([[0.13, 0.45, -500], [0.13, 0.45, 400], [-700, 0, 0]], 1), "coil 2 passes through"),
         (pfc.Winding([0.5, 0.5, 0.5], UP, 0.6, 0.9, 1, 1), "coil 2 passes through a body"),
     ],
 )
-def test_a_coil_without_a_potential_is_refused(coil, message):
+def test_a_coil_in_a_body_is_refused(coil, message):
     with pytest.raises(pfc.InputError, match=message):
         pfc.Magnetostatics(ring(), "mm", mu_r=100, coils=[pfc.Loop([0, 0, 3], UP, 1, 1e6), coil])
 

@@ -31,7 +31,7 @@ class Profile(NamedTuple):
 
 def profile_of(solution: Solution, dual: Fields | None = None) -> Profile:
     """Of a solution above order 1, or of a dual solution on its space. Collective."""
-    fields = dual or Fields(solution.u, solution.phi, solution.g)
+    fields = dual or Fields(solution.u, solution.phi, solution.g, solution.discrete.circulating)
     inside = _inside(solution, fields, with_polarisation=dual is None)
     columns = gather(solution.mesh.comm, inside)
     if solution.mesh.whole:
@@ -46,6 +46,8 @@ def _inside(solution: Solution, fields: Fields, with_polarisation: bool) -> Floa
     space = solution.space
     coefficients = abs(np.linalg.det(mean_tangents(solution))) ** (1 / space.dimension)
     gradients = interior.gradients(space.halo.extend(fields.u))
+    if fields.circulating is not None:
+        gradients += fields.circulating
     by_degree = coefficients[:, None] * spectrum(interior.rule, gradients, space.order - 1)
     density = by_degree.sum(axis=1)
     if with_polarisation and discrete.polarisation is not None:

@@ -1,0 +1,60 @@
+"""Surfaces across which a potential jumps, so that its gradient can circulate around a ring.
+
+The unknown U stays continuous. A cell that a cut passes through adds offsets to its nodal values:
+at each vertex the jumps on the way from its first vertex, and in between their linear interpolant.
+The offsets' gradient has no curl, and it differs from the gradient of a function in the space only
+by its circulation. So the solution does not depend on where the cuts lie, and nothing cancels.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints
+from ..elements.lagrange import Lagrange
+from ..elements.quadrature import Rule
+from .piece import Piece
+
+
+class Cut(NamedTuple):
+    """A surface whose rim meets no cell."""
+
+    crossings: Callable[[Floats, Floats], Ints]  # how often segments, from starts to ends, pass through
+    circulation: float  # of the gradient, along a closed path that passes once
+
+
+class Cuts:
+    """They depend on positions alone, so they serve every mesh, order and rank."""
+
+    def __init__(self, cuts: Sequence[Cut]) -> None:
+        self._cuts = cuts
+
+    def along(self, starts: Floats, ends: Floats) -> Floats:
+        """The jumps (k,) that segments collect."""
+        jumps = np.zeros(len(starts))
+        for crossings, circulation in self._cuts:
+            jumps += circulation * crossings(starts, ends)
+        return jumps
+
+    def at_vertices(self, corners: Floats) -> Floats:
+        """The offsets (k, vertices) of cells or facets (k, vertices, d)."""
+        offsets = np.zeros(corners.shape[:2])
+        for vertex in range(1, corners.shape[1]):
+            offsets[:, vertex] = self.along(corners[:, 0], corners[:, vertex])
+        return offsets
+
+    def at_nodes(self, element: Lagrange, nodes: Floats) -> Floats:
+        """The offsets (k, nodes) of cells or facets, from their nodes (k, nodes, d)."""
+        corners = nodes[:, : element.dimension + 1]
+        return self.at_vertices(corners) @ element.barycentric.T
+
+    def gradients(self, piece: Piece, rule: Rule) -> Floats:
+        """The offsets' gradient (m, q or 1, d) at a rule's points in the owned and ghost cells."""
+        element = piece.element
+        offsets = self.at_vertices(piece.corners(slice(None)))
+        crossed = np.flatnonzero(offsets.any(axis=1))
+        in_crossed = piece.measure(crossed, rule).gradient(offsets[crossed] @ element.barycentric.T)
+        gradients = np.zeros((len(offsets), *in_crossed.shape[1:]))
+        gradients[crossed] = in_crossed
+        return gradients
