@@ -20,6 +20,7 @@ from ..mesh.ridges import Ridges, ridges_of
 from ..mesh.triangulation import Triangulation
 from ..parallel.failure import from_root, on_root
 from ..solvers.settings import Plan
+from .bars.pursuit import marks_for
 from .level import Level
 from .marking import Aim, Marks, bisected
 
@@ -29,6 +30,7 @@ TOLERATED = 0.25  # the cells at the ridges may keep this share of the other cel
 FORESIGHT = 10.0  # a chain's first layers expect that error to fall so much
 EXPONENT = 2 / 3  # u goes like r to this power at a right-angled edge of iron or of an electrode
 THINNEST = 0.008  # one level makes the cells at a ridge at most so much thinner
+SMOOTH_PART = 0.05  # of the error in the cells at a ridge, which no layer removes
 GROWTH = 4.0  # a layer adds about so many cells for each one at its ridges
 ROOM = 0.5  # of the cells that are left below `max_cells`, new layers may take this share
 # The estimator takes a needle for as thick as the geometric mean of its sides. So it overrates it by
@@ -59,17 +61,21 @@ def next_mesh(level: Level, marks: Marks | None, plan: Plan, aim: Aim | None = N
     automatic, layered = from_root(mesh.comm, lambda: _layer_state(mesh.require_whole()))
     if marks is None or not (automatic or layered):
         return bisected(mesh, marks, order)
+    has_goals = aim is not None
     if automatic and aim is None:
         aim = _aim_of(level, plan)
 
     def run() -> Refinement:
         whole = mesh.require_whole().at_order(order)
+        chosen = marks
         depths = np.zeros(len(whole.points), int)
         if whole.layers is not None:
             depths[whole.layers.nodes] = whole.layers.depths
         if automatic and aim is not None:
-            depths = _deepened(whole, depths, aim, order, plan.max_cells)
-        return bisect_beneath_layers(whole, marks.cells, marks.facets, depths, order)
+            depths, rest = _deepened(whole, depths, aim, order, plan.max_cells)
+            if has_goals:
+                chosen = marks_for(rest, whole.dimension)
+        return bisect_beneath_layers(whole, chosen.cells, chosen.facets, depths, order)
 
     return on_root(mesh.comm, run)
 
@@ -89,11 +95,11 @@ def _aim_of(level: Level, plan: Plan) -> Aim:
     return Aim(np.sum(squares, axis=0), fall)
 
 
-def _deepened(mesh: Triangulation, depths: Ints, aim: Aim, order: int, max_cells: int) -> Ints:
-    """The depths (n,) at the nodes, with the layers that the indicators ask for."""
+def _deepened(mesh: Triangulation, depths: Ints, aim: Aim, order: int, max_cells: int) -> tuple[Ints, Aim]:
+    """The depths (n,) at the nodes with the layers that the aim asks for, and what they leave of it."""
     ridges = ridges_of(mesh)
     if not len(ridges.nodes) or not aim.indicators.any():
-        return depths
+        return depths, aim
     chains = _judged(mesh, ridges, aim.indicators, order)
     # The nodes that layers have put on a ridge have no depth, and junctions have their deepest chain's.
     known = np.full(len(mesh.points), mesh.layers is None)
@@ -109,7 +115,17 @@ def _deepened(mesh: Triangulation, depths: Ints, aim: Aim, order: int, max_cells
         added = added.clip(max=added.max() - 1)
     deepened = depths.copy()
     np.maximum.at(deepened, ridges.nodes, (present + added)[ridges.chains, None])
-    return deepened
+    return deepened, _after_layers(mesh, ridges, added, aim, order)
+
+
+def _after_layers(mesh: Triangulation, ridges: Ridges, added: Ints, aim: Aim, order: int) -> Aim:
+    """Layers remove the singular part of the error at their ridges. A smooth part is taken to stay."""
+    at_nodes = np.zeros(len(mesh.points), int)
+    np.maximum.at(at_nodes, ridges.nodes, added[ridges.chains, None])
+    layers = at_nodes[mesh.cells].max(axis=1)
+    remaining = np.maximum(RATIOS[order] ** (2 * EXPONENT * layers), SMOOTH_PART)
+    indicators = remaining * aim.indicators
+    return Aim(indicators, aim.fall * indicators.sum() / aim.indicators.sum())
 
 
 def _wanted(chains: _Chains, present: Ints, aim: Aim, order: int) -> Ints:

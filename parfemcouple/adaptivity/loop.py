@@ -65,7 +65,7 @@ def adapt(
         problem: What to solve, on its first mesh.
         goals: Outputs by their paths, such as "bodies.plate.force", each with a relative tolerance
             or with {"absolute": ...}. Refinement aims at them, and `rtol` and `accuracy` are
-            tightened as they need.
+            chosen as they need.
         probes: Points (k, d) by name, or {"points": ..., "side": ...}. The fields there are outputs
             of each level, with paths such as "probes.centre.B".
         errors: Whether each level gets error bars. By default it does with goals, or above order 1.

@@ -26,7 +26,7 @@ from ..spaces.probing import exterior_domains, own_share
 from .assembly import shared_sources, system_of
 from .solution import Solution
 
-RTOL = 1e-5  # a dual only weighs errors, but by its finest details
+RTOL = 1e-4  # a dual only weighs errors, but by its finest details
 MOST_POINTS = 32  # of a probe's points, those with the largest weights stand for all
 
 

@@ -21,12 +21,12 @@ SAFETY = 2.5  # on a goal's predicted error
 OF_SPREAD = 1.5  # this many spreads hold either order's error, if the higher has at most 0.6 of the lower's
 UNCANCELLED = 0.25  # the cells' parts are not trusted to cancel to less than this share of their sum,
 MOST_CANCELLED = 5.0  # unless the spread has been this much smaller still on two levels
-SHAPE_SAFETY = 2.0  # on the energy's share in the shape's error, for an output without a dual
+SHAPE_SAFETY = 2.0  # on the energy between the computed surfaces and the true ones
 MOST_DISTRUST = 10.0  # the most by which a bar grows after the one before it has failed
 
 # The operators' share of an output's error, by dimension and accuracy.
 QUADRATURE = {(2, "standard"): 1e-7, (2, "high"): 1e-8, (3, "standard"): 1e-5, (3, "high"): 3e-7}
-OF_RTOL = 10  # the solvers' share, over their tolerance
+OF_RTOL = 100  # the solvers' share, over their tolerance
 
 
 class Order(NamedTuple):
@@ -80,7 +80,7 @@ class Assessment:
         lower, higher = (other, reported) if self._reports_higher else (reported, other)
         self._weigher = Weigher(higher.solved, lower.estimates, higher.estimates, solution.method.order)
         self._rounding = relative_floor(solution.method, solution.mesh.dimension)
-        self._shape = SHAPE_SAFETY * self._weigher.relative_shape_error() if self._reports_higher else 0.0
+        self._shape = SHAPE_SAFETY * self._weigher.share_of_roots()
         self.memory = Memory(estimator=float(sum(each.relative for each in lower.estimates)))
 
     def bar(self, output: Output[Any], is_goal: bool) -> Bar | None:
@@ -96,8 +96,9 @@ class Assessment:
         guarded = self._guarded(output, spread)
 
         floor = self._rounding * size
+        of_shape = self._shape * size
         plain = guarded * OF_SPREAD
-        bar = Bar(plain + self._shape * size + floor, float(floor.max()))
+        bar = Bar(plain + of_shape + floor, float((of_shape + floor).max()))
         if is_goal:
             weights = _weights(output, difference if spread.any() else value)
             influence = self._weigher.of(output, weights)
@@ -118,12 +119,13 @@ class Assessment:
     def _sharpened(self, bar: Bar, plain: Floats, floor: Floats, influence: Influence) -> Bar:
         """The bar of a goal. The dual weighs its largest entry, which bounds the others."""
         lower, higher, of_cells, of_roots = self._comm.bcast([float(each.sum()) for each in influence])
+        of_roots *= SHAPE_SAFETY
         if not lower > 0:
             return bar
         spread = float(plain.max()) / OF_SPREAD
         if not self._reports_higher:
             sources = influence.lower * (OF_SPREAD * spread / lower) + influence.of_cells
-            return Bar(plain + of_roots + floor, bar.floor + of_roots, sources)
+            return Bar(plain + of_roots + floor, float(floor.max()) + of_roots, sources)
 
         uncancelled = UNCANCELLED * lower
         gain = higher / lower
@@ -131,11 +133,17 @@ class Assessment:
             uncancelled = min(uncancelled, MOST_CANCELLED * spread)
         else:
             gain = np.sqrt(gain)  # no level has tried the prediction yet
-        predicted = min(SAFETY * gain, OF_SPREAD) * max(spread, uncancelled)
+        of_lower_order = max(spread, uncancelled)
+        # The spread holds the lower order's error of shape too, whose parts may cancel, as in a thin wall.
+        of_shape = min(SHAPE_SAFETY * of_cells, of_lower_order)
+        of_fields = SAFETY * gain * of_lower_order
+        predicted = min(of_fields + of_shape, OF_SPREAD * of_lower_order)
         in_proportion = predicted * plain / plain.max() if spread else predicted
         errors = np.minimum(predicted, np.maximum(plain, in_proportion))
-        sources = influence.higher * (predicted / (higher or 1)) + influence.of_cells
-        return Bar(errors + of_cells + of_roots + floor, bar.floor + of_roots, sources)
+        sources = influence.higher * (of_fields / (higher or 1)) + influence.of_cells * (
+            of_shape / (of_cells or 1)
+        )
+        return Bar(errors + of_roots + floor, float(floor.max()) + of_roots, sources)
 
     def _distrust(self, output: Output[Any], value: Floats) -> float:
         """By how much the last level's bar fell short of the change since, or else 1."""

@@ -60,11 +60,11 @@ class Weigher:
             parts.append(self._weighted(case, profile))
         return Influence(*np.sum(parts, axis=0)) if parts else None
 
-    def relative_shape_error(self) -> float:
-        """The share of the energy that lies between the computed surfaces and the true ones."""
+    def share_of_roots(self) -> float:
+        """The share of the energy that lies between the first mesh's curved surfaces and the true ones."""
         solution = self._solved.solution
         comm = solution.mesh.comm
-        missed = self._shape.of_cells + self._shape.of_roots
+        missed = self._shape.of_roots
         if not comm.bcast(missed.any()):
             return 0.0
         interior = solution.discrete.interior

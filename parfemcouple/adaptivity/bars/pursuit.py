@@ -12,6 +12,7 @@ from ..marking import Aim, Marks, doerfler
 OF_ENERGY = 0.1  # the energy's indicators get this share of the marking, as the duals are approximate
 LEAST_THETA = 0.4
 MOST_THETA = 0.85
+REACHED = 0.8  # an aim that is predicted to fall below this share of its tolerance needs no marks
 DEEP_SHARE = 0.7  # of theta: the cells that carry this much have all their sides split too
 FURTHEST = 1e4  # no goal counts as further than this factor
 
@@ -102,6 +103,8 @@ def aim_of(estimates: Sequence[Estimate], open_goals: Sequence[tuple[Standing, F
 
 def marks_for(aim: Aim, dimension: int) -> Marks:
     """Dörfler's marks. The further the goals are, the larger the share that is marked."""
+    if aim.fall < REACHED:
+        return Marks(np.empty(0, np.int32), np.empty((0, 2), np.int32))
     excess = 1 - 1 / aim.fall
     theta = float(np.clip(1.5 * excess, LEAST_THETA, MOST_THETA))
     indicators = aim.indicators

@@ -11,6 +11,7 @@ from .goals import Goal, parse_goals
 LOOSE = 5e-3  # in 3D order 2 reaches tolerances from here on sooner than order 3
 USUAL = 1e-3  # what an absolute tolerance counts as, while the value's size is not known
 MARGIN = 8  # quadrature and solvers may each take this small a part of a tolerance
+LOOSEST_RTOL = 1e-6  # an output may be a small remainder of large terms, as a cogging torque is
 MOST_CELLS = 2**31 - 1  # as many as can be numbered
 
 
@@ -56,12 +57,15 @@ class Wishes:
         return 2 if dimension == 3 and self._tightest >= LOOSE else 3
 
     def tightened(self, method: Method, dimension: int) -> Method:
-        """With the operators and the solvers as accurate as the goals need."""
+        """With the operators and the solvers as accurate as the goals need, and no less than is asked."""
         if not self.goals:
             return method
         share = self._tightest / MARGIN
         accuracy = "high" if QUADRATURE[dimension, "standard"] > share else method.accuracy
-        return dataclasses.replace(method, accuracy=accuracy, rtol=min(method.rtol, share / OF_RTOL))
+        rtol = min(share / OF_RTOL, LOOSEST_RTOL)
+        if method.rtol != Method.rtol:  # the user's own
+            rtol = min(rtol, method.rtol)
+        return dataclasses.replace(method, accuracy=accuracy, rtol=rtol)
 
     @property
     def _tightest(self) -> float:
