@@ -17,8 +17,9 @@ from ..parallel.failure import from_root, on_root
 from ..parallel.runtime import MPI
 from ..problem_file.reader import ProblemFile, read_problem_file
 from ..runs.folder import read_summary
-from ..runs.identity import fingerprint, identify, require_unchanged
+from ..runs.identity import fingerprint, identify, require_unchanged, stored_problem
 from ..runs.variations import Case
+from .progress import goal_results
 from .runner import run_problem
 from .terminal import counted, say
 
@@ -122,7 +123,8 @@ class _Batch:
         last = summary["levels"][-1]
         cells = counted(last["cells"], "cell")
         estimator = last["estimator"]["total"]
-        self._tell(f"{title}: {_STEPS[step]}, {cells}, estimator {estimator:.3e}")
+        results = ", ".join(goal_results(summary)) or f"estimator {estimator:.3e}"
+        self._tell(f"{title}: {_STEPS[step]}, {cells}, {results}")
         return Outcome(number, case, "finished", summary)
 
     def _solve(self, case: Case, folder: Path, resume: bool) -> dict[str, Any]:
@@ -150,14 +152,15 @@ def _next_step(case: Case, folder: Path) -> tuple[str, dict[str, Any] | None]:
     except InputError:
         return "solve", None
     levels = record["summary"]["levels"]
-    if _within_limits(levels, source):
+    has_same_goals = stored_problem(record, state).settings.wishes().goals == source.settings.wishes().goals
+    if has_same_goals and _within_limits(levels, source):
         return "resume", None
     return "solve", None
 
 
 def _within_limits(levels: list[dict[str, Any]], source: ProblemFile) -> bool:
     """Whether a fresh run would get as far as these levels."""
-    plan = source.settings.adapt
+    plan = source.settings.plan()
     *earlier, last = levels
     tolerance = plan.tolerance or 0
     for level in earlier:

@@ -4,6 +4,9 @@ import argparse
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from ..adaptivity.bars.goals import Goal, outputs_of
+from ..adaptivity.bars.wishes import MOST_CELLS
+from ..adaptivity.footprint import expected_bytes
 from ..base.errors import InputError
 from ..coupled.assembly import check_data
 from ..coupled.reporting import Problem
@@ -13,7 +16,8 @@ from ..mesh.checks.description import Description, Group, describe
 from ..parallel.failure import from_root, on_root
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI, Comm
-from ..problem_file.first_mesh import expected_bytes, given_mesh
+from ..problem_file.first_mesh import given_mesh
+from ..problem_file.goals import watched
 from ..problem_file.probes import probe_points
 from ..problem_file.reader import ProblemFile, read_problem_file
 from ..problem_file.schema import Settings
@@ -56,6 +60,7 @@ def _check_problem(path: Path, overrides: Sequence[str], comm: Comm) -> list[Row
     with naming(path):
         check_data(problem)
     probes = from_root(comm, lambda: probe_points(source, problem.mesh.dimension))
+    problem = watched(source, problem, probes)
     mesh = comm.bcast(describe(whole) if whole else None)
     rows = list(_mesh_rows(mesh))
     rows += _material_rows(source, problem)
@@ -63,7 +68,19 @@ def _check_problem(path: Path, overrides: Sequence[str], comm: Comm) -> list[Row
     for name, points in probes.items():
         count = counted(len(points), "point")
         rows.append(("probe", f"{quoted(name)}: {count}"))
+    goals = source.settings.wishes().goals
+    for goal, output in zip(goals, outputs_of(goals, problem)):
+        rows.append(("goal", _goal(goal, output.unit)))
     return rows
+
+
+def _goal(goal: Goal, unit: str) -> str:
+    tolerances = []
+    if goal.relative:
+        tolerances.append(f"{100 * goal.relative:g}%")
+    if goal.absolute:
+        tolerances.append(f"{goal.absolute:g} {unit}".strip())
+    return f"{goal.name} to within " + " or ".join(tolerances)
 
 
 def _material_rows(source: ProblemFile, problem: Problem) -> Iterator[Row]:
@@ -107,14 +124,14 @@ def _mesh_rows(mesh: Description) -> Iterator[Row]:
 
 
 def _run_rows(settings: Settings, mesh: Description, comm: Comm) -> Iterator[Row]:
-    method = settings.solve.method()
-    plan = settings.adapt
+    method = settings.method(mesh.dimension)
+    plan = settings.plan()
     yield "problem", f"{settings.physics}, {described(method)}, mode {plan.mode}"
     bisections = mesh.dimension * settings.mesh.refine
     first = mesh.cells * 2**bisections
     memory = _memory(mesh, first, comm, method.order)
     yield "memory", f"{memory} for the first level, of {counted(first, 'cell')}"
-    if plan.mode != "none" and plan.max_cells > first:
+    if plan.mode != "none" and first < plan.max_cells < MOST_CELLS:
         memory = _memory(mesh, plan.max_cells, comm, method.order)
         yield "", f"{memory} at adapt.max_cells = {plan.max_cells:,}"
 

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,6 @@ from .. import __version__
 from ..adaptivity.level import Level
 from ..base.arrays import Floats
 from ..base.errors import Error, notices
-from ..coupled.reporting import Problem
-from ..coupled.solution import Solution
 from ..figures.scene import Scene, scene_of
 from ..io.atomic import replacing, writing
 from ..io.records import STATE, plain
@@ -23,11 +21,13 @@ from ..io.state import write_state
 from ..io.vtu import write
 from ..parallel.failure import on_root
 from ..parallel.runtime import Comm
+from ..problem_file.probes import csv_chunks
 from ..problem_file.schema import Settings
 from ..runs import folder as files
+from ..runs.bars import all_outputs, bars_of_level, bars_of_run, without_bars
 from ..runs.folder import FIELDS, FIGURES, HISTORY, SUMMARY, probe_file
 from ..runs.history import History
-from ..runs.history_table import column_units, history_csv, stored_units
+from ..runs.history_table import column_units, goal_units, history_csv, stored_units
 from ..runs.summary import FORMAT, level_entry, peak_memory_mb
 from .probe_table import write_probe
 from .signals import last_words
@@ -71,7 +71,7 @@ class Results:
             "physics": settings.physics,
             "dimension": None,
             "coupling": settings.solve.coupling,
-            "order": settings.solve.method().order,
+            "order": None,
             "mode": settings.adapt.mode,
             "status": "running",
             "stopped_by": None,
@@ -107,15 +107,11 @@ class Results:
             return
         began = time.perf_counter()
         levels = self.summary["levels"]
-        problem = Problem.of(level.solution)
-        report = plain(problem.report(level.solutions))
-        self._column_units |= column_units(problem.outputs(), report)
-        self.summary |= report
-        self.summary["units"] = problem.units
-        self.summary["dimension"] = level.mesh.dimension
+        results = self._take_results(level)
         if level.index < len(levels):
+            levels[-1] = without_bars(levels[-1]) | results  # its goals and probes may be new
             return
-        entry = level_entry(level) | report
+        entry = level_entry(level) | results
         levels = [*levels, entry]
         self._store(level, levels)
         self._newest = level.index
@@ -128,7 +124,7 @@ class Results:
         """Write the last level's probes at rank 0's points, and its fields and figures. Collective."""
         began = time.perf_counter()
         for name, points in probes.items():
-            self._write_probe(name, level.solution, points)
+            self._write_probe(name, level, points)
         if self.output.fields:
             with self._replacing(FIELDS) as path:
                 write(level.solution, path, level.estimate)
@@ -153,6 +149,19 @@ class Results:
             kept = f"after level {count - 1}"
         advice = "Go on with --resume." if self.output.checkpoint else "It wrote no checkpoint."
         return f"{self.folder}: stopped by {cause} {kept}. {advice}"
+
+    def _take_results(self, level: Level) -> dict[str, Any]:
+        """Make a level's outputs and bars the run's, and give what its own entry holds of them."""
+        problem = level.solved.problem
+        report = plain(problem.report_of(level.solved))
+        self.summary |= report | bars_of_run(level, self._probe_tables)
+        self.summary["units"] = problem.units
+        self.summary["dimension"] = level.mesh.dimension
+        self.summary["order"] = level.solution.method.order
+        results = report | bars_of_level(level)
+        self._column_units |= column_units(all_outputs(level), results)
+        self._column_units |= goal_units(self.summary.get("goals", {}))
+        return results
 
     def _store(self, level: Level, levels: list[dict[str, Any]]) -> None:
         if self.output.checkpoint:
@@ -229,7 +238,7 @@ class Results:
         with replacing(self.folder / HISTORY) as path:
             path.write_text(history, encoding="utf-8")
 
-    def _write_probe(self, name: str, solution: Solution, points: Floats | None) -> None:
+    def _write_probe(self, name: str, level: Level, points: Floats | None) -> None:
         file_name = probe_file(name)
         target = self.folder / file_name
 
@@ -244,11 +253,23 @@ class Results:
 
         with self._replacing(file_name) as path:
             on_root(self.comm, start_file)
-            side = self._probe_tables[name].side
-            values = write_probe(solution, points, side, append)
+            values = self._probed(name, level, points, append)
         if points is not None and len(points) <= MAX_SUMMARY_POINTS:
             entry = {"points": points, **values}
             self.summary["probes"][name] = plain(entry)
+
+    def _probed(
+        self, name: str, level: Level, points: Floats | None, write: Callable[[bytes], object]
+    ) -> dict[str, Floats]:
+        """Write a probe's table, and give its values. One that has bars is evaluated already."""
+        problem = level.solved.problem
+        if name not in problem.probes:
+            side = self._probe_tables[name].side
+            return write_probe(level.solution, points, side, write)
+        values = level.outputs["probes"][name]
+        chunks = csv_chunks(problem.probes[name].points, values, problem.units)
+        on_root(self.comm, lambda: write(b"".join(chunks)))
+        return values
 
     def _draw(self, scene: Scene | None) -> None:
         from ..figures.files import write_run

@@ -1,13 +1,12 @@
 """Runs one problem file into one folder."""
 
 import contextlib
+import dataclasses
 import time
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
-
-from msgspec.structs import asdict
 
 from ..adaptivity.level import Level
 from ..adaptivity.loop import Turn, turns
@@ -19,16 +18,19 @@ from ..coupled.reporting import Problem
 from ..io.records import STATE
 from ..io.state import State, read_state
 from ..io.text import naming
+from ..mesh.checks.faceting import looks_faceted
 from ..mesh.triangulation import Triangulation
 from ..parallel.failure import from_root, on_root
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI, Comm
 from ..problem_file.first_mesh import given_mesh, refined
+from ..problem_file.goals import watched
 from ..problem_file.probes import probe_points
 from ..problem_file.reader import ProblemFile, read_problem_file
+from ..problem_file.schema import Settings
 from ..runs.folder import claim
-from ..runs.identity import fingerprint, identify, require_unchanged
-from ..solvers.settings import Plan
+from ..runs.identity import fingerprint, identify, require_unchanged, stored_problem
+from ..solvers.settings import Method
 from .probe_table import FEWER_POINTS
 from .progress import Progress
 from .results import STOPPED_BY_SIGNAL, Results
@@ -61,11 +63,16 @@ def run_problem(
         on_root(comm, lambda: stack.enter_context(claim(folder)))
         identity = from_root(comm, lambda: identify(source))
         state = _stored(folder / STATE, identity, comm) if resume else None
-        mesh = state.mesh if state else _first_mesh(source, comm)
+        mesh, is_faceted = _stored_mesh(source, state) if state else _first_mesh(source, comm)
         problem = source.build(mesh)
         probes = _probes(source, mesh)
+        problem = watched(source, problem, probes)
+        method = _method(settings, mesh, state)
 
         results = Results(folder, settings, identity, comm)
+        results.summary["order"] = method.order
+        if is_faceted is not None:
+            results.summary["faceted"] = is_faceted
         stack.callback(last_words.withdraw)
         digest = on_root(comm, partial(fingerprint, source))
         results.summary["fingerprint"] = digest
@@ -79,15 +86,14 @@ def run_problem(
                 check_data(problem)  # before earlier results make room
             results.start(overwrite)
         stack.enter_context(_recording_failure(results))
-        progress = Progress(source, problem, started, quiet)
+        progress = Progress(source, problem, method, started, quiet)
         progress.begin(results.summary["levels"])
-        resumed = state.level(problem) if state else None
-        all_turns = _turns(source, problem, resumed, started)
-        first_new = len(results.summary["levels"])
+        resumed = _stored_level(state, folder / STATE) if state else None
+        all_turns = _turns(source, problem, method, resumed, started)
         del mesh, problem, state, resumed  # so that the first mesh is freed when the loop has left it
         for level, is_settled in all_turns:
             results.add(level)
-            if is_settled and level.index >= first_new:
+            if is_settled:
                 progress.show(results.summary["levels"])
         results.finish(level, probes)
         level.mesh.release()
@@ -97,13 +103,45 @@ def run_problem(
     return comm.bcast(results.summary)
 
 
-def _first_mesh(source: ProblemFile, comm: Comm) -> Mesh:
-    def build() -> Triangulation:
-        given = given_mesh(source, comm.size)
-        return refined(given, source.settings.mesh.refine)
+def _first_mesh(source: ProblemFile, comm: Comm) -> tuple[Mesh, bool | None]:
+    """The mesh, and what `_is_faceted` says of it."""
 
-    whole = on_root(comm, build)
-    return Mesh.distribute(whole, comm)
+    def build() -> tuple[Triangulation, bool | None]:
+        given = given_mesh(source, comm.size)
+        return refined(given, source), _is_faceted(given, source.settings)
+
+    whole, is_faceted = on_root(comm, build) or (None, None)
+    return Mesh.distribute(whole, comm), is_faceted
+
+
+def _stored_mesh(source: ProblemFile, state: State) -> tuple[Mesh, bool | None]:
+    """The same of a stored run. Refinement hides the facets, so an earlier verdict stands."""
+    mesh = state.mesh
+    is_faceted = on_root(mesh.comm, lambda: _is_faceted(mesh.require_whole(), source.settings))
+    if is_faceted is not None:
+        is_faceted = state.record["summary"].get("faceted", is_faceted)
+    return mesh, is_faceted
+
+
+def _is_faceted(mesh: Triangulation, settings: Settings) -> bool | None:
+    """Whether the error bars leave out the shape of a round part, or None for a run without bars."""
+    order = settings.method(mesh.dimension).order
+    if not settings.wishes().bars_at(order):
+        return None
+    return looks_faceted(mesh.at_order(order))
+
+
+def _method(settings: Settings, mesh: Mesh, state: State | None) -> Method:
+    """New goals may raise a stored run's order, but never lower it."""
+    method = settings.method(mesh.dimension)
+    stored = state.record["method"].get("order", 1) if state else 1
+    return dataclasses.replace(method, order=max(method.order, stored))
+
+
+def _stored_level(state: State, path: Path) -> Level:
+    """As a level of the problem that was stored, which may have other matrices than today's."""
+    problem = stored_problem(state.record, path).build(state.mesh)
+    return state.level(problem)
 
 
 def _probes(source: ProblemFile, mesh: Mesh) -> dict[str, Floats | None]:
@@ -125,14 +163,15 @@ def _stored(path: Path, identity: dict[str, Any], comm: Comm) -> State | None:
     return state
 
 
-def _turns(source: ProblemFile, problem: Problem, resume: Level | None, started: float) -> Iterator[Turn]:
-    method = source.settings.solve.method()
-    limits = asdict(source.settings.adapt)
-    if limits["max_seconds"]:
+def _turns(
+    source: ProblemFile, problem: Problem, method: Method, resume: Level | None, started: float
+) -> Iterator[Turn]:
+    plan = source.settings.plan()
+    if plan.max_seconds:
         spent = time.monotonic() - started
-        left = limits["max_seconds"] - spent
-        limits["max_seconds"] = max(left, _INSTANT)
-    all_turns = turns(problem, method, Plan(**limits), resume)
+        left = plan.max_seconds - spent
+        plan = dataclasses.replace(plan, max_seconds=max(left, _INSTANT))
+    all_turns = turns(problem, method, plan, resume, source.settings.wishes())
     return _named(source.path, all_turns)
 
 

@@ -53,6 +53,15 @@ def showing_notices() -> Iterator[None]:
         notices.setLevel(level)
 
 
+def spelled(text: str) -> str:
+    """With ± and µ in ASCII, if the terminal cannot encode them."""
+    try:
+        "±µ".encode(sys.stdout.encoding or "utf-8")
+    except UnicodeEncodeError:
+        return text.replace("±", "+/-").replace("µ", "u")
+    return text
+
+
 def counted(count: int, noun: str, plural: str = "") -> str:
     if count != 1:
         noun = plural or noun + "s"

@@ -1,6 +1,8 @@
 """Figures as files, each put together from panels."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -8,22 +10,40 @@ from matplotlib.axes import Axes
 from ..runs.history import History
 from .convergence import draw_comparison, draw_run, legend_size
 from .fields import draw_solution
+from .goals import draw_goal
 from .meshes import draw_cells, draw_surface
 from .scene import Scene
 from .style import panels
+
+MOST_COLUMNS = 3
+MOST_GOALS = 11  # that a figure shows
 
 
 def write_run(path: Path, subjects: Sequence[str], run: History, scene: Scene | None) -> None:
     """Some of "mesh", "solution" and "convergence", side by side. Only the last needs no scene.
 
-    A 3D mesh shows its surface, and its cut too if it has the figure to itself.
+    A 3D mesh shows its surface, and its cut too if it has the figure to itself. The convergence is
+    that of each goal, if there are any, and of the estimator too if it has the figure to itself.
     """
     solid = scene is not None and scene.mesh.dimension == 3
     if solid and list(subjects) == ["mesh"]:
         subjects = ["mesh", "cut"]
-    with panels(path, len(subjects)) as row:
-        for axes, subject in zip(row, subjects):
-            _draw(axes, subject, run, scene, solid)
+    drawers: list[Callable[[Axes], None]] = []
+    goals = list(run.summary.get("goals", {}))
+    for subject in subjects:
+        if subject == "convergence" and goals:
+            drawers += [partial(draw_goal, run=run, name=name) for name in goals[:MOST_GOALS]]
+            if len(subjects) > 1:
+                continue
+        drawers.append(partial(_draw, subject=subject, run=run, scene=scene, solid=solid))
+
+    rows = math.ceil(len(drawers) / MOST_COLUMNS)
+    columns = math.ceil(len(drawers) / rows)
+    with panels(path, columns, rows) as places:
+        for axes, draw in zip(places, drawers):
+            draw(axes)
+        for axes in places[len(drawers) :]:
+            axes.remove()
 
 
 def write_comparison(path: Path, runs: Sequence[History]) -> None:

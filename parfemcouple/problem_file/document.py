@@ -5,6 +5,7 @@ import tomllib
 from typing import Any
 
 from ..base.errors import InputError
+from ..io.records import flattened
 from ..io.text import PathLike
 from .validation import Key, dotted, quoted
 
@@ -15,6 +16,7 @@ _KEY_PART = re.compile(r"""\s*"[^"]*"|\s*'[^']*'|[^.]+""")  # in quotes, or up t
 _NUMBERS = re.compile(r"[][\d\s,.eE+-]+")  # one, or nested lists of them
 _EXAMINED = 200  # characters of a faulty line are searched for a slip
 _SHOWN = 80  # and so many are quoted
+TOLERANCE_KINDS = ("relative", "absolute")  # the keys of one goal's table
 
 # Usual slips, as a pattern in the offending line and its remedy. The first that fits is shown.
 _SLIPS = {
@@ -80,6 +82,8 @@ def apply_override(document: dict[str, Any], override: str) -> Key:
     key = tuple(part.strip().strip("\"'") for part in parts)
     if not (equals and key):
         raise InputError(f"--set {quoted(override)}: write KEY=VALUE, as in --set adapt.theta=0.5.")
+    if key[0] == "goals" and len(key) > 1:
+        return _override_goal(document, key, text)
 
     *parents, last = key
     table: Any = document
@@ -102,6 +106,36 @@ def apply_override(document: dict[str, Any], override: str) -> Key:
     else:
         table.pop(last, None)
     return key
+
+
+def _override_goal(document: dict[str, Any], key: Key, text: str) -> Key:
+    """The file and the override may each nest a goal's path, or quote it whole."""
+    table = document.get("goals", {})
+    if not isinstance(table, dict):
+        raise InputError(f"--set {dotted(key)}: goals is not a table. Set it as a whole.")
+    path = ".".join(key[1:])
+    goal, _, kind = path.rpartition(".")
+    replaced = goal if text and kind in TOLERANCE_KINDS else path
+    entries = {}
+    for name, value in flattened(table):
+        if not f"{name}.".startswith(f"{replaced}."):
+            entries[name] = value
+    if text:
+        entries[path] = _value(text)
+    document["goals"] = _with_tolerance_tables(entries)
+    return key
+
+
+def _with_tolerance_tables(entries: dict[str, Any]) -> dict[str, Any]:
+    """Turn "a.b.absolute" = 1 into "a.b" = { absolute = 1 }."""
+    goals: dict[str, Any] = {}
+    for path, value in entries.items():
+        goal, _, kind = path.rpartition(".")
+        if kind in TOLERANCE_KINDS and goal not in entries:
+            goals.setdefault(goal, {})[kind] = value
+        else:
+            goals[path] = value
+    return goals
 
 
 def _is_list_of_tables(value: Any) -> bool:

@@ -1,7 +1,6 @@
-"""The mesh that a problem file starts from, and the memory that a mesh needs."""
+"""The mesh that a problem file starts from."""
 
-import math
-
+from ..adaptivity.footprint import BYTES_PER_CELL
 from ..base.errors import InputError
 from ..base.memory import available_bytes
 from ..base.units import length_unit
@@ -16,25 +15,6 @@ from .moves import with_moves
 from .reader import ProblemFile
 from .schema import MAX_COUNT
 
-# Fitted to the peak memory of one-rank runs on the square and the cube, up to a million cells.
-BYTES_PER_RANK = 220e6
-BYTES_PER_CELL = {2: 580, 3: 450}
-BYTES_PER_BOUNDARY_FACET = {2: 2_000, 3: 7_000}
-
-
-def expected_bytes(dimension: int, cells: float, boundary_facets: float, ranks: int, order: int = 1) -> float:
-    """The memory of a solve, summed over the ranks. At order 1 it is good to a factor of two.
-
-    Above that it is scaled by the entries of a cell's matrix, and by those of a pair of facets.
-    """
-    cell_nodes = math.comb(order + dimension, dimension)
-    facet_modes = math.comb(order + dimension - 2, dimension - 1)
-    per_cell = BYTES_PER_CELL[dimension] * (cell_nodes / (dimension + 1)) ** 2
-    per_facet = BYTES_PER_BOUNDARY_FACET[dimension] * facet_modes**2
-    volume = cells * per_cell
-    surface = boundary_facets * per_facet
-    return ranks * BYTES_PER_RANK + volume + surface
-
 
 def given_mesh(source: ProblemFile, ranks: int) -> Triangulation:
     """The file's mesh or shape with its moves and layers, if it can be solved on after `mesh.refine`."""
@@ -43,28 +23,36 @@ def given_mesh(source: ProblemFile, ranks: int) -> Triangulation:
         from ..io.meshes.reader import read_triangulation
 
         curved = table.curved
-        if curved is None and _order(source) > 1:
+        if curved is None and _is_above_order_one(source):
             curved = True
         whole = read_triangulation(source.locate(table.file), curved, _meshing(source))
     else:
         with naming(f"{source.path}: mesh"):
             whole = make_shape(str(table.shape), table.divisions)
-    whole = with_moves(whole.at_order(_order(source)), source)
-    whole = with_edge_layers(whole, table.edge_layers, _order(source))
+    order = source.settings.method(whole.dimension).order
+    whole = with_moves(whole.at_order(order), source)
+    layers = table.edge_layers
+    if layers is None and source.settings.goals:
+        layers = "auto"
+    whole = with_edge_layers(whole, layers, order)
     if table.refine:
         with naming(f"{source.path}: mesh.refine"):
             _require_room(whole.dimension, len(whole.cells) * 2 ** (whole.dimension * table.refine), ranks)
     return whole
 
 
-def refined(whole: Triangulation, times: int) -> Triangulation:
-    for _ in range(times):
-        whole = bisect_uniformly(whole).mesh
+def refined(whole: Triangulation, source: ProblemFile) -> Triangulation:
+    """The given mesh after `mesh.refine`."""
+    settings = source.settings
+    order = settings.method(whole.dimension).order
+    for _ in range(settings.mesh.refine):
+        whole = bisect_uniformly(whole, order).mesh
     return whole
 
 
-def _order(source: ProblemFile) -> int:
-    return source.settings.solve.method().order
+def _is_above_order_one(source: ProblemFile) -> bool:
+    """This is known before the mesh is read, since goals choose an order above 1 in both dimensions."""
+    return source.settings.method(dimension=3).order > 1
 
 
 def _meshing(source: ProblemFile) -> Meshing:

@@ -74,9 +74,11 @@ class ProblemFile:
         return msgspec.to_builtins(self.settings)
 
     def build(self, mesh: Mesh) -> Problem:
-        """The Problem on a mesh. Collective."""
+        """The Problem on a mesh, with the matrices that its goals switch on. Collective."""
         try:
-            return self.physics.build(self.settings, mesh)
+            problem = self.physics.build(self.settings, mesh)
+            goals = self.settings.wishes().goal_names
+            return problem.watched({}, goals) if goals else problem
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct, field, structs
 
+from ..adaptivity.bars.wishes import Wishes
 from ..mesh.edge_layers import LAYER_CHOICES, checked_layers
 from ..mesh.shapes import SHAPES
 from ..solvers.couplings import COUPLINGS
@@ -95,17 +96,13 @@ class SolveTable(Table, frozen=True, kw_only=True):
     order: Annotated[int | str, Meta(description='1, 2, 3 or "auto"')] | None = None
 
     def __post_init__(self) -> None:
-        self.method()
-
-    def method(self) -> Method:
-        """What these keys ask for. An order that is not set is 1."""
-        return Method(**self.given())
+        Method(**self.given())
 
 
 class AdaptTable(Table, frozen=True, kw_only=True):
     mode: Annotated[str, one_of("adaptive", "uniform", "none")] = Plan.mode
     theta: Annotated[float, Meta(gt=0, le=1, description="a number above 0 and at most 1")] = Plan.theta
-    max_cells: Count = Plan.max_cells
+    max_cells: Count | None = None
     max_levels: Count | None = None
     tolerance: Positive | None = None
     max_seconds: Positive | None = None
@@ -146,6 +143,7 @@ class OutputTable(Table, frozen=True, kw_only=True):
     fields: Switch = True
     plots: Switch = True
     checkpoint: Switch = True
+    errors: Switch | None = None
 
 
 class Settings(Table, frozen=True, kw_only=True):
@@ -159,6 +157,31 @@ class Settings(Table, frozen=True, kw_only=True):
     adapt: AdaptTable = AdaptTable()
     probes: dict[str, ProbeTable] = field(default_factory=dict)
     output: OutputTable = OutputTable()
+    goals: Annotated[
+        dict[str, Any], Meta(description="a table of outputs and tolerances, as in bodies.plate.force = 1e-3")
+    ] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        names = self.wishes().goal_names
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"the goal {name} is given twice. Keep one")
+
+    def wishes(self) -> Wishes:
+        """What `goals` and `output.errors` ask for."""
+        return Wishes.of(self.goals, self.output.errors)
+
+    def method(self, dimension: int) -> Method:
+        """What [solve] asks for. The goals choose an order that is not set, and without them it is 1."""
+        keys = self.solve.given()
+        keys["order"] = self.wishes().order(self.solve.order, dimension)
+        return Method(**keys)
+
+    def plan(self) -> Plan:
+        """What [adapt] asks for."""
+        keys = self.adapt.given()
+        keys.setdefault("max_cells", self.wishes().max_cells)
+        return Plan(**keys)
 
     @property
     def length_unit(self) -> str | None:

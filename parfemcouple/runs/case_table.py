@@ -10,17 +10,17 @@ from typing import Any
 from ..base.errors import InputError
 from ..io.atomic import replacing, writing
 from ..io.records import flattened, with_unit
-from .history_table import columns_of, stored_units
+from .bars import FEW_POINTS
+from .history_table import columns_of, stored_units, without_large_probes
 
 FIRST_COLUMNS = ("case", "folder")
-MAX_TABLE_POINTS = 10  # a larger probe stays in the case's own folder
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def results_of(summary: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The last level of the run in a folder, its time on all levels, and its small probes, by title."""
     levels = summary["levels"]
-    last = dict(levels[-1]) if levels else {}
+    last = without_large_probes(levels[-1]) if levels else {}
     last.pop("seconds", None)
     seconds = 0.0
     for level in levels:
@@ -38,7 +38,7 @@ def results_of(summary: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 def _probe_columns(summary: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for name, probe in summary.get("probes", {}).items():
         fields = dict(probe)
-        if len(fields.pop("points")) > MAX_TABLE_POINTS:
+        if len(fields.pop("points")) > FEW_POINTS:
             continue
         for field, values in fields.items():
             unit = summary["units"].get(field)

@@ -80,6 +80,14 @@ class History:
         values = [level["estimator"][part] for level in self.levels]
         return np.array(values, float)
 
+    def goal(self, name: str, key: str) -> Floats:
+        """A goal's "value", "error" or "tolerance"."""
+        values = []
+        for level in self.levels:
+            standing = level.get("goals", {}).get(name, {})
+            values.append(standing.get(key))
+        return np.array(values, float)
+
     def rate(self, values: Floats, from_cells: float) -> float | None:
         """The least-squares slope of -log(values) against log(cells), or None without two levels."""
         cells = self.cells

@@ -3,24 +3,54 @@
 import contextlib
 import csv
 import io
-import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ..coupled.outputs import Output
 from ..io.records import flattened, with_unit
+from .bars import FEW_POINTS
 from .folder import HISTORY
 
 
-def column_units(outputs: Iterable[Output[Any]], report: Mapping[str, Any]) -> dict[str, str]:
-    """The unit of each column that the outputs fill, such as bodies.0.force.2, for a plain report."""
+def column_units(outputs: Iterable[Output[Any]], level: Mapping[str, Any]) -> dict[str, str]:
+    """The unit of each column that the outputs and their bars fill in a level, such as bodies.0.force.2."""
     units = {}
     for output in outputs:
-        value = output.read(report)
-        for column, _ in flattened(value, output.name):
+        value = output.read(level)
+        error = output.read(level.get("errors", {}))
+        columns = chain(flattened(value, output.name), flattened(error, "errors." + output.name))
+        for column, _ in columns:
             units[column] = output.unit
     return units
+
+
+def goal_units(goals: Mapping[str, Any]) -> dict[str, str]:
+    """The unit of each column that the summary's goals fill."""
+    units = {}
+    for name, goal in goals.items():
+        for key in ("value", "error", "tolerance"):
+            units[f"goals.{name}.{key}"] = goal["unit"]
+    return units
+
+
+def without_large_probes(level: Mapping[str, Any]) -> dict[str, Any]:
+    """A level for a table, where a goal on a large probe has only its standing."""
+    narrow = dict(level)
+    if "probes" in level:
+        errors = level["errors"]
+        narrow["probes"] = _small(level["probes"])
+        narrow["errors"] = errors | {"probes": _small(errors["probes"])}
+    return narrow
+
+
+def _small(probes: Mapping[str, Any]) -> dict[str, Any]:
+    small = {}
+    for name, fields in probes.items():
+        if all(len(values or ()) <= FEW_POINTS for values in fields.values()):
+            small[name] = fields
+    return small
 
 
 def stored_units(folder: Path) -> dict[str, str]:
@@ -42,7 +72,7 @@ def stored_units(folder: Path) -> dict[str, str]:
 
 def columns_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     """The keys of all rows, in the order in which they first appear."""
-    keys = itertools.chain.from_iterable(rows)
+    keys = chain.from_iterable(rows)
     return list(dict.fromkeys(keys))
 
 
@@ -62,4 +92,5 @@ def history_csv(levels: Sequence[Mapping[str, Any]], units: Mapping[str, str]) -
 
 
 def _numbers_of(level: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in flattened(level) if not isinstance(value, str)}
+    leaves = flattened(without_large_probes(level))
+    return {key: value for key, value in leaves if not isinstance(value, str)}

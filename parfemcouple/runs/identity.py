@@ -15,12 +15,13 @@ from ..io.text import read_bytes
 from ..problem_file.reader import ProblemFile, check_document
 from ..problem_file.validation import dotted, quoted
 
-# These decide when to stop and what to write, and change no level.
+# These decide where to go on, when to stop and what to write, and leave the stored levels valid.
 FREE_KEYS = (
     "adapt.max_cells",
     "adapt.max_levels",
     "adapt.tolerance",
     "adapt.max_seconds",
+    "goals",
     "probes",
     "output",
 )
@@ -65,6 +66,7 @@ def fingerprint(source: ProblemFile) -> str:
     """A digest of all that decides a finished run's output: settings but the time limit, and files."""
     settings = _without_unset_additions(source.settings)
     settings["adapt"]["max_seconds"] = None
+    settings["adapt"]["max_cells"] = source.settings.plan().max_cells
     text = json.dumps(settings, sort_keys=True)
     digest = hashlib.sha256(text.encode())
     for name in sorted(source.files.values()):
@@ -93,7 +95,7 @@ def require_unchanged(identity: dict[str, Any], record: dict[str, Any], path: Pa
     text = "; ".join(listed)
     raise InputError(
         f"{path}: the problem has changed since this was stored: {text}.\n"
-        "Only the stopping limits, probes and output may change. Undo that, or solve without --resume."
+        "Only the stopping limits, goals, probes and output may change. Undo that, or solve without --resume."
     )
 
 

@@ -27,7 +27,8 @@ def read(tmp_path):
 def test_only_the_mesh_is_required(read):
     settings = read(MESH).resolved()
     assert (settings["solve"]["coupling"], settings["solve"]["rtol"]) == ("symmetric", 1e-8)
-    assert (settings["adapt"]["theta"], settings["adapt"]["max_cells"]) == (0.25, 100_000)
+    plan = read(MESH).settings.plan()
+    assert (plan.theta, plan.max_cells) == (0.25, 100_000)
 
 
 def test_resolved_settings_read_back_the_same(read):

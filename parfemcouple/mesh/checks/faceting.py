@@ -32,12 +32,21 @@ class Hinges(NamedTuple):
     nodes: Ints  # (k, d - 1)
 
 
+def looks_faceted(mesh: Triangulation) -> bool:
+    """Whether it has no true shape, and flat facets that seem to stand for a round one."""
+    return mesh.geometry is None and _share(missing_volume(mesh), mesh) >= LEAST_SHARE
+
+
+def _share(missing: float, mesh: Triangulation) -> float:
+    if not missing:
+        return 0.0
+    measures = cell_shapes(mesh.points, mesh.cells).measures
+    return float(missing / np.abs(measures).sum())
+
+
 def note_faceting(mesh: Triangulation) -> None:
     missing = missing_volume(mesh)
-    if not missing:
-        return
-    measures = cell_shapes(mesh.points, mesh.cells).measures
-    share = missing / np.abs(measures).sum()
+    share = _share(missing, mesh)
     if share >= LEAST_SHARE:
         notices.info(
             "the mesh looks like a round part with flat facets, which miss about %.2g of its %s (%.2g%%). "
