@@ -75,6 +75,20 @@ class DualLoad:
         if weights.u.any():
             self._nodal += interior.weak_source(weights.u[labels, None])
 
+    def add_nodal(self, nodes: Ints, weights: Floats) -> None:
+        """For the values of U at some nodes of the whole space. All ranks pass the same."""
+        owned, in_piece = self.space.piece.own_nodes(nodes)
+        np.add.at(self._nodal, in_piece, weights[owned])
+
+    def add_flux(self, weights: Floats) -> None:
+        """For the integral of the flux times a field, with samples in the owned and ghost cells."""
+        polarisations = np.einsum("kqi,kij->kqj", weights, self._tangents)
+        self._nodal += self.solution.discrete.interior.weak_flux(polarisations)
+
+    def add_jump(self, values: Floats) -> None:
+        """For minus the integral of the normal flux times a function, given at all boundary nodes."""
+        self._jump += values
+
     def add_points(self, x: Floats, weights: Weights) -> None:
         """For values at points (k, d), in the bodies or in the air."""
         strengths = np.linalg.norm(np.column_stack(weights), axis=1)

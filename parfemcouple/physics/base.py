@@ -23,6 +23,7 @@ from ..parallel.mesh import Mesh
 from .background import Background, FluxJump, PotentialJump
 from .curves import BHCurve
 from .doubts import Plausible, largest_response, warn_of_size
+from .groups import force_groups
 from .layers import equivalent_sources
 from .means import gradient_integrals
 from .probes import PointFields, fields_at
@@ -43,7 +44,9 @@ class Physical(Problem, ABC):
     curves: Sequence[BHCurve | None] = ()  # by label
     sections: Mapping[str, Section | Floats] = {}  # in 2D, the two ends of a line
 
-    def __init__(self, mesh: Mesh, unit: str, A: Mapping[Any, Any], sources: dict[str, Any]) -> None:
+    def __init__(
+        self, mesh: Mesh, unit: str, A: Mapping[Any, Any], sources: dict[str, Any], forces: Any
+    ) -> None:
         spelled = length_unit(unit) if isinstance(unit, str) else None
         if spelled is None:
             raise InputError(
@@ -56,6 +59,7 @@ class Physical(Problem, ABC):
             )
         self.unit = spelled
         self.metres = METRES[spelled]
+        self.force_groups = force_groups(mesh, forces)
         self.sources = snapshot(sources)
         self._material_regions = list(A)
         super().__init__(mesh, A=A)

@@ -103,8 +103,9 @@ def warn_of_contact(problem: ProblemData, labels: Sequence[int]) -> None:
     if len(listed) > 1 and problem.first_warning("contact"):
         notices.warning(
             "regions %s touch, so they are one body, and their force on each other is not reported. "
-            "For a holding force, leave a thin gap between the parts.",
+            "For the force that pulls them apart, add a table such as [forces.holding] with regions = [%s].",
             _enumerated(listed),
+            listed[0],
         )
 
 

@@ -22,16 +22,20 @@ from ..spaces.constraints import Floating
 from . import doubts
 from .background import Background, middle_of
 from .base import by_region, linear_materials, with_vacuum
+from .groups import require_no_foil_between
 from .outputs.bodies import BODY_OUTPUTS
 from .outputs.capacitance import CAPACITANCE_OUTPUTS
 from .outputs.electrodes import Charge, Voltage, WithElectrodes
 from .outputs.energy import Energy
+from .outputs.groups import GROUP_OUTPUTS
 from .outputs.moment import DipoleMoment
 from .outputs.regions import MeanE, Volume
 from .quantities import EPS0, lengths
 
 NEUTRAL = 1e-3  # a net charge below this share of all charges is put down to the faceting of regions
 MOST_VOLTS = 1e8  # a charge that would raise the whole device further is probably not in coulombs
+
+_OWN_OUTPUTS = (Voltage, Charge, Energy, DipoleMoment, Volume, MeanE)
 
 
 class Electrostatics(WithElectrodes):
@@ -51,10 +55,12 @@ class Electrostatics(WithElectrodes):
         origin: Where the potential of the applied field vanishes.
         capacitance: Whether `report` gives the Maxwell matrix of all electrodes. `adapt` then
             refines for each of its columns.
+        forces: By name, groups whose force and torque `report` gives: a list of regions, or
+            {"regions", "about"} with the torque's pivot. They may touch other regions.
     """
 
     probed_fields = ("V", "E")
-    output_kinds = (Voltage, Charge, Energy, DipoleMoment, Volume, MeanE, *BODY_OUTPUTS, *CAPACITANCE_OUTPUTS)
+    output_kinds = (*_OWN_OUTPUTS, *BODY_OUTPUTS, *GROUP_OUTPUTS, *CAPACITANCE_OUTPUTS)
     standing_tables = ("electrodes", "regions")
 
     def __init__(
@@ -69,6 +75,7 @@ class Electrostatics(WithElectrodes):
         applied: Any = None,
         origin: Any = None,
         capacitance: bool = False,
+        forces: Mapping[str, Any] | None = None,
     ) -> None:
         self.capacitance = capacitance
         laws = linear_materials("eps_r", eps_r, mesh.dimension)
@@ -80,7 +87,7 @@ class Electrostatics(WithElectrodes):
             "applied": applied,
             "origin": origin,
         }
-        super().__init__(mesh, unit, materials, sources)
+        super().__init__(mesh, unit, materials, sources, forces)
         self.cases()  # refuses electrodes that touch, if the matrix would set them apart
         self._doubt_materials("eps_r", laws, doubts.PERMITTIVITY)
 
@@ -149,6 +156,7 @@ class Electrostatics(WithElectrodes):
     def _take_data(self, *data: Any, **named: Any) -> None:
         super()._take_data(*data, **named)
         discrete = Discretisation(self)  # refuses electrodes that touch, before anything is solved
+        require_no_foil_between(self.mesh, discrete.constrained, self.force_groups)
         for electrode in self.constraints:
             densities = [self.f[label] for label in electrode.region_labels]
             if any(density.constant != 0 for density in densities):

@@ -25,13 +25,16 @@ class Effort(NamedTuple):
     tolerance: float
     degree: int = 2  # of the lower rule
 
+    def relaxed(self) -> "Effort":
+        """For an integrand whose roughness is itself an error of the solution."""
+        return self._replace(tolerance=min(10 * self.tolerance, _AT_ORDER_1))
+
 
 ROUNDS = 10  # of splitting, which resolves a gap of a thousandth of a facet
 MOST_PIECES = 3000  # a round with more is the last, as those along an edge double with each
 
-# By the order of a solution. Its outputs' own errors are then well above those of their integrals.
-_TOLERANCES = {1: 1e-3, 2: 1e-4, 3: 1e-5}
-_HIGH_ACCURACY = 0.1  # a factor on those above order 1
+_AT_ORDER_1 = 1e-3  # the tolerance for outputs
+_ABOVE_ORDER_1 = {"standard": 1e-4, "high": 1e-6}  # by the accuracy of the operators
 
 # By dimension, the vertices of a facet's children. Each is the middle of two of the facet's own.
 _CHILDREN = {
@@ -50,9 +53,7 @@ _CHILDREN = {
 
 def effort_for(order: int, accuracy: str) -> Effort:
     """What suits the outputs of a solution."""
-    tolerance = _TOLERANCES[order]
-    if order > 1 and accuracy == "high":
-        tolerance *= _HIGH_ACCURACY
+    tolerance = _AT_ORDER_1 if order == 1 else _ABOVE_ORDER_1[accuracy]
     return Effort(tolerance, 2 * order)
 
 
@@ -73,6 +74,21 @@ def integrate(comm: Comm, corners: Floats, integrand: Integrand, tolerance: floa
         return integrand(rows, x) * measures[rows, None, None]
 
     return reference_means(comm, len(corners), corners.shape[2], weighted, Effort(tolerance))
+
+
+def towards_edges(integrand: ReferenceIntegrand) -> ReferenceIntegrand:
+    """One with the same means, in which a logarithm at the facets' edges is weakened.
+
+    It substitutes b^2 / sum(b^2) for the barycentric coordinates b.
+    """
+
+    def substituted(rows: Ints, rule: Rule) -> Floats:
+        squares = rule.barycentric**2
+        sums = squares.sum(axis=-1, keepdims=True)
+        jacobians = (2 * rule.barycentric / sums).prod(axis=-1, keepdims=True) / 2
+        return jacobians * integrand(rows, Rule(squares / sums, rule.weights))
+
+    return substituted
 
 
 def reference_means(

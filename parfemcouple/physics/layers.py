@@ -15,7 +15,7 @@ from ..base.arrays import Floats, Ints
 from ..coupled.solution import Solution
 from ..elements.quadrature import exact_rule
 from ..mesh.measure import Measure
-from ..mesh.surface import Boundary
+from ..mesh.surface import Boundary, Surface
 from ..parallel.exchange import gather
 from ..spaces.probing import Layers, layer_field, own_share
 from ..spaces.space import Space
@@ -25,6 +25,14 @@ from .uniformity import ROUNDING, uniform_values
 NEARLY_AIR = 0.5  # the largest |1 / a - 1|, which is the share of Phi's error that remains
 OFF_SURFACE = 1e-6  # of a facet's size: where a layer potential is taken beside it
 ALL = slice(None)
+
+
+class Materials(NamedTuple):
+    """By label."""
+
+    a: Floats  # (labels,)
+    f: Floats  # (labels,)
+    P: Floats  # (labels, d)
 
 
 class EquivalentSources(NamedTuple):
@@ -63,8 +71,13 @@ def layers_of(solution: Solution) -> Layers:
 def equivalent_sources(solution: Solution) -> EquivalentSources | None:
     """None unless every body is of one material that is nearly air, and has no cavity. Collective."""
     if solution not in _found:
-        materials = _materials_like_air(solution)
-        _found[solution] = _sources_in(solution, *materials) if materials else None
+        mesh = solution.mesh
+        has_cavity = mesh.boundary.domains.any()
+        materials = None if has_cavity else materials_like_air(solution)
+        if materials and all(_same_in_each_body(each, mesh.bodies) for each in materials):
+            _found[solution] = _sources_in(solution, *materials)
+        else:
+            _found[solution] = None
     return _found[solution]
 
 
@@ -73,13 +86,13 @@ def normal_flux(solution: Solution) -> Floats:
     boundary = solution.space.boundary
     comm = solution.mesh.comm
     own = own_share(comm, len(boundary.facets))
-    measure = _measure(boundary, own)
+    measure = moment_measure(boundary, own)
     samples = solution.problem.phi0.on_facets(boundary, own, measure.rule)
     jump = gather(comm, boundary.projected(samples, own, measure), root_only=False)
     return _normal_derivative(solution) + jump.ravel()
 
 
-def _measure(boundary: Boundary, facets: Ints | slice) -> Measure:
+def moment_measure(boundary: Surface, facets: Ints | slice) -> Measure:
     """It is exact for the moments of a constant vector's normal part."""
     degree = max(2, 3 * boundary.degree - 2)
     return boundary.measure(facets, exact_rule(boundary.dimension - 1, degree))
@@ -91,7 +104,7 @@ def _normal_derivative(solution: Solution) -> Floats:
     if layers.double is not None:
         return solution.phi
     boundary = solution.space.boundary
-    measure = _measure(boundary, ALL)
+    measure = moment_measure(boundary, ALL)
     x = measure.x + scaled(OFF_SURFACE * boundary.sizes[:, None], measure.normals)
     domains = boundary.domains.repeat(x.shape[1])
     targets = x.reshape(-1, boundary.dimension)
@@ -106,7 +119,7 @@ def _sources_in(solution: Solution, a: Floats, f: Floats, P: Floats) -> Equivale
     labels = boundary.labels
     curvatures = f / (mesh.dimension * a)
     centres = _surface_centroids(boundary)[mesh.bodies]
-    measure = _measure(boundary, ALL)
+    measure = moment_measure(boundary, ALL)
     slopes = scaled(curvatures[labels, None], measure.x - centres[labels, None])  # -grad w
     polarisations = scaled(1 / a, P)[labels, None]
     single = boundary.projected(dot(polarisations + slopes, measure.normals), ALL, measure).ravel()
@@ -130,12 +143,10 @@ def _surface_centroids(boundary: Boundary) -> Floats:
     return scaled(1 / areas, totals)
 
 
-def _materials_like_air(solution: Solution) -> tuple[Floats, Floats, Floats] | None:
-    """a, f and P by label, if they are constant in each body and a is a scalar near one. Collective."""
+def materials_like_air(solution: Solution) -> Materials | None:
+    """None unless each label is uniform, and its a is a scalar near one. Collective."""
     mesh = solution.mesh
-    has_cavity = mesh.boundary.domains.any()
-    is_linear = solution.discrete.interior.linear
-    if solution.problem.constraints or has_cavity or not is_linear:
+    if solution.problem.constraints or not solution.discrete.interior.linear:
         return None
     tensors, f, P = uniform_values(solution.discrete)
     a = tensors[:, 0, 0]
@@ -143,15 +154,11 @@ def _materials_like_air(solution: Solution) -> tuple[Floats, Floats, Floats] | N
     anisotropy = abs(tensors - scalars).max()
     contrast = abs(1 / a - 1).max()
     like_air = anisotropy <= ROUNDING and contrast <= NEARLY_AIR + ROUNDING
-    materials = a, f, P
-    uniform = [_same_in_each_body(each, mesh.bodies) for each in materials]
-    if like_air and all(uniform):
-        return materials
-    return None
+    is_uniform = np.isfinite(f).all() and np.isfinite(P).all()
+    return Materials(a, f, P) if like_air and is_uniform else None
 
 
 def _same_in_each_body(by_label: Floats, bodies: Ints) -> bool:
-    """False also if a value is NaN."""
     _, first_labels = np.unique(bodies, return_index=True)
     by_body = by_label[first_labels]
     spread = abs(by_label - by_body[bodies]).max()

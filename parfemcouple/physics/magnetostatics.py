@@ -28,6 +28,7 @@ from .base import Physical, by_region, linear_materials, titled, with_vacuum
 from .coils import Coil, Wire
 from .curves import BHCurve
 from .outputs.bodies import BODY_OUTPUTS
+from .outputs.groups import GROUP_OUTPUTS
 from .outputs.regions import BeyondTable, MeanB, MeanH, Volume
 from .outputs.sections import SectionFlux
 from .placement import place
@@ -58,9 +59,11 @@ class Magnetostatics(Physical):
         coils: In 3D, a list of `Loop`, `Polyline` and `Winding`.
         sections: By name, surfaces whose flux `report` gives: two points in 2D, and in 3D the
             corners of a convex polygon or {"center", "axis", "radius"}.
+        forces: By name, groups whose force and torque `report` gives: a list of regions, or
+            {"regions", "about"} with the torque's pivot. They may touch other regions.
     """
 
-    output_kinds = (Volume, MeanB, MeanH, BeyondTable, *BODY_OUTPUTS, SectionFlux)
+    output_kinds = (Volume, MeanB, MeanH, BeyondTable, *BODY_OUTPUTS, *GROUP_OUTPUTS, SectionFlux)
 
     def __init__(
         self,
@@ -74,6 +77,7 @@ class Magnetostatics(Physical):
         applied: Any = None,
         coils: Sequence[Coil] = (),
         sections: Mapping[str, Any] | None = None,
+        forces: Mapping[str, Any] | None = None,
     ) -> None:
         dimension = mesh.dimension
         curves = _curves(bh)
@@ -84,7 +88,7 @@ class Magnetostatics(Physical):
         self.curves = _by_label(mesh, "the material", tables, lambda _, curve: curve)
         self.sections = _sections(sections or {}, dimension)
         sources = {"Br": Br, "current": current, "applied": applied, "coils": coils}
-        super().__init__(mesh, unit, materials, sources)
+        super().__init__(mesh, unit, materials, sources, forces)
         self.potential_scale = self.metres
         self.probed_fields = ("B", "H", "Az") if dimension == 2 else ("B", "H")
         self._doubt_materials("mu_r", permeabilities, doubts.PERMEABILITY)

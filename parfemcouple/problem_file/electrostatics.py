@@ -76,6 +76,7 @@ def build_electrostatics(settings: ElectrostaticSettings, mesh: Mesh) -> Electro
         applied=applied.get("E"),
         origin=applied.get("origin"),
         capacitance=settings.output.capacitance,
+        forces=settings.force_groups(formulas),
     )
 
 

@@ -161,6 +161,7 @@ def build_magnetostatics(settings: MagnetostaticSettings, mesh: Mesh) -> Magneto
         applied=applied,
         coils=coils,
         sections=sections,
+        forces=settings.force_groups(formulas),
     )
 
 

@@ -1,11 +1,12 @@
 """The keys that the physics in SI units have in common."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from ..base.units import METRES, length_unit
-from .schema import Formula, MeshTable, Settings
+from .formulas import Formulas
+from .schema import Formula, MeshTable, Settings, Table, Vector
 from .validation import quoted
 
 Tensor = Annotated[
@@ -23,9 +24,25 @@ class MeasuredMesh(MeshTable, frozen=True, kw_only=True):
             raise ValueError(f"unit must be one of {', '.join(METRES)}, not {quoted(self.unit)}")
 
 
+class ForceTable(Table, frozen=True, kw_only=True):
+    regions: Annotated[
+        list[str | int], Meta(min_length=1, description='a list of regions, such as ["cup", "magnet"]')
+    ]
+    about: Vector | None = None
+
+
 class PhysicalSettings(Settings, frozen=True, kw_only=True):
     mesh: MeasuredMesh
+    forces: dict[str, ForceTable] = field(default_factory=dict)
 
     @property
     def length_unit(self) -> str:
         return self.mesh.unit
+
+    def force_groups(self, formulas: Formulas) -> dict[str, Any]:
+        """The physics' argument `forces`."""
+        groups = {}
+        for name, table in self.forces.items():
+            about = formulas.constant(table.about, ("forces", name, "about"))
+            groups[name] = {"regions": table.regions, "about": about}
+        return groups

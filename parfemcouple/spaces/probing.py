@@ -210,6 +210,16 @@ def outer_limit(space: Space, layers: Layers, contact: Contact) -> tuple[Floats,
     return one_sided_limit(lambda x: layer_field(space, layers, x, domains), contact, contact.normals)
 
 
+def beside(x: Floats, directions: Floats, sizes: Floats) -> Floats:
+    """Points (..., d) on facets of these sizes (...), moved just off them."""
+    return x + _steps(x, sizes) * directions
+
+
+def _steps(x: Floats, sizes: Floats) -> Floats:
+    least = _LEAST_STEP * abs(x).max(axis=-1)
+    return np.maximum(_STEP * sizes, least)[..., None]
+
+
 def one_sided_limit(
     field: Callable[[Floats], tuple[Floats, Floats]], contact: Contact, directions: Floats
 ) -> tuple[Floats, Floats]:
@@ -218,8 +228,7 @@ def one_sided_limit(
     Where the densities jump, as on the mesh's edges, the gradient grows like the logarithm of the
     distance. Two close points give that term, and it is taken at a distance that the mesh resolves.
     """
-    least = _LEAST_STEP * abs(contact.feet).max(axis=1)
-    steps = np.maximum(_STEP * contact.sizes, least)[:, None]
+    steps = _steps(contact.feet, contact.sizes)
     u, nearer = field(contact.feet + steps * directions)
     _, farther = field(contact.feet + np.e * steps * directions)
     logarithms = np.log(_RESOLVED * contact.sizes[:, None] / steps)

@@ -11,7 +11,7 @@ from ...coupled.outputs import Dual, Headline, Solved, shared
 from ...parallel.mesh import Mesh
 from ..base import Physical
 from ..doubts import warn_of_contact
-from ..force_dual import add_work, rigid_motion
+from ..force_dual import Motion, add_work, rigid_motion
 from ..forces import stress_integrals
 from ..quantities import sums_by
 from .base import PhysicalOutput
@@ -32,24 +32,45 @@ def body_measures(solved: Solved[Physical]) -> Floats:
 
 
 @shared
+def label_moments(solved: Solved[Physical]) -> tuple[Floats, Floats]:
+    """A point near the mesh, so that map coordinates cost no digits, and each label's moment about it."""
+    discrete = solved.solution.discrete
+    origin = solved.problem.mesh.boundary.points[0]
+    return origin, discrete.label_integrals(discrete.interior.centroids(origin))
+
+
+@shared
 def body_centroids(solved: Solved[Physical]) -> Floats:
     """(bodies, d) in the mesh's unit."""
-    mesh = solved.problem.mesh
-    discrete = solved.solution.discrete
-    origin = mesh.boundary.points[0]  # near the mesh, so that map coordinates cost no digits
-    label_moments = discrete.label_integrals(discrete.interior.centroids(origin))
+    origin, by_label = label_moments(solved)
     measures = body_measures(solved)
-    moments = sums_by(mesh.bodies, label_moments, len(measures))
+    moments = sums_by(solved.problem.mesh.bodies, by_label, len(measures))
     return origin + moments / measures[:, None]
 
 
 @shared
-def _loads(solved: Solved[Physical]) -> Loads:
+def body_loads(solved: Solved[Physical]) -> Loads:
     problem = solved.problem
-    warn_of_contact(problem, problem.attracting_labels(solved.solution))
-    forces, torques = stress_integrals(solved.solution, problem.background, body_centroids(solved))
-    newtons = problem.stress_scale * problem.metres ** (problem.mesh.dimension - 1)
-    # Adding 0.0 turns -0.0 into 0.0.
+    if not problem.force_groups:
+        warn_of_contact(problem, problem.attracting_labels(solved.solution))
+    integrals = stress_integrals(solved.solution, problem.background, body_centroids(solved))
+    return in_si_units(problem, *integrals)
+
+
+def _newtons(problem: Physical) -> float:
+    """The force of a unit integral of the core's stress."""
+    return problem.stress_scale * problem.metres ** (problem.mesh.dimension - 1)
+
+
+def motion_in_si_units(problem: Physical, force: Floats, torque: Floats, centre: Floats) -> Motion:
+    """That whose work in the core's stress is the sum of a force and a torque with these weights."""
+    newtons = _newtons(problem)
+    return rigid_motion(newtons * force, newtons * problem.metres * torque, centre)
+
+
+def in_si_units(problem: Physical, forces: Floats, torques: Floats) -> Loads:
+    """From the integrals of the core's stress. Adding 0.0 turns -0.0 into 0.0."""
+    newtons = _newtons(problem)
     return Loads(newtons * forces + 0.0, newtons * problem.metres * torques + 0.0)
 
 
@@ -84,9 +105,7 @@ class BodyOutput(PhysicalOutput[Physical]):
     def _work_duals(self, solved: Solved[Physical], force: Floats, torque: Floats) -> list[Dual]:
         """Those of the sum of its force and its torque with these weights."""
         problem = solved.problem
-        newtons = problem.stress_scale * problem.metres ** (problem.mesh.dimension - 1)
-        centre = body_centroids(solved)[self.item]
-        motion = rigid_motion(newtons * force, newtons * problem.metres * torque, centre)
+        motion = motion_in_si_units(problem, force, torque, body_centroids(solved)[self.item])
         moving = np.arange(problem.mesh.bodies.max() + 1) == self.item
         load = DualLoad(solved.solution)
         add_work(load, problem.background, moving, motion)
@@ -118,16 +137,21 @@ class Force(BodyOutput):
 
     @classmethod
     def headline_in(cls, problem: Physical) -> Headline | None:
-        """A lone body in a uniform field feels no force, so its column would show rounding."""
+        """A lone body in a uniform field feels no force, so its column would show rounding.
+
+        Named groups take the column over.
+        """
+        if problem.force_groups:
+            return None
         if problem.mesh.bodies.any() or problem.background.coils:
             return Headline("force", 4, lambda force: math.hypot(*force))
         return None
 
     def value(self, solved: Solved[Physical]) -> Floats:
-        return _loads(solved).forces[self.item]
+        return body_loads(solved).forces[self.item]
 
     def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
-        no_torque = np.zeros_like(_loads(solved).torques[self.item])
+        no_torque = np.zeros_like(body_loads(solved).torques[self.item])
         return self._work_duals(solved, weights, no_torque)
 
 
@@ -139,7 +163,7 @@ class Torque(BodyOutput):
     per_depth = True
 
     def value(self, solved: Solved[Physical]) -> Floats:
-        return _loads(solved).torques[self.item]
+        return body_loads(solved).torques[self.item]
 
     def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
         return self._work_duals(solved, np.zeros(solved.problem.mesh.dimension), weights)

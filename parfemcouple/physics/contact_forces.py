@@ -1,0 +1,197 @@
+"""The force on regions that touch others: the limit of that across a thin gap.
+
+A gap of no width has the normal flux and the tangential gradient of the facets where it opens.
+These are layers on both of its sides, so each side has a closed sheet, as a body would. The force
+is that on one sheet in the field of the other, which is taken just inside the first.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints, Mask
+from ..coupled.dual import DualLoad
+from ..coupled.solution import Solution
+from ..elements.quadrature import Rule
+from ..mesh.measure import Measure
+from ..parallel.exchange import add_up, gather
+from ..spaces.probing import beside, own_share
+from .background import Background
+from .force_dual import Motion
+from .forces import Sheet, Tally
+from .integration import effort_for
+from .label_surfaces import AIR, BEHIND, IN_FRONT, LabelSurfaces, label_surfaces
+from .layers import materials_like_air, moment_measure
+from .quantities import dot, scaled
+from .recovery import node_numbers
+
+# Much of the error lies at the rim of the contact, where the stress may be barely integrable. A higher
+# order gains little there, so the error is several times the difference that the dual solution weighs.
+SLOW_RIM = 3.0
+SHRUNK = 0.8  # the size of the copy of a facet at whose nodes a field is taken, clear of those edges
+
+
+class Side(NamedTuple):
+    """The layers that stand for some labels."""
+
+    sheet: Sheet
+    facets: Ints  # (k,) the sheet's, among the labels' surfaces
+    outwards: Floats  # (k,) 1 where the facet's normal leaves these labels, else -1
+
+
+class Parting:
+    """Parts a solution between a group of labels and the others. It and its methods are collective."""
+
+    def __init__(self, solution: Solution, background: Background) -> None:
+        self._solution = solution
+        self._comm = solution.mesh.comm
+        self._background = background
+        self._surfaces = label_surfaces(solution)
+        self._accuracy = solution.method.accuracy
+        self._effort = effort_for(solution.space.order, self._accuracy)
+        self._densities = None  # of the equivalent sources, if the labels have such
+        materials = materials_like_air(solution)
+        if materials and not materials.f.any():
+            self._densities = _equivalent_densities(self._surfaces, materials.a, materials.P)
+        elif solution.mesh.dimension == 3:
+            self._effort = self._effort.relaxed()
+
+    def stress_integrals(self, group: Mask, centre: Floats) -> tuple[Floats, Floats]:
+        """The force on the group and its moment about a point, as for a body."""
+        own = self._sharpest_side(group)
+        others = self._sharpest_side(~group)
+
+        def field(rows: Ints, measure: Measure) -> Floats:
+            return self._gradient(own, rows, measure, others, with_background=True)
+
+        count = len(own.facets)
+        tally = Tally(self._comm, own.sheet, np.zeros(count, int), centre[None], self._effort)
+        at_rim = _at_rim(self._surfaces, own, others)
+        tally.add(np.flatnonzero(at_rim), field, singular=True)
+        tally.add(np.flatnonzero(~at_rim), field)
+        forces, torques = tally.totals()
+        return forces[0], torques[0]
+
+    def add_work(self, load: DualLoad, group: Mask, motion: Motion) -> None:
+        """Add the derivative of the stress's work as the group moves, like `force_dual.add_work`.
+
+        Each side tests its normal flux with a potential. Towards the air that is a jump of the dual
+        solution. Where the sides touch, it is the weak flux in the cells of one of them.
+        """
+        space = self._solution.space
+        own = _closed_side(self._surfaces, group)
+        others = _closed_side(self._surfaces, ~group)
+        own_nodes, on_own = self._add_moments(load, own, others, lambda x: -SLOW_RIM * motion(x), True)
+        other_nodes, on_others = self._add_moments(load, others, own, lambda x: SLOW_RIM * motion(x), False)
+        shared, in_own, in_others = np.intersect1d(own_nodes, other_nodes, return_indices=True)
+        differences = on_own[in_own] - on_others[in_others]
+
+        conducts = self._solution.discrete.constrained.labels
+        if (conducts & group).any():
+            witness = ~group
+            differences = -differences
+            on_others[in_others] = on_own[in_own]
+        else:
+            witness = group
+            on_own[in_own] = on_others[in_others]
+        nodes = np.concatenate([own_nodes, other_nodes])
+        load.add_jump(_values_at(space.boundary.nodes, nodes, np.concatenate([on_own, on_others])))
+        extension = _values_at(node_numbers(space.piece), shared, differences)
+        slopes = self._solution.discrete.interior.gradients(extension)
+        load.add_flux(-slopes * witness[space.piece.labels, None, None])
+
+    def _add_moments(
+        self, load: DualLoad, side: Side, sources: Side, motion: Motion, with_background: bool
+    ) -> tuple[Ints, Floats]:
+        """Add the moments of dw/dnu for w = e . p on one side. Returns its nodes, and w there."""
+        surface = side.sheet.surface
+        element = surface.element
+        rows = own_share(self._comm, len(side.facets))
+        inner_nodes = SHRUNK * element.barycentric + (1 - SHRUNK) / surface.dimension
+        inner = surface.measure(rows, Rule(inner_nodes, np.zeros(element.size)))
+        at_inner_nodes = self._gradient(side, rows, inner, sources, with_background)
+        at_nodes = np.linalg.solve(inner.basis, at_inner_nodes)
+
+        measure = moment_measure(surface, rows)
+        p = measure.values(at_nodes)
+        e = motion(measure.x)
+        normals = side.outwards[rows, None, None] * measure.normals
+        moments = measure.gradient_moments(scaled(dot(e, normals), p) - scaled(dot(p, normals), e))
+        by_facet = self._surfaces.nodes[side.facets]
+        load.add_nodal(by_facet.ravel(), gather(self._comm, moments, root_only=False).ravel())
+
+        nodes, numbered = np.unique(by_facet.ravel(), return_inverse=True)
+        own_numbers = numbered.reshape(by_facet.shape)[rows].ravel()
+        w = dot(motion(measure.nodes), at_nodes)
+        sums = np.bincount(own_numbers, w.ravel(), len(nodes)).astype(float)
+        return nodes, add_up(self._comm, sums) / np.bincount(numbered)
+
+    def _sharpest_side(self, group: Mask) -> Side:
+        if self._densities is None:
+            return _closed_side(self._surfaces, group)
+        return _charged_side(self._surfaces, self._densities, group)
+
+    def _gradient(
+        self, side: Side, rows: Ints, measure: Measure, sources: Side, with_background: bool
+    ) -> Floats:
+        """That of the sources, just inside some facets of a side."""
+        inwards = -side.outwards[rows, None, None] * measure.normals
+        x = beside(measure.x, inwards, side.sheet.surface.sizes[rows, None])
+        gradient = sources.sheet.gradient(x, self._accuracy)
+        if with_background and self._background.present:
+            targets = x.reshape(-1, x.shape[2])
+            domains = {0, *(placed.domain for placed in self._background.coils)}
+            for domain in domains:  # the gap may join cavities to the outside
+                of_domain = self._background.gradient(targets, np.full(len(targets), domain))
+                gradient += of_domain.reshape(x.shape)
+        return gradient
+
+
+def _values_at(wanted: Ints, nodes: Ints, values: Floats) -> Floats:
+    """The values of the wanted nodes, or zero for those that are not among `nodes`."""
+    table = np.zeros(max(wanted.max(initial=0), nodes.max()) + 1)
+    table[nodes] = values
+    return table[wanted]
+
+
+def _at_rim(surfaces: LabelSurfaces, own: Side, others: Side) -> Mask:
+    """Which of a side's facets touch a facet of the others that is not their own too."""
+    beyond = np.setdiff1d(others.facets, own.facets)
+    return np.isin(surfaces.nodes[own.facets], surfaces.nodes[beyond]).any(axis=1)
+
+
+def _within(surfaces: LabelSurfaces, group: Mask) -> Mask:
+    """Whether (k, 2) the cell behind each facet and that in front of it are in the group."""
+    return group[surfaces.labels] & (surfaces.labels != AIR)
+
+
+def _closed_side(surfaces: LabelSurfaces, group: Mask) -> Side:
+    """The layers of Green's formula around a group."""
+    within = _within(surfaces, group).astype(float)
+    outwards = within[:, BEHIND] - within[:, IN_FRONT]
+    single = scaled(-outwards, surfaces.flux)
+    double = scaled(-outwards, surfaces.u)
+    facets = np.flatnonzero(outwards)
+    sheet = Sheet(surfaces.surface, single.ravel(), double.ravel())
+    return Side(sheet.part(facets), facets, outwards[facets])
+
+
+def _charged_side(surfaces: LabelSurfaces, densities: Floats, group: Mask) -> Side:
+    """The equivalent sources of a group."""
+    within = _within(surfaces, group)
+    single = np.einsum("ks,ksm->km", within, densities)
+    facets = np.flatnonzero(within.any(axis=1))
+    outwards = np.where(within[facets, BEHIND], 1.0, -1.0)
+    return Side(Sheet(surfaces.surface, single.ravel(), None).part(facets), facets, outwards)
+
+
+def _equivalent_densities(surfaces: LabelSurfaces, a: Floats, P: Floats) -> Floats:
+    """q (1 / a - 1) + P . nu / a, as a flux (k, 2, modes) for the label on each side of each facet."""
+    surface = surfaces.surface
+    measure = moment_measure(surface, slice(None))
+    densities = []
+    for outwards, labels in zip((1, -1), surfaces.labels.T):
+        polarisations = surface.projected(dot(P[labels, None], measure.normals), slice(None), measure)
+        material = a[labels, None]
+        densities.append(outwards * ((surfaces.flux + polarisations) / material - surfaces.flux))
+    return np.stack(densities, axis=1)

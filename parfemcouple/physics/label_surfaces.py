@@ -1,0 +1,166 @@
+"""The closed surface of each label's cells, with the potential and the normal flux on it.
+
+Point values of the cells' flux converge slowly at edges. So on the facets between labels they are
+corrected until they have the moments of the weak residual in each label's cells.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ..base.arrays import Floats, Ints
+from ..coupled.solution import Solution
+from ..elements.quadrature import Rule, exact_rule
+from ..mesh.piece import Piece
+from ..mesh.surface import Surface, area_vectors
+from ..parallel.exchange import add_up, gather
+from .layers import normal_flux
+from .quantities import dot
+from .recovery import neighbouring_cells, node_numbers
+
+AIR = -1  # the label in front of the boundary's facets
+BEHIND = 0  # the columns of what differs between a facet's two sides. Its normal points to the front.
+IN_FRONT = 1
+
+
+class LabelSurfaces(NamedTuple):
+    """The boundary's facets, and then those between labels. They share no nodes, and all ranks have all."""
+
+    surface: Surface
+    nodes: Ints  # (k, nodes of a facet) their numbers in the space
+    labels: Ints  # (k, 2) behind each facet and in front of it
+    u: Floats  # (k, nodes of a facet)
+    flux: Floats  # (k, modes) along the normal, as the air or a thin gap would see it
+
+
+class _Interfaces(NamedTuple):
+    points: Floats  # (k, nodes of a facet, d)
+    nodes: Ints
+    labels: Ints
+    flux: Floats  # (k, 2, modes) as the cell on each side has it
+
+
+def label_surfaces(solution: Solution) -> LabelSurfaces:
+    """Collective."""
+    space = solution.space
+    boundary = space.boundary
+    flux_samples = solution.discrete.flux(solution.gradient_samples())
+    own = _own_interfaces(solution, flux_samples)
+    inner = _Interfaces(*(gather(space.comm, column, root_only=False) for column in own))
+
+    nodes = np.concatenate([boundary.nodes[boundary.facets], inner.nodes])
+    outer_labels = np.column_stack([boundary.labels, np.full_like(boundary.labels, AIR)])
+    outer_flux = normal_flux(solution).reshape(-1, boundary.modes)
+    surfaces = LabelSurfaces(
+        surface=_unconnected(np.concatenate([boundary.points[boundary.facets], inner.points])),
+        nodes=nodes,
+        labels=np.concatenate([outer_labels, inner.labels]),
+        u=_at_nodes(solution, solution.u, nodes),
+        flux=np.concatenate([outer_flux, np.zeros_like(inner.flux[:, BEHIND])]),
+    )
+
+    # An electrode's cells have no flux: its charge is on its surface.
+    conducts = solution.discrete.constrained.labels
+    witnesses = (~conducts[inner.labels]).sum(axis=1)
+    inner_flux = surfaces.flux[len(outer_flux) :]
+    for label in np.unique(inner.labels):
+        if not conducts[label]:
+            rows, sides = np.nonzero(inner.labels == label)
+            facets = len(outer_flux) + rows
+            pointwise = inner.flux[rows, sides]
+            residuals = _weak_residuals(solution, flux_samples, label)
+            balanced = _balanced(solution, surfaces, label, facets, pointwise, residuals)
+            inner_flux[rows] += balanced / witnesses[rows, None]
+    return surfaces
+
+
+def _unconnected(points: Floats) -> Surface:
+    """Facets (k, nodes of a facet, d), each with nodes of its own."""
+    count, size, dimension = points.shape
+    facets = np.arange(count * size, dtype=np.int32).reshape(count, size)
+    return Surface(points.reshape(-1, dimension), facets)
+
+
+def _rule(surface: Surface) -> Rule:
+    return exact_rule(surface.dimension - 1, 2 * surface.degree)
+
+
+def _at_nodes(solution: Solution, nodal: Floats, nodes: Ints) -> Floats:
+    """The values at some nodes of the whole space, from each rank's at its own. Collective."""
+    owned, in_piece = solution.space.piece.own_nodes(nodes.ravel())
+    values = np.zeros(nodes.size)
+    values[owned] = nodal[in_piece]
+    return add_up(solution.mesh.comm, values).reshape(nodes.shape)
+
+
+def _own_interfaces(solution: Solution, flux_samples: Floats) -> _Interfaces:
+    piece = solution.space.piece
+    first, sides, second = neighbouring_cells(piece)
+    cells = np.column_stack([first, second])
+    between = piece.labels[first] != piece.labels[second]
+    cells = cells[between]
+    behind = cells[:, BEHIND]
+    places = _outward_places(piece, behind, sides[between])
+    nodes = piece.cells[behind[:, None], piece.element.nodes_on(places)]
+    surface = _unconnected(piece.points[nodes])
+    measure = surface.measure(slice(None), _rule(surface))
+
+    flux = np.empty((len(cells), 2, surface.modes))
+    for side in (BEHIND, IN_FRONT):
+        vertices = piece.places_of(nodes[:, : piece.dimension], cells[:, side])
+        barycentric = measure.rule.barycentric @ np.eye(piece.dimension + 1)[vertices]
+        vectors = solution.discrete.interior.fitted(flux_samples[cells[:, side]], barycentric)
+        flux[:, side] = surface.projected(dot(vectors, measure.normals), slice(None), measure)
+    return _Interfaces(piece.points[nodes], node_numbers(piece)[nodes], piece.labels[cells], flux)
+
+
+def _outward_places(piece: Piece, cells: Ints, sides: Ints) -> Ints:
+    """The vertices (k, d) of a side of each cell among the cell's own, ordered for an outward normal."""
+    places = (sides[:, None] + np.arange(1, piece.dimension + 1)) % (piece.dimension + 1)
+    corners = piece.points[piece.cells[cells[:, None], places]]
+    opposite = piece.points[piece.cells[cells, sides]]
+    inward = dot(area_vectors(corners), opposite - corners[:, 0]) > 0
+    places[inward, :2] = places[inward, 1::-1]
+    return places
+
+
+def _weak_residuals(solution: Solution, flux_samples: Floats, label: int) -> Floats:
+    """The moments at the owned nodes of the flux that leaves a label's cells."""
+    discrete = solution.discrete
+    within = discrete.space.piece.labels == label
+    residuals = discrete.interior.weak_flux(flux_samples * within[:, None, None])
+    if discrete.source is not None:
+        residuals -= discrete.interior.weak_source(discrete.source * within[:, None])
+    return residuals
+
+
+def _balanced(
+    solution: Solution, surfaces: LabelSurfaces, label: int, facets: Ints, flux: Floats, residuals: Floats
+) -> Floats:
+    """The flux (k, modes) on a label's inner facets, plus the continuous one that its moments lack."""
+    from scipy.sparse.linalg import spsolve
+
+    surface = surfaces.surface
+    behind, in_front = surfaces.labels.T
+    outer = np.flatnonzero((behind == label) & (in_front == AIR))
+    outwards = np.where(behind[facets] == label, 1.0, -1.0)[:, None]
+    outflow = np.zeros_like(surfaces.flux)
+    outflow[outer] = surfaces.flux[outer]
+    outflow[facets] = outwards * flux
+    moments = surface.mass.T @ outflow.ravel()
+
+    nodes, numbered = np.unique(surfaces.nodes[facets], return_inverse=True)
+    numbered = numbered.reshape(len(facets), -1)
+    missing = _at_nodes(solution, residuals, nodes)
+    missing -= np.bincount(surfaces.nodes.ravel(), moments)[nodes]
+    tagged = solution.space.tagged
+    on_foils = np.isin(nodes, tagged.nodes[solution.discrete.constrained.tagged])
+    missing[on_foils] = 0  # there the residual holds the charge of an electrode without thickness
+
+    measure = surface.measure(facets, _rule(surface))
+    blocks = np.einsum("kq,qi,qj->kij", measure.weights, measure.basis, measure.basis)
+    rows, columns = np.broadcast_arrays(numbered[:, :, None], numbered[:, None])
+    mass = scipy.sparse.csc_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())))
+    correction = measure.values(spsolve(mass, missing)[numbered])
+    return flux + outwards * surface.projected(correction, facets, measure)
