@@ -20,7 +20,7 @@ import parfemcouple as pfc
 TUNED_ON = (
     *("cylinder_probe", "cylinder_flux", "tube_shield", "saturated_cylinder", "two_wires"),
     *("close_wires_force", "close_wires_energy", "floating_wire", "square_moment", "wire_beside_iron"),
-    *("bar_magnet_line", "ellipse_torque", "ball_moment", "shell"),
+    *("bar_magnet_line", "ellipse_torque", "ball_moment", "shell", "cube_charge"),
 )
 KNOWN_BY = 3
 

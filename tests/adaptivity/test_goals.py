@@ -93,6 +93,11 @@ def test_a_ball_has_its_moment():
     reach(problem, "dipole_moment", [0, 0, 2 * math.pi * EPS0], 2e-2)
 
 
+def test_two_orders_that_agree_on_six_cells_do_not_end_the_run():
+    problem = pfc.Electrostatics(pfc.shape("cube", 1), "m", voltage={"boundary": 1})
+    reach(problem, "electrodes.boundary.charge", 0.66067815 * 4 * math.pi * EPS0, 1e-2, order=2)
+
+
 def test_the_dual_problem_draws_the_refinement_to_the_goal():
     problem = pfc.Problem(two_discs(40), f="exp(-3*y)*sin(4*(x - 40*(x > 20)))", A=5)
     *_, last = pfc.adapt(problem, goals={"probes.p.grad": 1e-4}, probes={"p": [[1.2, 0]]}, order=2)

@@ -5,6 +5,7 @@ It looks at the whole mesh, so it stays large where refinement has not gone. It 
 higher order as it stands. For a goal the dual problem also tells by how much that order is better.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -17,11 +18,13 @@ from ...solvers.settings import Method
 from ..estimator import Estimate
 from .influence import Influence, Weigher
 
-SAFETY = 2.5  # on a goal's predicted error
+SAFETY = 2.0  # on a goal's predicted error
 OF_SPREAD = 1.5  # this many spreads hold either order's error, if the higher has at most 0.6 of the lower's
 UNCANCELLED = 0.25  # the cells' parts are not trusted to cancel to less than this share of their sum,
 MOST_CANCELLED = 5.0  # unless the spread has been this much smaller still on two levels
 SHAPE_SAFETY = 2.0  # on the energy between the computed surfaces and the true ones
+VOLUME_EFFECTIVITY = 5.0  # the volume estimator over the error that it stands for
+EXACT = 1e-13  # a value that two orders give alike to this share is given, or a measure of straight cells
 MOST_DISTRUST = 10.0  # the most by which a bar grows after the one before it has failed
 
 # The operators' share of an output's error, by dimension and accuracy.
@@ -82,6 +85,7 @@ class Assessment:
         self._rounding = relative_floor(solution.method, solution.mesh.dimension)
         self._shape = SHAPE_SAFETY * self._weigher.share_of_roots()
         self.memory = Memory(estimator=float(sum(each.relative for each in lower.estimates)))
+        self._energy_error = max(map(_energy_error, higher.estimates))
 
     def bar(self, output: Output[Any], is_goal: bool) -> Bar | None:
         """None for an output that has no value."""
@@ -93,10 +97,11 @@ class Assessment:
         difference = value - np.asarray(other, float)
         spread = output.sizes(difference)
         size = output.sizes(value)
-        guarded = self._guarded(output, spread)
+        uncertain = size * (spread > EXACT * size)
+        guarded = self._guarded(output, spread, uncertain)
 
-        floor = self._rounding * size
-        of_shape = self._shape * size
+        floor = self._rounding * uncertain
+        of_shape = self._shape * uncertain
         plain = guarded * OF_SPREAD
         bar = Bar(plain + of_shape + floor, float((of_shape + floor).max()))
         if is_goal:
@@ -108,11 +113,14 @@ class Assessment:
         self.memory.traces[output.name] = Trace(value.tolist(), spread.tolist(), bar.error.tolist())
         return bar
 
-    def _guarded(self, output: Output[Any], spread: Floats) -> Floats:
-        """A spread may pass through zero, so it falls no faster than the squared estimator."""
+    def _guarded(self, output: Output[Any], spread: Floats, size: Floats) -> Floats:
+        """A spread may pass through zero, so it falls no faster than the squared estimator.
+
+        On a first mesh that is coarse and symmetric, two orders can agree although both are far off.
+        """
         trace = self._trace(output, spread)
         if trace is None or not self._before.estimator:
-            return spread
+            return np.maximum(spread, size * self._energy_error)
         fall = min(self.memory.estimator / self._before.estimator, 1) ** 2
         return np.maximum(spread, np.asarray(trace.spread) * fall / 2)
 
@@ -158,6 +166,14 @@ class Assessment:
         """The last level's, unless a resumed run has changed the output's shape."""
         trace = self._before.traces.get(output.name)
         return trace if trace and np.shape(trace.spread) == np.shape(sizes) else None
+
+
+def _energy_error(estimate: Estimate) -> float:
+    """Roughly the relative error of the energy."""
+    if not estimate.norm:
+        return 0.0
+    in_volume = math.hypot(estimate.element, estimate.jump) / VOLUME_EFFECTIVITY
+    return (math.hypot(in_volume, estimate.trace) / estimate.norm) ** 2
 
 
 def relative_floor(method: Method, dimension: int) -> float:

@@ -96,7 +96,9 @@ class Weigher:
         if case not in self._reductions:
             higher = self._higher[case].gather(root_only=True)
             lower = self._lower[case].gather(root_only=True)
-            self._reductions[case] = _ratio(higher, lower)
+            # The estimator's weights h / p fall with the order, but a singular error does not follow them.
+            order = self._solved.solution.method.order
+            self._reductions[case] = _ratio(higher * np.sqrt(order / (order - 1)), lower)
         return self._reductions[case]
 
 

@@ -16,6 +16,7 @@ REACHED = 0.8  # an aim that is predicted to fall below this share of its tolera
 DEEP_SHARE = 0.7  # of theta: the cells that carry this much have all their sides split too
 FURTHEST = 1e4  # no goal counts as further than this factor
 
+UNCONFIRMED = 0.2  # a first level ends the run only with a bar below this share of the tolerance
 PATIENCE = 5  # levels without progress, after which a goal is given up
 PROGRESS = 0.7  # a relative bar that falls to this share of its best has made some
 VANISHED = 30  # a value that stays within its bar while that falls by this factor counts as zero
@@ -48,6 +49,14 @@ class Standing(NamedTuple):
         if not self.allowed:
             return f"the error bar of {self.goal} is {bar}, and its value is 0"
         return f"the error bar of {self.goal} is {bar}, {self.error / self.allowed:.3g} times its tolerance"
+
+
+def is_open(standings: Sequence[Standing]) -> bool:
+    """Whether to refine for a goal, from its standings on all levels so far."""
+    last = standings[-1]
+    if len(standings) == 1 and last.met:
+        return last.error - last.floor > UNCONFIRMED * last.allowed
+    return not last.met and not hopeless(standings)
 
 
 def hopeless(standings: Sequence[Standing]) -> str | None:
@@ -98,7 +107,7 @@ def aim_of(estimates: Sequence[Estimate], open_goals: Sequence[tuple[Standing, F
     for standing, sources in open_goals:
         of_goal = energy if sources is None else _shares(sources) + OF_ENERGY * energy
         indicators += standing.miss * of_goal
-    return Aim(indicators, max(standing.miss for standing, _ in open_goals))
+    return Aim(indicators, max(1, *(standing.miss for standing, _ in open_goals)))
 
 
 def marks_for(aim: Aim, dimension: int) -> Marks:

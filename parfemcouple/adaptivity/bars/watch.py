@@ -15,7 +15,7 @@ from ..level import Level
 from ..marking import Aim
 from .assessment import Assessment, Bar, Memory, Order
 from .goals import Goal, outputs_of
-from .pursuit import Standing, aim_of, hopeless
+from .pursuit import Standing, aim_of, hopeless, is_open
 
 
 @dataclasses.dataclass
@@ -59,7 +59,7 @@ class Watch:
             standing = _standing(goal, output, level, bar)
             level.goals.append(standing)
             standings[goal.name] = [*self._past.standings.get(goal.name, []), standing]
-            if not standing.met and not hopeless(standings[goal.name]):
+            if is_open(standings[goal.name]):
                 self._open.append((standing, bar.sources))
         self._past = Past(assessment.memory, standings)
 

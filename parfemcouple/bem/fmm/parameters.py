@@ -90,10 +90,10 @@ def _in_space(accuracy: str) -> Parameters:
 
 def _curved_in_space(degree: int, accuracy: str) -> Parameters:
     """For triangles of degree 2 and more. Their near blocks cost so much that the series may be longer."""
-    leaf_size = 40 // degree
+    leaf_size = 54 // degree
     if accuracy == "standard":
         rule = exact_rule(2, 2 * degree + 5)
-        return Parameters(leaf_size, separation=2.97, tolerance=1e-5, order=12, rule=rule)
+        return Parameters(leaf_size, separation=2.97, tolerance=5e-5, order=10, rule=rule)
     rule = exact_rule(2, 2 * degree + 8)
     return Parameters(leaf_size, separation=3.23, tolerance=1e-7, order=16, rule=rule)
 
