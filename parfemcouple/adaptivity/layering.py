@@ -87,12 +87,16 @@ def _layer_state(mesh: Triangulation) -> tuple[bool, bool]:
 def _aim_of(level: Level, plan: Plan) -> Aim:
     """On rank 0 the cells' squared indicators, each case's relative to its norm. Collective."""
     squares = []
+    faceting = 0.0
+    total = 0.0
     for estimate in level.estimates:
         scale = estimate.norm or estimate.total or 1
         squares.append((estimate.gather(root_only=True) / scale) ** 2)
+        faceting += (estimate.faceting / scale) ** 2
+        total += (estimate.total / scale) ** 2
     worst = max(estimate.relative for estimate in level.estimates)
     fall = (worst / plan.tolerance) ** 2 if plan.tolerance else math.inf
-    return Aim(np.sum(squares, axis=0), fall)
+    return Aim(np.sum(squares, axis=0), fall, faceting / (total or 1))
 
 
 def _deepened(mesh: Triangulation, depths: Ints, aim: Aim, order: int, max_cells: int) -> tuple[Ints, Aim]:
@@ -130,10 +134,11 @@ def _after_layers(mesh: Triangulation, ridges: Ridges, added: Ints, aim: Aim, or
 
 def _wanted(chains: _Chains, present: Ints, aim: Aim, order: int) -> Ints:
     """The further layers that bring each chain's error down to its part of the rest, or of the aim."""
-    errors = chains.errors / np.sqrt((chains.aspects / ORDINARY_ASPECT).clip(1))
+    at_ridges = chains.errors * (1 - aim.faceting)  # layers do not make a rim any rounder
+    errors = at_ridges / np.sqrt((chains.aspects / ORDINARY_ASPECT).clip(1))
     bare = present == 0
     total = aim.indicators.sum()
-    rest = (total - chains.errors.sum()) / np.where(bare, FORESIGHT, 1)
+    rest = (total - at_ridges.sum()) / np.where(bare, FORESIGHT, 1)
     least = total * max(1 / max(aim.fall, 1), np.finfo(float).eps)
     tolerated = TOLERATED * rest.clip(least)
     excess = errors / (tolerated * chains.cells / chains.cells.sum())

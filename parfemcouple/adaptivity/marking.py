@@ -37,6 +37,7 @@ class Aim(NamedTuple):
 
     indicators: Floats  # (cells,) each cell's part of it, like a squared indicator
     fall: float  # the factor by which their sum must still fall; infinite if nothing says
+    faceting: float = 0.0  # the share of their sum that is due to flat facets
 
 
 def doerfler(indicators: Floats, goal: float) -> Mask:

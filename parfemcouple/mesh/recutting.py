@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.jit import kernel
-from .bisection.refinement import bisect
+from .bisection.refinement import NO_FACETS, bisect
 from .descent import Refinement
 from .edge_layers import add_layers
 from .triangulation import Layers, Triangulation
@@ -62,11 +62,28 @@ def bisect_beneath_layers(
         base = dataclasses.replace(layers.base, auto_layers=mesh.auto_layers)
         cells, facets = _marks_beneath(layers, cells, facets)
         depths = depths[layers.nodes]
-    refinement = bisect(base, cells, facets, order)
-    if depths.any():
-        layered = add_layers(refinement.mesh, _carried(depths, refinement), order)
-        refinement = refinement.then(layered)
-    return refinement if layers is None else _related(mesh, layers, refinement)
+    bisection = bisect(base, cells, facets, order)
+    refinement = _with_layers(bisection, depths, order)
+    if layers is None:
+        return refinement
+    # The old layers may have halved the very edges that were bisected, so that nothing is gained.
+    while len(refinement.mesh.cells) <= len(mesh.cells) and len(bisection.edges):
+        split = np.diff(bisection.first_children) > 1
+        children = np.flatnonzero(split[bisection.cell_parents])
+        further = bisect(bisection.mesh, children, NO_FACETS, order)
+        bisection = bisection.then(further)
+        refinement = _with_layers(bisection, depths, order)
+    return _related(mesh, layers, refinement)
+
+
+def _with_layers(bisection: Refinement, depths: Ints, order: int) -> Refinement:
+    """Followed by the layers for `depths` at its old nodes. A midpoint gets the lesser of its ends'."""
+    if not depths.any():
+        return bisection
+    reached = depths[:, None] > np.arange(depths.max())
+    at_both_ends = bisection.nodal(reached) == 1
+    layering = add_layers(bisection.mesh, at_both_ends.sum(axis=1), order)
+    return bisection.then(layering)
 
 
 def _marks_beneath(layers: Layers, cells: Ints, facets: Ints) -> tuple[Ints, Ints]:
@@ -79,12 +96,6 @@ def _marks_beneath(layers: Layers, cells: Ints, facets: Ints) -> tuple[Ints, Int
     inner = owners[~in_sides.any(axis=1)]
     base_cells = layers.parents[np.concatenate([cells, inner])]
     return base_cells, np.column_stack([layers.parents[owners[rows]], base_sides])
-
-
-def _carried(depths: Ints, refinement: Refinement) -> Ints:
-    """A midpoint gets the lesser depth of its edge's ends."""
-    reached = depths[:, None] > np.arange(depths.max())
-    return (refinement.nodal(reached) == 1).sum(axis=1)
 
 
 def _related(old: Triangulation, layers: Layers, from_base: Refinement) -> Recut:

@@ -1,9 +1,11 @@
 """Automatic edge layers go to singular edges, and adaptive refinement goes on beneath them."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
 import pytest
+from curved_meshes import cylinder
 from mpi4py import MPI
 
 import parfemcouple as pfc
@@ -77,3 +79,20 @@ def test_a_layered_run_resumes_before_and_after_its_first_layers(stored, tmp_pat
     pfc.save(unbroken[stored], path)
     *_, last = pfc.adapt(problem, resume=pfc.load(path, problem), **limits)
     np.testing.assert_array_equal(last.mesh.gather().points, unbroken[2].mesh.gather().points)
+
+
+def test_the_faceting_of_a_coarse_rim_asks_for_no_deep_layers():
+    coarse = dataclasses.replace(cylinder(splits=1), auto_layers=True)
+    problem = pfc.Magnetostatics(pfc.Mesh.distribute(coarse), "mm", Br=[0, 0, 1])
+    first, second = pfc.adapt(problem, max_levels=2)
+    assert first.estimate.faceting > 0.8 * first.estimate.total
+    assert second.cells < 6 * first.cells
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_level_grows_and_starts_near_its_solution_when_the_layers_are_cut_anew(order):
+    mesh = pfc.shape("cube", 1, edge_layers=1, order=order)
+    problem = pfc.Problem(mesh, f=1)
+    first, second = pfc.adapt(problem, order=order, rtol=1e-3, max_levels=2)
+    assert second.mesh.gather().layers is not None and second.cells > first.cells
+    assert second.linear_iterations < first.linear_iterations
