@@ -1,12 +1,12 @@
 """Curved triangles that touch, in the relative coordinates of Sauter and Schwab.
 
 The pairs of points fall into a few regions. Each consists of the multiples by r of the image of a
-cube, as seen from a common corner. The first one, two or three of the cube's variables are
-directions, for triangles with three, two or one common corners. The integrand is smooth but for
-complex poles in the directions. So each cube
-is cut into boxes that keep clear of them, and each box takes a product of Gauss rules.
+cube, as seen from a common corner. The first one, two or three of the cube's variables a, b and c
+are directions, for triangles with three, two or one common corners. The integrand is smooth but for
+complex poles in the directions. So each cube is cut into boxes that keep clear of them, and each
+box takes a product of Gauss rules.
 
-Needles and sharp wedges would need many boxes. They are left to the graded rules of `pairs.py`.
+Needles and sharp wedges would need many boxes. They are left to the graded rules.
 """
 
 import math
@@ -16,43 +16,45 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.jit import helper
-from .functions import TINY
+from .functions import TINY, filled, first_lanes
 from .lanes import (
-    WIDTH,
     Lanes,
-    accumulate,
-    cross,
     dot,
+    if_positive,
     largest,
     load,
-    load_vectors,
     maximum,
+    norm,
+    set_lane,
     spread,
-    sqrt,
-    store,
     vectors,
 )
-from .layout import BOXES, CURVE, MOMENTS, MOST_BOXES, POWERS, QUEUE, RAY, SIDES, SUMS, term, term_count
-from .patches import Patch, fill_powers, fill_ray, on_ray
+from .layout import MOST_BOXES, Interval, Node, Workspace, terms_of
+from .lowering import WIDTH
+from .outer import clear_sums
+from .patches import Patch, Place, Ray, fill_powers, fill_ray, normal_at, on_ray
 from .rules import MOST_GAUSS, NearRules
 
 IDENTICAL = 3  # common corners
 EDGE = 2
 VERTEX = 1
 
-# Columns of a box in BOXES. Its three variables' rows hold their ranges, and a fourth its region.
-_START = 0
-_LENGTH = 1
-_ORDER = 2
-_BOX_ROWS = 4
+# Places in the queue. A box's ranges and orders follow each other in the same way.
+_A = 0
+_B = 1
+_C = 2
+_VARIABLES = 3
+_WEIGHT = 3
 
 # Half of the hexagon of the differences between two points of the reference triangle.
 _HEXAGON_S = (1.0, 0.0, -1.0, -1.0)
 _HEXAGON_T = (0.0, 1.0, 1.0, 0.0)
 
 # The lines along one variable on which its poles are sought: the two other variables, and the radius.
-_SAMPLES = np.array([[0, 0, 0, 1, 1, 2, 2, 2], [0, 1, 2, 0, 2, 0, 1, 2]]) / 2
+_GRID = np.delete(np.indices((3, 3)).reshape(2, 9), 4, axis=1)
+_SAMPLES = np.ascontiguousarray(_GRID / 2)
 _SAMPLE_RADII = (0.1, 1.0)
+_SHARED_EDGE_BUDGET = 8  # the graded rules cost so much more where the facets touch along a line
 
 
 class Contact(NamedTuple):
@@ -65,99 +67,113 @@ class Contact(NamedTuple):
     second_mirrored: bool
 
 
-class _Points(NamedTuple):
-    """Reference coordinates on the first and on the second triangle, and the Jacobian."""
+class _Rays(NamedTuple):
+    """From the common corner to pairs of points."""
 
-    s: Lanes
-    t: Lanes
-    u: Lanes
-    v: Lanes
-    weight: Lanes
+    first: Ray
+    second: Ray
+    jacobian: Lanes
 
 
 @helper
-def box_rule(work: Floats, rules: NearRules, radial: Floats, contact: Contact) -> bool:
-    """Fill SUMS with x on the first triangle, or return False if that would take too many points.
+def box_sums(work: Workspace, rules: NearRules, scales: Floats, contact: Contact) -> bool:
+    """Fill `work.sums` with x on the first triangle, or return False if that would take too many points.
 
-    `radial` is the rule in r. For a triangle with itself the result is one half, and the other has
+    `scales` is the rule in r. For a triangle with itself the result is one half, and the other has
     x and y exchanged.
     """
     boxes = _plan(work, rules, contact)
-    if not boxes:
-        return False
-    terms = term_count(rules.degree)
-    for row in range(3 * terms * terms):
-        store(work, SUMS + row, 0)
+    clear_sums(work, rules.degree)
     for box in range(boxes):
-        _integrate_box(work, rules, radial, contact, BOXES + _BOX_ROWS * box)
-    return True
+        _integrate_box(work, rules, scales, contact, box)
+    return boxes > 0
 
 
 @helper(inline=True)
-def _points(contact: Contact, region: int, a: Lanes, b: Lanes, c: Lanes) -> _Points:
-    """The map of a region's cube. Odd regions of triangles that differ are the even ones, exchanged."""
+def _points(contact: Contact, region: int, a: Lanes, b: Lanes, c: Lanes) -> tuple[Place, Place, Lanes]:
+    """The map of a region's cube, and its Jacobian. Odd regions are the even ones, exchanged."""
     if contact.corners == IDENTICAL:
-        step_s = _HEXAGON_S[region + 1] - _HEXAGON_S[region]
-        step_t = _HEXAGON_T[region + 1] - _HEXAGON_T[region]
-        apart_s = b * (_HEXAGON_S[region] + a * step_s)
-        apart_t = b * (_HEXAGON_T[region] + a * step_t)
-        s = maximum(0 - apart_s, 0) + (1 - b) * (1 - c)
-        t = (1 - b) * c
-        return _Points(s, t, s + apart_s, t + apart_t, b * (1 - b))
+        start_s = _HEXAGON_S[region]
+        start_t = _HEXAGON_T[region]
+        step_s = _HEXAGON_S[region + 1] - start_s
+        step_t = _HEXAGON_T[region + 1] - start_t
+        apart_s = b * (start_s + a * step_s)
+        apart_t = b * (start_t + a * step_t)
+        room = 1 - b
+        t = room * c
+        s = maximum(-apart_s, 0) + room - t
+        moved = Place(s + apart_s, t + apart_t)
+        return Place(s, t), moved, b * room
 
     if contact.corners == VERTEX:
-        s = 1 - a
-        t = a
-        u = c * (1 - b)
-        v = c * b
-        weight = c
+        one = Place(1 - a, a)
+        other = Place(c - c * b, c * b)
+        jacobian = c
     else:
         s = 1 - c
-        t = c * a if region < 2 else c
+        height = c * a if region < 2 else c
         reach = c if region < 2 else c * a
-        u = s + reach * (1 - b)
-        v = reach * b
-        weight = c * reach
-    first = (u, v) if region & 1 else (s, t)
-    second = (s, t) if region & 1 else (u, v)
-    s, t = (first[1], first[0]) if contact.first_mirrored else first
-    u, v = (second[1], second[0]) if contact.second_mirrored else second
-    return _Points(s, t, u, v, weight)
+        other_height = reach * b
+        one = Place(s, height)
+        other = Place(s + reach - other_height, other_height)
+        jacobian = c * reach
+    first = other if region & 1 else one
+    second = one if region & 1 else other
+    if contact.first_mirrored:
+        first = Place(first.t, first.s)
+    if contact.second_mirrored:
+        second = Place(second.t, second.s)
+    return first, second, jacobian
+
+
+@helper
+def _trace_queue(work: Workspace, contact: Contact, box: int, degree: int) -> _Rays:
+    """The rays to the points of a box that are in the queue.
+
+    Their terms go into `work.powers` for the first triangle, and `work.other_powers` for the second.
+    """
+    queue = work.queue
+    region = work.regions[box]
+    x, y, jacobian = _points(contact, region, queue[_A], queue[_B], queue[_C])
+    fill_powers(work.powers, degree, x)
+    fill_powers(work.other_powers, degree, y)
+    first = fill_ray(work.line, contact.first, x, work.powers)
+    second = fill_ray(work.ray, contact.second, y, work.other_powers)
+    return _Rays(first, second, jacobian)
 
 
 @helper(inline=True)
-def _plan(work: Floats, rules: NearRules, contact: Contact) -> int:
+def _plan(work: Workspace, rules: NearRules, contact: Contact) -> int:
     """Write the boxes with their orders, and return their number, or 0 if they are too many."""
-    count = 3 if contact.corners == IDENTICAL else 2 * contact.corners
+    corners = contact.corners
+    count = 3 if corners == IDENTICAL else 2 * corners
     for region in range(count):
-        row = BOXES + _BOX_ROWS * region
-        for variable in range(3):
-            work[row + variable, _START] = 0.0
-            work[row + variable, _LENGTH] = 1.0
-        work[row + 3, 0] = region
+        work.regions[region] = region
+    for place in range(_VARIABLES * count):
+        work.ranges[place] = Interval(0.0, 1.0)
 
-    least = max(contact.first.order, contact.second.order)
-    directions = _direction_count(contact)
-    extra = rules.degree + 0.5 if contact.corners == IDENTICAL else rules.extra  # there a moves both x and y
-    allowed = rules.box_budget * (1 if contact.corners == VERTEX else 8)
+    allowed = rules.box_budget
+    if corners != VERTEX:
+        allowed *= _SHARED_EDGE_BUDGET
+    most = min(rules.box_digits + 3, MOST_GAUSS)
     box = 0
     while box < count:
-        row = BOXES + _BOX_ROWS * box
+        points = 1
         worst = 0
-        for variable in range(3):
-            points = rules.degree + 1.0
-            if variable < directions:
-                points = rules.box_digits / _decay(work, contact, row, variable) + extra
-            bending = rules.extra + (least - rules.extra) * math.sqrt(work[row + variable, _LENGTH])
-            work[row + variable, _ORDER] = math.ceil(min(max(points, bending), 1e3))
-            if work[row + variable, _ORDER] > work[row + worst, _ORDER]:
+        highest = 0
+        for variable in range(_VARIABLES):
+            order = _order(work, rules, contact, box, variable)
+            work.orders[_VARIABLES * box + variable] = order
+            points *= order
+            if order > highest:
                 worst = variable
+                highest = order
 
-        if work[row + worst, _ORDER] <= min(rules.box_digits + 3, MOST_GAUSS):
-            allowed -= work[row, _ORDER] * work[row + 1, _ORDER] * work[row + 2, _ORDER]
+        if highest <= most:
+            allowed -= points
             box += 1
         elif count < MOST_BOXES:
-            _halve(work, row, worst, BOXES + _BOX_ROWS * count)
+            _halve(work, box, worst, count)
             count += 1
         else:
             return 0
@@ -167,127 +183,156 @@ def _plan(work: Floats, rules: NearRules, contact: Contact) -> int:
 
 
 @helper(inline=True)
-def _halve(work: Floats, row: int, variable: int, new_row: int) -> None:
-    work[row + variable, _LENGTH] /= 2
-    for offset in range(_BOX_ROWS):
-        store(work, new_row + offset, load(work, row + offset))
-    work[new_row + variable, _START] += work[row + variable, _LENGTH]
+def _is_direction(contact: Contact, variable: int) -> bool:
+    return variable + contact.corners <= _VARIABLES
 
 
 @helper(inline=True)
-def _decay(work: Floats, contact: Contact, row: int, variable: int) -> float:
-    """2 log rho, for the pole of one direction that is nearest to a box."""
+def _order(work: Workspace, rules: NearRules, contact: Contact, box: int, variable: int) -> int:
+    """The Gauss points for one variable of a box."""
+    extra = rules.extra
+    least = max(contact.first.order, contact.second.order)
+    length = work.ranges[_VARIABLES * box + variable].length
+    for_bending = extra + (least - extra) * math.sqrt(length)
+    points = rules.degree + 1.0
+    if _is_direction(contact, variable):
+        if contact.corners == IDENTICAL:  # the direction moves both x and y
+            extra = rules.degree + 0.5
+        decay = _decay(work, rules.degree, contact, box, variable)
+        points = rules.box_digits / decay + extra
+    points = max(points, for_bending)
+    return math.ceil(min(points, 1e3))
+
+
+@helper(inline=True)
+def _halve(work: Workspace, box: int, variable: int, new_box: int) -> None:
+    ranges = work.ranges
+    old = _VARIABLES * box
+    new = _VARIABLES * new_box
+    work.regions[new_box] = work.regions[box]
+    for other in range(_VARIABLES):
+        ranges[new + other] = ranges[old + other]
+    start, length = ranges[old + variable]
+    half = length / 2
+    ranges[old + variable] = Interval(start, half)
+    ranges[new + variable] = Interval(start + half, half)
+
+
+@helper(inline=True)
+def _decay(work: Workspace, degree: int, contact: Contact, box: int, variable: int) -> float:
+    """2 log rho, for the pole of one direction that is nearest to a box.
+
+    x - y is taken as linear along the direction, from its values at the ends and in the middle.
+    """
+    first = _VARIABLES * box
     for step in range(2):
-        other = (variable + 1 + step) % 3
+        other = (variable + 1 + step) % _VARIABLES
         shares = load(_SAMPLES, step)
-        if other >= _direction_count(contact):
+        if not _is_direction(contact, other):
             shares = 0.1 + 0.9 * shares  # x and y may coincide at zero
-        store(work, QUEUE + other, work[row + other, _START] + shares * work[row + other, _LENGTH])
+        start, length = work.ranges[first + other]
+        work.queue[other] = start + shares * length
+
+    gaps = work.gaps
+    start, length = work.ranges[first + variable]
     for sample in range(3):
-        store(
-            work, QUEUE + variable, work[row + variable, _START] + sample / 2 * work[row + variable, _LENGTH]
-        )
-        _trace_queue(work, contact, row, 1)
+        value = start + length * sample / 2
+        work.queue[variable] = spread(value)
+        rays = _trace_queue(work, contact, box, degree)
         for place, radius in enumerate(_SAMPLE_RADII):
-            x = on_ray(work, CURVE, contact.first.degree, spread(radius)).point
-            y = on_ray(work, RAY, contact.second.degree, spread(radius)).point
-            store(work, MOMENTS + 9 * place + 3 * sample, x - y)
+            x = on_ray(rays.first, spread(radius))
+            y = on_ray(rays.second, spread(radius))
+            gaps[3 * place + sample] = x.point - y.point
 
     closeness = TINY  # the box's length over the ellipse's major axis
     for place in range(len(_SAMPLE_RADII)):
-        gaps = MOMENTS + 9 * place
-        half = 0.5 * (load_vectors(work, gaps + 6) - load_vectors(work, gaps))
-        below = load_vectors(work, gaps + 3) - half
-        above = load_vectors(work, gaps + 3) + half
-        distances = sqrt(dot(below, below)) + sqrt(dot(above, above))
-        closeness = max(closeness, largest(2 * sqrt(dot(half, half)) / distances))
-    return 2 * math.acosh(max(1 / closeness, 1 + 1e-12))
+        middle = 3 * place + 1
+        step = gaps[middle + 1] - gaps[middle - 1]
+        below = norm(gaps[middle] - 0.5 * step)
+        above = norm(gaps[middle] + 0.5 * step)
+        ratios = norm(step) / (below + above)
+        closeness = max(closeness, largest(ratios))
+    axis = max(1 / closeness, 1 + 1e-12)
+    return 2 * math.acosh(axis)
 
 
 @helper(inline=True)
-def _direction_count(contact: Contact) -> int:
-    return 4 - contact.corners
-
-
-@helper
-def _trace_queue(work: Floats, contact: Contact, row: int, degree: int) -> Lanes:
-    """Write the rays to the points of a box that are in QUEUE, and return the Jacobian there.
-
-    The first triangle's rays go into CURVE and its terms into POWERS. The second's go into RAY and SIDES.
-    """
-    region = int(work[row + 3, 0])
-    points = _points(contact, region, load(work, QUEUE), load(work, QUEUE + 1), load(work, QUEUE + 2))
-    degree = max(degree, contact.first.degree, contact.second.degree)
-    fill_powers(work, degree, points.u, points.v, spread(1.0))
-    fill_ray(work, RAY, contact.second, points.u, points.v)
-    for place in range(term_count(degree)):
-        store(work, SIDES + place, load(work, POWERS + place))
-    fill_powers(work, degree, points.s, points.t, spread(1.0))
-    fill_ray(work, CURVE, contact.first, points.s, points.t)
-    return points.weight
+def _node(work: Workspace, rules: NearRules, place: int, number: int) -> Node:
+    """A Gauss point of the variable that has this place in `work.ranges`."""
+    start, length = work.ranges[place]
+    gauss = rules.gauss[work.orders[place]]
+    position = start + length * gauss[0, number]
+    weight = length * gauss[1, number]
+    return Node(position, weight)
 
 
 @helper(inline=True)
-def _integrate_box(work: Floats, rules: NearRules, radial: Floats, contact: Contact, row: int) -> None:
-    along_a = int(work[row, _ORDER])
-    along_b = int(work[row + 1, _ORDER])
-    along_c = int(work[row + 2, _ORDER])
-    volume = work[row, _LENGTH] * work[row + 1, _LENGTH] * work[row + 2, _LENGTH]
-    gauss = rules.gauss
+def _integrate_box(work: Workspace, rules: NearRules, scales: Floats, contact: Contact, box: int) -> None:
+    queue = work.queue
+    orders = work.orders
+    first = _VARIABLES * box
+    degree = rules.degree
     queued = 0
-    for i in range(along_a):
-        a = work[row, _START] + work[row, _LENGTH] * gauss[along_a, 0, i]
-        for j in range(along_b):
-            b = work[row + 1, _START] + work[row + 1, _LENGTH] * gauss[along_b, 0, j]
-            for k in range(along_c):
-                c = work[row + 2, _START] + work[row + 2, _LENGTH] * gauss[along_c, 0, k]
-                weight = volume * gauss[along_a, 1, i] * gauss[along_b, 1, j] * gauss[along_c, 1, k]
-                work[QUEUE, queued] = a
-                work[QUEUE + 1, queued] = b
-                work[QUEUE + 2, queued] = c
-                work[QUEUE + 3, queued] = weight
+    for i in range(orders[first + _A]):
+        a, a_weight = _node(work, rules, first + _A, i)
+        for j in range(orders[first + _B]):
+            b, b_weight = _node(work, rules, first + _B, j)
+            for k in range(orders[first + _C]):
+                c, c_weight = _node(work, rules, first + _C, k)
+                weight = a_weight * b_weight * c_weight
+                set_lane(queue, _A, queued, a)
+                set_lane(queue, _B, queued, b)
+                set_lane(queue, _C, queued, c)
+                set_lane(queue, _WEIGHT, queued, weight)
                 queued += 1
                 if queued == WIDTH:
-                    _add_queue(work, rules.degree, radial, contact, row)
+                    _add_queue(work, degree, scales, contact, box)
                     queued = 0
     if queued:
-        for lane in range(queued, WIDTH):
-            for variable in range(3):
-                work[QUEUE + variable, lane] = work[QUEUE + variable, 0]
-            work[QUEUE + 3, lane] = 0.0
-        _add_queue(work, rules.degree, radial, contact, row)
+        for variable in range(_VARIABLES):
+            queue[variable] = filled(queue[variable], queued)
+        used = first_lanes(queued)
+        queue[_WEIGHT] = if_positive(used, queue[_WEIGHT], 0)
+        _add_queue(work, degree, scales, contact, box)
 
 
 @helper
-def _add_queue(work: Floats, degree: int, radial: Floats, contact: Contact, row: int) -> None:
-    """Add to SUMS the points in QUEUE and their multiples. Their weights follow the three variables.
+def _add_queue(work: Workspace, degree: int, scales: Floats, contact: Contact, box: int) -> None:
+    """Add to `work.sums` the points in the queue, and their multiples by r.
 
     The terms are homogeneous in r. So the kernels are first integrated against each power of r.
     """
-    weight = _trace_queue(work, contact, row, degree) * load(work, QUEUE + 3)
-    for power in range(2 * degree + 1):
-        store(work, MOMENTS + 3 * power, vectors(0, 0, 0))
-    for node in range(len(radial)):
-        radius = radial[node, 0]
-        x = on_ray(work, CURVE, contact.first.degree, spread(radius))
-        y = on_ray(work, RAY, contact.second.degree, spread(radius))
+    rays = _trace_queue(work, contact, box, degree)
+    weight = rays.jacobian * work.queue[_WEIGHT]
+    for node, scale in enumerate(scales):
+        radius = spread(scale[0])
+        x = on_ray(rays.first, radius)
+        y = on_ray(rays.second, radius)
         gap = x.point - y.point
-        inverse = radius / sqrt(dot(gap, gap))  # the radial rule expects the kernels of X(r s, r t) / r
+        gap *= 1 / scale[0]  # the radial rule expects the kernels of X(r s, r t) / r
+        inverse = 1 / norm(gap)
         single = inverse * weight
-        steep = single * inverse * inverse * (1 / radius)
-        double = dot(gap, cross(y.by_s, y.by_t)) * steep
-        adjoint = dot(gap, cross(x.by_t, x.by_s)) * steep
-        for power in range(2 * degree + 1):
-            double_weight = radial[node, 2 + power]
-            weights = vectors(radial[node, 3 + power], double_weight, double_weight)
-            accumulate(work, MOMENTS + 3 * power, weights * vectors(single, double, adjoint))
+        steep = single * inverse * inverse
+        double = dot(gap, normal_at(y)) * steep
+        adjoint = -dot(gap, normal_at(x)) * steep
+        work.values[node] = vectors(single, double, adjoint)
 
-    sums = SUMS
+    for power in range(2 * degree + 1):
+        integrals = vectors(0)
+        for node, scale in enumerate(scales):
+            for_double = scale[power + 2]
+            for_single = scale[power + 3]
+            weights = vectors(for_single, for_double, for_double)
+            integrals += weights * work.values[node]
+        work.radial[power] = integrals
+
+    place = 0
     for second_degree in range(degree + 1):
-        for second in range(term(second_degree, 0), term_count(second_degree)):
-            on_second = load(work, SIDES + second)
+        for second in terms_of(second_degree):
+            on_second = work.other_powers[second]
             for first_degree in range(degree + 1):
-                integrals = on_second * load_vectors(work, MOMENTS + 3 * (first_degree + second_degree))
-                for first in range(term(first_degree, 0), term_count(first_degree)):
-                    accumulate(work, sums, load(work, POWERS + first) * integrals)
-                    sums += 3
+                power = first_degree + second_degree
+                integrals = on_second * work.radial[power]
+                for first in terms_of(first_degree):
+                    work.sums[place] += work.powers[first] * integrals
+                    place += 1

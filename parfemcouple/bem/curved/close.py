@@ -10,11 +10,11 @@ from ...base.jit import helper, kernel
 from ...mesh.surface import Surface
 from ..pair_store import PairStore
 from ..workspace import borrowing
-from .far import FLUX, RESIDUAL, ROW_SUM
+from .far import FLUX, RESIDUAL, ROW_SUM, Block, Densities
 from .geometry import Facets, bases
-from .layout import ADJOINT, DOUBLE, SINGLE
-from .pairs import near_blocks
-from .rules import NearRules, radial_rules
+from .layout import new_scratch
+from .pairs import ADJOINT, DOUBLE, SINGLE, near_blocks
+from .rules import NearRules, kernel_constant, radial_rules
 
 _PAIRS_AT_ONCE = 256  # whose temporary arrays stay in the cache
 
@@ -25,13 +25,21 @@ _ON_FIRST = [_MODES, _MODES, _SHAPES]
 _ON_SECOND = [_MODES, _SHAPES, _MODES]
 
 
-class CloseList(NamedTuple):
+class Pairs(NamedTuple):
     """The close pairs among some tests and trials."""
 
-    rows: Ints  # (k,) places in the tests
-    columns: Ints  # (k,) places in the trials
+    rows: Ints  # (k,) places in the list of tests
+    columns: Ints  # (k,) places in the list of trials
+    tests: Ints  # (k,) facets
+    trials: Ints
+
+
+class Known(NamedTuple):
+    """Where the blocks of some pairs are."""
+
     slots: Ints  # (k,) places in `blocks`
     blocks: Floats  # (known pairs, 3, functions on the first facet, functions on the second)
+    measures: Floats  # (facets,)
 
 
 class ClosePairs:
@@ -42,60 +50,63 @@ class ClosePairs:
     Lagrange function the integral over the facet itself.
     """
 
-    def __init__(
-        self, surface: Surface, facets: Facets, rules: NearRules, store: PairStore, work: Floats
-    ) -> None:
+    def __init__(self, surface: Surface, facets: Facets, rules: NearRules, store: PairStore) -> None:
         self._facets = facets
         self._rules = rules
         self._store = store
-        self._work = work
+        self._scratch = new_scratch()
         self._count = len(surface.facets)
         size = surface.element.size
         self._shape = (3, size, size)
+        self._width = math.prod(self._shape)
         self._keys = np.empty(0, np.int64)  # ascending
         self._blocks = np.empty((0, *self._shape))
 
         coefficients = bases(surface.element)
-        constant = 1 / (2 * math.pi * (surface.dimension - 1))
-        self._on_first = np.ascontiguousarray(constant * coefficients[:, _ON_FIRST].mT)
-        self._on_second = coefficients[:, _ON_SECOND]
+        constant = kernel_constant(surface.dimension)
+        on_first = constant * coefficients[:, _ON_FIRST]
+        self._on_first = on_first.swapaxes(2, 3).copy()
+        self._on_second = coefficients[:, _ON_SECOND].copy()
 
-    def keys(self, tests: Ints, trials: Ints) -> Ints:
-        """A number for each pair of tests[k] and trials[k], which is the same for both orders."""
-        lower = np.minimum(tests, trials).astype(np.int64)
-        return self._count * lower + np.maximum(tests, trials)
+    def keys(self, pairs: Pairs) -> Ints:
+        """A number for each pair, which is the same for both orders."""
+        lower = np.minimum(pairs.tests, pairs.trials)
+        higher = np.maximum(pairs.tests, pairs.trials)
+        return self._count * lower.astype(np.int64) + higher
 
-    def learn(self, keys: Ints) -> None:
-        """Compute these pairs, if they are new. Known blocks are then copied, so few calls are best."""
-        places = np.searchsorted(self._keys, keys)
-        is_known = places < np.searchsorted(self._keys, keys, side="right")
-        if is_known.all():
-            return
-        new = np.unique(keys[~is_known])
-        firsts, seconds = np.array(np.divmod(new, self._count), np.int32)
-        rows = self._store.entries(firsts, seconds, math.prod(self._shape), self._compute)
+    def learn(self, keys: Ints) -> Ints:
+        """The slots of these pairs, after computing the new ones. That copies the old, so seldom is best."""
+        slots = self._keys.searchsorted(keys)
+        ends = self._keys.searchsorted(keys, side="right")
+        is_new = slots == ends
+        if not is_new.any():
+            return slots
+
+        new = np.unique(keys[is_new])
+        facets = np.divmod(new, self._count)
+        firsts, seconds = np.array(facets, np.int32)
+        rows = self._store.entries(firsts, seconds, self._width, self._compute)
         blocks = rows.reshape(-1, *self._shape)
         if len(self._keys):
-            places = np.searchsorted(self._keys, new)
+            places = self._keys.searchsorted(new)
             new = np.insert(self._keys, places, new)
             blocks = np.insert(self._blocks, places, blocks, axis=0)
         self._keys = new
         self._blocks = blocks
+        return new.searchsorted(keys)
 
-    def listed(self, tests: Ints, trials: Ints, rows: Ints, columns: Ints) -> CloseList:
-        """The pairs of tests[rows] and trials[columns]."""
-        keys = self.keys(tests[rows], trials[columns])
-        self.learn(keys)
-        slots = np.searchsorted(self._keys, keys)
-        return CloseList(rows, columns, slots, self._blocks)
+    def known(self, pairs: Pairs) -> Known:
+        slots = self.learn(self.keys(pairs))
+        return Known(slots, self._blocks, self._facets.measures)
 
     def _compute(self, firsts: Ints, seconds: Ints) -> Floats:
-        pairs = np.column_stack([firsts, seconds]).astype(np.int64)
-        blocks = np.empty((len(pairs), *self._shape))
-        for start in range(0, len(pairs), _PAIRS_AT_ONCE):
+        count = len(firsts)
+        pairs = np.column_stack([firsts, seconds])
+        blocks = np.empty((count, *self._shape))
+        for start in range(0, count, _PAIRS_AT_ONCE):
             part = slice(start, start + _PAIRS_AT_ONCE)
-            self._fill(pairs[part], blocks[part])
-        return blocks.reshape(len(pairs), math.prod(self._shape))
+            self._fill(pairs[part].astype(np.int64), blocks[part])
+        return blocks.reshape(count, self._width)
 
     def _fill(self, pairs: Ints, blocks: Floats) -> None:
         rules = self._rules
@@ -103,14 +114,15 @@ class ClosePairs:
         moments = np.zeros((len(pairs), 3, terms, terms))
         corners = np.empty_like(pairs)
         radial = radial_rules(rules.dimension, rules.degree)
-        near_blocks(self._facets, rules, radial, pairs, moments, corners, self._work)
+        near_blocks(self._facets, rules, radial, pairs, moments, corners, self._scratch)
         first_corners, second_corners = corners.T
-        tested = self._on_first[first_corners] @ moments
-        np.matmul(tested, self._on_second[second_corners], out=blocks)
+        on_first = self._on_first[first_corners]
+        on_second = self._on_second[second_corners]
+        np.matmul(on_first @ moments, on_second, out=blocks)
 
 
 @helper(inline=True)
-def _entry(block: Floats, is_reversed: bool, kind: int, on_test: int, on_trial: int) -> float:
+def _oriented(block: Floats, is_reversed: bool, kind: int, on_test: int, on_trial: int) -> float:
     """An entry with x on the test, which is the block's second facet if `is_reversed`."""
     if not is_reversed:
         return block[kind, on_test, on_trial]
@@ -120,50 +132,46 @@ def _entry(block: Floats, is_reversed: bool, kind: int, on_test: int, on_trial: 
 
 @borrowing
 @kernel
-def close_block(
-    measures: Floats,
-    tests: Ints,
-    trials: Ints,
-    close: CloseList,
-    places: Ints,
-    single: Floats,
-    double: Floats,
-) -> None:
+def close_block(pairs: Pairs, known: Known, matrices: Block) -> None:
     """What `far.far_block` does, for the close pairs."""
+    single, double, places = matrices
     modes = single.shape[1]
-    for pair, slot in enumerate(close.slots):
-        block = close.blocks[slot]
-        row = close.rows[pair]
-        column = close.columns[pair]
-        is_reversed = tests[row] > trials[column]
-        test_measure = measures[tests[row]]
-        both_measures = test_measure * measures[trials[column]]
+    for pair, slot in enumerate(known.slots):
+        block = known.blocks[slot]
+        row = pairs.rows[pair]
+        column = pairs.columns[pair]
+        test = pairs.tests[pair]
+        trial = pairs.trials[pair]
+        is_reversed = test > trial
+        test_measure = known.measures[test]
+        both_measures = test_measure * known.measures[trial]
         for mode in range(modes):
             for other in range(modes):
-                entry = _entry(block, is_reversed, SINGLE, mode, other)
+                entry = _oriented(block, is_reversed, SINGLE, mode, other)
                 single[row, mode, column, other] = both_measures * entry
             for node, place in enumerate(places[column]):
-                entry = _entry(block, is_reversed, DOUBLE, mode, node)
+                entry = _oriented(block, is_reversed, DOUBLE, mode, node)
                 double[row, mode, place] += test_measure * entry
 
 
 @borrowing
 @kernel
-def close_tested(
-    measures: Floats, tests: Ints, trials: Ints, close: CloseList, phi: Floats, g: Floats, tested: Floats
-) -> None:
-    """What `far.far_tested` does, for the close pairs and with the kernel's factor."""
-    for pair, slot in enumerate(close.slots):
-        block = close.blocks[slot]
-        row = close.rows[pair]
-        trial = trials[close.columns[pair]]
-        is_reversed = tests[row] > trial
+def close_tested(pairs: Pairs, known: Known, densities: Densities, tested: Floats) -> None:
+    """What `far.far_tested` does, for the close pairs."""
+    phi, g = densities
+    for pair, slot in enumerate(known.slots):
+        block = known.blocks[slot]
+        row = pairs.rows[pair]
+        trial = pairs.trials[pair]
+        is_reversed = pairs.tests[pair] > trial
         for mode, sums in enumerate(tested[row]):
             for other, coefficient in enumerate(phi[trial]):
-                charge = measures[trial] * coefficient
-                sums[RESIDUAL] += charge * _entry(block, is_reversed, SINGLE, mode, other)
-                sums[FLUX] += charge * _entry(block, is_reversed, ADJOINT, mode, other)
+                charge = known.measures[trial] * coefficient
+                single = _oriented(block, is_reversed, SINGLE, mode, other)
+                adjoint = _oriented(block, is_reversed, ADJOINT, mode, other)
+                sums[RESIDUAL] += charge * single
+                sums[FLUX] += charge * adjoint
             for node, value in enumerate(g[trial]):
-                entry = _entry(block, is_reversed, DOUBLE, mode, node)
-                sums[RESIDUAL] -= value * entry
-                sums[ROW_SUM] += entry
+                double = _oriented(block, is_reversed, DOUBLE, mode, node)
+                sums[RESIDUAL] -= value * double
+                sums[ROW_SUM] += double

@@ -12,132 +12,162 @@ and likewise for D[t f]. The recurrence starts from three logarithms and the sol
 grows with each degree by the distance of x over the triangle's width.
 """
 
-from ...base.arrays import Floats
 from ...base.jit import helper
 from .functions import TINY, angle, log1p
-from .lanes import Lanes, Vectors, cross, dot, if_positive, largest, load, load_vectors, sqrt, store
-from .layout import ADJOINT, DOUBLE, MOMENTS, SIDES, SINGLE, term
-from .patches import Patch
+from .lanes import (
+    Lanes,
+    Vectors,
+    cross,
+    dot,
+    if_positive,
+    largest,
+    norm,
+    sqrt,
+    squared,
+    vectors,
+)
+from .layout import Area, Workspace, term
+from .patches import BY_S, BY_T, ORIGIN, Patch
+from .rules import NearRules
 
-# Rows of a term in SIDES.
-_ALONG_S = 0
-_ALONG_T = 1
-_ACROSS = 2  # the side s + t = 1
+_ON_SIDE = 1e-40  # bounds the logarithm of a point that lies on a side
 
 
 @helper
-def closed_form(work: Floats, patch: Patch, degree: int, allowed: float, x: Vectors, normal: Vectors) -> bool:
-    """Write the three integrals at x of the terms up to `degree` into MOMENTS.
+def closed_form(work: Workspace, rules: NearRules, patch: Patch, x: Vectors, normal: Vectors) -> bool:
+    """Write the three integrals at x of each term into `work.moments`.
 
-    Returns False, and does nothing, if rounding would grow more than `allowed` in any lane.
+    Returns False, and does nothing, if rounding would grow more than the rules allow in any lane.
     """
-    from_origin = x - load_vectors(work, patch.row)
-    side_s = load_vectors(work, patch.row + 3)
-    side_t = load_vectors(work, patch.row + 6)
+    degree = rules.degree
+    from_origin = x - patch.terms[ORIGIN]
+    side_s = patch.terms[BY_S]
+    side_t = patch.terms[BY_T]
     area = cross(side_s, side_t)
-    inverse = 1 / dot(area, area)
+    inverse = 1 / squared(area)
     grad_s = cross(side_t, area) * inverse
     grad_t = cross(area, side_s) * inverse
     s0 = dot(from_origin, grad_s)
     t0 = dot(from_origin, grad_t)
     volume = dot(from_origin, area)  # z J
     height = volume * inverse  # z / J
-    steepness = dot(grad_s, grad_s) + dot(grad_t, grad_t)
-    widths = largest(dot(from_origin, from_origin) * steepness)  # all three are squared
-    sideways = largest(1 + s0 * s0 + t0 * t0 + volume * height * steepness)
-    if widths**degree * sideways > allowed * allowed:
+
+    # The squares of the distance and of its part across the triangle, in widths of the triangle.
+    steepness = squared(grad_s) + squared(grad_t)
+    distance = squared(from_origin) * steepness
+    sideways = 1 + s0 * s0 + t0 * t0
+    sideways += volume * height * steepness
+    growth = largest(distance) ** degree * largest(sideways)
+    if growth > rules.amplification**2:
         return False
 
-    solid_angle = _sides_and_angle(work, degree, from_origin, side_s, side_t, volume)
-    store(work, MOMENTS + DOUBLE, solid_angle)
-    lift_ss = volume * dot(grad_s, grad_s)
+    moments = work.moments
+    doubles = work.double_layers
+    _sides_and_angle(work, degree, patch, from_origin, volume)
+    lift_ss = volume * squared(grad_s)
     lift_st = volume * dot(grad_s, grad_t)
-    lift_tt = volume * dot(grad_t, grad_t)
+    lift_tt = volume * squared(grad_t)
     normal_s = dot(normal, grad_s)
     normal_t = dot(normal, grad_t)
     normal_z = dot(normal, area) * inverse
 
     for power in range(degree + 1):
+        share = 1 / (power + 1)
         for j in range(power + 1):
             i = power - j
-            here = 3 * term(i, j)
-            across = load(work, SIDES + here + _ACROSS)
-            by_s = across
-            by_t = across
+            here = term(i, j)
+            across = work.across[here]
             if i > 0:
-                by_s -= i * load(work, MOMENTS + 3 * term(i - 1, j) + SINGLE)
+                lower = moments[term(i - 1, j)]
+                by_s = across - i * lower.single
             else:
-                by_s -= load(work, SIDES + here + _ALONG_T)
+                by_s = across - work.along_t[j]
             if j > 0:
-                by_t -= j * load(work, MOMENTS + 3 * term(i, j - 1) + SINGLE)
+                lower = moments[term(i, j - 1)]
+                by_t = across - j * lower.single
             else:
-                by_t -= load(work, SIDES + 3 * term(0, i) + _ALONG_S)
+                by_t = across - work.along_s[i]
 
-            double = load(work, MOMENTS + here + DOUBLE)
-            single = across - s0 * by_s - t0 * by_t - height * double
+            double = doubles[here]
+            in_plane = s0 * by_s + t0 * by_t
+            single = across - in_plane - height * double
             tangential = normal_s * by_s + normal_t * by_t
-            store(work, MOMENTS + here + SINGLE, single * (1 / (power + 1)))
-            store(work, MOMENTS + here + ADJOINT, 0 - normal_z * double - tangential)
+            adjoint = -tangential - normal_z * double
+            moments[here] = vectors(share * single, double, adjoint)
             if power == degree:
                 continue
-            above = MOMENTS + 3 * term(i + 1, j) + DOUBLE
-            store(work, above, s0 * double - lift_ss * by_s - lift_st * by_t)
+            times_s = term(i + 1, j)
+            lift = lift_ss * by_s + lift_st * by_t
+            doubles[times_s] = s0 * double - lift
             if i == 0:
-                store(work, above + 3, t0 * double - lift_st * by_s - lift_tt * by_t)
+                lift = lift_st * by_s + lift_tt * by_t
+                doubles[times_s + 1] = t0 * double - lift
     return True
 
 
 @helper(inline=True)
-def _sides_and_angle(
-    work: Floats, degree: int, a: Vectors, side_s: Vectors, side_t: Vectors, volume: Lanes
-) -> Lanes:
-    """Fill SIDES, and return the solid angle. The vectors a, b and c lead from the corners to x."""
+def _sides_and_angle(work: Workspace, degree: int, patch: Patch, a: Vectors, volume: Lanes) -> None:
+    """Write the means along the sides, and the solid angle as the first double layer.
+
+    The vectors a, b and c lead from the corners to x.
+    """
+    side_s = patch.terms[BY_S]
+    side_t = patch.terms[BY_T]
+    third_side = side_t - side_s
     b = a - side_s
     c = a - side_t
-    to_a = sqrt(dot(a, a))
-    to_b = sqrt(dot(b, b))
-    to_c = sqrt(dot(c, c))
-    _side(work, SIDES + _ALONG_S, degree, a, side_s, to_a, to_b)
-    _side(work, SIDES + _ALONG_T, degree, a, side_t, to_a, to_c)
-    _side(work, SIDES + _ACROSS, degree, b, side_t - side_s, to_b, to_c)
+    to_a = norm(a)
+    to_b = norm(b)
+    to_c = norm(c)
+    _side(work.along_s, degree, a, side_s, to_a, to_b)
+    _side(work.along_t, degree, a, side_t, to_a, to_c)
+    _side(work.along_third, degree, b, third_side, to_b, to_c)
 
-    across = SIDES + _ACROSS
+    across = work.across
+    for j in range(degree + 1):
+        across[term(0, j)] = work.along_third[j]
     for i in range(degree):  # there s = 1 - t
         for j in range(degree - i):
-            lower = load(work, across + 3 * term(i, j))
-            higher = load(work, across + 3 * term(i, j + 1))
-            store(work, across + 3 * term(i + 1, j), lower - higher)
+            plain = across[term(i, j)]
+            times_t = across[term(i, j + 1)]
+            across[term(i + 1, j)] = plain - times_t
 
-    mixed = dot(a, b) * to_c + dot(b, c) * to_a + dot(c, a) * to_b
-    return 2 * angle(volume, to_a * to_b * to_c + mixed)
+    adjacent = to_a * to_b * to_c
+    adjacent += dot(a, b) * to_c
+    adjacent += dot(b, c) * to_a
+    adjacent += dot(c, a) * to_b
+    work.double_layers[0] = 2 * angle(volume, adjacent)
 
 
 @helper(inline=True)
-def _side(
-    work: Floats, row: int, degree: int, start: Vectors, side: Vectors, first: Lanes, last: Lanes
-) -> None:
-    """Write the means of t^k / r along a side as the terms t^k, where t runs from 0 to 1.
+def _side(means: Area, degree: int, start: Vectors, side: Vectors, first: Lanes, last: Lanes) -> None:
+    """Write the means of t^k / r along a side, where t runs from 0 to 1.
 
     `start` leads from its first end to x, and `first` and `last` are the distances to its ends.
     """
-    squared = dot(side, side)
-    size = sqrt(squared)
-    inverse = 1 / squared
+    square = squared(side)
+    size = sqrt(square)
+    inverse = 1 / square
     ahead = dot(start, side)
     inner = dot(start, start - side)
     product = first * last
-    miss = cross(start, side)
-    excess = size * (first + last + size)
-    above = if_positive(inner, excess, excess * (product - inner))
-    below = if_positive(inner, product + inner, dot(miss, miss))  # neither form cancels
-    current = log1p(above / (below + 1e-40 * above + TINY)) * size * inverse
-    store(work, row, current)
 
-    end_term = (squared - 2 * ahead) / (first + last)
+    # Two forms of one ratio: the first cancels beside the side, and the second beyond its ends.
+    excess = size * (first + last + size)
+    miss = squared(cross(start, side))
+    above = if_positive(inner, excess, excess * (product - inner))
+    below = if_positive(inner, product + inner, miss)
+    below += _ON_SIDE * above + TINY
+    current = log1p(above / below) * size * inverse
+    means[0] = current
+
+    end_term = (square - 2 * ahead) / (first + last)
     previous = current
     for power in range(1, degree + 1):
-        rise = (2 * power - 1) * ahead * current - (power - 1) * first * first * previous
+        rise = (2 * power - 1) * ahead * current
+        fall = (power - 1) * first * first * previous
         previous = current
-        current = (end_term + rise) * inverse * (1 / power)
-        store(work, row + 3 * term(0, power), current)
+        factor = inverse * (1 / power)
+        current = factor * (end_term + rise - fall)
+        means[power] = current
         end_term = last

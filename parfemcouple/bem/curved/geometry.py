@@ -9,14 +9,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 
 from ...base.arrays import Floats, Ints
 from ...elements.lagrange import Lagrange
 from ...elements.modes import modes
 from ...mesh.surface import Surface
-from .rules import MOST_GAUSS, far_reaches, polynomial_points
+from .rules import bending_orders, far_reaches
 
 _WORST_BEND = 1.0  # beyond this the measure of bending says nothing more
+_NEEDLE = 10.0  # a triangle's length over its width, from which its fixed rules are finer
 
 
 class Facets(NamedTuple):
@@ -39,24 +41,29 @@ class Balls(NamedTuple):
 
 def in_space(points: Floats) -> Floats:
     """Points (..., d) with three coordinates."""
-    result = np.zeros((*points.shape[:-1], 3))
-    result[..., : points.shape[-1]] = points
+    *leading, dimension = points.shape
+    result = np.zeros((*leading, 3))
+    result[..., :dimension] = points
     return result
 
 
-def exponents(degree: int) -> Ints:
+def _exponents(degree: int) -> Ints:
     """The powers (terms, 2) of s and t in each term."""
-    return np.array([(total - j, j) for total in range(degree + 1) for j in range(total + 1)])
+    totals, of_t = np.tril_indices(degree + 1)
+    return np.column_stack([totals - of_t, of_t])
 
 
 def to_terms(element: Lagrange, corner: int = 0) -> Floats:
     """The matrix (terms, nodes) from nodal values to the coefficients about a corner."""
-    powers = exponents(element.degree)
-    used = powers[:, element.dimension :].sum(axis=1) == 0
-    coordinates = np.roll(element.barycentric, -corner, axis=1)[:, None, 1:]
-    terms = coordinates ** powers[used, : element.dimension]
-    matrix = np.zeros((len(powers), element.size))
-    matrix[used] = np.linalg.inv(terms.prod(axis=2))
+    dimension = element.dimension
+    exponents = _exponents(element.degree)
+    used = ~exponents[:, dimension:].any(axis=1)
+    turned = np.roll(element.barycentric, -corner, axis=1)
+    coordinates = turned[:, None, 1:]
+    factors = coordinates ** exponents[used, :dimension]
+    at_nodes = factors.prod(axis=2)
+    matrix = np.zeros((len(used), element.size))
+    matrix[used] = np.linalg.inv(at_nodes)
     return matrix
 
 
@@ -66,60 +73,95 @@ def bases(element: Lagrange) -> Floats:
 
     The modes have a factor that makes means out of integrals over the reference facet.
     """
-    mode_values = modes(element.dimension, element.degree).nodal * math.factorial(element.dimension)
-    matrices = [to_terms(element, corner) for corner in range(element.dimension + 1)]
-    return np.array([(matrix @ mode_values, matrix) for matrix in matrices])
+    dimension = element.dimension
+    nodal = modes(dimension, element.degree).nodal
+    for_means = nodal * math.factorial(dimension)
+    coefficients = []
+    for corner in range(dimension + 1):
+        of_shapes = to_terms(element, corner)
+        of_modes = of_shapes @ for_means
+        coefficients.append([of_modes, of_shapes])
+    return np.array(coefficients)
 
 
-def facet_maps(surface: Surface) -> Floats:
-    """`Facets.maps`"""
-    nodes = in_space(surface.points[surface.facets])
-    element = surface.element
-    maps = []
-    for corner in range(surface.dimension):
-        spokes = nodes - nodes[:, corner, None]
-        coefficients = to_terms(element, corner) @ spokes
-        sides = np.roll(spokes[:, : surface.dimension], -corner, axis=1)
-        coefficients[~surface.curved] = 0
-        coefficients[~surface.curved, : surface.dimension] = sides[~surface.curved]
-        coefficients[:, 0] = nodes[:, corner]
+class Geometry:
+    """What the rules need to know of a surface's facets, whatever their tolerance."""
+
+    def __init__(self, surface: Surface) -> None:
+        self._surface = surface
+        self._nodes = in_space(surface.points[surface.facets])
+        self._spokes = self._nodes - self._nodes[:, :1]
+        corners = range(surface.dimension)
+        maps = [self._maps_about(corner) for corner in corners]
+        self._maps = np.stack(maps, axis=1)
+        self._bends = np.zeros(len(surface.facets))
+        self._bends[surface.curved] = self._curved_bends()
+
+    def facets(self, tolerance: float) -> Facets:
+        surface = self._surface
+        degree = surface.degree
+        degrees = np.where(surface.curved, degree, 1)
+        orders = bending_orders(degree, tolerance, self._bends)
+        tips = np.zeros_like(degrees)
+        if surface.dimension == 3:
+            starts = np.roll(surface.corners, 1, axis=1)
+            ends = np.roll(surface.corners, 2, axis=1)
+            lengths = norm(ends - starts, axis=2)
+            tips = lengths.argmin(axis=1)
+        return Facets(self._maps, degrees, orders, tips, surface.measures)
+
+    def balls(self, tolerance: float, for_pairs: bool) -> Balls:
+        """From the Bezier control points, whose hull holds the facet.
+
+        Neighbouring needles that take different rules get fluxes that differ by the rules' error
+        over their width. So `for_pairs` gives needles a smaller tolerance.
+        """
+        surface = self._surface
+        controls = surface.element.to_bernstein @ self._spokes
+        middles = controls.mean(axis=1)
+        distances = norm(controls - middles[:, None], axis=2)
+        radii = distances.max(axis=1)
+        centres = self._nodes[:, 0] + middles
+
+        tolerances = np.full_like(radii, tolerance)
+        if for_pairs and surface.dimension == 3:
+            thinness = _NEEDLE * surface.measures / radii**2
+            tolerances *= np.clip(thinness, 0.1, 1)
+        reaches = far_reaches(surface.dimension, surface.degree, tolerances, self._bends)
+        return Balls(centres, radii, reaches * radii[:, None])
+
+    def _maps_about(self, corner: int) -> Floats:
+        surface = self._surface
+        count = surface.dimension
+        origins = self._nodes[:, corner]
+        spokes = self._nodes - origins[:, None]
+        maps = to_terms(surface.element, corner) @ spokes
+
+        flat = ~surface.curved
+        sides = np.roll(spokes[flat, :count], -corner, axis=1)
+        maps[flat] = 0
+        maps[flat, :count] = sides
+        maps[:, 0] = origins
         if surface.dimension == 2:
-            coefficients[:, 2, 2] = (-1) ** corner
-        maps.append(coefficients)
-    return np.stack(maps, axis=1)
+            by_t = maps[:, 2]
+            by_t[:, 2] = -1 if corner else 1
+        return maps
 
+    def _curved_bends(self) -> Floats:
+        """How much each curved facet's Jacobian changes from its centre to its corners, relatively."""
+        surface = self._surface
+        spokes = self._spokes[surface.curved]
+        corners = np.eye(surface.dimension)
+        centre = corners.mean(axis=0)
+        slopes = surface.element.slopes(centre)
+        tangents = slopes.T @ spokes
+        gram = tangents @ tangents.swapaxes(1, 2)
+        inverse = np.linalg.solve(gram, tangents)
 
-def bends_of(surface: Surface) -> Floats:
-    """How much each facet's Jacobian changes from its centre to its corners, relative to itself."""
-    element = surface.element
-    nodes = surface.points[surface.facets[surface.curved]]
-    spokes = (nodes - nodes[:, :1]).mT
-    corners = np.eye(surface.dimension)
-    at_centre = spokes @ element.slopes(corners.mean(axis=0))
-    at_corners = spokes[:, None] @ element.slopes(corners)
-    inverse = np.linalg.solve(at_centre.mT @ at_centre, at_centre.mT)
-    changes = (at_corners - at_centre[:, None]) @ inverse[:, None]
-    bends = np.zeros(len(surface.facets))
-    bends[surface.curved] = np.linalg.norm(changes, axis=(2, 3)).max(axis=1)
-    return np.minimum(bends, _WORST_BEND)
-
-
-def facets_of(surface: Surface, maps: Floats, bends: Floats, tolerance: float) -> Facets:
-    """Bending puts singularities on the ellipse with rho = 2 / bend."""
-    rho = 2 / np.maximum(bends, tolerance)
-    points = -math.log(tolerance) / (2 * np.log(rho)) + polynomial_points(surface.degree)
-    orders = np.minimum(np.ceil(points), MOST_GAUSS).astype(np.int64)
-    degrees = np.where(surface.curved, surface.degree, 1)
-    opposite = np.roll(surface.corners, 1, axis=1) - np.roll(surface.corners, 2, axis=1)
-    tips = np.linalg.norm(opposite, axis=2).argmin(axis=1) * (surface.dimension - 2)
-    return Facets(maps, degrees, orders, tips, surface.measures)
-
-
-def balls_of(surface: Surface, bends: Floats, tolerance: float) -> Balls:
-    """From the Bezier control points, whose hull holds the facet."""
-    nodes = in_space(surface.points[surface.facets])
-    controls = surface.element.to_bernstein @ (nodes - nodes[:, :1])
-    middles = controls.mean(axis=1)
-    radii = np.linalg.norm(controls - middles[:, None], axis=2).max(axis=1)
-    reaches = far_reaches(surface.dimension, surface.degree, tolerance, bends)
-    return Balls(nodes[:, 0] + middles, radii, reaches * radii[:, None])
+        bends = np.zeros(len(spokes))
+        for at_corner in surface.element.slopes(corners):
+            change = (at_corner - slopes).T @ spokes
+            relative = change.swapaxes(1, 2) @ inverse
+            sizes = norm(relative, axis=(1, 2))
+            bends = np.maximum(bends, sizes)
+        return np.minimum(bends, _WORST_BEND)

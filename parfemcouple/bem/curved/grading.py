@@ -9,16 +9,33 @@ from typing import NamedTuple
 
 from ...base.arrays import Floats
 from ...base.jit import helper
-from .functions import angle, asinh, exp, log
-from .lanes import WIDTH, Lanes, absolute, if_positive, largest, load, maximum, minimum, spread, sqrt, store
-from .layout import INTERVALS, MOST_NODES, POLES, SPARE, read, write
+from .functions import angle, log, sinh_and_cosh
+from .lanes import (
+    Lanes,
+    absolute,
+    if_positive,
+    lane_of,
+    largest,
+    load,
+    maximum,
+    minimum,
+    spread,
+    sqrt,
+)
+from .layout import MOST_INTERVALS, MOST_NODES, Area, Interval, Node, Workspace
+from .lowering import WIDTH
 from .rules import MOST_GAUSS, NearRules
 
-WEIGHTS = MOST_NODES // WIDTH  # rows from a rule's nodes to its weights
-
-_MOST_WAITING = WIDTH * WIDTH // 2 - 2  # intervals
 _NEAREST_CUT = 0.2  # to an end of the interval
 _FEWEST_DIGITS = 2.0
+_SLOWEST = 1e-15  # rate of convergence, for a pole on the interval
+
+
+class Grading(NamedTuple):
+    """What a pair of facets asks of its rules."""
+
+    least: int  # points that follow the facets' bending along a whole line
+    scale: float  # a shorter part of a line holds a correspondingly small part of the integral
 
 
 class _Need(NamedTuple):
@@ -30,7 +47,7 @@ class _Need(NamedTuple):
 
 
 class _Substitution(NamedTuple):
-    """centre + width sinh u, for u from `first` on."""
+    """centre + width sinh u, for u from `first` on. Without a width it is centre + u."""
 
     centre: float
     width: float
@@ -39,99 +56,119 @@ class _Substitution(NamedTuple):
 
 
 @helper
-def graded_rule(work: Floats, rules: NearRules, row: int, packs: int, least: int, scale: float) -> int:
-    """Write a rule for some packs of POLES from `row` on, and return its number of nodes.
-
-    `least` points follow the facets' bending along the whole line. A part of the line that is
-    shorter than `scale` holds a correspondingly small part of the integral.
-    """
+def graded_rule(work: Workspace, rules: NearRules, grading: Grading, packs: int, nodes: Area) -> int:
+    """Write a rule for so many packs of poles into `nodes`, and return their number."""
     digits = rules.digits
     extra = rules.extra
+    few = digits / 3 + extra  # so few plain points leave a substitution nothing to gain
     most = min(1.2 * digits + extra + 2, MOST_GAUSS)
-    write(work, INTERVALS, 0, 0.0)
-    write(work, INTERVALS, 1, 1.0)
+    intervals = work.intervals
+    intervals[0] = Interval(0.0, 1.0)
     waiting = 1
     count = 0
     while waiting:
         waiting -= 1
-        start = read(work, INTERVALS, 2 * waiting)
-        end = read(work, INTERVALS, 2 * waiting + 1)
-        plain = _Substitution(start, 0.0, 0.0, end - start)
-        need = _need(work, plain, packs, digits, scale)
+        interval = intervals[waiting]
+        start, length = interval
+        bending = grading.least - extra
+        fewest = extra + bending * math.sqrt(length)
+        chosen = _Substitution(start, 0.0, 0.0, length)
+        need = _need(work, chosen, packs, digits, grading.scale)
         points = need.points + extra
-        chosen = plain
-        fewest = extra + (least - extra) * math.sqrt(end - start)
-        if points > max(fewest, extra + digits / 3):
-            graded = _around(need.real, need.imaginary, start, end)
-            need = _need(work, graded, packs, digits, scale)
-            growing = math.sqrt(digits * (rules.degree + 2) * graded.length) / 2
-            graded_points = max(need.points + graded.length / 4, growing) + extra
-            has_room = waiting < _MOST_WAITING and count + MOST_GAUSS * (waiting + 2) <= MOST_NODES
-            if min(points, graded_points) > most and has_room:
-                cut = _cut(graded, need.real)
-                write(work, INTERVALS, 2 * waiting + 1, cut)
-                write(work, INTERVALS, 2 * waiting + 2, cut)
-                write(work, INTERVALS, 2 * waiting + 3, end)
-                waiting += 2
-                continue
+
+        if points > max(fewest, few):
+            graded = _around(need, interval)
+            need = _need(work, graded, packs, digits, grading.scale)
+            graded_points = _graded_points(rules, need, graded)
             if graded_points < points:
                 points = graded_points
                 chosen = graded
-        order = math.ceil(min(max(points, fewest), MOST_GAUSS))
-        _append(work, row, count, rules.gauss[order], order, chosen)
+            promised = count + MOST_GAUSS * (waiting + 2)
+            has_room = promised <= MOST_NODES and waiting + 2 <= MOST_INTERVALS
+            if points > most and has_room:
+                cut = _cut(graded, need.real)
+                before = cut - start
+                intervals[waiting] = Interval(start, before)
+                intervals[waiting + 1] = Interval(cut, length - before)
+                waiting += 2
+                continue
+
+        points = max(points, fewest)
+        order = math.ceil(min(points, MOST_GAUSS))
+        _append(nodes, count, rules.gauss[order], order, chosen)
         count += order
     return count
 
 
 @helper(inline=True)
-def _around(real: float, imaginary: float, start: float, end: float) -> _Substitution:
-    centre = min(max(real, start), end)
-    width = math.sqrt((real - centre) ** 2 + imaginary**2)
+def _around(pole: _Need, interval: Interval) -> _Substitution:
+    start = interval.start
+    end = start + interval.length
+    centre = min(max(pole.real, start), end)
+    offset = pole.real - centre
+    width = math.sqrt(offset**2 + pole.imaginary**2)
     first = math.asinh((start - centre) / width)
     last = math.asinh((end - centre) / width)
     return _Substitution(centre, width, first, last - first)
 
 
 @helper(inline=True)
+def _graded_points(rules: NearRules, need: _Need, graded: _Substitution) -> float:
+    """The substitution turns polynomials into exponentials, which may need more than the poles do."""
+    growth = (rules.degree + 2) * graded.length
+    for_growth = math.sqrt(rules.digits * growth) / 2
+    for_poles = need.points + graded.length / 4
+    return max(for_poles, for_growth) + rules.extra
+
+
+@helper(inline=True)
 def _cut(graded: _Substitution, pole: float) -> float:
     """Where to cut an interval for a pole at this u."""
-    margin = _NEAREST_CUT * graded.length
-    u = min(max(pole, graded.first + margin), graded.first + graded.length - margin)
-    return graded.centre + graded.width * math.sinh(u)
+    centre, width, first, length = graded
+    margin = _NEAREST_CUT * length
+    u = max(pole, first + margin)
+    u = min(u, first + length - margin)
+    return centre + width * math.sinh(u)
 
 
 @helper
-def _need(work: Floats, interval: _Substitution, packs: int, digits: float, scale: float) -> _Need:
-    """The worst pole, in the variable u. A substitution of no width stands for none.
+def _need(work: Workspace, substitution: _Substitution, packs: int, digits: float, scale: float) -> _Need:
+    """The worst pole: in the variable u, or without a substitution as it is.
 
     A pole needs fewer digits if it lies where the interval's points have little weight.
     """
+    centre, width, first, length = substitution
     finest = scale * math.exp(-digits)
     worst = _Need(0.0, 0.0, 1.0)
     for pack in range(packs):
-        real = load(work, POLES + 2 * pack)
-        imaginary = maximum(load(work, POLES + 2 * pack + 1), finest)
-        if interval.width > 0:
-            weight = absolute(real - interval.centre) + imaginary + interval.width
-            zoom = 1 / interval.width
-            real, imaginary = _complex_asinh((real - interval.centre) * zoom, imaginary * zoom)
+        real = work.pole_places[pack]
+        imaginary = maximum(work.pole_widths[pack], finest)
+        offset = real - centre
+        if width > 0:
+            weight = absolute(offset) + imaginary + width
+            zoom = 1 / width
+            real, imaginary = _complex_asinh(zoom * offset, zoom * imaginary)
+            axis = _axis(real - first, imaginary, length)
             # sinh takes the same value at i pi - u, which is nearer for a pole behind the centre.
-            axis = _axis(real - interval.first, imaginary, interval.length)
-            mirrored = _axis(0 - real - interval.first, math.pi - imaginary, interval.length)
-            real = if_positive(axis - mirrored, 0 - real, real)
+            mirrored = _axis(-real - first, math.pi - imaginary, length)
+            real = if_positive(axis - mirrored, -real, real)
             axis = minimum(axis, mirrored)
         else:
-            weight = spread(interval.length)
-            axis = _axis(real - interval.centre, imaginary, interval.length)
-        rate = 2 * log(axis + sqrt(maximum(axis * axis - 1, 1e-30)))
-        wanted = maximum(digits + log(minimum(weight * (1 / scale), 1)), _FEWEST_DIGITS)
-        points = wanted / maximum(rate, 1e-15)
+            weight = spread(length)
+            axis = _axis(offset, imaginary, length)
+
+        rate = maximum(2 * _acosh(axis), _SLOWEST)
+        importance = minimum(weight * (1 / scale), 1)
+        wanted = digits + log(importance)
+        points = maximum(wanted, _FEWEST_DIGITS) / rate
         most = largest(points)
-        if most > worst.points:
-            lane = _lane_of(work, points, most)
-            store(work, SPARE, real)
-            store(work, SPARE + 1, imaginary)
-            worst = _Need(most, work[SPARE, lane], work[SPARE + 1, lane])
+        if most <= worst.points:
+            continue
+        lane = 0
+        while lane < WIDTH - 1 and lane_of(points, lane) != most:
+            lane += 1
+        place = lane_of(real, lane)
+        worst = _Need(most, place, lane_of(imaginary, lane))
     return worst
 
 
@@ -140,44 +177,41 @@ def _axis(real: Lanes, imaginary: Lanes, length: float) -> Lanes:
     """The major axis of the ellipse through a pole that has the foci 0 and `length`, over that length."""
     beyond = real - length
     height = imaginary * imaginary
-    return (sqrt(real * real + height) + sqrt(beyond * beyond + height)) * (1 / length)
+    to_start = sqrt(real * real + height)
+    to_end = sqrt(beyond * beyond + height)
+    return (to_start + to_end) * (1 / length)
 
 
 @helper(inline=True)
-def _lane_of(work: Floats, values: Lanes, value: float) -> int:
-    store(work, SPARE, values)
-    lane = 0
-    while lane < WIDTH - 1 and work[SPARE, lane] != value:
-        lane += 1
-    return lane
+def _acosh(x: Lanes) -> Lanes:
+    square = maximum(x * x - 1, 0)
+    return log(x + sqrt(square))
 
 
 @helper(inline=True)
 def _complex_asinh(real: Lanes, imaginary: Lanes) -> tuple[Lanes, Lanes]:
-    """From the distances to the foci i and -i."""
-    to_lower = sqrt(real * real + (imaginary + 1) * (imaginary + 1))
-    to_upper = sqrt(real * real + (imaginary - 1) * (imaginary - 1))
-    cosh = 0.5 * (to_lower + to_upper)
-    size = asinh(sqrt(maximum(cosh * cosh - 1, 0)))
+    """From the ellipse that has the foci -i and i."""
+    cosh = _axis(imaginary + 1, real, 2.0)
+    size = _acosh(cosh)
     sine = imaginary / cosh
-    turn = angle(sine, sqrt(maximum(1 - sine * sine, 0)))
-    return if_positive(real, size, 0 - size), turn
+    square = maximum(1 - sine * sine, 0)
+    turn = angle(sine, sqrt(square))
+    return if_positive(real, size, -size), turn
 
 
 @helper(inline=True)
-def _append(work: Floats, row: int, count: int, gauss: Floats, order: int, interval: _Substitution) -> None:
-    """Add the nodes and weights of one interval to the `count` that are there."""
-    for pack in range((order + WIDTH - 1) // WIDTH):
-        nodes = interval.length * load(gauss, pack)
-        weights = interval.length * load(gauss, MOST_GAUSS // WIDTH + pack)
-        if interval.width > 0:
-            rising = exp(interval.first + nodes)
-            falling = 1 / rising
-            nodes = 0.5 * interval.width * (rising - falling)
-            weights *= 0.5 * interval.width * (rising + falling)
-        store(work, SPARE, interval.centre + nodes)
-        store(work, SPARE + 1, weights)
-        for lane in range(min(WIDTH, order - WIDTH * pack)):
-            place = count + WIDTH * pack + lane
-            write(work, row, place, work[SPARE, lane])
-            write(work, row + WEIGHTS, place, work[SPARE + 1, lane])
+def _append(nodes: Area, count: int, gauss: Floats, order: int, substitution: _Substitution) -> None:
+    """Add the nodes of one interval to the `count` that are there."""
+    centre, width, first, length = substitution
+    for start in range(0, order, WIDTH):
+        pack = start // WIDTH
+        offsets = length * load(gauss[0], pack)
+        weights = length * load(gauss[1], pack)
+        if width > 0:
+            sinh, cosh = sinh_and_cosh(first + offsets)
+            offsets = width * sinh
+            weights *= width * cosh
+        for lane in range(min(WIDTH, order - start)):
+            position = centre + lane_of(offsets, lane)
+            weight = lane_of(weights, lane)
+            nodes[count + start + lane] = Node(position, weight)

@@ -1,6 +1,5 @@
 """Layer integrals of higher degree over lists of facets, for dense rows and the multipole near field."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,31 +12,28 @@ from ...elements.quadrature import exact_rule
 from ...mesh.surface import Surface
 from ..curl import Curl
 from ..pair_store import PairStore
-from . import far, geometry
-from .close import ClosePairs, close_block, close_tested
-from .lanes import WIDTH
-from .layout import new_workspace
-from .potential import add_potential, densities_of, density_degree, in_lanes
-from .rules import FOR_PAIRS, FOR_TARGETS, FarRules, NearRules, far_rules, near_rules
+from . import far
+from .close import ClosePairs, Pairs, close_block, close_tested
+from .geometry import Balls, Facets, Geometry
+from .layout import HIGHEST_DEGREE, new_scratch
+from .lowering import WIDTH
+from .potential import ForTargets, add_potential, densities_of, density_degree, in_lanes
+from .rules import FOR_PAIRS, FOR_TARGETS, far_rules, near_rules
 
 _TARGET_PACKS = 256  # that meet all facets before the next ones do, so that they stay in the cache
 
 
 @dataclass(frozen=True)
 class Sources:
-    """phi (facets, modes) and g (facets, nodes of a facet), where None stands for zero."""
+    """phi and g, facet by facet."""
 
     surface: Surface
-    phi: Floats
-    g: Floats | None
+    densities: far.Densities
+    has_trace: bool  # if not, g is zero
 
     @cached_property
-    def trace(self) -> Floats:
-        return np.zeros(self.surface.facets.shape) if self.g is None else self.g
-
-    @cached_property
-    def densities(self) -> Floats:
-        return densities_of(self.surface, self.phi, self.trace)
+    def polynomials(self) -> Floats:
+        return densities_of(self.surface, *self.densities)
 
 
 class TestedPart(NamedTuple):
@@ -48,33 +44,29 @@ class TestedPart(NamedTuple):
     row_sums: Floats  # K 1
 
 
-class _ForTargets(NamedTuple):
-    facets: geometry.Facets
-    balls: geometry.Balls
-    rules: tuple[FarRules, NearRules, NearRules]
-
-
 class CurvedIntegrator:
     """The counterpart of `blocks.Integrator` for surfaces of degree 2 and more, flat or curved.
 
     Each pair's rule follows from its own geometry, so results do not depend on how facets or targets
     are grouped into calls. Facet lists are contiguous int32 arrays, and may be empty. An integrator
-    owns scratch space, so it serves one thread.
+    owns scratch space, so it serves one thread. It keeps the close pairs that it has computed.
     """
 
     def __init__(
         self, surface: Surface, length: float, accuracy: str, store: PairStore | None = None
     ) -> None:
+        dimension = surface.dimension
+        degree = surface.degree
+        if density_degree(degree) > HIGHEST_DEGREE:
+            raise ValueError(f"the boundary integrals have no room for the degree {degree}.")
         self.surface = surface
         self._length = float(length)
-        self._accuracy = accuracy
-        self._tolerances = FOR_PAIRS[surface.dimension, accuracy]
+        self._pair_tolerances = FOR_PAIRS[dimension, accuracy]
+        self._target_tolerances = FOR_TARGETS[dimension, accuracy]
         self._store = store or PairStore()
-        self._constant = 1 / (2 * math.pi * (surface.dimension - 1))
-        self._work = new_workspace()
-        self._maps = geometry.facet_maps(surface)
-        self._bends = geometry.bends_of(surface)
-        self._far_rules = far_rules(surface.dimension, surface.degree, self._length)
+        self._scratch = new_scratch()
+        self._geometry = Geometry(surface)
+        self._far_rules = far_rules(dimension, degree, self._length)
 
     @cached_property
     def curl(self) -> Curl:
@@ -84,116 +76,143 @@ class CurvedIntegrator:
         """Compute the close pairs of many blocks at once, ahead of a `galerkin` call for each."""
         keys = [np.empty(0, np.int64)]
         for these, those in zip(tests, trials):
-            _, rows, columns = self._sorted_pairs(these, those)
-            keys.append(self._close.keys(these[rows], those[columns]))
+            _, pairs = self._sorted_pairs(these, those)
+            keys.append(self._close.keys(pairs))
         self._close.learn(np.concatenate(keys))
 
     def galerkin(self, tests: Ints, trials: Ints) -> tuple[Floats, Floats, Ints]:
         """V (tests * modes, trials * modes), their part of K (tests * modes, nodes), and those nodes."""
         own_nodes = self.surface.facets[trials]
         nodes, places = np.unique(own_nodes, return_inverse=True)
-        single, double = self._block(tests, trials, places.reshape(own_nodes.shape), len(nodes))
+        places = places.reshape(own_nodes.shape)
+        single, double = self._block(tests, trials, places, len(nodes))
         return single, double, nodes
 
     def whole_rows(self, tests: Ints) -> tuple[Floats, Floats]:
         """V (tests * modes, facets * modes) and K (tests * modes, nodes) against the whole surface."""
-        surface = self.surface
-        trials = np.arange(len(surface.facets), dtype=np.int32)
-        return self._block(tests, trials, surface.facets, len(surface.points))
+        facets = self.surface.facets
+        trials = np.arange(len(facets), dtype=np.int32)
+        node_count = len(self.surface.points)
+        return self._block(tests, trials, facets, node_count)
 
     def sources(self, phi: Floats, g: Floats | None) -> Sources:
         """What `tested` and `potential` need of phi and g. Compute it once for all their calls."""
         surface = self.surface
-        coefficients = np.array(phi, float).reshape(-1, surface.modes)
-        trace = None if g is None else np.ascontiguousarray(g[surface.facets], float)
-        return Sources(surface, coefficients, trace)
+        fluxes = np.array(phi, float).reshape(-1, surface.modes)
+        traces = np.zeros(surface.facets.shape)
+        if g is not None:
+            traces[:] = g[surface.facets]
+        densities = far.Densities(fluxes, traces)
+        return Sources(surface, densities, g is not None)
 
     def tested(self, tests: Ints, trials: Ints, sources: Sources) -> TestedPart:
         """The trials' part of the potentials on the tests. K's row sums are not corrected."""
-        facets = self._facets
-        phi = sources.phi
-        g = sources.trace
-        sums = np.zeros((len(tests), self.surface.element.size, 3))
-        choices, rows, columns = self._sorted_pairs(tests, trials)
-        close = self._close.listed(tests, trials, rows, columns)
-        far.far_tested(facets, self._far_rules, tests, trials, choices, phi, g, sums, self._work)
-        sums *= self._constant
-        close_tested(facets.measures, tests, trials, close, phi, g, sums)
+        densities = sources.densities
+        functions = self.surface.element.size
+        sums = np.zeros((len(tests), functions, 3))
+        lists, pairs = self._sorted_pairs(tests, trials)
+        far.far_tested(self._facets, self._far_rules, lists, densities, sums, self._scratch)
+        known = self._close.known(pairs)
+        close_tested(pairs, known, densities, sums)
 
-        adjoint = self._means_of_flux(tests, sums[..., far.FLUX]) if sources.g is None else None
-        return TestedPart(sums[..., far.RESIDUAL], adjoint, sums[..., far.ROW_SUM])
+        residual = sums[..., far.RESIDUAL]
+        row_sums = sums[..., far.ROW_SUM]
+        adjoint = None
+        if not sources.has_trace:
+            adjoint = self._projection(tests, sums[..., far.FLUX])
+        return TestedPart(residual, adjoint, row_sums)
 
     def potential(self, targets: Floats, trials: Ints, sources: Sources) -> tuple[Floats, Floats]:
         """The trials' part of SL phi - DL g (t,) and of its gradient (t, d) at points off the surface."""
+        count, dimension = targets.shape
+        surface = self._for_targets
+        densities = sources.polynomials
         packed = in_lanes(targets)
-        field = np.zeros((len(packed), 4, WIDTH))
-        for first in range(0, len(packed), _TARGET_PACKS):
+        packs = len(packed)
+        field = np.zeros((packs, 4, WIDTH))
+        for first in range(0, packs, _TARGET_PACKS):
             part = slice(first, first + _TARGET_PACKS)
-            add_potential(
-                *self._for_targets, trials, sources.densities, packed[part], field[part], self._work
-            )
-        by_target = self._constant * field.mT.reshape(-1, 4)[: len(targets)]
-        return by_target[:, 0], by_target[:, 1 : 1 + self.surface.dimension]
+            add_potential(surface, trials, densities, packed[part], field[part], self._scratch)
+        field *= self._far_rules.constant
+        by_target = field.swapaxes(1, 2).reshape(-1, 4)
+        values = by_target[:count, 0]
+        gradients = by_target[:count, 1 : 1 + dimension]
+        return values, gradients
 
     @cached_property
-    def _facets(self) -> geometry.Facets:
-        return geometry.facets_of(self.surface, self._maps, self._bends, self._tolerances.bending)
+    def _facets(self) -> Facets:
+        return self._geometry.facets(self._pair_tolerances.bending)
 
     @cached_property
-    def _balls(self) -> geometry.Balls:
-        return geometry.balls_of(self.surface, self._bends, self._tolerances.far)
+    def _balls(self) -> Balls:
+        return self._geometry.balls(self._pair_tolerances.far, for_pairs=True)
 
     @cached_property
     def _close(self) -> ClosePairs:
         surface = self.surface
-        rules = near_rules(surface.dimension, surface.degree, self._length, self._tolerances)
-        return ClosePairs(surface, self._facets, rules, self._store, self._work)
+        tolerances = self._pair_tolerances
+        rules = near_rules(surface.dimension, surface.degree, self._length, tolerances)
+        return ClosePairs(surface, self._facets, rules, self._store)
 
     @cached_property
-    def _for_targets(self) -> _ForTargets:
-        surface = self.surface
-        dimension = surface.dimension
-        tolerances = FOR_TARGETS[dimension, self._accuracy]
-        facets = geometry.facets_of(surface, self._maps, self._bends, tolerances.bending)
-        balls = geometry.balls_of(surface, self._bends, tolerances.far)
-        flat = near_rules(dimension, surface.degree, self._length, tolerances)
-        curved = near_rules(dimension, density_degree(surface.degree), self._length, tolerances)
-        return _ForTargets(facets, balls, (self._far_rules, flat, curved))
+    def _for_targets(self) -> ForTargets:
+        dimension = self.surface.dimension
+        degree = self.surface.degree
+        curl_degree = density_degree(degree)
+        tolerances = self._target_tolerances
+        return ForTargets(
+            facets=self._geometry.facets(tolerances.bending),
+            balls=self._geometry.balls(tolerances.far, for_pairs=False),
+            far=self._far_rules,
+            flat=near_rules(dimension, degree, self._length, tolerances),
+            curved=near_rules(dimension, curl_degree, self._length, tolerances),
+        )
 
-    def _sorted_pairs(self, tests: Ints, trials: Ints) -> tuple[Ints, Ints, Ints]:
-        """Each pair's fixed rule (tests, trials), and the rows and columns of the pairs that have none."""
-        choices = np.empty((len(tests), len(trials)), np.int8)
-        far.choose_rules(self._balls, tests, trials, choices)
-        is_close = choices == len(self._far_rules.counts)
-        rows, columns = np.divmod(np.flatnonzero(is_close), len(trials))
-        return choices, rows, columns
+    def _sorted_pairs(self, tests: Ints, trials: Ints) -> tuple[far.Lists, Pairs]:
+        """Each pair's fixed rule, and the pairs that have none."""
+        width = len(trials)
+        choices = np.empty((len(tests), width), np.int8)
+        lists = far.Lists(tests, trials, choices)
+        far.choose_rules(self._balls, lists)
+        no_rule = len(self._far_rules.sizes)
+        close = np.flatnonzero(choices == no_rule)
+        rows, columns = np.divmod(close, width)
+        pairs = Pairs(rows, columns, tests[rows], trials[columns])
+        return lists, pairs
 
     def _block(self, tests: Ints, trials: Ints, places: Ints, node_count: int) -> tuple[Floats, Floats]:
         """V and K, where `places` (trials, nodes of a facet) are the columns of K."""
         count = self.surface.modes
-        facets = self._facets
-        places = np.ascontiguousarray(places, np.int32)
-        single = np.empty((len(tests), count, len(trials), count))
-        double = np.zeros((len(tests), count, node_count))
-        choices, rows, columns = self._sorted_pairs(tests, trials)
-        close = self._close.listed(tests, trials, rows, columns)
-        far.far_block(facets, self._far_rules, tests, trials, choices, places, single, double, self._work)
-        close_block(facets.measures, tests, trials, close, places, single, double)
+        rows = (len(tests), count)
+        columns = (len(trials), count)
+        block = far.Block(
+            single=np.empty(rows + columns),
+            double=np.zeros((*rows, node_count)),
+            places=np.ascontiguousarray(places, np.int32),
+        )
+        lists, pairs = self._sorted_pairs(tests, trials)
+        far.far_block(self._facets, self._far_rules, lists, block, self._scratch)
+        known = self._close.known(pairs)
+        close_block(pairs, known, block)
 
         height = len(tests) * count
         width = len(trials) * count
-        return single.reshape(height, width), double.reshape(height, node_count)
+        single = block.single.reshape(height, width)
+        double = block.double.reshape(height, node_count)
+        return single, double
 
-    def _means_of_flux(self, tests: Ints, integrals: Floats) -> Floats:
-        """From a function's integrals against the Lagrange functions to its means against the modes.
+    def _projection(self, tests: Ints, integrals: Floats) -> Floats:
+        """A function's coefficients in the modes, from its integrals against the Lagrange functions.
 
-        They are those of its projection onto the modes, in the curved facet's own measure.
+        They are those of its projection in the curved facet's own measure.
         """
         surface = self.surface
-        element = modes(surface.dimension - 1, surface.degree)
-        rule = exact_rule(element.dimension, 2 * element.degree + 4)
+        axes = surface.dimension - 1
+        element = modes(axes, surface.degree)
+        rule = exact_rule(axes, 2 * surface.degree + 4)
         values = element.values(rule.barycentric)
         weights = surface.measure(tests, rule).weights
         masses = values.T @ (weights[..., None] * values)
         moments = integrals @ element.nodal
-        return np.linalg.solve(masses, moments[..., None])[..., 0]
+        coefficients = np.linalg.solve(masses, moments[..., None])
+        return coefficients[..., 0]

@@ -13,21 +13,26 @@ import numpy as np
 from scipy.special import roots_jacobi
 
 from ...base.arrays import Floats, Ints
+from ...base.jit import helper
 from ...elements.lagrange import lagrange
 from ...elements.modes import modes
-from ...elements.quadrature import Rule, exact_rule, gauss
+from ...elements.quadrature import exact_rule, gauss
 from .layout import MOST_POINTS
 
 MOST_GAUSS = 32  # points of one panel
 LONGEST_PANEL = 7.0  # in the variable u of a substitution by sinh u
 STEPS = 8  # entries of a table of orders for each unit of u
 MOST_SCALES = 10  # radii at which a touching pair is integrated
-
-_FAR_CONSTANT = 0.2  # the largest measured error of a fixed rule, over the power of rho
+UNSCALED = 0  # the radial rule whose weights are all 1
 
 # Rows of a table of orders: where the singularity lies over the panel.
 OVER_END = 0
 OVER_MIDDLE = 1
+
+_ROUNDING = 100 * np.finfo(float).eps
+_FAR_CONSTANT = 0.2  # the largest measured error of a fixed rule, over the power of rho
+_TRIANGLE_DEGREES = (5, 6, 8, 10, 12, 14)  # to which the fixed rules are exact
+_SEGMENT_POINTS = (1, 2, 3, 5, 8, 12)  # that the fixed rules have beyond the degree
 
 
 class Tolerances(NamedTuple):
@@ -41,14 +46,17 @@ class Tolerances(NamedTuple):
 
 
 def _uniform(tolerance: float) -> Tolerances:
-    return Tolerances(*[tolerance] * len(Tolerances._fields))
+    count = len(Tolerances._fields)
+    return Tolerances._make([tolerance] * count)
 
 
+_STANDARD = _uniform(1e-4)._replace(polar=1e-5, far=2e-5)
+_HIGH = _uniform(1e-7)._replace(boxes=1e-6)
 FOR_PAIRS = {
     (2, "standard"): _uniform(1e-8),
     (2, "high"): _uniform(1e-11),
-    (3, "standard"): Tolerances(polar=1e-5, graded=1e-4, boxes=1e-4, bending=1e-4, far=2e-5),
-    (3, "high"): Tolerances(polar=1e-7, graded=1e-7, boxes=1e-6, bending=1e-7, far=1e-7),
+    (3, "standard"): _STANDARD,
+    (3, "high"): _HIGH,
 }
 FOR_TARGETS = {
     (2, "standard"): _uniform(1e-9),
@@ -74,26 +82,75 @@ class NearRules(NamedTuple):
 
 
 class FarRules(NamedTuple):
-    """Fixed rules on one facet, from the cheapest up. Each is padded with points of no weight."""
+    """Fixed rules on one facet, from the cheapest up. See `FixedRule`."""
 
     dimension: int
-    degree: int
     length: float
-    counts: Ints  # (rules,) points
-    points: Floats  # (rules, 3, MOST_POINTS) s, t and the weight, for the mean over the facet
-    modes: Floats  # (rules, modes of degree p, MOST_POINTS) times the weights
-    shapes: Floats  # (rules, nodes, MOST_POINTS) the Lagrange functions, times the weights
+    constant: float  # the kernel's factor
+    sizes: Ints
+    s: Floats
+    t: Floats
+    weights: Floats
+    modes: Floats
+    shapes: Floats
 
 
-def polynomial_points(degree: int) -> float:
+class FixedRule(NamedTuple):
+    """One of them, padded to MOST_POINTS with points of no weight."""
+
+    dimension: int
+    length: float
+    measure: float  # of the reference facet
+    size: int  # points
+    s: Floats
+    t: Floats
+    weights: Floats  # for the mean over the facet
+    modes: Floats  # (modes of degree p, points) times the weights
+    shapes: Floats  # (nodes, points) the Lagrange functions, times the weights
+
+
+@helper(inline=True)
+def fixed_rule(rules: FarRules, number: int) -> FixedRule:
+    return FixedRule(
+        dimension=rules.dimension,
+        length=rules.length,
+        measure=1 / (rules.dimension - 1),
+        size=rules.sizes[number],
+        s=rules.s[number],
+        t=rules.t[number],
+        weights=rules.weights[number],
+        modes=rules.modes[number],
+        shapes=rules.shapes[number],
+    )
+
+
+def kernel_constant(dimension: int) -> float:
+    """The factor that the kernels of `functions.kernels` lack."""
+    sphere = 4 * math.pi if dimension == 3 else 2 * math.pi
+    return 1 / sphere
+
+
+def _polynomial_points(degree: int) -> float:
     """What a rule needs for the polynomials of this degree, beyond the points for its singularities."""
     return (degree + 1) / 2
+
+
+def _whole(points: Floats) -> Ints:
+    orders = np.ceil(points).astype(np.int64)
+    return np.minimum(orders, MOST_GAUSS)
+
+
+def bending_orders(degree: int, tolerance: float, bends: Floats) -> Ints:
+    """Bending puts singularities on the ellipse with rho = 2 / bend."""
+    digits = -math.log(tolerance)
+    rho = 2 / np.maximum(bends, tolerance)
+    points = digits / (2 * np.log(rho))
+    return _whole(points + _polynomial_points(degree))
 
 
 def near_rules(dimension: int, degree: int, length: float, tolerances: Tolerances) -> NearRules:
     """The rules for polynomials of this degree."""
     box_digits = -math.log(tolerances.boxes)
-    rounding = 100 * np.finfo(float).eps
     return NearRules(
         dimension=dimension,
         degree=degree,
@@ -101,8 +158,8 @@ def near_rules(dimension: int, degree: int, length: float, tolerances: Tolerance
         gauss=_gauss_table(),
         orders=_polar_orders(degree, tolerances.polar),
         digits=-math.log(tolerances.graded),
-        extra=polynomial_points(degree),
-        amplification=tolerances.polar / rounding,
+        extra=_polynomial_points(degree),
+        amplification=tolerances.polar / _ROUNDING,
         box_digits=box_digits,
         box_budget=4 * box_digits**3,
     )
@@ -113,21 +170,26 @@ def _gauss_table() -> Floats:
     table = np.zeros((MOST_GAUSS + 1, 2, MOST_GAUSS))
     for count in range(1, MOST_GAUSS + 1):
         rule = gauss(count)
-        table[count, :, :count] = [rule.barycentric[:, 1], rule.weights]
+        nodes, weights = table[count]
+        nodes[:count] = rule.barycentric[:, 1]
+        weights[:count] = rule.weights
     return table
 
 
 def _polar_orders(degree: int, tolerance: float) -> Ints:
-    """The substitution by sinh u moves the singularity to u = i pi / 2."""
+    """The substitution by sinh u moves the singularity to u = i pi / 2, and makes polynomials grow."""
+    digits = -math.log(tolerance)
     steps = np.arange(STEPS * LONGEST_PANEL + 1)
     lengths = (steps + 1) / STEPS
     heights = np.pi / 2 / lengths
     over_end = np.arccosh(heights + np.hypot(1, heights))
     over_middle = np.arcsinh(2 * heights)
-    singular = -math.log(tolerance) / (2 * np.array([over_end, over_middle]))
-    growing = np.sqrt(-math.log(tolerance) * (degree + 1) * lengths) / 2
-    orders = np.ceil(np.maximum(singular + lengths / 4, growing) + polynomial_points(degree))
-    return np.minimum(orders, MOST_GAUSS).astype(np.int64)
+    rates = 2 * np.array([over_end, over_middle])
+    for_pole = digits / rates + lengths / 4
+    growth = (degree + 1) * lengths
+    for_growth = np.sqrt(digits * growth) / 2
+    points = np.maximum(for_pole, for_growth)
+    return _whole(points + _polynomial_points(degree))
 
 
 @functools.cache
@@ -135,64 +197,77 @@ def radial_rules(dimension: int, degree: int) -> Floats:
     """Rules (n, n, 1 + powers) for the integrals of r^k F(r) over [0, 1], with smooth F.
 
     The rule of n points lists each node, and then its weight for each power k. It integrates the
-    interpolant of F exactly, and for low powers it is as good as Gauss's. Rule 0 has only ones,
-    and stands for no scaling.
+    interpolant of F exactly, and for low powers it is as good as Gauss's.
     """
     powers = np.arange(2 * degree + dimension)
-    table = np.zeros((MOST_SCALES + 1, MOST_SCALES, 1 + len(powers)))
-    table[0] = 1
+    columns = 1 + len(powers)
+    table = np.ones((MOST_SCALES + 1, MOST_SCALES, columns))
     for count in range(1, MOST_SCALES + 1):
         roots, _ = roots_jacobi(count, 0, dimension - 2)
         nodes = (1 + roots) / 2
         exponents = np.arange(count)[:, None]
-        weights = np.linalg.solve(nodes**exponents, 1 / (exponents + powers + 1))
+        integrals = 1 / (exponents + powers + 1)
+        weights = np.linalg.solve(nodes**exponents, integrals)
         table[count, :count] = np.column_stack([nodes, weights])
     return table
 
 
-def far_degrees(dimension: int, degree: int) -> list[int]:
+def _far_degrees(dimension: int, degree: int) -> Ints:
     """The degrees to which the fixed rules are exact."""
     if dimension == 2:
-        return [2 * (degree + extra) - 1 for extra in (1, 2, 3, 5, 8, 12)]
-    return [exact for exact in (5, 6, 8, 10, 12, 14) if exact >= 2 * degree]
+        points = degree + np.array(_SEGMENT_POINTS)
+        return 2 * points - 1
+    degrees = np.array(_TRIANGLE_DEGREES)
+    return degrees[degrees >= 2 * degree]
 
 
 def far_rules(dimension: int, degree: int, length: float) -> FarRules:
-    return FarRules(dimension, degree, length, *_far_tables(dimension, degree))
+    rules = _unit_far_rules(dimension, degree)
+    return rules._replace(length=length)
 
 
 @functools.cache
-def _far_tables(dimension: int, degree: int) -> tuple[Ints, Floats, Floats, Floats]:
-    rules = [exact_rule(dimension - 1, exact) for exact in far_degrees(dimension, degree)]
-    counts = np.array([len(rule.weights) for rule in rules])
-    padded = [_padded(rule) for rule in rules]
-    barycentric = np.array([rule.barycentric for rule in padded])
-    weights = np.array([rule.weights for rule in padded])
+def _unit_far_rules(dimension: int, degree: int) -> FarRules:
+    axes = dimension - 1
+    degrees = _far_degrees(dimension, degree)
+    count = len(degrees)
+    sizes = np.zeros(count, np.int64)
+    barycentric = np.zeros((count, MOST_POINTS, 3))
+    weights = np.zeros((count, MOST_POINTS))
+    for number, exact in enumerate(degrees.tolist()):
+        rule = exact_rule(axes, exact)
+        size = len(rule.weights)
+        sizes[number] = size
+        barycentric[number, :size, :dimension] = rule.barycentric
+        weights[number, :size] = rule.weights
 
-    points = np.zeros((len(rules), 3, MOST_POINTS))
-    points[:, : dimension - 1] = barycentric[..., 1:].mT
-    points[:, 2] = weights
-    mode_values = modes(dimension - 1, degree).values(barycentric)
-    shape_values = lagrange(dimension - 1, degree).values(barycentric)
-    weighted_modes = np.ascontiguousarray(mode_values.mT * weights[:, None])
-    weighted_shapes = np.ascontiguousarray(shape_values.mT * weights[:, None])
-    return counts, points, weighted_modes, weighted_shapes
+    def weighted(values: Floats) -> Floats:
+        products = values * weights[..., None]
+        return products.swapaxes(1, 2).copy()
+
+    points = barycentric[..., :dimension]
+    return FarRules(
+        dimension=dimension,
+        length=1.0,
+        constant=kernel_constant(dimension),
+        sizes=sizes,
+        s=barycentric[..., 1].copy(),
+        t=barycentric[..., 2].copy(),
+        weights=weights,
+        modes=weighted(modes(axes, degree).values(points)),
+        shapes=weighted(lagrange(axes, degree).values(points)),
+    )
 
 
-def _padded(rule: Rule) -> Rule:
-    missing = (0, MOST_POINTS - len(rule.weights))
-    barycentric = np.pad(rule.barycentric, [missing, (0, 0)], mode="edge")
-    return Rule(barycentric, np.pad(rule.weights, missing))
-
-
-def far_reaches(dimension: int, degree: int, tolerance: float, bends: Floats) -> Floats:
+def far_reaches(dimension: int, degree: int, tolerances: Floats, bends: Floats) -> Floats:
     """From how many radii away each fixed rule holds on each facet, as (facets, rules).
 
     A rule that is exact to degree k + p - 1 misses the terms of the kernel's Taylor series from the
     degree k + 1 on. On a bent facet these have a share in the lower terms.
     """
-    exact = np.array(far_degrees(dimension, degree))
-    missed = exact + 2 - degree
-    rho = (_FAR_CONSTANT / tolerance) ** (1 / missed)
+    missed = _far_degrees(dimension, degree) + 2 - degree
+    decay = _FAR_CONSTANT / tolerances[:, None]
+    rho = decay ** (1 / missed)
     straight = (rho + 1 / rho) / 2
-    return straight + bends[:, None] * rho**2 / 16
+    bent = bends[:, None] * rho**2 / 16
+    return straight + bent
