@@ -44,7 +44,7 @@ def sampled(surface, rule):
     nodes = surface.points[surface.facets]
     spokes = nodes - nodes[:, :1]
     points = nodes[:, :1] + surface.element.values(rule.barycentric) @ spokes
-    tangents = surface.element.slopes(rule.barycentric).T.mT[:, None] @ spokes
+    tangents = surface.element.slopes(rule.barycentric).transpose(2, 0, 1)[:, None] @ spokes
     if surface.dimension == 2:
         return points, tangents[0, ..., ::-1] * [1, -1]
     return points, np.cross(*tangents) / 2

@@ -5,7 +5,7 @@ held as a flux. On a curved triangle the curl is not one, and is projected in re
 """
 
 import numpy as np
-import scipy.sparse
+from scipy.sparse import csr_matrix
 
 from ..base.arrays import Floats, Ints
 from ..elements.quadrature import exact_rule
@@ -23,26 +23,32 @@ class Curl:
     def of(self, g: Floats) -> Floats:
         """The curl (facets * modes, c) of nodal values, from differences so that constants drop out."""
         values = g[self._facets]
-        rises = values[:, 1:] - values[:, :1]
-        curls = np.einsum("kj,kmjc->kmc", rises, self._shapes[:, :, 1:])
-        return curls.reshape(-1, curls.shape[2])
+        rises = values - values[:, :1]
+        curls = np.einsum("kj,kmjc->kmc", rises, self._shapes)
+        components = curls.shape[2]
+        return curls.reshape(-1, components)
 
     def transposed(self, rows: Ints, values: Floats) -> Floats:
         """curl^T, on all nodes, of values (rows * modes, c) on some facets."""
-        _, modes, _, components = self._shapes.shape
-        by_facet = values.reshape(len(rows), modes, components)
-        shares = np.einsum("kmjc,kmc->kj", self._shapes[rows], by_facet)
+        shapes = self._shapes[rows]
+        count, modes, _, components = shapes.shape
+        by_facet = values.reshape(count, modes, components)
+        shares = np.einsum("kmjc,kmc->kj", shapes, by_facet)
         nodes = self._facets[rows].ravel()
         sums = np.bincount(nodes, shares.ravel(), self._node_count)
         return sums.astype(float)
 
-    def matrices(self) -> list[scipy.sparse.csr_matrix]:
+    def matrices(self) -> list[csr_matrix]:
         """One (facets * modes, nodes) matrix for each component."""
         count, modes, width, _ = self._shapes.shape
         starts = width * np.arange(count * modes + 1)
         columns = self._facets.repeat(modes, axis=0).ravel()
-        components = self._shapes.reshape(len(columns), -1).T
-        return [scipy.sparse.csr_matrix((entries, columns, starts)) for entries in components]
+        matrices = []
+        for component in np.moveaxis(self._shapes, -1, 0):
+            entries = component.ravel()
+            matrix = csr_matrix((entries, columns, starts))
+            matrices.append(matrix)
+        return matrices
 
 
 def _shape_curls(surface: Surface) -> Floats:
@@ -51,14 +57,21 @@ def _shape_curls(surface: Surface) -> Floats:
     With the map X, the curl of N times the facet's density is (N_s X_t - N_t X_s) / 2, or N_s in 2D.
     """
     element = surface.element
-    rule = exact_rule(element.dimension, 3 * element.degree - 3)
-    tests = rule.weights[:, None] * surface.flux_element.values(rule.barycentric)
-    slopes = element.slopes(rule.barycentric)
-    measures = surface.measures[:, None, None, None]
+    degree = 3 * (element.degree - 1)
+    points, weights = exact_rule(element.dimension, degree)
+    modes = surface.flux_element.values(points)
+    tests = weights[:, None] * modes
+    slopes = element.slopes(points)
+    measures = surface.measures.reshape(-1, 1, 1, 1)
     if surface.dimension == 2:
-        return np.einsum("qm,qjc->mjc", tests, slopes) / measures
-    products = np.einsum("qm,qj,qi->mji", tests, slopes[..., 0], slopes[..., 1])
+        means = np.einsum("qm,qjc->mjc", tests, slopes)
+        return means / measures
+
+    by_s, by_t = np.moveaxis(slopes, -1, 0)
+    forward = np.einsum("qm,qj,qi->mji", tests, by_s, by_t)
+    backward = forward.swapaxes(1, 2)
+    means = (forward - backward) / 2
     nodes = surface.points[surface.facets]
     spokes = nodes - nodes[:, :1]
-    curls = np.tensordot(spokes, products - products.mT, axes=(1, 2))
-    return np.ascontiguousarray(curls.transpose(0, 2, 3, 1)) / (2 * measures)
+    curls = np.einsum("mji,kic->kmjc", means, spokes, optimize=True)
+    return np.ascontiguousarray(curls / measures)

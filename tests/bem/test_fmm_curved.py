@@ -18,7 +18,7 @@ LENGTH = 40.0
 # With "standard" the differences are the errors of the dense operators' far rule.
 cases = pytest.mark.parametrize(
     ("dimension", "degree", "accuracy", "tolerance"),
-    [(2, 2, "standard", 1e-7), (2, 3, "high", 1e-9), (3, 2, "high", 1e-6), (3, 3, "standard", 1e-4)],
+    [(2, 2, "standard", 1e-7), (2, 3, "high", 1e-9), (3, 2, "high", 1e-6), (3, 3, "standard", 1e-5)],
 )
 
 

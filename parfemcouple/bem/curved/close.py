@@ -12,7 +12,9 @@ from ..pair_store import PairStore
 from ..workspace import borrowing
 from .far import FLUX, RESIDUAL, ROW_SUM, Block, Densities
 from .geometry import Facets, bases
-from .layout import new_scratch
+from .lanes import lane_of, load, spread
+from .layout import new_scratch, workspace_in
+from .lowering import WIDTH
 from .pairs import ADJOINT, DOUBLE, SINGLE, near_blocks
 from .rules import NearRules, kernel_constant, radial_rules
 
@@ -42,6 +44,13 @@ class Known(NamedTuple):
     measures: Floats  # (facets,)
 
 
+class _Bases(NamedTuple):
+    """The coefficients of each block's functions, about each corner."""
+
+    on_first: Floats  # (corners, 3, functions, terms)
+    on_second: Floats  # (corners, 3, terms, functions), padded to whole lanes
+
+
 class ClosePairs:
     """Blocks for all functions of degree p, with x on the facet that has the lower number.
 
@@ -65,8 +74,11 @@ class ClosePairs:
         coefficients = bases(surface.element)
         constant = kernel_constant(surface.dimension)
         on_first = constant * coefficients[:, _ON_FIRST]
-        self._on_first = on_first.swapaxes(2, 3).copy()
-        self._on_second = coefficients[:, _ON_SECOND].copy()
+        on_first = on_first.swapaxes(2, 3)
+        on_second = coefficients[:, _ON_SECOND]
+        padding = [(0, 0)] * 3 + [(0, -size % WIDTH)]
+        on_second = np.pad(on_second, padding)
+        self._bases = _Bases(on_first.copy(), on_second.copy())
 
     def keys(self, pairs: Pairs) -> Ints:
         """A number for each pair, which is the same for both orders."""
@@ -110,15 +122,48 @@ class ClosePairs:
 
     def _fill(self, pairs: Ints, blocks: Floats) -> None:
         rules = self._rules
-        terms = self._on_second.shape[2]
-        moments = np.zeros((len(pairs), 3, terms, terms))
+        scratch = self._scratch
+        terms = self._bases.on_second.shape[2]
+        shape = (len(pairs), 3, terms, terms)
+        moments = np.zeros(shape)
         corners = np.empty_like(pairs)
         radial = radial_rules(rules.dimension, rules.degree)
-        near_blocks(self._facets, rules, radial, pairs, moments, corners, self._scratch)
-        first_corners, second_corners = corners.T
-        on_first = self._on_first[first_corners]
-        on_second = self._on_second[second_corners]
-        np.matmul(on_first @ moments, on_second, out=blocks)
+        near_blocks(self._facets, rules, radial, pairs, moments, corners, scratch)
+        _change_bases(self._bases, corners, moments, blocks, scratch)
+
+
+@borrowing
+@kernel
+def _change_bases(bases: _Bases, corners: Ints, moments: Floats, blocks: Floats, scratch: Floats) -> None:
+    """Write blocks = on_first @ moments @ on_second. The products are too small for BLAS."""
+    work = workspace_in(scratch)
+    halfway = work.powers
+    _, kinds, size, _ = blocks.shape
+    terms = moments.shape[2]
+    for pair in range(len(blocks)):
+        first_corner = corners[pair, 0]
+        second_corner = corners[pair, 1]
+        for kind in range(kinds):
+            on_first = bases.on_first[first_corner, kind]
+            on_second = bases.on_second[second_corner, kind]
+            middle = moments[pair, kind]
+            block = blocks[pair, kind]
+            for start in range(0, size, WIDTH):
+                pack = start // WIDTH
+                count = min(WIDTH, size - start)
+                for row in range(terms):
+                    products = spread(0.0)
+                    for term in range(terms):
+                        factors = load(on_second[term], pack)
+                        products += middle[row, term] * factors
+                    halfway[row] = products
+                for row in range(size):
+                    products = spread(0.0)
+                    for term in range(terms):
+                        products += on_first[row, term] * halfway[term]
+                    for lane in range(count):
+                        column = start + lane
+                        block[row, column] = lane_of(products, lane)
 
 
 @helper(inline=True)

@@ -21,6 +21,8 @@ RESIDUAL = 0  # V phi - K g against the modes
 ROW_SUM = 1  # K 1 against the modes
 FLUX = 2  # K' phi against the Lagrange functions
 
+_FINER_FROM = (61.3, 307.0, 5003.0)  # a pair's larger radius over its smaller width
+
 
 class Lists(NamedTuple):
     """Test and trial facets, and the rule of each pair."""
@@ -46,8 +48,12 @@ class Densities(NamedTuple):
 @borrowing
 @kernel
 def choose_rules(balls: Balls, lists: Lists) -> None:
-    """Write each pair's cheapest rule into `lists.choices`."""
-    centres, radii, reaches = balls
+    """Write each pair's cheapest rule into `lists.choices`.
+
+    Neighbours that take different rules get fluxes that differ by the rules' error over their
+    width. So a facet that is much narrower than its partner takes a finer rule.
+    """
+    centres, radii, reaches, widths = balls
     rule_count = reaches.shape[1]
     for row, test in enumerate(lists.tests):
         for column, trial in enumerate(lists.trials):
@@ -62,6 +68,11 @@ def choose_rules(balls: Balls, lists: Lists) -> None:
                 if square > max(on_test, on_trial) ** 2:
                     break
                 rule += 1
+            width = min(widths[test], widths[trial])
+            radius = max(radii[test], radii[trial])
+            for ratio in _FINER_FROM:
+                if radius > ratio * width and rule < rule_count - 1:
+                    rule += 1
             lists.choices[row, column] = rule
 
 

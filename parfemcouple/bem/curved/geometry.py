@@ -18,7 +18,6 @@ from ...mesh.surface import Surface
 from .rules import bending_orders, far_reaches
 
 _WORST_BEND = 1.0  # beyond this the measure of bending says nothing more
-_NEEDLE = 10.0  # a triangle's length over its width, from which its fixed rules are finer
 
 
 class Facets(NamedTuple):
@@ -37,6 +36,7 @@ class Balls(NamedTuple):
     centres: Floats  # (k, 3)
     radii: Floats  # (k,)
     reaches: Floats  # (k, rules) how far from the centre each fixed rule holds, descending
+    widths: Floats  # (k,) of the facets themselves, across their longest edge
 
 
 def in_space(points: Floats) -> Floats:
@@ -110,25 +110,19 @@ class Geometry:
             tips = lengths.argmin(axis=1)
         return Facets(self._maps, degrees, orders, tips, surface.measures)
 
-    def balls(self, tolerance: float, for_pairs: bool) -> Balls:
-        """From the Bezier control points, whose hull holds the facet.
-
-        Neighbouring needles that take different rules get fluxes that differ by the rules' error
-        over their width. So `for_pairs` gives needles a smaller tolerance.
-        """
+    def balls(self, tolerance: float) -> Balls:
+        """From the Bezier control points, whose hull holds the facet."""
         surface = self._surface
         controls = surface.element.to_bernstein @ self._spokes
         middles = controls.mean(axis=1)
         distances = norm(controls - middles[:, None], axis=2)
         radii = distances.max(axis=1)
         centres = self._nodes[:, 0] + middles
-
-        tolerances = np.full_like(radii, tolerance)
-        if for_pairs and surface.dimension == 3:
-            thinness = _NEEDLE * surface.measures / radii**2
-            tolerances *= np.clip(thinness, 0.1, 1)
-        reaches = far_reaches(surface.dimension, surface.degree, tolerances, self._bends)
-        return Balls(centres, radii, reaches * radii[:, None])
+        dimension = surface.dimension
+        widths = surface.measures / radii ** (dimension - 2)
+        reaches = far_reaches(dimension, surface.degree, tolerance, self._bends)
+        reaches *= radii[:, None]
+        return Balls(centres, radii, reaches, widths)
 
     def _maps_about(self, corner: int) -> Floats:
         surface = self._surface

@@ -145,7 +145,7 @@ class CurvedIntegrator:
 
     @cached_property
     def _balls(self) -> Balls:
-        return self._geometry.balls(self._pair_tolerances.far, for_pairs=True)
+        return self._geometry.balls(self._pair_tolerances.far)
 
     @cached_property
     def _close(self) -> ClosePairs:
@@ -162,7 +162,7 @@ class CurvedIntegrator:
         tolerances = self._target_tolerances
         return ForTargets(
             facets=self._geometry.facets(tolerances.bending),
-            balls=self._geometry.balls(tolerances.far, for_pairs=False),
+            balls=self._geometry.balls(tolerances.far),
             far=self._far_rules,
             flat=near_rules(dimension, degree, self._length, tolerances),
             curved=near_rules(dimension, curl_degree, self._length, tolerances),

@@ -75,7 +75,7 @@ class Source(NamedTuple):
 
 class _Area(NamedTuple):
     kind: Any
-    count: int
+    entries: int
     width: int  # doubles in an entry
 
 
@@ -157,7 +157,7 @@ _AREAS = {
 
 def _size(area: _Area) -> int:
     """In doubles, so that the next area starts on a cache line too."""
-    doubles = area.count * area.width
+    doubles = area.entries * area.width
     return doubles + -doubles % WIDTH
 
 

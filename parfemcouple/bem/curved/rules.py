@@ -50,7 +50,7 @@ def _uniform(tolerance: float) -> Tolerances:
     return Tolerances._make([tolerance] * count)
 
 
-_STANDARD = _uniform(1e-4)._replace(polar=1e-5, far=2e-5)
+_STANDARD = _uniform(1e-4)._replace(polar=1e-5, far=8e-6)
 _HIGH = _uniform(1e-7)._replace(boxes=1e-6)
 FOR_PAIRS = {
     (2, "standard"): _uniform(1e-8),
@@ -259,14 +259,14 @@ def _unit_far_rules(dimension: int, degree: int) -> FarRules:
     )
 
 
-def far_reaches(dimension: int, degree: int, tolerances: Floats, bends: Floats) -> Floats:
+def far_reaches(dimension: int, degree: int, tolerance: float, bends: Floats) -> Floats:
     """From how many radii away each fixed rule holds on each facet, as (facets, rules).
 
     A rule that is exact to degree k + p - 1 misses the terms of the kernel's Taylor series from the
     degree k + 1 on. On a bent facet these have a share in the lower terms.
     """
     missed = _far_degrees(dimension, degree) + 2 - degree
-    decay = _FAR_CONSTANT / tolerances[:, None]
+    decay = _FAR_CONSTANT / tolerance
     rho = decay ** (1 / missed)
     straight = (rho + 1 / rho) / 2
     bent = bends[:, None] * rho**2 / 16
