@@ -14,8 +14,7 @@ import scipy.sparse
 from ..base.arrays import Floats, Ints, Mask
 from ..coupled.solution import Solution
 from ..mesh.surface import vertices_of_sides
-from ..parallel.exchange import add_up
-from ..parallel.mesh import Mesh
+from .label_surfaces import at_nodes
 from .layers import normal_flux
 from .quantities import dot, following, scaled
 from .recovery import node_numbers
@@ -38,15 +37,6 @@ class HalfFaces(NamedTuple):
     conductances: Floats  # (k,) how readily this neighbour takes a correction
 
 
-def on_whole_boundary(mesh: Mesh, nodal: Floats) -> Floats:
-    """The values at all nodes of the boundary, from each rank's at its own nodes. Collective."""
-    nodes = mesh.boundary.nodes
-    on_boundary, in_piece = mesh.piece.own_nodes(nodes)
-    values = np.zeros(len(nodes))
-    values[on_boundary] = nodal[in_piece]
-    return add_up(mesh.comm, values)
-
-
 class ConservedFlux:
     """Collective to build.
 
@@ -57,6 +47,7 @@ class ConservedFlux:
     def __init__(self, solution: Solution) -> None:
         discrete = solution.discrete
         self._mesh = solution.mesh
+        self._space = solution.space
         self._piece = solution.mesh.piece
         self._interior = discrete.interior
         self._numbers = node_numbers(self._piece)
@@ -71,7 +62,7 @@ class ConservedFlux:
         nodes = boundary.facets.ravel()
         areas = boundary.measures.repeat(3) / 3
         outflows = areas * densities.repeat(3)
-        wanted = on_whole_boundary(self._mesh, residuals)
+        wanted = at_nodes(self._space, residuals, boundary.nodes)
         missing = wanted - np.bincount(nodes, outflows)
         missing /= np.bincount(nodes, areas)
         outflows += areas * missing[nodes]

@@ -7,13 +7,11 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..elements.quadrature import Rule, exact_rule
-from ..mesh.surface import area_vectors
 from ..parallel.exchange import add_up
 from ..parallel.runtime import Comm
 from .quantities import lengths, sums_by
 
-Integrand = Callable[[Ints, Floats], Floats]  # (k, q, c), on the facets (k,) at the points (k, q, d)
-ReferenceIntegrand = Callable[[Ints, Rule], Floats]  # (k, q, c), on the facets (k,) at a rule's points
+Integrand = Callable[[Ints, Rule], Floats]  # (k, q, c), on the facets (k,) at a rule's points
 
 
 class Effort(NamedTuple):
@@ -64,19 +62,7 @@ def split(corners: Floats) -> Floats:
     return children.reshape(-1, dimension, dimension)
 
 
-def integrate(comm: Comm, corners: Floats, integrand: Integrand, tolerance: float) -> Floats:
-    """The integrals (k, c) over this rank's flat facets (k, d, d). Collective."""
-    measures = lengths(area_vectors(corners))
-
-    def weighted(rows: Ints, rule: Rule) -> Floats:
-        origins = corners[rows, :1]
-        x = origins + rule.barycentric @ (corners[rows] - origins)
-        return integrand(rows, x) * measures[rows, None, None]
-
-    return reference_means(comm, len(corners), corners.shape[2], weighted, Effort(tolerance))
-
-
-def towards_edges(integrand: ReferenceIntegrand) -> ReferenceIntegrand:
+def towards_edges(integrand: Integrand) -> Integrand:
     """One with the same means, in which a logarithm at the facets' edges is weakened.
 
     It substitutes b^2 / sum(b^2) for the barycentric coordinates b.
@@ -91,9 +77,7 @@ def towards_edges(integrand: ReferenceIntegrand) -> ReferenceIntegrand:
     return substituted
 
 
-def reference_means(
-    comm: Comm, count: int, dimension: int, integrand: ReferenceIntegrand, effort: Effort
-) -> Floats:
+def reference_means(comm: Comm, count: int, dimension: int, integrand: Integrand, effort: Effort) -> Floats:
     """The means (count, c) over the reference facet, for this rank's facets in some space. Collective.
 
     The integrand's rule has the same points for all facets at first, and then its own for each piece.

@@ -12,9 +12,11 @@ import scipy.sparse
 from ..base.arrays import Floats, Ints
 from ..coupled.solution import Solution
 from ..elements.quadrature import Rule, exact_rule
+from ..mesh.measure import Measure
 from ..mesh.piece import Piece
 from ..mesh.surface import Surface, area_vectors
 from ..parallel.exchange import add_up, gather
+from ..spaces.space import Space
 from .layers import normal_flux
 from .quantities import dot
 from .recovery import neighbouring_cells, node_numbers
@@ -52,11 +54,12 @@ def label_surfaces(solution: Solution) -> LabelSurfaces:
     nodes = np.concatenate([boundary.nodes[boundary.facets], inner.nodes])
     outer_labels = np.column_stack([boundary.labels, np.full_like(boundary.labels, AIR)])
     outer_flux = normal_flux(solution).reshape(-1, boundary.modes)
+    surface = _unconnected(np.concatenate([boundary.points[boundary.facets], inner.points]))
     surfaces = LabelSurfaces(
-        surface=_unconnected(np.concatenate([boundary.points[boundary.facets], inner.points])),
+        surface=surface,
         nodes=nodes,
         labels=np.concatenate([outer_labels, inner.labels]),
-        u=_at_nodes(solution, solution.u, nodes),
+        u=traces(solution, surface, nodes),
         flux=np.concatenate([outer_flux, np.zeros_like(inner.flux[:, BEHIND])]),
     )
 
@@ -86,12 +89,32 @@ def _rule(surface: Surface) -> Rule:
     return exact_rule(surface.dimension - 1, 2 * surface.degree)
 
 
-def _at_nodes(solution: Solution, nodal: Floats, nodes: Ints) -> Floats:
+def traces(solution: Solution, surface: Surface, nodes: Ints) -> Floats:
+    """U at each facet's nodes (k, nodes of a facet), continued across any cuts. Collective."""
+    values = at_nodes(solution.space, solution.u, nodes)
+    if cuts := solution.problem.cuts:
+        values += cuts.at_nodes(surface.element, surface.points[surface.facets])
+    return values
+
+
+def with_moments(measure: Measure, nodes: Ints, moments: Floats) -> Floats:
+    """The nodal values of the continuous function with these moments on facets (k, nodes of a facet)."""
+    from scipy.sparse.linalg import cg
+
+    blocks = (measure.weights[..., None] * measure.basis).swapaxes(1, 2) @ measure.basis
+    rows, columns = np.broadcast_arrays(nodes[:, :, None], nodes[:, None])
+    mass = scipy.sparse.csr_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())))
+    scales = scipy.sparse.diags(mass.diagonal() ** -0.5)  # the steps then depend on the degree alone
+    values, _ = cg(scales @ mass @ scales, scales @ moments, rtol=1e-10)
+    return scales @ values
+
+
+def at_nodes(space: Space, nodal: Floats, nodes: Ints) -> Floats:
     """The values at some nodes of the whole space, from each rank's at its own. Collective."""
-    owned, in_piece = solution.space.piece.own_nodes(nodes.ravel())
+    owned, in_piece = space.piece.own_nodes(nodes.ravel())
     values = np.zeros(nodes.size)
     values[owned] = nodal[in_piece]
-    return add_up(solution.mesh.comm, values).reshape(nodes.shape)
+    return add_up(space.comm, values).reshape(nodes.shape)
 
 
 def _own_interfaces(solution: Solution, flux_samples: Floats) -> _Interfaces:
@@ -139,8 +162,6 @@ def _balanced(
     solution: Solution, surfaces: LabelSurfaces, label: int, facets: Ints, flux: Floats, residuals: Floats
 ) -> Floats:
     """The flux (k, modes) on a label's inner facets, plus the continuous one that its moments lack."""
-    from scipy.sparse.linalg import spsolve
-
     surface = surfaces.surface
     behind, in_front = surfaces.labels.T
     outer = np.flatnonzero((behind == label) & (in_front == AIR))
@@ -152,15 +173,12 @@ def _balanced(
 
     nodes, numbered = np.unique(surfaces.nodes[facets], return_inverse=True)
     numbered = numbered.reshape(len(facets), -1)
-    missing = _at_nodes(solution, residuals, nodes)
+    missing = at_nodes(solution.space, residuals, nodes)
     missing -= np.bincount(surfaces.nodes.ravel(), moments)[nodes]
     tagged = solution.space.tagged
     on_foils = np.isin(nodes, tagged.nodes[solution.discrete.constrained.tagged])
     missing[on_foils] = 0  # there the residual holds the charge of an electrode without thickness
 
     measure = surface.measure(facets, _rule(surface))
-    blocks = np.einsum("kq,qi,qj->kij", measure.weights, measure.basis, measure.basis)
-    rows, columns = np.broadcast_arrays(numbered[:, :, None], numbered[:, None])
-    mass = scipy.sparse.csc_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())))
-    correction = measure.values(spsolve(mass, missing)[numbered])
+    correction = measure.values(with_moments(measure, numbered, missing)[numbered])
     return flux + outwards * surface.projected(correction, facets, measure)

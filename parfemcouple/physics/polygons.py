@@ -19,11 +19,11 @@ IN_PLANE = slice(2)  # the columns of local coordinates
 HEIGHT = 2
 
 
-def circle_polygon() -> Floats:
-    """The corners (SIDES, 2) of a polygon with the area of the unit circle. None lies on an axis."""
-    step = 2 * np.pi / SIDES
+def circle_polygon(sides: int = SIDES) -> Floats:
+    """The corners (sides, 2) of a polygon with the area of the unit circle. None lies on an axis."""
+    step = 2 * np.pi / sides
     radius = np.sqrt(step / np.sin(step))
-    return radius * unit_circle(SIDES)
+    return radius * unit_circle(sides)
 
 
 def unit_circle(count: int) -> Floats:
@@ -37,11 +37,6 @@ def distinct_corners(corners: Floats) -> Floats:
     """Those of a closed path (k, 3), without any that repeats the next."""
     differs = corners != following(corners)
     return corners[differs.any(axis=1)]
-
-
-def single_layer(surface: Surface, density: Floats, x: Floats) -> tuple[Floats, Floats]:
-    """The potential and its gradient of a density on a few triangles, summed directly."""
-    return layer_potential(surface, 1.0, "high", "dense", density, None, x)
 
 
 class Polygon:
@@ -77,13 +72,17 @@ class Polygon:
         deepest = self.margins(corners).max(axis=1)
         return deepest.min(axis=1) > 0
 
-    def potential(self, local: Floats) -> tuple[Floats, Floats]:
-        """Its single layer potential (...) and the gradient (..., 3), all in local coordinates."""
+    def gradient(self, x: Floats) -> Floats:
+        """That of the single layer potential of a unit density on it, at points (..., 3)."""
+        if not x.size:
+            return x
+        local = self._local_gradient(self.local(x).reshape(-1, 3))
+        return local.reshape(x.shape) @ self.axes
+
+    def _local_gradient(self, local: Floats) -> Floats:
         density = np.ones(len(self._fan.facets))
-        targets = local.reshape(-1, 3)
-        values, gradients = single_layer(self._fan, density, targets)
-        shape = local.shape
-        return values.reshape(shape[:-1]), gradients.reshape(shape)
+        _, gradients = layer_potential(self._fan, 1.0, "high", "dense", density, None, local)
+        return gradients
 
     @cached_property
     def _fan(self) -> Surface:

@@ -1,21 +1,31 @@
 """The shape of a flat section in space."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints, Mask
 from ..base.checks import positive, vector
 from ..base.errors import InputError
-from ..mesh.cutting import clip, crossing, cut
-from ..mesh.surface import area_vectors
+from ..mesh.cutting import clip
 from .coils import Coil
-from .polygons import HEIGHT, IN_PLANE, Polygon, circle_polygon, distinct_corners
-from .quantities import following, frame, lengths
+from .polygons import (
+    HEIGHT,
+    IN_PLANE,
+    RIM_PIECES,
+    RIM_POINTS,
+    Polygon,
+    circle_polygon,
+    distinct_corners,
+    unit_circle,
+)
+from .quantities import following, frame, lengths, scaled
 
 FLAT = 1e-4  # how far a corner may lie off the plane, relative to the section's size
+FINE_SIDES = 256  # of the polygon that clips cells for a round disc
 LIFT = 1e-7  # the plane moves by this much of its size, so that it lies in no face of the mesh
 
 _NOT_CONVEX = "the corners must go in order around a flat, convex polygon. Split the section."
@@ -46,6 +56,7 @@ class Section(Polygon):
         dent = -self.margins(local).min()
         if max(warp, dent) > slack:
             raise InputError(_NOT_CONVEX)
+        self._radius = float(given["radius"]) if is_disc else None
         self._coil_fluxes = WeakKeyDictionary[Coil, float]()
 
     def coil_flux(self, coil: Coil) -> float:
@@ -54,23 +65,17 @@ class Section(Polygon):
             self._coil_fluxes[coil] = coil.unit_flux(self)
         return self._coil_fluxes[coil]
 
-    def areas_in(self, points: Floats, cells: Ints) -> tuple[Ints, Floats]:
-        """The tetrahedra that it passes through, and its area in each."""
-        local = self.local(points)
-        heights = local[:, HEIGHT]
-        crossed = crossing(heights[cells])
-        nodes = cells[crossed]
-        triangles, parents = cut(local[nodes], heights[nodes])
-        of_triangles = self._areas_within(triangles)
-        areas = np.bincount(parents, of_triangles, len(crossed))
-        met = areas > 0
-        return crossed[met], areas[met]
+    @cached_property
+    def exact(self) -> "Section":
+        """Itself, or the round disc that it stands for."""
+        return self if self._radius is None else Disc(self, self._radius)
 
-    def _areas_within(self, triangles: Floats) -> Floats:
-        """How much of each triangle in its plane lies within the rim."""
-        within = self.margins(triangles) >= 0
-        whole = within.all(axis=(1, 2))
-        areas = whole * _areas(triangles)
+    def within_rim(self, triangles: Floats) -> tuple[Floats, Ints]:
+        """The parts of triangles in its plane that lie within the rim, and the triangle of each.
+
+        The corners (k, 3, c) start with their local coordinates. Further columns are interpolated.
+        """
+        whole = (self.margins(triangles) >= 0).all(axis=(1, 2))
         parents = np.flatnonzero(self.may_meet(triangles) & ~whole)
         parts = triangles[parents]
         for inward, offset in zip(self.inwards, self.offsets):
@@ -78,12 +83,51 @@ class Section(Polygon):
             if (margins <= 0).any():
                 parts, kept = clip(parts, margins)
                 parents = parents[kept]
-        np.add.at(areas, parents, _areas(parts))
-        return areas
+        return np.concatenate([triangles[whole], parts]), np.concatenate([np.flatnonzero(whole), parents])
 
 
-def _areas(triangles: Floats) -> Floats:
-    return lengths(area_vectors(triangles))
+class Disc(Section):
+    """A round section. Only cells that its rim passes through see a polygon, of the same area."""
+
+    def __init__(self, polygon: Section, radius: float) -> None:
+        Polygon.__init__(self, polygon.origin, polygon.axes, radius * circle_polygon(FINE_SIDES))
+        self._radius = None
+        self.radius = radius
+        self._coil_fluxes = WeakKeyDictionary()
+
+    def margins(self, local: Floats) -> Floats:
+        return self.radius - lengths(local[..., IN_PLANE])[..., None]
+
+    def may_meet(self, corners: Floats) -> Mask:
+        widths = np.ptp(corners[..., IN_PLANE], axis=1).sum(axis=1)
+        near = np.flatnonzero(self.margins(corners).max(axis=(1, 2)) > -widths)
+        meets = np.zeros(len(corners), bool)
+        meets[near] = super().margins(corners[near]).max(axis=1).min(axis=1) > 0
+        return meets
+
+    def rim_rule(self) -> tuple[Floats, Floats]:
+        count = RIM_PIECES * RIM_POINTS
+        spokes = self.radius * unit_circle(count) @ self.axes[IN_PLANE]
+        return self.origin + spokes, 2 * np.pi / count * np.cross(self.normal, spokes)
+
+    def _local_gradient(self, local: Floats) -> Floats:
+        """Along the plane it is a loop's vector potential, turned. Across it, it is the solid angle."""
+        from scipy.special import elliprd, elliprf, elliprj
+
+        radial = local[:, IN_PLANE] / self.radius
+        z = local[:, HEIGHT] / self.radius
+        r = lengths(radial)
+        r[r == 1] += 1e-12  # the terms of the solid angle jump there, though their sum does not
+        nearest = np.hypot(1 - r, z)
+        farthest = np.hypot(1 + r, z)
+        inwards = 8 / (3 * np.pi) * elliprd(0, 4 * nearest * farthest, (nearest + farthest) ** 2)
+
+        complement = (nearest / farthest) ** 2
+        ratio = (1 - r) / (1 + r)
+        first_kind = elliprf(0, complement, 1)
+        third_kind = first_kind + (1 - ratio**2) / 3 * elliprj(0, complement, 1, ratio**2)
+        upwards = z * (first_kind + ratio * third_kind) / (2 * np.pi * farthest) - np.sign(z) * (r < 1) / 2
+        return np.column_stack([scaled(-inwards, radial), upwards])
 
 
 def _corners(given: Any) -> Floats:

@@ -72,3 +72,41 @@ def test_a_loop_magnetises_a_ball_of_iron(order):
     solution = pfc.solve(problem, order=order)
     assert deviation(problem.report(solution)["regions"]["0"]["mean_H"], exact) < 5e-4
     assert pfc.estimate(solution).oscillation < 0.1 * pfc.estimate(solution).norm
+
+
+def disc(radius, z, x=0.0):
+    return {"center": [x, 0, z], "axis": [0, 0, 1], "radius": radius}
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("mu_r", "order", "limit"), [(100, 2, 2e-3), (1.2, 3, 2e-4)])
+def test_discs_in_and_around_a_permeable_ball_have_their_flux(mu_r, order, limit):
+    """Outside, the ball adds a dipole, whose flux through a coaxial circle is that of its potential."""
+    sections = {
+        "above": disc(0.7, 1.2),
+        "around": disc(1.5, 0.3),
+        "flush": disc(0.8, 0.6),
+        "within": disc(0.5, 0.3, x=0.3),
+    }
+    mesh = distributed(round_mesh(3, splits=2))
+    problem = pfc.Magnetostatics(mesh, "m", mu_r=mu_r, applied=[0, 0, 1], sections=sections)
+    report = problem.report(pfc.solve(problem, order=order))
+    volume = report["regions"]["0"]["volume"] / (4 * np.pi / 3)
+    for name, section in sections.items():
+        distance = max(np.hypot(section["radius"], section["center"][2]) / np.cbrt(volume), 1)
+        flux = np.pi * section["radius"] ** 2 * (1 + 2 * (mu_r - 1) / (mu_r + 2) / distance**3)
+        assert report["sections"][name]["flux"] == pytest.approx(flux, rel=limit), name
+
+
+@pytest.mark.mpi
+def test_a_goal_on_the_flux_through_a_limb_is_met():
+    """The magnet has no equivalent sources. The reference is the same magnet that has."""
+    mesh = known.mesh_of(magnet=known.box([-1, -1, -1], [1, 1, 1], 2))
+    sections = {"coil": disc(2, 0.3)}
+    exact = pfc.Magnetostatics(mesh, "m", Br=[0, 0, 1], sections=sections)
+    flux = exact.report(pfc.solve(exact))["sections"]["coil"]["flux"]
+    problem = pfc.Magnetostatics(mesh, "m", Br=["1e-9 * x", 0, 1], sections=sections)
+    for level in pfc.adapt(problem, goals={"sections.coil.flux": 1e-3}):
+        error = abs(level.outputs["sections"]["coil"]["flux"] - flux)
+        assert error < level.errors["sections"]["coil"]["flux"]
+    assert level.stopped_by == "goals"

@@ -35,12 +35,12 @@ class SectionFlux(PhysicalOutput[Physical]):
         return float(problem.metres * (start - end))
 
     def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
-        """In 3D the dual is the field of a wire along the rim, which no mesh resolves where it meets iron."""
         problem = solved.problem
         section = problem.sections[self.item]
-        if isinstance(section, Section):
-            return []
         load = DualLoad(solved.solution)
+        if isinstance(section, Section):
+            _fluxes(solved).add_derivative(load, section, -(problem.metres**2) * float(weights))
+            return [Dual(0, load)]
         of_ends = problem.metres * weights * np.array([1, -1])
         load.add_points(section, Weights(of_ends, 0 * section, 0 * section))
         return [Dual(0, load)]
