@@ -14,7 +14,7 @@ from ..runs.readings import reading
 
 Entry = dict[str, Any]  # a level, as in the summary
 
-READING_WIDTH = 23  # holds a value of six digits, its bar and its unit
+READING_WIDTH = 26  # holds a value of eight digits, its bar and its unit
 
 
 class Column(NamedTuple):
@@ -27,11 +27,18 @@ def _scientific(value: float | None, decimals: int = 3) -> str:
 
 
 def _count(width: int, key: str) -> Column:
-    return Column(width, lambda level: format(level[key], ","))
+    def text(level: Entry) -> str:
+        return format(level[key], ",")
+
+    return Column(width, text)
 
 
 def _estimator(part: str) -> Column:
     return Column(10, lambda level: _scientific(level["estimator"][part]))
+
+
+def _error_h1(level: Entry) -> str:
+    return _scientific(level["error_h1"])
 
 
 def _seconds(level: Entry) -> str:
@@ -49,11 +56,11 @@ def columns_for(problem: Problem, wishes: Wishes, order: int) -> dict[str, Colum
         columns["estimator"] = _estimator("total")
         columns["relative"] = _estimator("relative")
         if problem.exact:
-            columns["H1 error"] = Column(10, lambda level: _scientific(level["error_h1"]))
+            columns["H1 error"] = Column(10, _error_h1)
         columns |= _headline_columns(problem, wishes.bars_at(order))
         if not all(law.linear for law in problem.laws.values):
-            columns["Newton"] = Column(7, lambda level: str(level["newton_steps"]))
-        columns["GMRES"] = Column(6, lambda level: str(level["linear_iterations"]))
+            columns["Newton"] = _count(7, "newton_steps")
+        columns["GMRES"] = _count(6, "linear_iterations")
     columns["seconds"] = Column(8, _seconds)
     return columns
 

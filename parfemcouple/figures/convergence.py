@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
 from ..base.arrays import Floats
+from ..runs.experiments import error_or_estimator
 from ..runs.history import History
 from .style import COLOURS, MARKERS, NAMES, label_decades
 
@@ -39,10 +40,9 @@ def draw_run(axes: Axes, run: History, dimension: int | None = None) -> None:
     _draw_parts(axes, run)
     if dimension:
         rate = Fraction(run.order, dimension)
-        if run.has_error:
-            reference_slope(axes, cells, run.error, rate, BELOW)
-        else:
-            reference_slope(axes, cells, estimator, rate, ABOVE)
+        side = BELOW if run.has_error else ABOVE
+        values = error_or_estimator(run)
+        reference_slope(axes, cells, values, rate, side)
     shown = "estimator and error" if run.has_error else "estimator"
     finish(axes, "cells N", shown)
     axes.set_title(_title(run))
@@ -76,11 +76,13 @@ def _draw_parts(axes: Axes, run: History) -> None:
 def _clear_corner(axes: Axes) -> None:
     """Lower the axis until the curves pass above the legend. All places here are logarithms."""
     curves = [np.asarray(line.get_xydata()) for line in axes.lines]
-    x, y = np.log(np.concatenate(curves)).T
+    points = np.concatenate(curves)
+    x, y = np.log(points).T
     left, right = np.log(axes.get_xlim())
     bottom, top = np.log(axes.get_ylim())
-    legend_end = left + LEGEND_WIDTH * (right - left)
-    lowest = y[x < legend_end].min(initial=top)
+    width = right - left
+    is_over_legend = x < left + LEGEND_WIDTH * width
+    lowest = y[is_over_legend].min(initial=top)
     height = (top - lowest) / (1 - LEGEND_HEIGHT)
     bottom = min(bottom, top - height)
     axes.set_ylim(bottom=np.exp(bottom))
@@ -120,8 +122,10 @@ def legend_size(runs: Sequence[History]) -> tuple[float, float]:
 def style_of(run: History, repeat: int = 0) -> dict[str, Any]:
     """The colour tells the coupling, and dashes with open markers tell uniform refinement."""
     shade = _SHADES[repeat % len(_SHADES)]
-    pure = np.array(to_rgb(COLOURS[run.coupling]))
-    colour = (1 - abs(shade)) * pure + max(shade, 0)
+    pure = to_rgb(COLOURS[run.coupling])
+    purity = 1 - abs(shade)
+    white = max(shade, 0)
+    colour = purity * np.array(pure) + white
     marker = MARKERS[run.coupling]
     if repeat:
         turn = (repeat - 1) % len(_MORE_MARKERS)
@@ -165,7 +169,8 @@ def reference_slope(axes: Axes, cells: Floats, values: Floats, rate: Fraction, f
 def finish(axes: Axes, across: str, up: str, logarithmic: bool = True) -> None:
     """Scales, ticks and labels, once all curves are there."""
     axes.set(xlabel=across, ylabel=up)
-    if not any(np.size(line.get_xydata()) for line in axes.lines):
+    sizes = [np.size(line.get_xydata()) for line in axes.lines]
+    if not any(sizes):
         axes.text(0.5, 0.5, "zero on every level", ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])
         return

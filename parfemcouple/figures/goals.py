@@ -1,19 +1,25 @@
 """The panel that shows how a goal's value settles within its error bar."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+from matplotlib.ticker import FixedLocator, NullLocator
 
 from ..base.arrays import Floats
+from ..io.records import with_unit
 from ..runs.history import History
 from ..runs.readings import reading
 from .style import COLOURS, label_decades
 
 MOST_DECADES = 6  # that the axis spans on each side of zero
 HEADROOM = 4  # the axis reaches so much further than the widest bar
-_TOLERANCE = "#009e73"
+
+_BLUE = COLOURS["symmetric"]
+_TOLERANCE: dict[str, Any] = {"color": "#009e73", "alpha": 0.25, "linewidth": 0, "label": "tolerance"}
+_BAND: dict[str, Any] = {"color": _BLUE, "alpha": 0.15, "linewidth": 0}
+_VALUES: dict[str, Any] = {"color": _BLUE, "marker": "o", "capsize": 3, "label": "value and error bar"}
 
 
 def draw_goal(axes: Axes, run: History, name: str) -> None:
@@ -22,45 +28,53 @@ def draw_goal(axes: Axes, run: History, name: str) -> None:
     The axis is linear within the tolerance and logarithmic beyond, so that all levels can be seen.
     """
     goal = run.summary["goals"][name]
+    last = goal["value"] or 0.0
+    last_error = goal["error"] or 0.0
+    scale = 1.0
+    unit = goal["unit"]
+    if abs(last) > last_error:  # a value that may be zero has no per cent
+        scale = 100 / abs(last)
+        unit = "%"
     values = run.goal(name, "value")
     errors = run.goal(name, "error")
-    last = goal["value"] or 0.0
-    is_relative = abs(last) > (goal["error"] or 0)
-    scale = 100 / abs(last) if is_relative else 1.0
     differences = scale * (values - last)
     bars = scale * errors
     tolerance = scale * (goal["tolerance"] or 0)
 
-    cells = run.cells
-    colour = COLOURS["symmetric"]
     low = differences - bars
     high = differences + bars
-    axes.axhspan(-tolerance, tolerance, color=_TOLERANCE, alpha=0.25, linewidth=0, label="tolerance")
-    axes.fill_between(cells, low, high, color=colour, alpha=0.15, linewidth=0)
-    axes.errorbar(cells, differences, bars, color=colour, marker="o", capsize=3, label="value and error bar")
+    axes.axhspan(-tolerance, tolerance, **_TOLERANCE)
+    axes.fill_between(run.cells, low, high, **_BAND)
+    axes.errorbar(run.cells, differences, bars, **_VALUES)
 
     axes.set_xscale("log")
     label_decades(axes.xaxis)
-    _scale_both_ways(axes, abs(differences) + bars, tolerance)
-    unit = "%" if is_relative else goal["unit"]
-    label = "difference from the last value"
-    axes.set(xlabel="cells N", ylabel=f"{label} ({unit})" if unit else label)
-    result = reading(goal["value"], goal["error"], goal["unit"])
-    verdict = "" if goal["met"] else ", goal missed"
-    axes.set_title(f"{name} = {result}{verdict}")
+    extents = abs(differences) + bars
+    _scale_both_ways(axes, extents, tolerance)
+    axes.set_xlabel("cells N")
+    axes.set_ylabel(with_unit("difference from the last value", unit))
+    axes.set_title(_title(name, goal))
     axes.legend(loc="upper right")
     axes.grid(alpha=0.3)
 
 
+def _title(name: str, goal: dict[str, Any]) -> str:
+    result = reading(goal["value"], goal["error"], goal["unit"])
+    title = name + " = " + result
+    return title if goal["met"] else title + ", goal missed"
+
+
 def _scale_both_ways(axes: Axes, extents: Floats, tolerance: float) -> None:
-    widest = extents[np.isfinite(extents)].max(initial=tolerance) or 1.0
+    finite = extents[np.isfinite(extents)]
+    widest = finite.max(initial=tolerance) or 1.0
     limit = HEADROOM * widest
-    highest = math.floor(math.log10(limit))
     narrowest = max(tolerance, limit / 10**MOST_DECADES)
-    lowest = math.floor(math.log10(narrowest) + 0.5)
+    lowest = round(math.log10(narrowest))
+    highest = math.floor(math.log10(limit))
     decades = 10.0 ** np.arange(lowest, highest + 1)
-    axes.set_yscale("symlog", linthresh=10.0**lowest)
+    ticks = sorted([0, *decades, *-decades])
+    axes.set_yscale("symlog", linthresh=decades[0])
     axes.set_ylim(-limit, limit)
-    axes.yaxis.set_major_locator(FixedLocator([*-decades[::-1], 0, *decades]))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: format(value, "g")))
+    axes.yaxis.set_major_locator(FixedLocator(ticks))
+    axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_locator(NullLocator())

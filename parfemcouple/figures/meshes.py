@@ -16,6 +16,7 @@ PIXELS = 1100  # along a mesh: twice what the file shows, which smooths the edge
 MARGIN = 0.04  # around the mesh, relative to its extent
 CROWDED = 14  # pixels; the edges of smaller cells fade, or they would hide the colour
 EDGE_DARKENING = 0.75
+LEAST_RANGE = 4  # the colours span at least this ratio of sizes
 AMBIENT = 0.62  # the brightness of a facet that is turned away from the light
 TICK_ROOM = 0.18  # of a panel's width; a surface has no ticks, and takes their room
 
@@ -35,7 +36,8 @@ def _view(turn: float, tilt: float) -> Floats:
     vertical = np.array([0, 0, 1])
     ahead = np.cross(vertical, right)
     up = np.sin(tilt) * ahead + np.cos(tilt) * vertical
-    return np.array([right, up, np.cross(right, up)])
+    to_eye = np.cross(right, up)
+    return np.array([right, up, to_eye])
 
 
 _VIEW = _view(np.radians(28), np.radians(38))  # from above, front right
@@ -50,10 +52,13 @@ def draw_cells(axes: Axes, scene: Scene) -> None:
     count = len(mesh.cells)
     outline = scene.boundary.points[:, plane.axes]
     window = Window.around(outline, MARGIN, PIXELS)
-    image = paint(cut_cells(mesh, plane), window)
+    patches = cut_cells(mesh, plane)
+    image = paint(patches, window)
+    painted = image[image >= 0]
     is_shown = np.zeros(count, bool)
-    is_shown[image[image >= 0]] = True
-    corners = mesh.points[mesh.cells[is_shown]]
+    is_shown[painted] = True
+    vertices = mesh.cells[is_shown]
+    corners = mesh.points[vertices]
     sizes = np.full(count, np.nan)
     sizes[is_shown] = _longest_edges(corners)
     _show_sizes(axes, scene, window, image, sizes, light=1.0)
@@ -68,9 +73,12 @@ def draw_surface(axes: Axes, scene: Scene) -> None:
     pieces = boundary.subdivided
     pieces_of_facet = len(pieces.facets) // len(boundary.facets)
     points = pieces.points @ _VIEW.T
-    front = np.flatnonzero(pieces.normals @ _TO_EYE > 0)
-    patches = Patches(points, pieces.facets[front], front // pieces_of_facet)
-    window = Window.around(points[:, :2], MARGIN, PIXELS)
+    faces_eye = pieces.normals @ _TO_EYE > 0
+    front = np.flatnonzero(faces_eye)
+    owners = front // pieces_of_facet
+    patches = Patches(points, pieces.facets[front], owners)
+    projected = points[:, :2]
+    window = Window.around(projected, MARGIN, PIXELS)
     image = paint(patches, window)
     lit = np.maximum(boundary.normals @ _LIGHT, 0)
     light = AMBIENT + (1 - AMBIENT) * lit
@@ -118,7 +126,8 @@ def _show_sizes(
     seen_sizes = sizes[seen]
     largest = seen_sizes.max()
     small = np.percentile(seen_sizes, 1)
-    scale = LogNorm(min(small, largest / 4), largest)
+    smallest = min(small, largest / LEAST_RANGE)
+    scale = LogNorm(smallest, largest)
     mappable = ScalarMappable(scale, _SIZE_COLOURS)
     rgb = mappable.to_rgba(seen_sizes)[:, :3]
     within = _WHITE * light * rgb

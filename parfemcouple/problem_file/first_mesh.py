@@ -25,7 +25,8 @@ def given_mesh(source: ProblemFile, ranks: int) -> Triangulation:
         curved = table.curved
         if curved is None and _is_above_order_one(source):
             curved = True
-        whole = read_triangulation(source.locate(table.file), curved, _meshing(source))
+        path = source.locate(table.file)
+        whole = read_triangulation(path, curved, _meshing(source))
     else:
         with naming(f"{source.path}: mesh"):
             whole = make_shape(str(table.shape), table.divisions)
@@ -36,8 +37,10 @@ def given_mesh(source: ProblemFile, ranks: int) -> Triangulation:
         layers = "auto"
     whole = with_edge_layers(whole, layers, order)
     if table.refine:
+        bisections = whole.dimension * table.refine
+        cells = len(whole.cells) * 2**bisections
         with naming(f"{source.path}: mesh.refine"):
-            _require_room(whole.dimension, len(whole.cells) * 2 ** (whole.dimension * table.refine), ranks)
+            _require_room(whole.dimension, cells, ranks)
     return whole
 
 
@@ -73,7 +76,8 @@ def _meshing(source: ProblemFile) -> Meshing:
 def _require_room(dimension: int, cells: int, ranks: int) -> None:
     if cells > MAX_COUNT:
         raise InputError(f"it would give {cells:.3g} cells, and {MAX_COUNT:,} can be numbered. Refine less.")
-    needed, room = cells * BYTES_PER_CELL[dimension] / ranks, available_bytes()
+    needed = cells * BYTES_PER_CELL[dimension] / ranks
+    room = available_bytes()
     if needed > 2 * room:
         raise InputError(
             f"it would give {cells:.3g} cells, which need about {needed / 1e9:.0f} GB on each rank, "

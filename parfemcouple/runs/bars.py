@@ -46,10 +46,10 @@ def bars_of_level(level: Level) -> dict[str, Any]:
         if len(points) <= FEW_POINTS or output.name in wanted:
             kept.append(output)
 
-    entry = nest((output.path, output.read(level.outputs)) for output in kept)
-    errors = {table: bars for table, bars in level.errors.items() if table != "probes"}
-    errors |= nest((output.path, output.read(level.errors)) for output in kept)
-    entry["errors"] = errors
+    errors = dict(level.errors)
+    errors.pop("probes", None)
+    entry = _selected(kept, level.outputs)
+    entry["errors"] = errors | _selected(kept, level.errors)
     if level.goals:
         entry["order"] = level.solution.method.order  # which a tighter goal may raise on resuming
         entry["goals"] = {standing.goal: _numbers(standing, level) for standing in level.goals}
@@ -62,9 +62,15 @@ def without_bars(entry: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in entry.items() if key not in added}
 
 
+def _selected(outputs: list[Output[Any]], record: dict[str, Any]) -> dict[str, Any]:
+    """The part of a nested record that belongs to some outputs."""
+    return nest((output.path, output.read(record)) for output in outputs)
+
+
 def _numbers(standing: Standing, level: Level) -> dict[str, Any]:
     """The value is a single number with its sign, and else the size that the tolerance refers to."""
-    output = next(each for each in all_outputs(level) if each.name == standing.output)
+    by_name = {output.name: output for output in all_outputs(level)}
+    output = by_name[standing.output]
     entries = np.ravel(output.read(level.outputs))
     numbers = {
         "value": entries[0] if len(entries) == 1 else standing.size,

@@ -20,8 +20,9 @@ def column_units(outputs: Iterable[Output[Any]], level: Mapping[str, Any]) -> di
     for output in outputs:
         value = output.read(level)
         error = output.read(level.get("errors", {}))
-        columns = chain(flattened(value, output.name), flattened(error, "errors." + output.name))
-        for column, _ in columns:
+        of_value = flattened(value, output.name)
+        of_error = flattened(error, "errors." + output.name)
+        for column, _ in chain(of_value, of_error):
             units[column] = output.unit
     return units
 
