@@ -1,12 +1,12 @@
 """What the adaptive loop reports of one mesh."""
 
 import contextlib
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from ..base.startup import startup
 from ..coupled.outputs import Solved, nested
 from ..coupled.reporting import Problem
 from ..coupled.solution import Solution
@@ -14,7 +14,7 @@ from ..parallel.mesh import Mesh
 from .bars.pursuit import Standing
 from .estimator import Estimate
 
-PHASES = ("distribute", "assemble", "solve", "estimate", "mark", "refine", "error", "bars", "output")
+PHASES = ("distribute", "assemble", "solve", "estimate", "mark", "refine", "error", "bars", "output", "mesh")
 
 
 class Stopwatch:
@@ -22,18 +22,18 @@ class Stopwatch:
 
     def __init__(self) -> None:
         self.seconds = dict.fromkeys(PHASES, 0.0)
-        self._last = time.perf_counter()
+        self._last = startup.clock()
 
     @contextlib.contextmanager
     def __call__(self, phase: str) -> Iterator[None]:
         yield
-        now = time.perf_counter()
+        now = startup.clock()
         self.seconds[phase] += now - self._last
         self._last = now
 
     def skip(self) -> None:
         """Leave out the time since the last phase."""
-        self._last = time.perf_counter()
+        self._last = startup.clock()
 
 
 @dataclass(eq=False)

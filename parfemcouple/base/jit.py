@@ -18,6 +18,7 @@ from numba.core import caching, compiler, serialize, sigutils
 from . import kernel_store
 from .errors import notices
 from .fingerprint import fingerprint
+from .startup import startup
 
 
 def kernel(function: Any = None, *, fastmath: bool = False) -> Any:
@@ -56,12 +57,13 @@ class _Cache(caching.NullCache):
         self._file_names: dict[Any, str] = {}
 
     def load_or_compile(self, signature: Any) -> Any:
-        name = self._file_name(signature)
-        is_loaded = signature in self._compiled.overloads
-        if is_loaded or any(kernel_store.copies(name)):
-            return self._compile(signature)
-        with kernel_store.lock(name):
-            return self._compile(signature)
+        with startup.loading():
+            name = self._file_name(signature)
+            is_loaded = signature in self._compiled.overloads
+            if is_loaded or any(kernel_store.copies(name)):
+                return self._compile(signature)
+            with kernel_store.lock(name):
+                return self._compile(signature)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()

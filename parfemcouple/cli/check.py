@@ -1,6 +1,7 @@
-"""Validate and describe a problem file or a mesh, without solving."""
+"""Validate and describe a problem file, a geometry or a mesh, without solving."""
 
 import argparse
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from ..adaptivity.footprint import expected_bytes
 from ..base.errors import InputError
 from ..coupled.assembly import check_data
 from ..coupled.reporting import Problem
+from ..io.cad.bundle import script_at
 from ..io.meshes.reader import read_triangulation
 from ..io.text import naming
 from ..mesh.checks.description import Description, Group, describe
@@ -32,7 +34,7 @@ Row = tuple[str, str]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a problem file (.toml) or a mesh")
+    parser.add_argument("file", type=Path, metavar="FILE", help="a problem file, geometry or mesh")
     add_overrides(parser)
 
 
@@ -48,9 +50,16 @@ def run(arguments: argparse.Namespace) -> None:
         memory = _memory(mesh, mesh.cells, comm)
         rows = list(_mesh_rows(mesh))
         rows.append(("memory", memory + " to solve on this mesh"))
+        if constants := from_root(comm, lambda: _constants_of(path)):
+            rows.append(("constants", f"{constants}, which [definitions] can set"))
     say(f"{path} is valid.")
     for title, text in rows:
         say(f"  {title:13}{text}")
+
+
+def _constants_of(path: Path) -> str:
+    script = script_at(path)
+    return ", ".join(sorted(script.constants)) if script else ""
 
 
 def _check_problem(path: Path, overrides: Sequence[str], comm: Comm) -> list[Row]:
@@ -111,8 +120,10 @@ def _mesh_rows(mesh: Description) -> Iterator[Row]:
     yield "boundary", f"{facets}, {surface} {mesh.boundary_measure:.6g}"
     yield "bodies", f"{mesh.bodies}, with {holes}"
     yield "extent", " to ".join(map(_point, mesh.bounding_box))
+    if mesh.unit:
+        yield "unit", mesh.unit
     for region in mesh.regions:
-        yield "region", _group(region, "cell", volume)
+        yield "region", _group(region, "cell", volume) + _around(region, mesh)
     if mesh.cells_in_no_region:
         yield "no region", counted(mesh.cells_in_no_region, "cell")
     for group in mesh.facet_groups:
@@ -147,6 +158,14 @@ def _memory(mesh: Description, cells: int, comm: Comm, order: int = 1) -> str:
 def _group(group: Group, noun: str, measure: str) -> str:
     numbers = "".join(f" or {number}" for number in group.numbers if number != group.name)
     return f"{quoted(group.name)}{numbers}: {counted(group.size, noun)}, {measure} {group.measure:.6g}"
+
+
+def _around(region: Group, mesh: Description) -> str:
+    """Its centroid, to the digits that tell parts apart."""
+    lowest, highest = mesh.bounding_box
+    digits = 3 - math.floor(math.log10(math.dist(lowest, highest)))
+    rounded = [round(value, digits) + 0.0 for value in region.centroid]
+    return f", centroid {_point(rounded)}"
 
 
 def _point(x: Sequence[float]) -> str:

@@ -13,6 +13,7 @@ from typing import NamedTuple, NoReturn
 from .. import __version__
 from ..base import memory
 from ..base.errors import Error, InputError, Stopped, notices
+from ..base.startup import startup
 from . import launch, terminal
 
 
@@ -81,7 +82,7 @@ def _run(words: list[str], petsc_options: list[str], own_process: bool) -> None:
     name = _overview().parse_args(words[:1]).command
     command = COMMANDS[name]
     with terminal.showing_notices(), contextlib.ExitStack() as stack:
-        with launch.signals_held(), launch.loading(own_process):
+        with startup.loading(), launch.signals_held(), launch.loading(own_process):
             stack.enter_context(launch.running(petsc_options))
             module = importlib.import_module(f".{name}", __package__)
             arguments = _arguments(name, module, words[1:])

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import time
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -14,6 +13,7 @@ from .. import __version__
 from ..adaptivity.level import Level
 from ..base.arrays import Floats
 from ..base.errors import Error, notices
+from ..base.startup import startup
 from ..figures.scene import Scene, scene_of
 from ..io.atomic import replacing, writing
 from ..io.records import STATE, plain
@@ -76,12 +76,14 @@ class Results:
             "status": "running",
             "stopped_by": None,
             "ranks": comm.size,
+            "startup_seconds": 0.0,
             "units": {},
             "levels": [],
             "probes": {},
             "peak_memory_mb": [],
             "files": _planned_files(settings),
         }
+        self.mesh_seconds = 0.0  # for the first mesh
         self._is_root = comm.rank == 0
         self._column_units: dict[str, str] = {}
         self._probe_tables = settings.probes
@@ -105,13 +107,15 @@ class Results:
         if level.index == self._newest:
             self._amend(level)
             return
-        began = time.perf_counter()
+        began = startup.clock()
         levels = self.summary["levels"]
         results = self._take_results(level)
         if level.index < len(levels):
             levels[-1] = without_bars(levels[-1]) | results  # its goals and probes may be new
             return
         entry = level_entry(level) | results
+        if level.index == 0:
+            entry["seconds"]["mesh"] = self.mesh_seconds
         levels = [*levels, entry]
         self._store(level, levels)
         self._newest = level.index
@@ -122,7 +126,7 @@ class Results:
 
     def finish(self, level: Level, probes: Mapping[str, Floats | None]) -> None:
         """Write the last level's probes at rank 0's points, and its fields and figures. Collective."""
-        began = time.perf_counter()
+        began = startup.clock()
         for name, points in probes.items():
             self._write_probe(name, level, points)
         if self.output.fields:
@@ -170,13 +174,13 @@ class Results:
             write_state(level, self.folder / STATE, record)
 
     def _amend(self, level: Level) -> None:
-        began = time.perf_counter()
+        began = startup.clock()
         levels = self.summary["levels"]
         seconds = levels[-1]["seconds"]
         seconds["refine"] = level.seconds["refine"]
         if level.stopped_by:  # which the checkpoint records
             self._store(level, levels)
-        seconds["output"] += time.perf_counter() - began
+        seconds["output"] += startup.clock() - began
 
     def _clear(self, overwrite: bool) -> None:
         own = files.own_files(self.folder)
@@ -211,8 +215,9 @@ class Results:
     def _account(self, began: float) -> None:
         peaks = self.comm.gather(peak_memory_mb())
         self.summary["peak_memory_mb"] = peaks
+        self.summary["startup_seconds"] += startup.take()
         last = self.summary["levels"][-1]
-        last["seconds"]["output"] += time.perf_counter() - began
+        last["seconds"]["output"] += startup.clock() - began
 
     def _end(self, **why: str | None) -> None:
         written = []
@@ -272,7 +277,8 @@ class Results:
         return values
 
     def _draw(self, scene: Scene | None) -> None:
-        from ..figures.files import write_run
+        with startup.loading():
+            from ..figures.files import write_run
 
         history = History("", self.summary)
         for subject, name in FIGURES.items():

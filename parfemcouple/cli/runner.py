@@ -13,8 +13,10 @@ from ..adaptivity.loop import Turn, turns
 from ..base import memory
 from ..base.arrays import Floats
 from ..base.errors import Error, Stopped, notices
+from ..base.startup import startup
 from ..coupled.assembly import check_data
 from ..coupled.reporting import Problem
+from ..io.archive import read_archive
 from ..io.records import STATE
 from ..io.state import State, read_state
 from ..io.text import naming
@@ -57,19 +59,23 @@ def run_problem(
     """
     if started is None:
         started = time.monotonic()
-    source = from_root(comm, lambda: read_problem_file(path, overrides))
+    unit = partial(stored_unit, folder if resume else None)
+    source = from_root(comm, lambda: read_problem_file(path, overrides, unit))
     settings = source.settings
     with contextlib.ExitStack() as stack:
         on_root(comm, lambda: stack.enter_context(claim(folder)))
         identity = from_root(comm, lambda: identify(source))
         state = _stored(folder / STATE, identity, comm) if resume else None
+        began = startup.clock()
         mesh, is_faceted = _stored_mesh(source, state) if state else _first_mesh(source, comm)
+        mesh_seconds = startup.clock() - began
         problem = source.build(mesh)
         probes = _probes(source, mesh)
         problem = watched(source, problem, probes)
         method = _method(settings, mesh, state)
 
         results = Results(folder, settings, identity, comm)
+        results.mesh_seconds = mesh_seconds
         results.summary["order"] = method.order
         if is_faceted is not None:
             results.summary["faceted"] = is_faceted
@@ -101,6 +107,14 @@ def run_problem(
         raise Stopped(results.stop_message("adapt.max_seconds"))
     progress.end(results.summary, folder)
     return comm.bcast(results.summary)
+
+
+def stored_unit(folder: Path | None) -> str | None:
+    """The unit of length of the run in a folder, if there is one."""
+    if folder is None or not (folder / STATE).exists():
+        return None
+    record, _ = read_archive(folder / STATE, with_arrays=False)
+    return stored_problem(record, folder / STATE).settings.length_unit
 
 
 def _first_mesh(source: ProblemFile, comm: Comm) -> tuple[Mesh, bool | None]:

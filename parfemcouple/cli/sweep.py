@@ -10,12 +10,14 @@ from typing import Any
 from ..parallel.failure import on_root
 from ..parallel.runtime import MPI
 from ..runs.case_table import require_own_table, results_of, write_table
+from ..runs.folder import FIGURES
 from ..runs.variations import combinations, read_variations
 from .batch import Outcome, add_batch_arguments, run_batch
 from .solve import add_overrides
 from .terminal import say
 
 TABLE = "sweep.csv"
+FIGURE = "sweep.png"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,8 +46,19 @@ def run(arguments: argparse.Namespace) -> None:
         write_table(table, rows)
         if not arguments.quiet:
             say(f"The table is in {table}")
+        if _wants_plots(outcomes):
+            from ..figures.sweep import write_sweep
+
+            if write_sweep(folder / FIGURE, rows, list(variations)) and not arguments.quiet:
+                say(f"The figure is in {folder / FIGURE}")
 
     run_batch(cases, folder, arguments, report)
+
+
+def _wants_plots(outcomes: list[Outcome]) -> bool:
+    """Whether some case has drawn its own figures, which `output.plots` switches off."""
+    files = [name for outcome in outcomes if outcome.summary for name in outcome.summary["files"]]
+    return not set(FIGURES.values()).isdisjoint(files)
 
 
 def _row(outcome: Outcome, folder: Path) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The first mesh of a geometry: coarse, on the true shape, and valid."""
 
 import contextlib
+import math
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,25 +11,25 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...base.errors import InputError
 from ...base.memory import available_bytes
-from ...mesh.checks.curved import TangledMesh
-from ...mesh.checks.draft import Draft, position
+from ...mesh.checks.boundary import Pinched
+from ...mesh.checks.draft import position
 from ...mesh.checks.validation import validated
-from ...mesh.jacobians import tangled_cells
 from ...mesh.triangulation import Triangulation
 from ..meshes.elements import Block, MeshFile, draft_of
 from ..meshes.gmsh_types import shape_of
-from ..meshes.node_orders import GMSH
+from ..meshes.node_orders import GMSH, lagrange_columns
 from .bundle import Bundle
-from .formats import IMPORT_UNITS
 from .messages import Elements, MeshingFailed, Model, Sizes
-from .process import GmshProcess
+from .process import Aborted, GmshProcess
 from .sizing import Demands, demands
+from .untangling import untangled
 
 ORDER = 4
+CURVED_TYPES = {2: 23, 3: 30}  # Gmsh's numbers for triangles and tetrahedra of that order
 CELLS_ACROSS = {2: 8.0, 3: 3.4}  # a solid's diagonal, unless something asks for more
 SIZING_PASSES = 4
-LOCAL_ATTEMPTS = 8  # at mending tangled cells
-GLOBAL_ATTEMPTS = 4  # after other failures
+MOST_ATTEMPTS = 8
+MOST_FAILURES = 4
 FINER = 0.7  # than the mesh that failed
 
 # Reading a file and meshing its curves are quick and small, unless the file is hostile.
@@ -49,7 +50,7 @@ class Mesher:
         self.process = GmshProcess(folder)
 
     def load(self) -> Model:
-        unit = IMPORT_UNITS[self.bundle.unit or "mm"]
+        unit = self.bundle.unit or "mm"
         try:
             self.process.call("open", self.bundle.main, unit, patience=READING_PATIENCE, room=self.room)
             self.model: Model = self.process.call("prepare")
@@ -60,7 +61,8 @@ class Mesher:
 
     def first_sizes(self, largest: float) -> Sizes:
         model = self.model
-        self._require_room(min(largest, model.largest_size))
+        if (size := min(largest, model.largest_size)) < math.inf:
+            require_room(model.dimension, self.process.call("measure"), size)
         sizes = Sizes(largest, {}, np.empty((0, 3)), np.empty(0))
         if model.has_sizes:
             return sizes
@@ -88,20 +90,19 @@ class Mesher:
         places = self.process.call("failing_places") if self.process.is_alive else []
         return f" near {position(np.round(places[0], 6))}" if places else ""
 
-    def _require_room(self, size: float) -> None:
-        dimension = self.model.dimension
-        if size <= 0:
-            raise InputError("its largest mesh size is not above 0. Correct Mesh.MeshSizeMax.")
-        if size > 1e20:
-            return
-        with np.errstate(over="ignore", divide="ignore"):
-            cubes = self.process.call("measure") / np.float64(size) ** dimension
-        cells = CELLS_PER_CUBE[dimension] * cubes
-        if cells * BYTES_PER_CELL > available_bytes():
-            raise InputError(
-                f"cells of size {size:g} would number about {cells:.1g}, too many for the memory. "
-                "Allow larger ones: refinement makes them small where that pays."
-            )
+
+def require_room(dimension: int, measure: float, size: float) -> None:
+    """Refuse to fill a volume with more cells of some size than the memory holds."""
+    if size <= 0:
+        raise InputError("its largest mesh size is not above 0. Correct Mesh.MeshSizeMax.")
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        cells = CELLS_PER_CUBE[dimension] * measure / np.float64(size) ** dimension
+        is_too_many = cells * BYTES_PER_CELL > available_bytes()
+    if is_too_many:
+        raise InputError(
+            f"cells of size {size:g} would number about {cells:.1g}, too many for the memory. "
+            "Allow larger ones: refinement makes them small where that pays."
+        )
 
 
 @contextlib.contextmanager
@@ -138,33 +139,33 @@ def meshed(
 def _valid_mesh(mesher: Mesher, sizes: Sizes, scale: float, curved: bool) -> Triangulation:
     model = mesher.model
     order = ORDER if curved and model.is_curved else 1
-    failures: list[str] = []
-    for _ in range(LOCAL_ATTEMPTS + GLOBAL_ATTEMPTS):
+    causes: list[str] = []
+    failures = 0  # of other kinds than tangled cells
+    while len(causes) < MOST_ATTEMPTS and failures < MOST_FAILURES:
         try:
             elements = mesher.elements(sizes, model.dimension, order)
             _require_all_solids(elements, model)
+            elements, tangles = _mended(elements, model)
+            if not len(tangles.sizes):
+                return validated(draft_of(_mesh_file(elements, model, scale)))
+        except (Aborted, Pinched):
+            raise
         except MeshingFailed as error:
-            failure = f"meshing failed{mesher.failing_place()}. {error}"
+            causes.append(f"meshing failed{mesher.failing_place()}. {error}")
+        except InputError as error:
+            if not model.is_curved:
+                raise
+            causes.append(str(error))
         else:
-            draft = draft_of(_mesh_file(elements, model, scale))
-            try:
-                return validated(draft)
-            except TangledMesh as error:
-                failure = str(error)
-                sizes = _with_demands(sizes, _at_tangles(draft, scale))
-                continue
-            except InputError as error:
-                if not model.is_curved:
-                    raise
-                failure = str(error)
-        failures.append(failure)
-        if len(failures) == GLOBAL_ATTEMPTS:
-            break
+            place = position(scale * tangles.centres[0].round(6))
+            causes.append(f"the curved cells near {place} are turned inside out.")
+            sizes = _with_demands(sizes, tangles)
+            continue
+        failures += 1
         sizes = sizes._replace(factor=FINER * sizes.factor)
-    first = failures[0] if len(failures) == GLOBAL_ATTEMPTS else failure
     raise InputError(
-        f"{first} Finer meshes failed too. Look there for parts that cross or barely touch, and for "
-        "slivers; or set a smaller mesh.size."
+        f"{causes[-1] if len(causes) == MOST_ATTEMPTS else causes[0]} Finer meshes failed too. Look there "
+        "for parts that cross or barely touch, and for slivers; or set a smaller mesh.size."
     )
 
 
@@ -183,14 +184,30 @@ def _with_demands(sizes: Sizes, wanted: Demands) -> Sizes:
     )
 
 
-def _at_tangles(draft: Draft, scale: float) -> Demands:
-    assert draft.curved_nodes is not None
-    dimension = draft.cells.vertices.shape[1] - 1
-    tangled = tangled_cells(draft.curved_nodes[..., :dimension])
-    corners = draft.points[draft.cells.vertices[tangled]] / scale
+def _mended(elements: Elements, model: Model) -> tuple[Elements, Demands]:
+    """The elements with as few tangled cells as may be, and the smaller cells that the rest ask for."""
+    dimension = model.dimension
+    pieces = [piece for piece in elements.pieces if piece.dimension == dimension]
+    if {piece.type_number for piece in pieces} != {CURVED_TYPES[dimension]}:
+        return elements, Demands(elements.points[:0], np.empty(0))
+    rows = np.zeros(elements.node_numbers.max() + 1, int)
+    rows[elements.node_numbers] = np.arange(len(elements.points))
+    on_faces = np.zeros(len(elements.points), bool)
+    for piece in elements.pieces:
+        if piece.dimension < dimension:
+            on_faces[rows[piece.nodes]] = True
+    columns = lagrange_columns(GMSH, dimension, ORDER)
+    by_solid = [rows[piece.nodes[:, columns]] for piece in pieces]
+    cells = np.concatenate(by_solid)
+    points = elements.points.copy()
+    solid_extents = [np.ptp(points[own[:, 0]], axis=0).max() for own in by_solid]
+    extents = np.repeat(solid_extents, [len(own) for own in by_solid])
+    points[:, :dimension], tangled = untangled(points[:, :dimension], cells, on_faces, extents)
+
+    corners = points[cells[tangled, : dimension + 1]]
     lengths = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=3)
     mean_lengths = lengths.sum(axis=(1, 2)) / (dimension * (dimension + 1))
-    return Demands(corners.mean(axis=1), FINER * mean_lengths)
+    return elements._replace(points=points), Demands(corners.mean(axis=1), FINER * mean_lengths)
 
 
 def _surface(elements: Elements, model: Model) -> tuple[Floats, Ints]:

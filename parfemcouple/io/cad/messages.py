@@ -22,6 +22,21 @@ class Group(NamedTuple):
     entities: list[int]
 
 
+def groups_by_name(dimension: int, names: dict[int, str]) -> list[Group]:
+    """A region for each numbered solid. Solids of one name form a region, and keep their numbers too."""
+    by_name: dict[str, list[int]] = {}
+    for solid, name in names.items():
+        by_name.setdefault(name or str(solid), []).append(solid)
+    groups = []
+    for name, solids in by_name.items():
+        if len(solids) == 1:
+            groups.append(Group(dimension, solids[0], name, solids))
+            continue
+        groups.append(Group(dimension, None, name, solids))
+        groups += [Group(dimension, solid, str(solid), [solid]) for solid in solids]
+    return groups
+
+
 class Model(NamedTuple):
     """A geometry that is ready to be meshed. In 2D, read surface for solid and curve for face."""
 

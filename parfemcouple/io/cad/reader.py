@@ -1,15 +1,25 @@
-"""Read a geometry file as a mesh."""
+"""Read a geometry file or a closed surface as a mesh."""
 
+import hashlib
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from ...base.errors import notices
 from ...base.units import METRES
+from ...mesh.checks.validation import GREATEST_REACH
 from ...mesh.triangulation import Triangulation
+from ..meshes.elements import MeshFile, simplices_of, top_dimension
 from .bundle import Bundle
+from .filling import filled
 from .meshing import meshed
+from .surfaces import closed_surface
+
+# Triangles that span this share of their extent in every direction are no 2D mesh.
+LEAST_DEPTH = 1e-5
 
 _latest: dict[Hashable, Triangulation] = {}  # so that a sweep of anything but the shape meshes once
 
@@ -31,10 +41,52 @@ def read_geometry(path: Path, content: bytes, curved: bool, meshing: Meshing) ->
     unit = bundle.unit and (meshing.unit or bundle.unit)
     size = meshing.size or math.inf
     key = (bundle.main, bundle.digest.digest(), tuple(values.items()), size, unit, curved)
+    mesh = _once(key, lambda: meshed(bundle, values, size, scale, curved))
+    return replace(mesh, unit=unit)
+
+
+def is_surface(file: MeshFile) -> bool:
+    """Whether it holds only triangles in space, or only lines in the x-y plane."""
+    dimension = top_dimension(file.blocks)
+    shapes = {block.shape for block in file.blocks if block.size and block.dimension == dimension}
+    is_finite = (np.abs(file.points) < GREATEST_REACH).all()
+    if shapes not in ({"line"}, {"triangle"}) or not is_finite or not len(file.points):
+        return False
+    has_depth = file.points.shape[1] == 3 and np.ptp(file.points[:, 2]) > 0
+    if shapes == {"line"}:
+        return not has_depth
+    if not has_depth:
+        return False
+    used = np.unique(simplices_of(file, dimension).vertices)
+    offsets = file.points[used] - file.points[used].mean(axis=0)
+    spreads = np.linalg.svd(offsets, compute_uv=False)
+    return bool(spreads[-1] > LEAST_DEPTH * spreads[0])
+
+
+def read_surface(file: MeshFile, content: bytes, meshing: Meshing) -> Triangulation:
+    """Fill the closed surfaces, or closed curves, that a file with this content holds."""
+    dimension = top_dimension(file.blocks)
+    facets = simplices_of(file, dimension)
+    points = np.zeros((len(file.points), 3))
+    points[:, : dimension + 1] = file.points[:, : dimension + 1]
+
+    def fill() -> Triangulation:
+        return filled(closed_surface(points, facets), facets.group_numbers, meshing.size)
+
+    mesh = _once((hashlib.sha256(content).digest(), meshing.size), fill)
+    if any(block.node_count > dimension + 1 for block in file.blocks if block.dimension == dimension):
+        notices.warning(
+            "only the corners of its facets are used, so curved ones become flat. "
+            "To keep the shape, give the geometry file or a mesh of the volume."
+        )
+    notices.info("it holds only %s, so what they enclose was filled", ("curves", "surfaces")[dimension - 1])
+    return mesh
+
+
+def _once(key: Hashable, make: Callable[[], Triangulation]) -> Triangulation:
     if key not in _latest:
         _latest.clear()
-        mesh = meshed(bundle, values, size, scale, curved)
-        _latest[key] = replace(mesh, auto_layers=True, unit=unit)
+        _latest[key] = replace(make(), auto_layers=True)
     return _latest[key]
 
 

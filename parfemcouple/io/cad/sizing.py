@@ -20,7 +20,7 @@ FACING = 0.8  # the least cosine between two sides of a wall or gap
 MOST_SHRINKING = 3.0  # at a time, as the trial mesh shows narrower widths only roughly
 TOLERATED = 1.4  # times the wanted size
 # The most facets that may be spent, by dimension. The adaptive loop knows better where they pay.
-FLAT_BUDGET = {2: 400, 3: 1_000}
+FLAT_BUDGET = {2: 400, 3: 500}
 CURVED_BUDGET = {2: 10_000, 3: 20_000}
 FACETS_PER_SQUARE = {2: 1.0, 3: 2.3}  # in a segment or square of one size
 

@@ -86,6 +86,12 @@ def draft_of(file: MeshFile) -> Draft:
     return Draft(file.points, file.node_numbers, cells, facets, curved_nodes)
 
 
+def simplices_of(file: MeshFile, dimension: int) -> Simplices:
+    """The corners and groups of all lines, or of all triangles."""
+    blocks = [block for block in file.blocks if block.size and block.shape == SIMPLICES[dimension]]
+    return _joined(file, blocks, dimension)
+
+
 def top_dimension(blocks: Sequence[Block]) -> int:
     dimensions = [block.dimension for block in blocks if block.size]
     return max(dimensions, default=0)

@@ -137,7 +137,8 @@ def _check_complete(entities: dict[Key, Entity], meshed: set[Key]) -> None:
                 unsaved.append(str(tag))
         elif filled and (entity.physical or entity.elementary in filled):
             raise InputError(ONE_PART)
-    if unsaved and top >= 2:
+    is_surface = all(dimension < top for dimension, _ in meshed)  # which is filled, or refused
+    if unsaved and top >= 2 and not is_surface:
         notices.warning(
             "the file has no cells for %s %s. Unless that is empty space, mesh it, in a physical group",
             ENTITY_KINDS[top],

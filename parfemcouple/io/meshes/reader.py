@@ -7,12 +7,13 @@ from ...mesh.checks.faceting import note_faceting
 from ...mesh.checks.validation import validated
 from ...mesh.triangulation import Triangulation
 from ..cad.formats import GEOMETRY_SUFFIXES
-from ..cad.reader import Meshing, read_geometry
+from ..cad.reader import Meshing, is_surface, read_geometry, read_surface
 from ..text import PathLike, read_bytes, reading
 from .abaqus import read_abaqus
 from .elements import MeshFile, draft_of
 from .gmsh import read_gmsh
 from .medit import read_binary_medit, read_medit
+from .stl import read_stl
 from .vtk_legacy import read_vtk
 from .vtk_xml import read_vtu
 
@@ -23,6 +24,7 @@ READERS = {
     ".meshb": read_binary_medit,
     ".vtk": read_vtk,
     ".vtu": read_vtu,
+    ".stl": read_stl,
 }
 
 
@@ -37,11 +39,15 @@ def read_triangulation(
             raise InputError("the file is empty. Export the mesh again.")
         if Path(path).suffix.lower() in GEOMETRY_SUFFIXES:
             return read_geometry(Path(path), content, curved is not False, meshing)
+        file = _parse(Path(path), content)
+        if READERS.get(Path(path).suffix.lower()) is read_stl or is_surface(file):
+            mesh = read_surface(file, content, meshing)
+            note_faceting(mesh)
+            return mesh
         if meshing.size is not None:
             raise InputError(
                 "this is a mesh already, so a size cannot be set. Remove it, or refine the mesh."
             )
-        file = _parse(Path(path), content)
         doubt = file.doubt
         try:
             draft = draft_of(file)
@@ -57,9 +63,9 @@ def read_triangulation(
 
 
 def _parse(path: Path, content: bytes) -> MeshFile:
-    if content.startswith(b"$MeshFormat"):
-        return read_gmsh(content)
     suffix = path.suffix.lower()
+    if content.startswith(b"$MeshFormat") and suffix != ".stl":
+        return read_gmsh(content)
     if suffix not in READERS:
         known = ", ".join([*READERS, *GEOMETRY_SUFFIXES])
         raise InputError(

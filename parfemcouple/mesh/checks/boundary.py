@@ -21,6 +21,10 @@ JOIN = "Join them in Gmsh with BooleanFragments or Coherence, and mesh again."
 SEPARATE = "Move them apart, or cut them in Gmsh with BooleanFragments, and mesh again."
 
 
+class Pinched(InputError):
+    """Parts meet in a node or an edge alone, which no finer mesh mends."""
+
+
 @dataclass(frozen=True)
 class Skin:
     """The boundary of a draft, with the way back to the user's names."""
@@ -189,7 +193,7 @@ def _count_fans(skin: Skin) -> Ints:
 
 
 def _pinch(place: str) -> InputError:
-    return InputError(
+    return Pinched(
         f"the boundary is pinched: it touches itself only at {place}, where the mesh would join what the "
         "geometry does not. Leave a small gap there, or let the parts share a facet."
     )

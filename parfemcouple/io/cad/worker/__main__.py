@@ -12,7 +12,7 @@ from ....base.errors import InputError
 from ..messages import EXHAUSTED, HUNG, MeshingFailed
 
 # Honest work keeps taking more memory. A call has hung once it has taken none for its patience,
-# plus this many times the processor time that it had used until then.
+# plus this many times the processor time that the process had used until then.
 SLOWNESS = 5
 GROWTH = 4e6  # bytes
 WATCH_INTERVAL = 0.1  # seconds
@@ -36,11 +36,13 @@ class Watchdog(threading.Thread):
         self.allow(float("inf"), float("inf"))
 
     def allow(self, patience: float, room: float) -> None:
-        self.started = time.process_time()
         self.patience = patience
-        self.deadline = self.started + patience
+        self._extend(time.process_time())
         self.peak = peak_bytes()
         self.most_bytes = self.peak + room
+
+    def _extend(self, now: float) -> None:
+        self.deadline = now + self.patience + SLOWNESS * now
 
     def run(self) -> None:
         while not select.select([self.lifeline], [], [], WATCH_INTERVAL)[0]:
@@ -50,7 +52,7 @@ class Watchdog(threading.Thread):
                 os._exit(EXHAUSTED)
             if peak > self.peak + GROWTH:
                 self.peak = peak
-                self.deadline = now + self.patience + SLOWNESS * (now - self.started)
+                self._extend(now)
             if now > self.deadline:
                 os._exit(HUNG)
         os._exit(0)

@@ -4,14 +4,22 @@ import gmsh
 import numpy as np
 
 from ....base.arrays import Floats, Ints
+from ....base.units import METRES
+from ..formats import IMPORT_UNITS
 from ..messages import Elements, Model, Piece, Sizes
 from . import solids
 
 CELLS_PER_CIRCLE = 12  # at order 4, these keep a sphere's volume to 2e-5
-GRADING = 0.5  # how fast cells grow with the distance from a place that needs small ones
+GRADING = 0.7  # how fast cells grow with the distance from a place that needs small ones
+FINEST = 2e-3  # of a solid's largest cells; the curvature at a cone's tip would ask for no end
 UNSET = 1e22  # Gmsh's largest size, until a file sets it
 SIMPLEX_TYPES = {1: 1, 2: 2}  # Gmsh's numbers for a segment and a triangle
 QUIET = {"General.Terminal": 0, "General.Verbosity": 2, "General.AbortOnError": 2}
+COARSE = {
+    "Mesh.MeshSizeFromPoints": 0,
+    "Mesh.MeshSizeExtendFromBoundary": 0,
+    "Mesh.LcIntegrationPrecision": 1e-4,
+}
 # These hold whatever the file says.
 FIXED = QUIET | {
     "General.NumThreads": 1,
@@ -33,12 +41,14 @@ class Session:
         _set_options(QUIET)
 
     def open(self, name: str, unit: str) -> None:
-        """Run a script, or import a CAD file in OpenCASCADE's `unit`."""
-        self.is_script = name.endswith(".geo")
-        if self.is_script:
+        """Run a script, or import a CAD file in its own `unit`."""
+        if name.endswith(".geo"):
             gmsh.merge(name)
         else:
-            gmsh.option.setString("Geometry.OCCTargetUnit", unit)
+            if name.endswith((".step", ".stp")):
+                gmsh.option.setString("Geometry.OCCTargetUnit", IMPORT_UNITS[unit])
+            elif unit != "mm":  # the only one that IGES can be imported in
+                gmsh.option.setNumber("Geometry.OCCScaling", METRES["mm"] / METRES[unit])
             gmsh.model.occ.importShapes(name, highestDimOnly=False)
             gmsh.model.occ.synchronize()
         _set_options(FIXED)
@@ -58,10 +68,12 @@ class Session:
         self.own_least = gmsh.option.getNumber("Mesh.MeshSizeMin")
         has_sizes = largest < UNSET or _has_local_sizes() or self.own_factor != 1
         if not has_sizes:
-            _set_options({"Mesh.MeshSizeFromPoints": 0, "Mesh.LcIntegrationPrecision": 1e-4})
+            _set_options(COARSE)
         if not gmsh.option.getNumber("Mesh.MeshSizeFromCurvature"):
             gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", CELLS_PER_CIRCLE)
-        self.model = Model(dimension, groups, faces, _is_curved(dimension), has_sizes, largest)
+        limit = largest * self.own_factor if largest < UNSET else np.inf
+        self.own_largest = largest
+        self.model = Model(dimension, groups, faces, _is_curved(dimension), has_sizes, limit)
         return self.model
 
     def extents(self) -> dict[int, float]:
@@ -78,7 +90,7 @@ class Session:
     def start_mesh(self, sizes: Sizes) -> None:
         """Drop the last mesh, and mesh the curves."""
         gmsh.model.mesh.clear()
-        largest = min(self.model.largest_size, sizes.largest / self.own_factor)
+        largest = min(self.own_largest, sizes.largest / self.own_factor)
         _set_options(
             {
                 "Mesh.MeshSizeFactor": self.own_factor * sizes.factor,
@@ -89,6 +101,8 @@ class Session:
         gmsh.model.mesh.removeSizeCallback()
         if sizes.of_solids or len(sizes.centres):
             gmsh.model.mesh.setSizeCallback(SizeLimit(self.model.dimension, sizes, self.own_factor))
+        if sizes.of_solids:
+            _grade_from_boundaries(min(largest, max(sizes.of_solids.values())))
         gmsh.model.mesh.generate(1)
 
     def finish_mesh(self, dimension: int, order: int) -> Elements:
@@ -112,7 +126,7 @@ class Session:
         except Exception:  # Gmsh has dropped them
             return []
 
-    def fill(self, points: Floats, facets: Ints, size: float) -> Elements:
+    def fill(self, points: Floats, facets: Ints) -> Elements:
         """Mesh a box around some facets (k, d), which become sides of the cells."""
         dimension = facets.shape[1]
         margin = np.ptp(points, axis=0).max() / 2
@@ -121,20 +135,15 @@ class Session:
         if dimension == 3:
             box = gmsh.model.occ.addBox(*lowest, *sides)
         else:
-            box = gmsh.model.occ.addRectangle(*lowest[:2], 0, *sides[:2])
+            box = gmsh.model.occ.addRectangle(*lowest[:2], points[0, 2], *sides[:2])
         gmsh.model.occ.synchronize()
         inner = gmsh.model.addDiscreteEntity(dimension - 1)
         gmsh.model.mesh.addNodes(dimension - 1, inner, np.arange(len(points)) + 1, points.ravel())
         gmsh.model.mesh.addElementsByType(inner, SIMPLEX_TYPES[dimension - 1], [], facets.ravel() + 1)
         gmsh.model.mesh.embed(dimension - 1, [inner], dimension, box)
-        gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
-        if size < UNSET:
-            reach = margin / 10
-            low = points.min(axis=0) - reach
-            high = points.max(axis=0) + reach
-            _limit_size_in_box(size, low, high)
+        _set_options({"Mesh.MeshSizeFromPoints": 0, "Mesh.Renumber": 0})
         gmsh.model.mesh.generate(dimension)
-        return _elements([(dimension - 1, inner), (dimension, box)])
+        return _elements([(dimension, box)])
 
 
 class SizeLimit:
@@ -150,7 +159,8 @@ class SizeLimit:
         self.own_factor = own_factor
 
     def __call__(self, dimension: int, tag: int, x: float, y: float, z: float, size: float) -> float:
-        size = min(size, self.of_entities.get((dimension, tag), UNSET))
+        if largest := self.of_entities.get((dimension, tag)):
+            size = min(max(size, FINEST * largest), largest)
         if not len(self.at_centres):
             return size
         offsets = self.centres - [[x], [y], [z]]
@@ -165,14 +175,19 @@ def _set_options(options: dict) -> None:
         gmsh.option.setNumber(name, value)
 
 
-def _limit_size_in_box(size: float, low: Floats, high: Floats) -> None:
+def _grade_from_boundaries(largest: float) -> None:
+    """Let cells grow away from small ones on curves and faces. Gmsh would keep them small all across."""
     field = gmsh.model.mesh.field
-    box = field.add("Box")
-    field.setNumber(box, "VIn", size)
-    for axis, start, end in zip("XYZ", low, high):
-        field.setNumber(box, f"{axis}Min", start)
-        field.setNumber(box, f"{axis}Max", end)
-    field.setAsBackgroundMesh(box)
+    for old in field.list():
+        field.remove(old)
+    extend = field.add("Extend")
+    for dimension, key in ((1, "CurvesList"), (2, "SurfacesList")):
+        entities = gmsh.model.getEntities(dimension)
+        tags = [tag for _, tag in entities if solids.extent(dimension, tag) > solids.PADDING]  # no poles
+        field.setNumbers(extend, key, tags)
+    field.setNumber(extend, "SizeMax", largest)
+    field.setNumber(extend, "DistMax", largest / GRADING)
+    field.setAsBackgroundMesh(extend)
 
 
 def _has_local_sizes() -> bool:

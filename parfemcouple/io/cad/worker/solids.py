@@ -10,13 +10,14 @@ import gmsh
 import numpy as np
 
 from ....base.errors import InputError
-from ..messages import Group
+from ..messages import Group, groups_by_name
 
 Entity = tuple[int, int]  # a dimension and a tag
 
 # What exporters call a solid that has no name.
 NO_NAME = re.compile(r"|Shapes|SOLID|COMPOUND|COMPSOLID|NONE|=>.*|\d+|Open CASCADE.*")
 FLAT = 1e-5  # of the extent; OpenCASCADE pads its boxes
+SEAM = 1e-6  # of the extent; the edges of loose faces may miss each other by this much
 PADDING = 1e-6  # more than that padding
 
 
@@ -97,21 +98,13 @@ def _physical_groups(dimension: int) -> list[Group]:
 
 
 def _named_solids(dimension: int) -> list[Group]:
-    """A region for each solid. Solids of one name form a region, and keep their numbers as well."""
-    by_name: dict[str, list[int]] = {}
+    """Gmsh gives a solid the path of names that leads to it through the assemblies."""
+    names = {}
     for _, solid in gmsh.model.getEntities(dimension):
         labels = gmsh.model.getEntityName(dimension, solid).split("/")
-        names = [label.strip() for label in labels if not NO_NAME.fullmatch(label.strip())]
-        name = names[-1] if names else str(solid)
-        by_name.setdefault(name, []).append(solid)
-    groups = []
-    for name, solids in by_name.items():
-        if len(solids) == 1:
-            groups.append(Group(dimension, solids[0], name, solids))
-            continue
-        groups.append(Group(dimension, None, name, solids))
-        groups += [Group(dimension, solid, str(solid), [solid]) for solid in solids]
-    return groups
+        proper = [label for label in map(str.strip, labels) if not NO_NAME.fullmatch(label)]
+        names[solid] = proper[-1] if proper else ""
+    return groups_by_name(dimension, names)
 
 
 def _joined(dimension: int, groups: list[Group]) -> list[Group]:
@@ -186,6 +179,9 @@ def _fill_faces(faces: list[Entity]) -> None:
     named_faces = _physical_groups(2)
     low, high = _box(-1, -1)
     sides = high - low
+    if not named_faces:  # sewing mends the faces of IGES files, but numbers them anew
+        occ.healShapes([], SEAM * sides.max(), False, False, False, sewFaces=True, makeSolids=False)
+        faces = occ.getEntities(2)
     box = occ.addBox(*(low - sides), *(3 * sides))
     _, (rooms, *all_pieces) = occ.fragment([(3, box)], faces)
     gmsh.model.removePhysicalGroups()
