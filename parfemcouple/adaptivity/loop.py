@@ -67,7 +67,8 @@ def adapt(
             or with {"absolute": ...}. Refinement aims at them, and `rtol` and `accuracy` are
             chosen as they need.
         probes: Points (k, d) by name, or {"points": ..., "side": ...}. The fields there are outputs
-            of each level, with paths such as "probes.centre.B".
+            of each level, with paths such as "probes.centre.B". In 2D magnetostatics,
+            {"harmonics": {"center": ..., "radius": ..., "count": ...}} also gives "normal" and "skew".
         errors: Whether each level gets error bars. By default it does with goals, or above order 1.
         order: As for `solve`. By default it is 1, and with goals the solver's choice.
         coupling, rtol, solver, accuracy, operators, stabilize: As for `solve`.

@@ -21,7 +21,7 @@ from ..io.state import write_state
 from ..io.vtu import write
 from ..parallel.failure import on_root
 from ..parallel.runtime import Comm
-from ..problem_file.probes import csv_chunks
+from ..problem_file.probes import csv_chunks, harmonics_csv
 from ..problem_file.schema import Settings
 from ..runs import folder as files
 from ..runs.bars import all_outputs, bars_of_level, bars_of_run, without_bars
@@ -272,7 +272,8 @@ class Results:
             side = self._probe_tables[name].side
             return write_probe(level.solution, points, side, write)
         values = level.outputs["probes"][name]
-        chunks = csv_chunks(problem.probes[name].points, values, problem.units)
+        probe = problem.probes[name]
+        chunks = harmonics_csv(values) if probe.circle else csv_chunks(probe.points, values, problem.units)
         on_root(self.comm, lambda: write(b"".join(chunks)))
         return values
 

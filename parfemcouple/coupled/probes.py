@@ -1,12 +1,13 @@
 """The fields at named points, as outputs that can have error bars and be goals."""
 
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.checks import require_type
+from ..base.checks import positive, require_type, vector
 from ..base.errors import InputError
 from ..spaces.probing import as_points, require_side
 from .dual import DualLoad, Weights
@@ -14,22 +15,51 @@ from .outputs import Dual, Output, Solved
 from .solution import Solution
 
 MOST_POINTS = 1_000  # a larger probe is evaluated on the last level only, and has no bars
+MOST_HARMONICS = 100
+HARMONICS = 15  # by default
+
+
+class Circle(NamedTuple):
+    """Around a probe's one point, where so many harmonics of the field are wanted."""
+
+    radius: float
+    multipoles: int
 
 
 class Probe(NamedTuple):
     points: Floats  # (k, d)
     side: str | None = None
+    circle: Circle | None = None
+
+
+def harmonics_probe(given: Any, dimension: int) -> Probe:
+    """From a mapping with "center", "radius" and perhaps "count"."""
+    if dimension != 2:
+        raise InputError("harmonics are for 2D meshes. In 3D, probe the field at points.")
+    needed = {"center", "radius"}
+    if not isinstance(given, Mapping) or not needed <= given.keys() <= needed | {"count"}:
+        raise InputError('harmonics need "center" and "radius", and may have "count".')
+    count = given.get("count", HARMONICS)
+    if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= int(count) <= MOST_HARMONICS:
+        raise InputError(f"count must be a whole number from 1 to {MOST_HARMONICS}, not {count!r}.")
+    circle = Circle(positive("radius", given["radius"]), int(count))
+    return Probe(vector("center", given["center"], 2)[None], circle=circle)
 
 
 def as_probes(given: Mapping[str, Any] | None, dimension: int) -> dict[str, Probe]:
-    """A user's probes, each given as points or as a mapping with "points" and "side"."""
+    """A user's probes, each given as points, or as a mapping with "points" and "side" or with "harmonics"."""
     require_type("probes", given or {}, Mapping)
     probes = {}
     for name, probe in (given or {}).items():
         if not isinstance(probe, Mapping):
             probe = {"points": probe}
+        if probe.keys() == {"harmonics"}:
+            probes[str(name)] = harmonics_probe(probe["harmonics"], dimension)
+            continue
         if not {"points"} <= probe.keys() <= {"points", "side"}:
-            raise InputError(f'probe "{name}" needs "points", and may have "side".')
+            raise InputError(
+                f'probe "{name}" needs "points", and may have "side". Or give "harmonics" alone.'
+            )
         require_side(probe.get("side"))
         points = as_points(probe["points"], dimension)
         if not 0 < len(points) <= MOST_POINTS:
@@ -69,7 +99,8 @@ class ProbedField(Output[Any]):
         problem: Probed = solved.problem
         key = ProbedField, self.item  # its fields come from one evaluation
         if key not in solved.finished_work:
-            solved.finished_work[key] = problem.probe(solved.solution, *problem.probes[self.item])
+            probe = problem.probes[self.item]
+            solved.finished_work[key] = problem.probe(solved.solution, probe.points, probe.side)
         return solved.finished_work[key][self.field]
 
     def sizes(self, value: Floats) -> Floats:

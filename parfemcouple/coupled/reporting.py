@@ -75,6 +75,9 @@ class Problem(ProblemData):
 
     def watched(self, probes: Mapping[str, Probe], goals: Sequence[str]) -> Self:
         """A copy that has these probes, but for very large ones, and the outputs that these goals name."""
+        for name, probe in probes.items():
+            if probe.circle and "Az" not in self.probed_fields:
+                raise InputError(f'probe "{name}": harmonics are for magnetostatics. Probe at points.')
         watched = copy.copy(self)
         watched.probes = {name: probe for name, probe in probes.items() if len(probe.points) <= MOST_POINTS}
         return watched

@@ -11,6 +11,7 @@ from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.units import METRES, length_unit
 from ..coupled.dual import Weights
+from ..coupled.outputs import Output
 from ..coupled.problem import require_replaceable
 from ..coupled.reporting import Problem
 from ..coupled.solution import Solution
@@ -20,6 +21,7 @@ from ..data.materials import Linear
 from ..data.regions import ByRegion
 from ..mesh.cuts import Cuts
 from ..parallel.mesh import Mesh
+from . import harmonics
 from .background import Background, FluxJump, PotentialJump
 from .curves import BHCurve
 from .doubts import Plausible, largest_response, warn_of_size
@@ -111,6 +113,18 @@ class Physical(Problem, ABC):
         changed.sources = self.sources | snapshot(data)
         changed._take_data(**changed._data())
         return changed
+
+    def probe_outputs(self) -> list[Output[Any]]:
+        outputs = super().probe_outputs()
+        for name, probe in self.probes.items():
+            if probe.circle:
+                outputs += [harmonics.Harmonics(self, name, field) for field in harmonics.FIELDS]
+        return outputs
+
+    @property
+    def units(self) -> dict[str, str]:
+        has_harmonics = any(probe.circle for probe in self.probes.values())
+        return super().units | dict.fromkeys(harmonics.FIELDS if has_harmonics else (), "T")
 
     def at_points(self, solution: Solution, points: Any, side: str | None = None) -> PointFields:
         """The core's whole fields, for this problem's own solution. Collective."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from ..adaptivity.bars.goals import outputs_of
 from ..base.arrays import Floats
 from ..base.errors import InputError
-from ..coupled.probes import MOST_POINTS, Probe
+from ..coupled.probes import MOST_POINTS, Probe, harmonics_probe
 from ..coupled.reporting import Problem
 from ..io.text import naming
 from .reader import ProblemFile
@@ -13,7 +13,9 @@ from .validation import quoted
 
 
 def watched(source: ProblemFile, problem: Problem, points: Mapping[str, Floats | None]) -> Problem:
-    """The problem with the probes that get error bars. Refuses a goal that names no output. Collective.
+    """The problem with the probes that get error bars, and those of harmonics. Collective.
+
+    Refuses a goal that names no output.
 
     Args:
         source: The problem file.
@@ -23,13 +25,13 @@ def watched(source: ProblemFile, problem: Problem, points: Mapping[str, Floats |
     settings = source.settings
     wishes = settings.wishes()
     order = settings.method(problem.mesh.dimension).order
-    if not wishes.bars_at(order):
-        return problem
-
     small = {}
     for name, array in points.items():
-        if array is not None and len(array) <= MOST_POINTS:
-            small[name] = Probe(array, settings.probes[name].side)
+        table = settings.probes[name]
+        if table.harmonics is not None:
+            small[name] = harmonics_probe(table.harmonics.given(), problem.mesh.dimension)
+        elif wishes.bars_at(order) and array is not None and len(array) <= MOST_POINTS:
+            small[name] = Probe(array, table.side)
     small = problem.mesh.comm.bcast(small)
     with naming(source.path):
         for name in sorted(points.keys() - small.keys()):

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
+from ..coupled.probes import harmonics_probe
 from ..io.records import with_unit
 from ..io.tables.reader import read_points
 from ..io.text import naming
@@ -52,6 +53,13 @@ def csv_chunks(points: Floats, values: Mapping[str, Floats], units: Mapping[str,
         stop = start + ROWS_AT_ONCE
         parts = [array[start:stop] for array in arrays]
         yield _csv_rows(np.column_stack(parts))
+
+
+def harmonics_csv(values: Mapping[str, Floats]) -> Iterator[bytes]:
+    """A header and a row for each multipole."""
+    yield ",".join(["n", with_unit("normal", "T"), with_unit("skew", "T")]).encode() + b"\n"
+    for order, row in enumerate(zip(values["normal"], values["skew"]), 1):
+        yield b"%d," % order + _csv_rows(np.array([row]))
 
 
 def _titles(points: Floats, values: Mapping[str, Floats], units: Mapping[str, str]) -> Iterator[str]:
@@ -105,6 +113,8 @@ def _check_count(count: int, room: int) -> None:
 
 
 def _points(probe: ProbeTable, source: ProblemFile, dimension: int, room: int) -> Floats:
+    if probe.harmonics is not None:
+        return harmonics_probe(probe.harmonics.given(), dimension).points
     if probe.file is not None:
         path = source.locate(probe.file)
         return read_points(path, dimension, source.settings.length_unit)

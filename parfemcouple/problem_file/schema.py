@@ -122,6 +122,12 @@ class Grid(Table, frozen=True, kw_only=True):
     ] = 50
 
 
+class HarmonicsTable(Table, frozen=True, kw_only=True):
+    center: Point
+    radius: Positive
+    count: Count | None = None
+
+
 class ProbeTable(Table, frozen=True, kw_only=True):
     side: Annotated[str, one_of(*SIDES)] | None = None
     points: (
@@ -133,10 +139,13 @@ class ProbeTable(Table, frozen=True, kw_only=True):
     line: Line | None = None
     grid: Grid | None = None
     file: FileName | None = None
+    harmonics: HarmonicsTable | None = None
 
     def __post_init__(self) -> None:
-        if len(self.given().keys() & {"points", "line", "grid", "file"}) != 1:
-            raise ValueError("give exactly one of points, line, grid and file")
+        if len(self.given().keys() - {"side"}) != 1:
+            raise ValueError("give exactly one of points, line, grid, file and harmonics")
+        if self.harmonics is not None and self.side is not None:
+            raise ValueError("side does not belong to harmonics, which come from the continuous Az")
 
 
 class OutputTable(Table, frozen=True, kw_only=True):
