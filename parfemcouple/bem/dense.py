@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Ints
 from ..mesh.surface import Surface
 from .integrators import integrator_for
 from .interface import Products, Team, Tested
@@ -21,7 +21,7 @@ class DenseOperators:
     def __init__(
         self, surface: Surface, length: float, accuracy: str, team: Team, store: PairStore | None = None
     ) -> None:
-        self._facets = np.arange(len(surface.facets), dtype=np.int32)
+        self._facets = _all_facets(surface)
         self._integrator = integrator_for(surface, length, accuracy, store)
         shares = np.array_split(self._facets, team.size)
         self.rows = shares[team.member]
@@ -29,23 +29,31 @@ class DenseOperators:
         self.single, self.double = self._integrator.whole_rows(self.rows)
         ones = np.ones(len(surface.points))
         sums = self.double @ ones
-        correction = row_sum_correction(surface, self.rows, sums, team).tocoo()
-        self.double[correction.row, correction.col] += correction.data
+        correction = row_sum_correction(surface, self.rows, sums, team)
+        entries = correction.tocoo()
+        self.double[entries.row, entries.col] += entries.data
 
     def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
         """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g on all nodes."""
-        on_nodes = phi[self._coefficients] @ self.double if nodal else None
+        on_nodes = None
+        if nodal:
+            own = phi[self._coefficients]
+            on_nodes = own @ self.double
         if g is None:
-            return Products(self.single @ phi, on_nodes)
+            on_rows = self.single @ phi
+            return Products(on_rows, on_nodes)
         if on_nodes is None:
             on_rows = self.single @ phi
         else:
             curl = self._integrator.curl
-            densities = np.vstack([phi, curl.of(g).T])
+            curls = curl.of(g)
+            densities = np.vstack([phi, curls.T])
             products = multiply_channels(self.single, densities)
             on_rows = products[0]
-            on_nodes += curl.transposed(self.rows, products[1:].T)
-        return Products(on_rows - self.double @ g, on_nodes)
+            of_curls = products[1:].T
+            on_nodes += curl.transposed(self.rows, of_curls)
+        on_rows -= self.double @ g
+        return Products(on_rows, on_nodes)
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
         """The principal value of grad(SL phi - DL g), as (rows, q, d), at q points inside each facet."""
@@ -67,6 +75,11 @@ def dense_potential(
 ) -> tuple[Floats, Floats]:
     """SL phi - DL g (t,) and its gradient (t, d) at targets (t, d) off the surface."""
     integrator = integrator_for(surface, length, accuracy)
-    facets = np.arange(len(surface.facets), dtype=np.int32)
+    facets = _all_facets(surface)
     sources = integrator.sources(phi, g)
     return integrator.potential(targets, facets, sources)
+
+
+def _all_facets(surface: Surface) -> Ints:
+    count = len(surface.facets)
+    return np.arange(count, dtype=np.int32)

@@ -17,14 +17,21 @@ def row_sum_correction(surface: Surface, rows: Ints, sums: Floats, team: Team) -
     `sums` has an entry for each mode of each facet in `rows`. The result (rows * modes, nodes) has
     entries on each facet's own nodes. Collective over the team.
     """
+    modes = surface.modes
     measures = surface.measures[rows, None]
-    relative = _defects(sums.reshape(len(rows), surface.modes) / measures)
-    _report(surface, rows, np.abs(relative).max(axis=1), team)
+    means = sums.reshape(-1, modes) / measures
+    defects = _defects(means)
+    worst = np.abs(defects).max(axis=1)
+    _report(surface, rows, worst, team)
+
     width = surface.element.size
-    entries = np.repeat(relative * measures / width, width)
-    columns = surface.facets[rows].repeat(surface.modes, axis=0).ravel()
-    starts = width * np.arange(len(sums) + 1)
-    shape = len(sums), len(surface.points)
+    shares = defects * measures / width
+    entries = shares.repeat(width)
+    nodes = surface.facets[rows]
+    columns = nodes.repeat(modes, axis=0).ravel()
+    height = len(sums)
+    starts = width * np.arange(height + 1)
+    shape = height, len(surface.points)
     return sparse.csr_matrix((entries, columns, starts), shape)
 
 
@@ -33,7 +40,8 @@ def corrected_residual(surface: Surface, rows: Ints, residual: Floats, sums: Flo
 
     Both are means (rows, modes) over the reference facets.
     """
-    levels = g[surface.facets[rows]].mean(axis=1, keepdims=True)
+    nodes = surface.facets[rows]
+    levels = g[nodes].mean(axis=1, keepdims=True)
     return residual - levels * _defects(sums)
 
 
@@ -43,7 +51,8 @@ def _defects(means: Floats) -> Floats:
     K1 is -1/2 seen from outside and +1/2 in a cavity, so each facet takes the nearer one.
     """
     defects = -means
-    defects[:, 0] += np.copysign(0.5, means[:, 0])
+    of_constant = means[:, 0]
+    defects[:, 0] += np.copysign(0.5, of_constant)
     return defects
 
 

@@ -82,14 +82,17 @@ class ClosePairs:
 
     def keys(self, pairs: Pairs) -> Ints:
         """A number for each pair, which is the same for both orders."""
-        lower = np.minimum(pairs.tests, pairs.trials)
-        higher = np.maximum(pairs.tests, pairs.trials)
-        return self._count * lower.astype(np.int64) + higher
+        tests = pairs.tests.astype(np.int64)
+        trials = pairs.trials
+        lower = np.minimum(tests, trials)
+        higher = np.maximum(tests, trials)
+        return self._count * lower + higher
 
     def learn(self, keys: Ints) -> Ints:
         """The slots of these pairs, after computing the new ones. That copies the old, so seldom is best."""
-        slots = self._keys.searchsorted(keys)
-        ends = self._keys.searchsorted(keys, side="right")
+        old = self._keys
+        slots = old.searchsorted(keys)
+        ends = old.searchsorted(keys, side="right")
         is_new = slots == ends
         if not is_new.any():
             return slots
@@ -99,25 +102,28 @@ class ClosePairs:
         firsts, seconds = np.array(facets, np.int32)
         rows = self._store.entries(firsts, seconds, self._width, self._compute)
         blocks = rows.reshape(-1, *self._shape)
-        if len(self._keys):
-            places = self._keys.searchsorted(new)
-            new = np.insert(self._keys, places, new)
+        if len(old):
+            places = old.searchsorted(new)
+            new = np.insert(old, places, new)
             blocks = np.insert(self._blocks, places, blocks, axis=0)
         self._keys = new
         self._blocks = blocks
         return new.searchsorted(keys)
 
     def known(self, pairs: Pairs) -> Known:
-        slots = self.learn(self.keys(pairs))
-        return Known(slots, self._blocks, self._facets.measures)
+        keys = self.keys(pairs)
+        slots = self.learn(keys)
+        measures = self._facets.measures
+        return Known(slots, self._blocks, measures)
 
     def _compute(self, firsts: Ints, seconds: Ints) -> Floats:
         count = len(firsts)
         pairs = np.column_stack([firsts, seconds])
+        pairs = pairs.astype(np.int64)
         blocks = np.empty((count, *self._shape))
         for start in range(0, count, _PAIRS_AT_ONCE):
             part = slice(start, start + _PAIRS_AT_ONCE)
-            self._fill(pairs[part].astype(np.int64), blocks[part])
+            self._fill(pairs[part], blocks[part])
         return blocks.reshape(count, self._width)
 
     def _fill(self, pairs: Ints, blocks: Floats) -> None:

@@ -89,8 +89,10 @@ class Geometry:
 
     def __init__(self, surface: Surface) -> None:
         self._surface = surface
-        self._nodes = in_space(surface.points[surface.facets])
-        self._spokes = self._nodes - self._nodes[:, :1]
+        points = in_space(surface.points)
+        nodes = points[surface.facets]
+        self._nodes = nodes
+        self._spokes = nodes - nodes[:, :1]
         corners = range(surface.dimension)
         maps = [self._maps_about(corner) for corner in corners]
         self._maps = np.stack(maps, axis=1)
@@ -104,8 +106,9 @@ class Geometry:
         orders = bending_orders(degree, tolerance, self._bends)
         tips = np.zeros_like(degrees)
         if surface.dimension == 3:
-            starts = np.roll(surface.corners, 1, axis=1)
-            ends = np.roll(surface.corners, 2, axis=1)
+            corners = surface.corners
+            starts = np.roll(corners, 1, axis=1)
+            ends = np.roll(corners, 2, axis=1)
             lengths = norm(ends - starts, axis=2)
             tips = lengths.argmin(axis=1)
         return Facets(self._maps, degrees, orders, tips, surface.measures)
@@ -115,7 +118,8 @@ class Geometry:
         surface = self._surface
         controls = surface.element.to_bernstein @ self._spokes
         middles = controls.mean(axis=1)
-        distances = norm(controls - middles[:, None], axis=2)
+        offsets = controls - middles[:, None]
+        distances = norm(offsets, axis=2)
         radii = distances.max(axis=1)
         centres = self._nodes[:, 0] + middles
         dimension = surface.dimension
@@ -132,7 +136,8 @@ class Geometry:
         maps = to_terms(surface.element, corner) @ spokes
 
         flat = ~surface.curved
-        sides = np.roll(spokes[flat, :count], -corner, axis=1)
+        to_corners = spokes[flat, :count]
+        sides = np.roll(to_corners, -corner, axis=1)
         maps[flat] = 0
         maps[flat, :count] = sides
         maps[:, 0] = origins

@@ -20,6 +20,7 @@ from .lowering import WIDTH
 from .potential import ForTargets, add_potential, densities_of, density_degree, in_lanes
 from .rules import FOR_PAIRS, FOR_TARGETS, far_rules, near_rules
 
+_FIELD_ROWS = 4  # a value and a gradient in space
 _TARGET_PACKS = 256  # that meet all facets before the next ones do, so that they stay in the cache
 
 
@@ -74,11 +75,12 @@ class CurvedIntegrator:
 
     def prepare(self, tests: list[Ints], trials: list[Ints]) -> None:
         """Compute the close pairs of many blocks at once, ahead of a `galerkin` call for each."""
+        close = self._close
         keys = [np.empty(0, np.int64)]
         for these, those in zip(tests, trials):
             _, pairs = self._sorted_pairs(these, those)
-            keys.append(self._close.keys(pairs))
-        self._close.learn(np.concatenate(keys))
+            keys.append(close.keys(pairs))
+        close.learn(np.concatenate(keys))
 
     def galerkin(self, tests: Ints, trials: Ints) -> tuple[Floats, Floats, Ints]:
         """V (tests * modes, trials * modes), their part of K (tests * modes, nodes), and those nodes."""
@@ -98,7 +100,8 @@ class CurvedIntegrator:
     def sources(self, phi: Floats, g: Floats | None) -> Sources:
         """What `tested` and `potential` need of phi and g. Compute it once for all their calls."""
         surface = self.surface
-        fluxes = np.array(phi, float).reshape(-1, surface.modes)
+        coefficients = np.array(phi, float)
+        fluxes = coefficients.reshape(-1, surface.modes)
         traces = np.zeros(surface.facets.shape)
         if g is not None:
             traces[:] = g[surface.facets]
@@ -107,11 +110,13 @@ class CurvedIntegrator:
 
     def tested(self, tests: Ints, trials: Ints, sources: Sources) -> TestedPart:
         """The trials' part of the potentials on the tests. K's row sums are not corrected."""
+        facets = self._facets
+        rules = self._far_rules
         densities = sources.densities
         functions = self.surface.element.size
         sums = np.zeros((len(tests), functions, 3))
         lists, pairs = self._sorted_pairs(tests, trials)
-        far.far_tested(self._facets, self._far_rules, lists, densities, sums, self._scratch)
+        far.far_tested(facets, rules, lists, densities, sums, self._scratch)
         known = self._close.known(pairs)
         close_tested(pairs, known, densities, sums)
 
@@ -119,7 +124,8 @@ class CurvedIntegrator:
         row_sums = sums[..., far.ROW_SUM]
         adjoint = None
         if not sources.has_trace:
-            adjoint = self._projection(tests, sums[..., far.FLUX])
+            integrals = sums[..., far.FLUX]
+            adjoint = self._projection(tests, integrals)
         return TestedPart(residual, adjoint, row_sums)
 
     def potential(self, targets: Floats, trials: Ints, sources: Sources) -> tuple[Floats, Floats]:
@@ -129,23 +135,28 @@ class CurvedIntegrator:
         densities = sources.polynomials
         packed = in_lanes(targets)
         packs = len(packed)
-        field = np.zeros((packs, 4, WIDTH))
+        field = np.zeros((packs, _FIELD_ROWS, WIDTH))
         for first in range(0, packs, _TARGET_PACKS):
             part = slice(first, first + _TARGET_PACKS)
-            add_potential(surface, trials, densities, packed[part], field[part], self._scratch)
+            points = packed[part]
+            sums = field[part]
+            add_potential(surface, trials, densities, points, sums, self._scratch)
         field *= self._far_rules.constant
-        by_target = field.swapaxes(1, 2).reshape(-1, 4)
-        values = by_target[:count, 0]
-        gradients = by_target[:count, 1 : 1 + dimension]
+        by_lane = field.swapaxes(1, 2)
+        by_target = by_lane.reshape(-1, _FIELD_ROWS)[:count]
+        values = by_target[:, 0]
+        gradients = by_target[:, 1 : 1 + dimension]
         return values, gradients
 
     @cached_property
     def _facets(self) -> Facets:
-        return self._geometry.facets(self._pair_tolerances.bending)
+        tolerance = self._pair_tolerances.bending
+        return self._geometry.facets(tolerance)
 
     @cached_property
     def _balls(self) -> Balls:
-        return self._geometry.balls(self._pair_tolerances.far)
+        tolerance = self._pair_tolerances.far
+        return self._geometry.balls(tolerance)
 
     @cached_property
     def _close(self) -> ClosePairs:
@@ -177,7 +188,9 @@ class CurvedIntegrator:
         no_rule = len(self._far_rules.sizes)
         close = np.flatnonzero(choices == no_rule)
         rows, columns = np.divmod(close, width)
-        pairs = Pairs(rows, columns, tests[rows], trials[columns])
+        close_tests = tests[rows]
+        close_trials = trials[columns]
+        pairs = Pairs(rows, columns, close_tests, close_trials)
         return lists, pairs
 
     def _block(self, tests: Ints, trials: Ints, places: Ints, node_count: int) -> tuple[Floats, Floats]:
@@ -208,11 +221,13 @@ class CurvedIntegrator:
         """
         surface = self.surface
         axes = surface.dimension - 1
-        element = modes(axes, surface.degree)
-        rule = exact_rule(axes, 2 * surface.degree + 4)
+        degree = surface.degree
+        element = modes(axes, degree)
+        rule = exact_rule(axes, 2 * degree + 4)
         values = element.values(rule.barycentric)
         weights = surface.measure(tests, rule).weights
-        masses = values.T @ (weights[..., None] * values)
+        weighted = weights[..., None] * values
+        masses = values.T @ weighted
         moments = integrals @ element.nodal
         coefficients = np.linalg.solve(masses, moments[..., None])
         return coefficients[..., 0]

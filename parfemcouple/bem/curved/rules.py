@@ -38,7 +38,8 @@ _SEGMENT_POINTS = (1, 2, 3, 5, 8, 12)  # that the fixed rules have beyond the de
 class Tolerances(NamedTuple):
     """The errors that the rules aim at, relative to the entries. Most rules do a digit or two better."""
 
-    polar: float  # of the inner integral over a curved facet, or the rounding of the closed form
+    rays: float  # along the rays of the polar rule, and of the rounding in the closed form
+    sectors: float  # across those rays
     graded: float  # of the outer integral
     boxes: float  # of the directions between curved triangles that touch
     bending: float  # of every variable, for the facets' own curvature
@@ -50,8 +51,8 @@ def _uniform(tolerance: float) -> Tolerances:
     return Tolerances._make([tolerance] * count)
 
 
-_STANDARD = _uniform(1e-4)._replace(polar=1e-5, far=8e-6)
-_HIGH = _uniform(1e-7)._replace(boxes=1e-6)
+_STANDARD = _uniform(1e-4)._replace(rays=1e-5, sectors=1e-3, far=8e-6)
+_HIGH = _uniform(1e-7)._replace(sectors=1e-6, boxes=1e-6)
 FOR_PAIRS = {
     (2, "standard"): _uniform(1e-8),
     (2, "high"): _uniform(1e-11),
@@ -156,10 +157,10 @@ def near_rules(dimension: int, degree: int, length: float, tolerances: Tolerance
         degree=degree,
         length=length,
         gauss=_gauss_table(),
-        orders=_polar_orders(degree, tolerances.polar),
+        orders=_polar_orders(degree, tolerances),
         digits=-math.log(tolerances.graded),
         extra=_polynomial_points(degree),
-        amplification=tolerances.polar / _ROUNDING,
+        amplification=tolerances.rays / _ROUNDING,
         box_digits=box_digits,
         box_budget=4 * box_digits**3,
     )
@@ -176,9 +177,10 @@ def _gauss_table() -> Floats:
     return table
 
 
-def _polar_orders(degree: int, tolerance: float) -> Ints:
+def _polar_orders(degree: int, tolerances: Tolerances) -> Ints:
     """The substitution by sinh u moves the singularity to u = i pi / 2, and makes polynomials grow."""
-    digits = -math.log(tolerance)
+    by_row = [tolerances.rays, tolerances.sectors]
+    digits = -np.log(by_row)[:, None]
     steps = np.arange(STEPS * LONGEST_PANEL + 1)
     lengths = (steps + 1) / STEPS
     heights = np.pi / 2 / lengths
