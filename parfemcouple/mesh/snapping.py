@@ -86,14 +86,18 @@ class Snapping:
         return cells[shrunk[after[shrunk] < LEAST_MEASURE * np.abs(true)]]
 
     def tangled(self, order: int) -> Ints:
-        """The cells whose interpolant of this degree is tangled."""
-        if order >= self.geometry.degree:  # then it is the root's own map
-            return np.empty(0, np.int32)
-        rows = np.arange(len(self.geometry.cells))
-        element = lagrange(self.mesh.dimension, order)
-        nodes = self.geometry.positions(rows, element.barycentric)
-        signs = np.sign(self.geometry.central_determinants(rows))
-        return self.geometry.cells[tangled_cells(nodes, signs)]
+        """The cells whose interpolant of this degree is tangled, or that of the curved degree below.
+
+        The error bars solve at that one too. From the root's own degree on, nothing can tangle.
+        """
+        geometry = self.geometry
+        rows = np.arange(len(geometry.cells))
+        signs = np.sign(geometry.central_determinants(rows))
+        tangled = np.zeros(len(rows), bool)
+        for degree in range(max(order - 1, 2), min(order + 1, geometry.degree)):
+            element = lagrange(self.mesh.dimension, degree)
+            tangled |= tangled_cells(geometry.positions(rows, element.barycentric), signs)
+        return geometry.cells[tangled]
 
     def _crossing(self, points: Floats, changed: Mask) -> Ints:
         """The pairs (2, p) of boundary facets that cross at `points`, one of each at a changed node."""

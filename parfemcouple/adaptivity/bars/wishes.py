@@ -8,7 +8,7 @@ from ...solvers.settings import Method, Plan, chosen_order
 from .assessment import OF_RTOL, QUADRATURE
 from .goals import Goal, parse_goals
 
-LOOSE = 5e-3  # in 3D order 2 reaches tolerances from here on sooner than order 3
+LOOSE = 3e-2  # in 3D order 2 will do from here on; its bars, which rest on order 1, are slow to fall further
 USUAL = 1e-3  # what an absolute tolerance counts as, while the value's size is not known
 MARGIN = 8  # quadrature and solvers may each take this small a part of a tolerance
 LOOSEST_RTOL = 1e-6  # an output may be a small remainder of large terms, as a cogging torque is
