@@ -73,8 +73,8 @@ def hopeless(standings: Sequence[Standing]) -> str | None:
         )
     if last.floor > last.allowed and last.error < 2 * last.floor and last.size > last.error:
         return (
-            "The rest of its error is from the first mesh's shape, from quadrature and from the solvers. "
-            'Use a smaller mesh.size, accuracy = "high" and a smaller rtol, or a larger tolerance.'
+            "The rest of its error is from the first mesh's curved shape, or from quadrature. "
+            "Start afresh with a smaller mesh.size, or ask for a larger tolerance."
         )
     if len(standings) > PATIENCE and not lost and _has_stalled(standings):
         return (

@@ -13,10 +13,11 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...base.jit import helper
+from ...base.vectors import Vector, dot, minus, norm, plus, scaled
 from ...mesh.surface import Surface
 from ..elementary import TINY, angle, log_ratio
 from ..workspace import FIELD, FIELD_GRADIENT, POINT, padded
-from .vectors import Vector, dot, load, minus, norm, plus, read, scaled, store
+from .vectors import load, read, store
 
 # Columns of the table. Edge k runs from corner k to corner k + 1.
 CORNER = 0  # 3 vectors

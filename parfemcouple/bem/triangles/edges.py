@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
+from ...base.vectors import Vector, add, cross, dot, minus, norm, plus, scaled
 from ..panels import fill_panels, store_pole
 from ..workspace import FIELD, FIELD_GRADIENT, NODE, POINT, WEIGHT, borrowing
 from .closed_forms import (
@@ -37,7 +38,7 @@ from .closed_forms import (
     pair_entries,
 )
 from .rules import TriangleRules
-from .vectors import Vector, add, cross, dot, load, minus, norm, plus, read, scaled, store
+from .vectors import load, read, store
 
 _MUCH_SMALLER = 0.23  # a trial this small draws o to itself, so that its edges' terms do not cancel
 _PARALLEL = 1e-24  # a squared sine below which two edges have no crossing that matters

@@ -5,6 +5,7 @@ A point rule on both triangles runs across a tile of tests. The nearer pairs are
 
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
+from ...base.vectors import add, dot, minus, plus
 from ..workspace import (
     ANCHOR,
     NEAR,
@@ -36,7 +37,7 @@ from .closed_forms import (
 )
 from .near_pairs import near_pairs
 from .rules import TriangleRules
-from .vectors import add, dot, inverse_lengths, load, minus, plus, read, store
+from .vectors import inverse_lengths, load, read, store
 
 _ONES = (1.0, 1.0, 1.0)
 

@@ -2,6 +2,7 @@
 
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
+from ...base.vectors import Vector, add, cross, dot, minus, plus, scaled
 from ..workspace import (
     ANCHOR,
     CHOSEN,
@@ -39,7 +40,7 @@ from .closed_forms import (
     far_points,
 )
 from .rules import TriangleRules
-from .vectors import Vector, add, cross, dot, inverse_lengths, load, minus, plus, read, scaled, store
+from .vectors import inverse_lengths, load, read, store
 
 _CURL = G + 3  # its first column in the sources
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper
+from ...base.vectors import Vector, add, dot, minus, norm, plus, scaled
 from ..workspace import (
     CHOSEN,
     FIELD,
@@ -41,7 +42,7 @@ from .closed_forms import (
     rule_point,
 )
 from .rules import TriangleRules
-from .vectors import Vector, add, dot, load, minus, norm, plus, read, scaled, store
+from .vectors import load, read, store
 
 _ALIKE = 1.53  # up to this ratio of radii the rule goes on the test, so that pairs share a closed form
 
