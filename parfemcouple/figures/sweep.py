@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ TABLES = ("forces", "coils", "inductance", "capacitance", "sections", "bodies", 
 FALLBACK_TABLES = ("energy", "moment", "regions", "estimator.total", "error_h1")
 UNINTERESTING = re.compile(r"\.(centroid|about|volume|area)\b")
 COLUMN = re.compile(r"(?P<output>.*?)(?P<entry>(\.\d+)*)(?P<unit> \([^.]*\))?", re.DOTALL)
+GOAL = re.compile(r"goals\.(?P<goal>.*)\.value(?P<unit>| \([^.]*\))", re.DOTALL)
 MOST_PANELS = 12
 COLUMNS = 3
 MOST_LABELS = 12  # in a legend
@@ -67,7 +68,18 @@ def _outputs(rows: Sequence[Row]) -> dict[str, dict[str, str]]:
             if column.startswith(table) and not UNINTERESTING.search(column):
                 title = parts["output"] + (parts["unit"] or "")
                 outputs.setdefault(title, {})[column] = parts["entry"].lstrip(".")
+    outputs = _goals(columns) | outputs
     return dict(list(outputs.items())[:MOST_PANELS])
+
+
+def _goals(columns: Iterable[str]) -> dict[str, dict[str, str]]:
+    """The same for the goals, which have one entry each."""
+    goals = {}
+    for column in columns:
+        if parts := GOAL.fullmatch(column):
+            title = "goal " + parts["goal"] + parts["unit"]
+            goals[title] = {column: ""}
+    return goals
 
 
 def _draw(
@@ -78,7 +90,24 @@ def _draw(
     places = [float(row[varied]) if is_numeric else row[varied] for row in rows]
     for column, index in entries.items():
         label = ", ".join(filter(None, [index and f"entry {index}", family]))
-        axes.plot(places, _values(rows, column), "o-", label=label)
+        values = _values(rows, column)
+        (line,) = axes.plot(places, values, "o-", label=label)
+        bars = bars_of(rows, column)
+        if np.isfinite(bars).any():
+            axes.errorbar(places, values, bars, fmt="none", color=line.get_color(), capsize=3)
+
+
+def bars_of(rows: list[Row], column: str) -> Floats:
+    """The error bars of a column, or NaN. Each component of a vector has the bar of the whole."""
+    if goal := GOAL.fullmatch(column):
+        return _values(rows, "goals.{goal}.error{unit}".format_map(goal.groupdict()))
+    parts = COLUMN.fullmatch(column)
+    assert parts
+    of_vector, _, _ = parts["entry"].rpartition(".")
+    unit = parts["unit"] or ""
+    own = _values(rows, "errors." + column)
+    shared = _values(rows, "errors." + parts["output"] + of_vector + unit)
+    return np.fmax(own, shared)
 
 
 def _values(rows: list[Row], column: str) -> Floats:

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 PREFIXES = {-18: "a", -15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 3: "k", 6: "M", 9: "G"}
-PLAIN_EXPONENTS = range(-1, 4)  # numbers from 0.1 to 9,999 need no prefix
+PLAIN_EXPONENTS = range(-1, 3)  # numbers from 0.1 to 999 need no prefix
 MOST_DIGITS = 15  # of a float
 DIGITS_WITHOUT_BAR = 5
 _TAKES_PREFIX = re.compile(r"(N|T|F|C|J|Wb|V|H|A)([ /].*)?")

@@ -13,6 +13,7 @@ from commands import snapshot, solve, summary
 
 from parfemcouple.cli import main
 from parfemcouple.cli.runner import run_problem
+from parfemcouple.figures.sweep import bars_of
 from parfemcouple.parallel.runtime import MPI
 from parfemcouple.physics.quantities import EPS0
 from parfemcouple.problem_file.reader import read_problem_file
@@ -187,3 +188,29 @@ def test_a_sweep_has_the_bars_in_its_table():
     for row in table("sweep/sweep.csv"):
         (bar,) = (float(row[title]) for title in row if title.startswith("errors.dipole_moment (C"))
         assert 0 < bar < float(row["goals.dipole_moment"]) * 1.1 * MOMENT
+
+
+@pytest.mark.parametrize(
+    ("column", "bar"),
+    [
+        ("bodies.0.force.2 (N)", "errors.bodies.0.force (N)"),
+        ("bodies.0.torque (N m/m)", "errors.bodies.0.torque (N m/m)"),
+        ("probes.a.B.1.2 (T)", "errors.probes.a.B.1 (T)"),
+        ("probes.a.u.1", "errors.probes.a.u.1"),
+        ("capacitance.matrix.0.1 (F)", "errors.capacitance.matrix.0.1 (F)"),
+        ("goals.bodies.plate.force.value (N)", "goals.bodies.plate.force.error (N)"),
+    ],
+)
+def test_a_sweeps_figure_finds_the_bar_of_each_column(column, bar):
+    rows = [{column: 1.0, bar: 0.25}, {column: 2.0}]
+    np.testing.assert_array_equal(bars_of(rows, column), [0.25, np.nan])
+
+
+def test_without_goals_a_headline_shows_its_bar_above_order_one(capsys):
+    Path("p.toml").write_text(CUBE)
+    assert solve(output__capacitance="true", adapt__max_levels=1) == 0
+    assert re.search(r" 7\d(\.\d+)? ± \S+ pF ", capsys.readouterr().out)
+    assert "goals" not in summary()
+    assert solve(output__capacitance="true", adapt__max_levels=1, output__errors="false") == 0
+    assert "±" not in capsys.readouterr().out
+    assert "errors" not in summary()
