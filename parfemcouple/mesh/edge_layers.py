@@ -23,6 +23,9 @@ from .triangulation import Layers, Triangulation
 
 # By the order: a layer's thickness, as a share of the last one's. A higher degree copes with a thicker one.
 RATIOS = {1: 0.3, 2: 0.2, 3: 0.15}
+# At order 1 that ratio is a mean. The layers' distances from the ridge go like this power of their
+# number instead, since the error within the outer layers would otherwise never fall.
+GRADING = 3
 MOST_LAYERS = 8  # the last is then up to four million times as long as it is thick
 LAYER_CHOICES = f'"auto" or a whole number from 0 to {MOST_LAYERS}'
 UNCUT = np.iinfo(np.int64).max
@@ -88,7 +91,9 @@ def add_layers(mesh: Triangulation, depths: Ints, order: int) -> Refinement:
     refinement = _separate(mesh, ridges[counts > 0])
     for layer in range(counts.max(initial=0)):
         deeper = refinement.numbers[ridges[counts > layer]]
-        refinement = refinement.then(_add_layer(refinement.mesh, deeper, RATIOS[order]))
+        remaining = np.zeros(len(refinement.mesh.points), int)
+        np.maximum.at(remaining, deeper, counts[counts > layer, None] - layer)
+        refinement = refinement.then(_add_layer(refinement.mesh, remaining, order))
     refinement = onto_true_shape(refinement, order)
     if mesh.dimension == 2:  # layers at a corner have no needles, and bisect as well as any cells
         return refinement
@@ -117,13 +122,19 @@ def _separate(mesh: Triangulation, ridges: Ints) -> Refinement:
     on_ridges = _mask(mesh, ridges)
     edges = edges_at(mesh, on_ridges)
     along = np.isin(edge_keys(*edges.T), edge_keys(ridges[:, 0], ridges[:, -1]))
-    return _cut(mesh, edges[on_ridges[edges[:, 1]] & ~along], 0.5)
+    across = edges[on_ridges[edges[:, 1]] & ~along]
+    return _cut(mesh, across, np.full(len(across), 0.5))
 
 
-def _add_layer(mesh: Triangulation, ridges: Ints, ratio: float) -> Refinement:
-    on_ridges = _mask(mesh, ridges)
+def _add_layer(mesh: Triangulation, remaining: Ints, order: int) -> Refinement:
+    """Cut the edges that leave the nodes which have layers `remaining` (n,), this one included."""
+    on_ridges = remaining > 0
     edges = edges_at(mesh, on_ridges)
-    return _cut(mesh, edges[~on_ridges[edges[:, 1]]], ratio)
+    leaving = edges[~on_ridges[edges[:, 1]]]
+    if order > 1:
+        return _cut(mesh, leaving, np.full(len(leaving), RATIOS[order]))
+    count = remaining[leaving[:, 0]]
+    return _cut(mesh, leaving, (count / (count + 1)) ** GRADING)
 
 
 def _mask(mesh: Triangulation, nodes: Ints) -> Mask:
@@ -136,8 +147,8 @@ def _local_edges(dimension: int) -> Ints:
     return np.array(list(itertools.combinations(range(dimension + 1), 2)))
 
 
-def _cut(mesh: Triangulation, edges: Ints, share: float) -> Refinement:
-    """Cut `edges` (k, 2) at this share from their starts, the longest first. No node moves."""
+def _cut(mesh: Triangulation, edges: Ints, shares: Floats) -> Refinement:
+    """Cut `edges` (k, 2) at these shares (k,) from their starts, the longest first. No node moves."""
     vectors = mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]]
     longest_first = np.argsort(-np.linalg.norm(vectors, axis=1), kind="stable")
     edges = edges[longest_first]
@@ -146,7 +157,7 @@ def _cut(mesh: Triangulation, edges: Ints, share: float) -> Refinement:
     pieces = _Pieces(mesh.cells.copy(), np.arange(len(mesh.cells)), facets, _new_nodes(mesh, edges))
     while (pieces.cuts != UNCUT).any():
         pieces = _cut_first_edges(pieces)
-    return _assembled(mesh, pieces, edges, np.full(len(edges), share))
+    return _assembled(mesh, pieces, edges, shares[longest_first])
 
 
 def _new_nodes(mesh: Triangulation, edges: Ints) -> Ints:

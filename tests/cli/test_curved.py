@@ -55,7 +55,7 @@ def test_a_stored_file_of_the_second_format_resumes_without_its_mesh_file():
 def test_a_number_of_layers_shapes_the_first_mesh_and_check_counts_it(capsys):
     assert solve(mesh__edge_layers=3, mesh__refine=1, adapt__mode="none") == 0
     distances = np.sort(np.linalg.norm(stored_points(), axis=1))
-    assert distances[1] == pytest.approx(0.3**3 / 16)
+    assert distances[1] == pytest.approx(1 / 4**3 / 16)
     assert main(["check", "p.toml", "--set=mesh.edge_layers=3", "--set=mesh.refine=1"]) == 0
     assert f"first level, of {summary()['levels'][0]['cells']} cells" in capsys.readouterr().out
 

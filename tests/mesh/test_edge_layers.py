@@ -9,7 +9,7 @@ from parfemcouple.base.errors import InputError
 from parfemcouple.elements.lagrange import lagrange
 from parfemcouple.mesh.bisection.refinement import bisect
 from parfemcouple.mesh.checks.validation import from_arrays
-from parfemcouple.mesh.edge_layers import RATIOS, add_layers, with_edge_layers
+from parfemcouple.mesh.edge_layers import add_layers, with_edge_layers
 from parfemcouple.mesh.jacobians import tangled_cells
 from parfemcouple.mesh.recutting import bisect_beneath_layers
 from parfemcouple.mesh.ridges import ridges_of
@@ -71,11 +71,12 @@ def test_layers_keep_the_measures_of_regions_and_facets(dimension):
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
-def test_layers_thin_geometrically_and_add_no_nodes_along_an_edge(order):
+def test_layers_grow_thinner_and_add_no_nodes_along_an_edge(order):
     mesh = with_edge_layers(make_shape("cube", 4), 3, order)
     distances = np.sort(np.minimum(mesh.points, 1 - mesh.points), axis=1)[:, 1]
     assert (distances == 0).sum() == 8 + 12 * 3
-    assert distances[distances > 0].min() == pytest.approx(RATIOS[order] ** 3 / 8)
+    thinning = {1: 1 / 4**3, 2: 0.2**3, 3: 0.15**3}[order]
+    assert distances[distances > 0].min() == pytest.approx(thinning / 8)
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
