@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from .parallel.motion import move
     from .parallel.runtime import log
     from .physics.coils import Loop
+    from .physics.conductors import Conductors
     from .physics.curves import BHCurve
     from .physics.electrostatics import Electrostatics
     from .physics.magnetostatics import Magnetostatics
@@ -54,6 +55,7 @@ _MODULES = {
     "parallel.motion": ["move"],
     "parallel.runtime": ["log"],
     "physics.coils": ["Loop"],
+    "physics.conductors": ["Conductors"],
     "physics.polyline": ["Polyline"],
     "physics.winding": ["Winding"],
     "physics.curves": ["BHCurve"],
@@ -69,6 +71,7 @@ _MODULES = {
 __all__ = [
     "BHCurve",
     "BoundaryOperators",
+    "Conductors",
     "Electrostatics",
     "Error",
     "Estimate",

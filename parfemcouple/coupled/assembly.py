@@ -28,7 +28,7 @@ def assemble(discrete: Discretisation, method: Method) -> Equations:
     blocks = system.blocks
     with agreed(space.comm):
         load = _volume_load(discrete)
-        on_boundary = _boundary_load(discrete, blocks.exterior.rows)
+        on_boundary = boundary_load(discrete, blocks.exterior.rows)
         jump = problem.u0.at_nodes(space.boundary)
     add_up(space.comm, on_boundary)
     load[blocks.in_piece] += on_boundary[blocks.on_boundary]
@@ -61,7 +61,7 @@ def check_data(problem: ProblemData) -> None:
         _volume_load(discrete)
         discrete.interior.eigenvalues(discrete.interior.tangent())
         problem.u0.at_nodes(boundary)
-        _boundary_load(discrete, own_facets)
+        boundary_load(discrete, own_facets)
 
 
 def warn_if_unproven(problem: ProblemData, system: System) -> None:
@@ -109,7 +109,7 @@ def _volume_load(discrete: Discretisation) -> Floats:
     return load
 
 
-def _boundary_load(discrete: Discretisation, facets: Ints) -> Floats:
+def boundary_load(discrete: Discretisation, facets: Ints) -> Floats:
     """These facets' part of <phi0, v>, at all boundary nodes."""
     boundary = discrete.space.boundary
     if boundary.degree == 1:

@@ -112,6 +112,10 @@ class DualLoad:
         self._jump[nodes] += values
         np.add.at(self._own_moments, self.space.boundary.facets[own_facets], moments)
 
+    def add_gradient(self, weights: Floats) -> None:
+        """For the integral of grad u times a field, with samples in the owned and ghost cells."""
+        self._nodal += self.solution.discrete.interior.weak_flux(weights)
+
     def add_data(self, data: Data, weight: float) -> None:
         """For the work of the solution against the sources of another problem on its space."""
         self._nodal += weight * data.load

@@ -99,6 +99,15 @@ class Background:
         uniform = np.outer(domains == 0, self.slope)
         return uniform + self._of_coils(x, domains)
 
+    def of_all_coils(self, x: Floats) -> Floats:
+        """The coils' gradient at points (..., d), as it would be without any body."""
+        targets = x.reshape(-1, x.shape[-1])
+        gradient = np.zeros_like(targets)
+        for coil, _, strength in self.coils:
+            if strength:
+                gradient += strength * coil.unit_field(targets)
+        return gradient.reshape(x.shape)
+
     def on_facets(self, boundary: Boundary, facets: Ints, x: Floats) -> Floats:
         """grad us (facets, q, d), at points (facets, q, d) on the boundary."""
         gradients = np.zeros_like(x)

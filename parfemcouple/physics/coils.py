@@ -3,8 +3,9 @@
 Lengths are in the mesh's unit. A positive current circles the axis by the right-hand rule.
 """
 
+import copy
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -38,6 +39,13 @@ class Circuit:
         else:
             raise InputError("give either ampere_turns, or turns and current. An open coil has current = 0.")
         self.ampere_turns = number("turns times current", self.turns * self.current)
+
+    def at_one_ampere(self) -> Self:
+        """The same coil with a current of 1 A."""
+        unit = copy.copy(self)
+        unit.current = 1.0
+        unit.ampere_turns = self.turns
+        return unit
 
 
 class Coil(Circuit, ABC):

@@ -12,9 +12,11 @@ import numpy as np
 from ..base.arrays import Floats, Ints, Mask
 from ..coupled.dual import DualLoad
 from ..coupled.solution import Solution
-from ..elements.quadrature import Rule
+from ..elements.quadrature import Rule, exact_rule
 from ..mesh.measure import Measure
+from ..mesh.surface import Surface
 from ..parallel.exchange import add_up, gather
+from ..parallel.runtime import Comm
 from ..spaces.probing import beside, own_share
 from .background import Background
 from .force_dual import Motion
@@ -24,6 +26,7 @@ from .label_surfaces import AIR, BEHIND, IN_FRONT, LabelSurfaces, label_surfaces
 from .layers import materials_like_air, moment_measure
 from .quantities import dot, scaled
 from .recovery import node_numbers
+from .surface_potential import nodal_potential
 
 # Much of the error lies at the rim of the contact, where the stress may be barely integrable. A higher
 # order gains little there, so the error is several times the difference that the dual solution weighs.
@@ -55,6 +58,8 @@ class Parting:
             self._densities = _equivalent_densities(self._surfaces, materials.a, materials.P)
         elif solution.mesh.dimension == 3:
             self._effort = self._effort.relaxed()
+        if background.cuts:
+            self._surfaces = _without_coils(self._comm, self._surfaces, background)
 
     def stress_integrals(self, group: Mask, centre: Floats) -> tuple[Floats, Floats]:
         """The force on the group and its moment about a point, as for a body."""
@@ -138,13 +143,30 @@ class Parting:
         inwards = -side.outwards[rows, None, None] * measure.normals
         x = beside(measure.x, inwards, side.sheet.surface.sizes[rows, None])
         gradient = sources.sheet.gradient(x, self._accuracy)
-        if with_background and self._background.present:
-            targets = x.reshape(-1, x.shape[2])
-            domains = {0, *(placed.domain for placed in self._background.coils)}
-            for domain in domains:  # the gap may join cavities to the outside
-                of_domain = self._background.gradient(targets, np.full(len(targets), domain))
-                gradient += of_domain.reshape(x.shape)
+        if with_background:  # the gap may join cavities to the outside
+            gradient += self._background.slope + self._background.of_all_coils(x)
         return gradient
+
+
+def _without_coils(comm: Comm, surfaces: LabelSurfaces, background: Background) -> LabelSurfaces:
+    """Less the coils' own potential and flux, so that the potential no longer jumps across cuts.
+
+    That field is harmonic within each closed side, so its layers neither feel nor exert a force.
+    """
+    surface = surfaces.surface
+    nodes, firsts, facets = np.unique(surfaces.nodes, return_index=True, return_inverse=True)
+    connected = Surface(surface.points[firsts], facets.reshape(surfaces.nodes.shape))
+    anywhere = np.zeros(len(nodes), int)
+
+    def gradient(x: Floats, _: Ints) -> Floats:
+        return background.of_all_coils(x)
+
+    potential = nodal_potential(comm, connected, gradient, anywhere, background.cuts)
+    own = own_share(comm, len(surface.facets))
+    measure = surface.measure(own, exact_rule(2, 2 * surface.degree + 3))
+    normal_parts = dot(background.of_all_coils(measure.x), measure.normals)
+    flux = gather(comm, surface.projected(normal_parts, own, measure), root_only=False)
+    return surfaces._replace(u=surfaces.u - potential[connected.facets], flux=surfaces.flux - flux)
 
 
 def _values_at(wanted: Ints, nodes: Ints, values: Floats) -> Floats:

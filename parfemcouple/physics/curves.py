@@ -61,6 +61,14 @@ class BHCurve:
         function = self._forward if dimension == 3 else self._inverse
         return Isotropic(function.secant, function.secant_slope)
 
+    def coenergy(self, H: Floats) -> Floats:
+        """The integral of B dH from zero, in J/m^3.
+
+        Args:
+            H: Field strengths in A/m.
+        """
+        return self._forward.integral(MU0 * np.abs(H)) / MU0
+
     def saturation(self, H: Floats) -> Floats:
         """The polarisation, over that of the last row.
 
@@ -110,6 +118,10 @@ class _Rising:
 
     def __call__(self, x: Floats, derivative: int = 0) -> Floats:
         return self._spline(x, derivative)
+
+    def integral(self, x: Floats) -> Floats:
+        """From zero."""
+        return self._spline.antiderivative()(x)
 
     def secant(self, x: Floats) -> Floats:
         at_zero = np.full(len(x), self._first_slope)

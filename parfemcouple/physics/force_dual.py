@@ -34,6 +34,12 @@ def add_work(load: DualLoad, background: Background, moving: Mask, motion: Motio
             _add_side(load, others, own, motion, None)
 
 
+def add_reaction(load: DualLoad, coil: Background, motion: Motion) -> None:
+    """Add the derivative of the work on a coil that moves, which is the background's only one. Collective."""
+    facets = np.flatnonzero(load.space.boundary.domains == coil.coils[0].domain)
+    _add_side(load, facets, facets[:0], motion, coil)
+
+
 def rigid_motion(force: Floats, torque: Floats, centre: Floats) -> Motion:
     """The motion whose work is the sum of the force and the torque about `centre`, with these weights."""
 

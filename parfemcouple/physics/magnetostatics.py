@@ -4,15 +4,17 @@ The core's gradient and flux are in tesla. In 3D they are -mu0 H and -B, so u is
 In 2D u is the vector potential Az, and they are B and mu0 H turned to the left.
 """
 
+import copy
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.checks import number, vector
+from ..base.checks import number, require_type, vector
 from ..base.errors import InputError
+from ..coupled.probes import Probe
 from ..coupled.reporting import Drawing
 from ..coupled.solution import Solution
 from ..data.carrying import carried_fields
@@ -23,12 +25,16 @@ from ..parallel.exchange import gather
 from ..parallel.mesh import Mesh
 from ..spaces.probing import as_points
 from . import doubts
-from .background import Background, middle_of
-from .base import Physical, by_region, linear_materials, titled, with_vacuum
-from .coils import Coil, Wire
+from .background import Background, FluxJump, PotentialJump, middle_of
+from .base import by_region, linear_materials, titled, with_vacuum
+from .circuits import checked_coils, region_currents, require_inductances
+from .coils import Circuit, Coil, Wire
 from .curves import BHCurve
 from .outputs.bodies import BODY_OUTPUTS
+from .outputs.coils import COIL_OUTPUTS, WithCoils
 from .outputs.groups import GROUP_OUTPUTS
+from .outputs.inductance import INDUCTANCE_OUTPUTS
+from .outputs.magnetic_energy import ENERGY_OUTPUTS
 from .outputs.regions import BeyondTable, MeanB, MeanH, Volume
 from .outputs.sections import SectionFlux
 from .placement import place
@@ -42,7 +48,7 @@ _LEFT = np.array([[0.0, 1.0], [-1.0, 0.0]])  # turns rows of vectors by a right 
 _ANYWHERE = np.zeros((1, 2))  # a point at which to evaluate constant data
 
 
-class Magnetostatics(Physical):
+class Magnetostatics(WithCoils):
     """Magnets, iron and currents in open space. Lengths are in `unit`, and all else is in SI.
 
     `mu_r`, `bh`, `Br` and `current` may each be a dictionary by region, with the key `...` for all
@@ -56,14 +62,26 @@ class Magnetostatics(Physical):
         Br: A magnet's remanence in T.
         current: In 2D, a region's total current in A along z.
         applied: A uniform B in T.
-        coils: In 3D, a list of `Loop`, `Polyline` and `Winding`.
+        coils: A list of `Loop`, `Polyline` and `Winding`, or in 2D of `Conductors`.
+        inductance: Whether `report` gives the inductance matrices of the named coils.
         sections: By name, surfaces whose flux `report` gives: two points in 2D, and in 3D the
             corners of a convex polygon or {"center", "axis", "radius"}.
         forces: By name, groups whose force and torque `report` gives: a list of regions, or
             {"regions", "about"} with the torque's pivot. They may touch other regions.
     """
 
-    output_kinds = (Volume, MeanB, MeanH, BeyondTable, *BODY_OUTPUTS, *GROUP_OUTPUTS, SectionFlux)
+    output_kinds = (
+        Volume,
+        MeanB,
+        MeanH,
+        BeyondTable,
+        *BODY_OUTPUTS,
+        *GROUP_OUTPUTS,
+        SectionFlux,
+        *COIL_OUTPUTS,
+        *INDUCTANCE_OUTPUTS,
+        *ENERGY_OUTPUTS,
+    )
 
     def __init__(
         self,
@@ -75,7 +93,8 @@ class Magnetostatics(Physical):
         Br: Any = None,
         current: Any = None,
         applied: Any = None,
-        coils: Sequence[Coil] = (),
+        coils: Sequence[Circuit] = (),
+        inductance: bool = False,
         sections: Mapping[str, Any] | None = None,
         forces: Mapping[str, Any] | None = None,
     ) -> None:
@@ -83,7 +102,10 @@ class Magnetostatics(Physical):
         curves = _curves(bh)
         permeabilities = linear_materials("mu_r", mu_r, dimension)
         laws = _core_laws(curves, permeabilities, dimension)
-        materials = with_vacuum(mesh, laws, by_region(Br) | by_region(current))
+        currents = region_currents(checked_coils(mesh, coils), by_region(current))
+        materials = with_vacuum(mesh, laws, by_region(Br) | currents)
+        require_type("inductance", inductance, bool)
+        self.inductance = inductance
         tables = {region: curves.get(region) for region in materials}
         self.curves = _by_label(mesh, "the material", tables, lambda _, curve: curve)
         self.sections = _sections(sections or {}, dimension)
@@ -94,25 +116,57 @@ class Magnetostatics(Physical):
         self._doubt_materials("mu_r", permeabilities, doubts.PERMEABILITY)
 
     def _translate(self, **sources: Any) -> tuple[Background, dict[str, Any]]:
-        coils = list(sources["coils"] or ())
-        background = self._background(sources["applied"], coils)
-        densities = self._densities(sources["current"])
+        self.coils = checked_coils(self.mesh, sources["coils"])
+        if self.inductance:
+            require_inductances(self.coils)
+        background = self._background(sources["applied"])
+        densities = self._densities(region_currents(self.coils, by_region(sources["current"])))
         polarisations = self._polarisations(sources["Br"])
         return background, {"f": densities, "P": polarisations}
 
-    def _background(self, applied: Any, coils: list[Coil]) -> Background:
+    def watched(self, probes: Mapping[str, Probe], goals: Sequence[str]) -> Self:
+        """A goal on an inductance matrix switches both on."""
+        watched = super().watched(probes, goals)
+        if not self.inductance and any(goal.startswith("inductance.") for goal in goals):
+            require_inductances(self.coils)
+            watched.inductance = True
+        return watched
+
+    def cases(self) -> list[Self]:
+        """With `inductance` and no saturation, each named coil is also driven alone."""
+        if not self.inductance or any(self.curves):
+            return [self]
+        return [self, *map(self.driven_by, self.named_coils)]
+
+    def driven_by(self, name: str) -> Self:
+        coil = self.named_coils[name]
+        case = copy.copy(self)
+        case.inductance = False
+        case.coils = [coil.at_one_ampere()]
+        case.sources = dict.fromkeys(self.sources) | {"coils": case.coils}
+        if isinstance(coil, Coil):  # it has been placed already
+            case.background = self.background.alone(self.coils.index(coil), self._coil_scale * coil.turns)
+        else:
+            case.background = case._background(applied=None)
+        densities = self._densities(region_currents(case.coils, {}))
+        case._take_data(f=densities, u0=PotentialJump(case.background), phi0=FluxJump(case.background))
+        return case
+
+    @property
+    def _coil_scale(self) -> float:
+        """The core's gradient, over H in amperes per unit of length."""
+        return -MU0 / self.metres
+
+    def _background(self, applied: Any) -> Background:
         mesh = self.mesh
-        if mesh.dimension == 2 and coils:
-            raise InputError("coils are for 3D meshes. In 2D, mesh each conductor and give it a current.")
-        if not all(isinstance(coil, Coil) for coil in coils):
-            raise InputError("coils must be a list of Loop, Polyline and Winding.")
         B = np.zeros(mesh.dimension)
         if applied is not None:
             B = vector("the applied B", applied, mesh.dimension)
         size = float(lengths(B))
         doubts.warn_of_size(self, "the applied B", size, doubts.APPLIED_B)
         slope = -B if mesh.dimension == 3 else B @ _LEFT
-        placed, links = place(mesh, coils, -MU0 / self.metres)
+        unmeshed = [coil for coil in self.coils if isinstance(coil, Coil)]
+        placed, links = place(mesh, unmeshed, self._coil_scale)
         return Background(mesh, slope, middle_of(mesh), placed, links)
 
     def _densities(self, current: Any) -> ByLabel:

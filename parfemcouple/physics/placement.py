@@ -13,7 +13,7 @@ from ..mesh.surface import Boundary
 from ..parallel.mesh import Mesh
 from ..spaces.probing import exterior_domains, in_cells
 from ..spaces.space import space_of
-from .coils import Coil, Wire
+from .coils import Circuit, Coil, Wire
 from .surface_edges import SurfaceEdges
 from .surface_potential import domains_of_nodes
 
@@ -92,7 +92,7 @@ def require_clear_wires(boundary: Boundary, coils: Sequence[Placed]) -> None:
                 _refuse_overlap(placed.coil, number, point)
 
 
-def title_of(coil: Coil, number: int) -> str:
+def title_of(coil: Circuit, number: int) -> str:
     """What messages call it."""
     return f"coil {number}" if coil.name is None else f'coil "{coil.name}"'
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints, Mask
 from ..elements.quadrature import Rule, gauss
 from ..mesh.cuts import Cuts
-from ..mesh.surface import Boundary
+from ..mesh.surface import Boundary, Surface
 from ..parallel.exchange import gather
 from ..parallel.runtime import Comm
 from ..spaces.probing import own_share
@@ -110,16 +110,8 @@ class CurvedSurfacePotential:
     def __init__(self, comm: Comm, boundary: Boundary, gradient: Gradient, cuts: Cuts | None) -> None:
         self._boundary = boundary
         self._gradient = gradient
-        edges = SurfaceEdges(boundary.subdivided)
-        own_edges = edges.ends[edges.tree[own_share(comm, len(edges.tree))]]
-        rises = np.zeros(len(edges.ends))
-        rises[edges.tree] = gather(comm, self._rises(own_edges), root_only=False)
-
         self._offsets = cuts.at_vertices(boundary.corners) if cuts else np.zeros(boundary.vertices.shape)
-        element = boundary.element
-        offsets_at_nodes = self._offsets @ element.barycentric.T
-        rises -= edges.differences(offsets_at_nodes[:, element.simplices].reshape(-1, 3))
-        self.nodal = edges.centred(edges.summed(rises))
+        self.nodal = nodal_potential(comm, boundary, gradient, domains_of_nodes(boundary), cuts)
 
     def values(self, facets: Ints, barycentric: Floats) -> Floats:
         """The potential (facets, q) at points (q, 3), integrated from the nearest node of each."""
@@ -140,20 +132,33 @@ class CurvedSurfacePotential:
         """The gradient in space (facets, q, 3), at points (facets, q, 3) on these facets."""
         return _on_rows(self._gradient, x, self._boundary.domains[facets])
 
-    def _rises(self, edges: Ints) -> Floats:
-        """The gradient's integrals from the first to the second of some nodes (k, 2)."""
-        starts, ends = self._boundary.points[edges.T]
-        steps = ends - starts
-        domains = domains_of_nodes(self._boundary)[edges[:, 0]]
 
-        def slopes(rows: Ints, shares: Floats) -> tuple[Floats, Floats]:
-            step = steps[rows, None]
-            x = starts[rows, None] + scaled(shares[..., 0], step)
-            gradients = _on_rows(self._gradient, x, domains[rows])
-            return dot(gradients, step)[..., None], lengths(gradients) * lengths(step)
+def nodal_potential(
+    comm: Comm, surface: Surface, gradient: Gradient, domains: Ints, cuts: Cuts | None
+) -> Floats:
+    """The potential at the nodes of a surface of any degree, which face these `domains`. Collective."""
+    edges = SurfaceEdges(surface.subdivided)
+    own_edges = edges.ends[edges.tree[own_share(comm, len(edges.tree))]]
+    own_rises = _rises(gradient, surface.points[own_edges], domains[own_edges[:, 0]])
+    rises = np.zeros(len(edges.ends))
+    rises[edges.tree] = gather(comm, own_rises, root_only=False)
+    if cuts:
+        offsets = cuts.at_nodes(surface.element, surface.points[surface.facets])
+        rises -= edges.differences(offsets[:, surface.element.simplices].reshape(-1, 3))
+    return edges.centred(edges.summed(rises))
 
-        whole = np.ones((len(edges), 1))
-        return cubature(slopes, whole, EDGE_POINTS, EDGE_TOLERANCE).values[:, 0]
+
+def _rises(gradient: Gradient, ends: Floats, domains: Ints) -> Floats:
+    """The gradient's integrals along segments (k, 2, 3)."""
+    steps = np.diff(ends, axis=1)
+
+    def slopes(rows: Ints, shares: Floats) -> tuple[Floats, Floats]:
+        x = ends[rows, :1] + scaled(shares[..., 0], steps[rows])
+        gradients = _on_rows(gradient, x, domains[rows])
+        return dot(gradients, steps[rows])[..., None], lengths(gradients) * lengths(steps[rows])
+
+    whole = np.ones((len(ends), 1))
+    return cubature(slopes, whole, EDGE_POINTS, EDGE_TOLERANCE).values[:, 0]
 
 
 def _on_rows(gradient: Gradient, x: Floats, domains: Ints) -> Floats:

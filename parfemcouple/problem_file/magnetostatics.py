@@ -10,30 +10,34 @@ from ..base.errors import InputError
 from ..io.tables.bh import read_bh
 from ..io.text import naming
 from ..parallel.mesh import Mesh
-from ..physics.coils import Coil, Loop
+from ..physics.coils import Circuit, Loop
+from ..physics.conductors import Conductors
 from ..physics.curves import BHCurve
 from ..physics.magnetostatics import Magnetostatics
 from ..physics.polyline import Polyline
 from ..physics.winding import Winding
 from .formulas import Formulas, region_tables
 from .physical import PhysicalSettings, Tensor
-from .schema import FileName, Formula, Table, Vector, one_of
+from .schema import FileName, Formula, OutputTable, Switch, Table, Vector, one_of
 from .validation import Key, dotted, quoted
 
 Pair = Annotated[list[float], Meta(min_length=2, max_length=2)]
 Rows = Annotated[list[Pair], Meta(description="a list of rows [H, B], in A/m and T")]
+Directions = Annotated[dict[str, Formula], Meta(description="directions by region, as { go = 1, back = -1 }")]
 Columns = Annotated[list[str], Meta(description='a name for each column, such as ["H (A/m)", "B (T)"]')]
 Points = Annotated[
     list[Vector], Meta(description="a list of points, such as [[0, 0, 0], [1, 0, 0], [0, 1, 0]]")
 ]
 
 _ROUND = ("center", "axis", "inner_radius", "outer_radius", "height")
-COIL_SHAPES: dict[str, tuple[Callable[..., Coil], tuple[str, ...]]] = {
+COIL_SHAPES: dict[str, tuple[Callable[..., Circuit], tuple[str, ...]]] = {
     "loop": (Loop, ("center", "axis", "radius")),
     "polyline": (Polyline, ("points",)),
     "round": (Winding, _ROUND),
     "racetrack": (Winding, (*_ROUND, "straight", "direction")),
 }
+_THIN_SHAPES = ("loop", "polyline")
+_CIRCUIT = ("name", "ampere_turns", "turns", "current")  # the keys of every coil
 
 
 class Magnetic(Table, frozen=True, kw_only=True):
@@ -54,8 +58,13 @@ class Magnetic(Table, frozen=True, kw_only=True):
 
 
 class CoilTable(Table, frozen=True, kw_only=True):
-    shape: Annotated[str, one_of(*COIL_SHAPES)]
-    ampere_turns: Formula
+    shape: Annotated[str, one_of(*COIL_SHAPES)] | None = None
+    regions: Directions | None = None
+    name: str | None = None
+    ampere_turns: Formula | None = None
+    turns: Formula | None = None
+    current: Formula | None = None
+    wire_radius: Formula | None = None
     center: Vector | None = None
     axis: Vector | None = None
     radius: Formula | None = None
@@ -67,14 +76,19 @@ class CoilTable(Table, frozen=True, kw_only=True):
     direction: Vector | None = None
 
     def __post_init__(self) -> None:
-        _, needed = COIL_SHAPES[self.shape]
-        expected = {"shape", "ampere_turns", *needed}
-        wrong = expected.symmetric_difference(self.given())
+        if (self.shape is None) == (self.regions is None):
+            raise ValueError("give either a shape, or in 2D the coil's regions")
+        given = set(self.given()) - {"shape"}
+        if given & set(_CIRCUIT) - {"name"} not in ({"ampere_turns"}, {"turns", "current"}):
+            raise ValueError("give either ampere_turns, or turns and current. An open coil has current = 0")
+        needed = COIL_SHAPES[self.shape][1] if self.shape else ("regions",)
+        optional = {*_CIRCUIT, "wire_radius"} if self.shape in _THIN_SHAPES else set(_CIRCUIT)
+        wrong = (given - optional).symmetric_difference(needed)
         if wrong:
             name = min(wrong)
             fault = "is missing" if name in needed else "does not belong here"
             keys = ", ".join(needed)
-            raise ValueError(f"{name} {fault}: a {self.shape} coil takes {keys}")
+            raise ValueError(f"{name} {fault}: a {self.shape or '2D'} coil takes {keys}")
 
 
 class SectionTable(Table, frozen=True, kw_only=True):
@@ -94,12 +108,17 @@ class AppliedB(Table, frozen=True, kw_only=True):
     B: Vector | None = None
 
 
+class MagneticOutput(OutputTable, frozen=True, kw_only=True):
+    inductance: Switch = False
+
+
 class MagnetostaticSettings(PhysicalSettings, frozen=True, kw_only=True):
     interior: Magnetic = Magnetic()
     regions: dict[str, Magnetic] = field(default_factory=dict)
     applied: AppliedB = AppliedB()
     coils: list[CoilTable] = field(default_factory=list)
     sections: dict[str, SectionTable] = field(default_factory=dict)
+    output: MagneticOutput = MagneticOutput()
 
 
 def with_tables(settings: MagnetostaticSettings, locate: Callable[[str], Path]) -> MagnetostaticSettings:
@@ -160,6 +179,7 @@ def build_magnetostatics(settings: MagnetostaticSettings, mesh: Mesh) -> Magneto
         current=current,
         applied=applied,
         coils=coils,
+        inductance=settings.output.inductance,
         sections=sections,
         forces=settings.force_groups(formulas),
     )
@@ -185,13 +205,30 @@ def _tables_with_air(settings: MagnetostaticSettings, mesh: Mesh) -> Iterator[tu
     table is air.
     """
     has_default = _has_material(settings.interior)
+    conductors = _conductors(settings, mesh)
+    in_coils = {label for region in conductors for label in mesh.regions.labels(region)}
     for region, key, table in region_tables(settings, mesh):
         if region is not ... and not _has_material(table):
             has_source = bool(table.given())
             is_air = has_source if has_default else not has_source
-            if is_air:
+            if is_air or in_coils.issuperset(mesh.regions.labels(region)):
                 table = structs.replace(table, mu_r=1.0)
         yield region, key, table
+    listed = {label for region in settings.regions for label in mesh.regions.labels(region)}
+    for region in conductors:
+        if listed.isdisjoint(mesh.regions.labels(region)):
+            yield region, ("regions", region), Magnetic(mu_r=1.0)
+
+
+def _conductors(settings: MagnetostaticSettings, mesh: Mesh) -> list[str]:
+    """The regions that coils are made of."""
+    regions = []
+    for count, coil in enumerate(settings.coils, 1):
+        for region in coil.regions or ():
+            with naming(dotted(("coils", str(count), "regions"))):
+                mesh.regions.labels(region)  # refuses a name that the mesh lacks
+            regions.append(region)
+    return regions
 
 
 def _has_material(table: Magnetic) -> bool:
@@ -208,13 +245,16 @@ def _curve(table: Magnetic, key: Key) -> BHCurve:
     return curve
 
 
-def _coil(table: CoilTable, key: Key, formulas: Formulas) -> Coil:
-    kind, _ = COIL_SHAPES[table.shape]
+def _coil(table: CoilTable, key: Key, formulas: Formulas) -> Circuit:
     given = table.given()
-    del given["shape"]
+    for text in ("shape", "name"):
+        given.pop(text, None)
     values = formulas.constants(given, key)
+    kind = COIL_SHAPES[table.shape][0] if table.shape else Conductors
+    if table.regions is not None:
+        values["regions"] = formulas.constants(table.regions, (*key, "regions"))
     with naming(dotted(key)):
-        return kind(**values)
+        return kind(**values, name=table.name)
 
 
 def _section(table: SectionTable, key: Key, formulas: Formulas) -> Any:

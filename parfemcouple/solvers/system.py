@@ -49,11 +49,11 @@ class System:
         self.emphasis = self._emphasis()
         self._stabilisers = self._sums_of_rows() if method.stabilize else None
 
-    def linearise(self, gradients: Floats | None) -> None:
-        """Take the tangent at a state, by default at zero."""
+    def linearise(self, gradients: Floats | None, stand_in: Interior | None = None) -> None:
+        """Take the tangent at a state, by default at zero, of the own materials or of a `stand_in`."""
         self.inverses.discard()
-        self.linearised = gradients is not None
-        self.stiffness = Stiffness(self._matrices, self.blocks, self.interior, gradients)
+        self.linearised = gradients is not None and stand_in is None
+        self.stiffness = Stiffness(self._matrices, self.blocks, stand_in or self.interior, gradients)
         self.high_contrast |= self.stiffness.contrast > HIGH_CONTRAST
         stopping.poll(self.comm)
 

@@ -78,3 +78,16 @@ def test_a_refined_core_starts_from_the_last_solution_and_can_be_stored(order, m
     stored = pfc.load(mpi_tmp_path / "state.h5", problem).solution
     x = [[0.1, 0.2, 0.6], [10, 0, 3], [5, 0, 0]]
     np.testing.assert_allclose(problem.probe(stored, x)["B"], problem.probe(afresh, x)["B"], atol=1e-5)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("height", [0, 3.9])
+def test_the_lid_of_a_closed_core_holds_with_the_flux_through_its_legs(height):
+    """The coil's plane, across which the potential jumps, may pass close to the contact."""
+    coil = pfc.Loop([0, 0, height], UP, 4, 1)
+    legs = {f"{x}": [[x - 2, -2, 4], [x + 2, -2, 4], [x + 2, 2, 4], [x - 2, 2, 4]] for x in (-10, 0, 10)}
+    given = {"coils": [coil], "sections": legs, "forces": {"lid": ["lid"]}}
+    problem = pfc.Magnetostatics(three_legs(), "mm", mu_r=1e4, **given)
+    report = problem.report(pfc.solve(problem))
+    pull = sum(leg["flux"] ** 2 for leg in report["sections"].values()) / (2 * MU0 * 16e-6)
+    np.testing.assert_allclose(report["forces"]["lid"]["force"], [0, 0, -pull], atol=0.1 * pull)

@@ -175,7 +175,10 @@ def test_every_shape_of_coil_reaches_the_problem():
         (SPACE + 'coils = [{ shape = "loop", ampere_turns = 1 }]', "coils.1: axis is missing"),
         (SPACE + "sections.a = { radius = 1 }", "center, axis and radius"),
         (SPACE + "sections.a = { from = [0, 0], to = [1, 1] }", 'section "a"'),
-        (SPACE + 'coils = [{ shape = "loop", center = [0, 0, 9], current = 1 }]', "lacks ampere_turns"),
+        (
+            SPACE + 'coils = [{ shape = "loop", center = [0, 0, 9], current = 1 }]',
+            "either ampere_turns, or turns and current",
+        ),
         (SPACE.partition("\n")[2] + "interior.mu_r = 5", 'The keys fit physics = "magnetostatics",'),
         (SPACE + "interior.eps_r = 5", 'The keys fit physics = "electrostatics",'),
         ('[mesh]\nshape = "cube"\nphysics = "electrostatics"', "It belongs above the first table"),

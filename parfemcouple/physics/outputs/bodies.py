@@ -10,6 +10,7 @@ from ...coupled.dual import DualLoad
 from ...coupled.outputs import Dual, Headline, Solved, shared
 from ...parallel.mesh import Mesh
 from ..base import Physical
+from ..coil_forces import hidden_loads
 from ..doubts import warn_of_contact
 from ..force_dual import Motion, add_work, rigid_motion
 from ..forces import stress_integrals
@@ -53,8 +54,13 @@ def body_loads(solved: Solved[Physical]) -> Loads:
     problem = solved.problem
     if not problem.force_groups:
         warn_of_contact(problem, problem.attracting_labels(solved.solution))
-    integrals = stress_integrals(solved.solution, problem.background, body_centroids(solved))
-    return in_si_units(problem, *integrals)
+    centroids = body_centroids(solved)
+    forces, torques = stress_integrals(solved.solution, problem.background, centroids)
+    if problem.background.coils:
+        hidden_forces, hidden_torques = hidden_loads(solved.solution, problem.background, centroids)
+        forces += hidden_forces
+        torques += hidden_torques
+    return in_si_units(problem, forces, torques)
 
 
 def _newtons(problem: Physical) -> float:

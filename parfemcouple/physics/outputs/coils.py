@@ -1,0 +1,195 @@
+"""The flux linkage of each named coil, and the force and torque on it."""
+
+from abc import abstractmethod
+from typing import Self
+
+import numpy as np
+
+from ...base.arrays import Floats
+from ...coupled.dual import DualLoad
+from ...coupled.linearised import Response, own_response
+from ...coupled.outputs import Dual, Solved, shared
+from ..base import Physical
+from ..circuits import infinite_linkage
+from ..coil_forces import coil_load
+from ..coils import Circuit, Coil
+from ..force_dual import add_reaction
+from ..forces import moments
+from ..linkage import Drive, drive_of, works
+from ..quantities import MU0
+from .base import PhysicalOutput
+from .bodies import Loads, in_si_units, motion_in_si_units
+
+
+class WithCoils(Physical):
+    """What the magnetic outputs need of a physics."""
+
+    coils: list[Circuit]  # in 3D, in the order of the background's
+    inductance: bool  # whether the matrices are wanted
+
+    @abstractmethod
+    def driven_by(self, name: str) -> Self:
+        """The same materials, with one ampere in one of the coils and no other source."""
+
+    @property
+    def named_coils(self) -> dict[str, Circuit]:
+        """The coils that have a name."""
+        return {coil.name: coil for coil in self.coils if coil.name is not None}
+
+    @property
+    def joules(self) -> float:
+        """The work in J, or in 2D in J/m, of a unit integral of the core's flux times its gradient."""
+        return self.metres**self.mesh.dimension / MU0
+
+
+@shared
+def drives(solved: Solved[WithCoils]) -> dict[str, Drive]:
+    """Each named coil at one ampere."""
+    problem = solved.problem
+    return {name: drive_of(solved.solution, problem.driven_by(name)) for name in problem.named_coils}
+
+
+@shared
+def own_field(solved: Solved[WithCoils]) -> Response:
+    return own_response(solved.solution)
+
+
+@shared
+def linkages(solved: Solved[WithCoils]) -> dict[str, float]:
+    """Of the named coils for which they are finite."""
+    problem = solved.problem
+    names = [name for name, coil in problem.named_coils.items() if not infinite_linkage(coil)]
+    if not names:
+        return {}
+    chosen = [drives(solved)[name] for name in names]
+    found = works(solved.solution, chosen, [own_field(solved)], [problem.background])
+    return dict(zip(names, (problem.joules * found[:, 0]).tolist()))
+
+
+@shared
+def _loads(solved: Solved[WithCoils]) -> dict[str, Loads]:
+    problem = solved.problem
+    loads = {}
+    for index, coil in enumerate(problem.coils):
+        if coil.name is None:
+            continue
+        if isinstance(coil, Coil):
+            domain = problem.background.coils[index].domain
+            integrals = coil_load(solved.solution, problem.background, index, domain)
+        else:
+            integrals = _lorentz_load(solved, coil.name)
+        loads[coil.name] = in_si_units(problem, *integrals)
+    return loads
+
+
+@shared
+def _sample_points(solved: Solved[WithCoils]) -> Floats:
+    """(m, q, d)"""
+    interior = solved.solution.discrete.interior
+    x = interior.points(slice(None), interior.rule)
+    return x.reshape(-1, len(interior.rule.weights), x.shape[1])
+
+
+def _density(solved: Solved[WithCoils], name: str) -> Floats:
+    """Samples (m, 1, 1) of f in a 2D coil at one ampere."""
+    density = drives(solved)[name].density
+    assert density is not None
+    return density[..., None]
+
+
+def _integral(solved: Solved[WithCoils], samples: Floats) -> Floats:
+    """Over the mesh, of samples (m, q, columns). Collective."""
+    discrete = solved.solution.discrete
+    means = discrete.interior.mean(samples)[: discrete.space.piece.owned_cells]
+    return discrete.label_integrals(means).sum(axis=0)
+
+
+def _pivot(solved: Solved[WithCoils], name: str) -> Floats:
+    """A coil's centre, or in 2D the centroid of its regions."""
+    coil = solved.problem.named_coils[name]
+    if isinstance(coil, Coil):
+        return coil.center
+    within = 1.0 * (_density(solved, name) != 0)
+    origin = solved.problem.mesh.boundary.points[0]
+    moment = _integral(solved, within * (_sample_points(solved) - origin))
+    return origin + moment / _integral(solved, within)
+
+
+def _lorentz_load(solved: Solved[WithCoils], name: str) -> tuple[Floats, Floats]:
+    """J x B, which is -f grad u in the units of the core's stress."""
+    current = solved.problem.named_coils[name].current
+    forces = -current * _density(solved, name) * solved.solution.gradient_samples()
+    arms = _sample_points(solved) - _pivot(solved, name)
+    return _integral(solved, forces), _integral(solved, moments(arms, forces))[0]
+
+
+def _finite(value: Floats) -> Floats | None:
+    return value if np.isfinite(value).all() else None
+
+
+class CoilOutput(PhysicalOutput[WithCoils]):
+    """One for each named coil."""
+
+    table = ("coils",)
+    per_depth = True
+
+    @classmethod
+    def items(cls, problem: WithCoils) -> list[str]:
+        return list(problem.named_coils)
+
+    def _work_duals(self, solved: Solved[WithCoils], force: Floats, torque: Floats) -> list[Dual]:
+        """Those of the sum of its force and its torque with these weights."""
+        problem = solved.problem
+        current = problem.named_coils[self.item].current
+        pivot = _pivot(solved, self.item)
+        motion = motion_in_si_units(problem, current * force, current * torque, pivot)
+        load = DualLoad(solved.solution)
+        if problem.mesh.dimension == 3:
+            add_reaction(load, drives(solved)[self.item].background, motion)
+        else:
+            load.add_gradient(-_density(solved, self.item) * motion(_sample_points(solved)))
+        return [Dual(0, load)]
+
+
+class FluxLinkage(CoilOutput):
+    """The flux through all its turns."""
+
+    quantity = "flux_linkage"
+    si_unit = "Wb"
+
+    def value(self, solved: Solved[WithCoils]) -> float | None:
+        return linkages(solved).get(self.item)
+
+    def duals(self, solved: Solved[WithCoils], weights: Floats) -> list[Dual]:
+        """By reciprocity its dual problem is the coil at one ampere."""
+        load = DualLoad(solved.solution)
+        load.add_data(drives(solved)[self.item].data, solved.problem.joules * float(weights))
+        return [Dual(0, load)]
+
+
+class CoilForce(CoilOutput):
+    quantity = "force"
+    si_unit = "N"
+
+    def value(self, solved: Solved[WithCoils]) -> Floats | None:
+        return _finite(_loads(solved)[self.item].forces)
+
+    def duals(self, solved: Solved[WithCoils], weights: Floats) -> list[Dual]:
+        no_torque = np.zeros_like(_loads(solved)[self.item].torques)
+        return self._work_duals(solved, weights, no_torque)
+
+
+class CoilTorque(CoilOutput):
+    """About the coil's centre."""
+
+    quantity = "torque"
+    si_unit = "N m"
+
+    def value(self, solved: Solved[WithCoils]) -> Floats | None:
+        return _finite(_loads(solved)[self.item].torques)
+
+    def duals(self, solved: Solved[WithCoils], weights: Floats) -> list[Dual]:
+        return self._work_duals(solved, np.zeros(solved.problem.mesh.dimension), weights)
+
+
+COIL_OUTPUTS = (FluxLinkage, CoilForce, CoilTorque)
