@@ -14,7 +14,7 @@ from pathlib import Path
 from ...base.errors import InputError
 from ..text import decode, naming, read_bytes
 from .formats import CAD_FORMATS, SCRIPT, own_unit, require_whole
-from .script import harmless, preamble
+from .script import PREAMBLE, harmless, preamble
 
 DEEPEST_NESTING = 20
 MESH_STARTS = {".msh": b"$MeshFormat", ".stl": b""}  # Gmsh would run a .msh with another start
@@ -41,7 +41,7 @@ class Bundle:
     def write(self, folder: Path, values: dict[str, float]) -> None:
         for name, content in self.copies.items():
             if name == self.main and name.endswith(SCRIPT):
-                content = preamble(values).encode() + content
+                content = content.replace(PREAMBLE.encode(), preamble(values).encode())
             (folder / name).write_bytes(content)
 
     def in_users_terms(self, message: str) -> str:
@@ -71,7 +71,7 @@ class Bundle:
         if real_path in self._open_scripts or len(self._open_scripts) > DEEPEST_NESTING:
             raise InputError("it includes itself, or its includes are nested too deeply. Break the chain.")
         self._open_scripts.append(real_path)
-        script = harmless(decode(content), partial(self._stage, path.parent))
+        script = harmless(decode(content), partial(self._stage, path.parent), len(self._open_scripts) == 1)
         self._open_scripts.pop()
         self.constants |= script.constants
         return script.text.encode()

@@ -16,7 +16,7 @@ from ...mesh.checks.cells import cell_shapes
 from ...mesh.checks.draft import Draft, Simplices, position
 from ...mesh.checks.validation import validated
 from ...mesh.triangulation import Triangulation
-from .meshing import require_room, scratch_folder
+from .meshing import require_room, scratch_folder, without_notes
 from .messages import Elements, MeshingFailed, groups_by_name
 from .process import GmshProcess
 from .surfaces import ClosedSurface
@@ -65,7 +65,8 @@ def filled(surface: ClosedSurface, numbers: dict[str, str], size: float | None) 
     used = np.union1d(cells[kept], facets)
     regions = _regions(np.searchsorted(used, cells[kept]), rooms[kept], names)
     own_facets = Simplices(np.searchsorted(used, facets), surface.first_rows + 1, surface.groups, numbers)
-    mesh = validated(Draft(points[used], elements.node_numbers[used], regions, own_facets))
+    with without_notes():
+        mesh = validated(Draft(points[used], elements.node_numbers[used], regions, own_facets))
     return mesh if size is None else _no_larger(mesh, size)
 
 

@@ -1,6 +1,7 @@
 """The first mesh of a geometry: coarse, on the true shape, and valid."""
 
 import contextlib
+import logging
 import math
 import tempfile
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...base.arrays import Floats, Ints
-from ...base.errors import InputError
+from ...base.errors import InputError, notices
 from ...base.memory import available_bytes
 from ...mesh.checks.boundary import Pinched
 from ...mesh.checks.draft import position
@@ -19,6 +20,7 @@ from ..meshes.elements import Block, MeshFile, draft_of
 from ..meshes.gmsh_types import shape_of
 from ..meshes.node_orders import GMSH, lagrange_columns
 from .bundle import Bundle
+from .formats import SCRIPT
 from .messages import Elements, MeshingFailed, Model, Sizes
 from .process import Aborted, GmshProcess
 from .sizing import Demands, demands
@@ -56,7 +58,9 @@ class Mesher:
             self.model: Model = self.process.call("prepare")
         except MeshingFailed as error:
             cause = self.bundle.in_users_terms(str(error))
-            raise InputError(f"{cause} Correct the file, or export it again.") from None
+            is_script = self.bundle.main.endswith(SCRIPT)
+            remedy = "Correct the file." if is_script else "Repair the parts, or export them again."
+            raise InputError(f"{cause} {remedy}") from None
         return self.model
 
     def first_sizes(self, largest: float) -> Sizes:
@@ -106,6 +110,20 @@ def require_room(dimension: int, measure: float, size: float) -> None:
 
 
 @contextlib.contextmanager
+def without_notes() -> Iterator[None]:
+    """Keep quiet about the repairs of a mesh that the user has not made."""
+
+    def is_warning(record: logging.LogRecord) -> bool:
+        return record.levelno > logging.INFO
+
+    notices.filters.insert(0, is_warning)
+    try:
+        yield
+    finally:
+        notices.removeFilter(is_warning)
+
+
+@contextlib.contextmanager
 def scratch_folder() -> Iterator[Path]:
     try:
         with tempfile.TemporaryDirectory(prefix="parfemcouple-") as name:
@@ -147,7 +165,8 @@ def _valid_mesh(mesher: Mesher, sizes: Sizes, scale: float, curved: bool) -> Tri
             _require_all_solids(elements, model)
             elements, tangles = _mended(elements, model)
             if not len(tangles.sizes):
-                return validated(draft_of(_mesh_file(elements, model, scale)))
+                with without_notes():
+                    return validated(draft_of(_mesh_file(elements, model, scale)))
         except (Aborted, Pinched):
             raise
         except MeshingFailed as error:
@@ -166,6 +185,7 @@ def _valid_mesh(mesher: Mesher, sizes: Sizes, scale: float, curved: bool) -> Tri
     raise InputError(
         f"{causes[-1] if len(causes) == MOST_ATTEMPTS else causes[0]} Finer meshes failed too. Look there "
         "for parts that cross or barely touch, and for slivers; or set a smaller mesh.size."
+        + (" STEP keeps solids better than IGES." if mesher.bundle.main.endswith((".iges", ".igs")) else "")
     )
 
 

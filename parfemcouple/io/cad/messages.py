@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ...base.arrays import Floats, Ints
 from ...base.errors import InputError
 
+LINE = "parfemcouple_line"  # the variable in which a script tells how far it has come
 HUNG = 70  # the exit status of a process that made no more progress
 EXHAUSTED = 71  # and that of one that needed too much memory
 

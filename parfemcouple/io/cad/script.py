@@ -5,11 +5,12 @@ a copy without comments, in which every loop is counted and every file's name is
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ...base.errors import InputError
 from ..text import quoted
+from .messages import LINE
 
 _REFUSED = {
     "runs a command": "System SystemCall NonBlockingSystemCall ExternalProcess OnelabRun Solver",
@@ -27,6 +28,10 @@ REFUSED[COUNTER] = "is reserved"
 READING = ("Include", "Merge", "ShapeFromFile")
 BLOCK_ENDS = {"If": "EndIf", "For": "EndFor", "Macro": "Return", "Function": "Return"}
 
+PREAMBLE = "\0"  # stands for it in a checked script; no user's text has this character
+LONGEST_PREAMBLE = 4000
+RESETS = (["Delete", "All", ";"], ["Delete", "Variables", ";"])  # these forget the preamble
+
 MOST_STEPS = 200_000  # turns of loops, and calls of macros
 ENDLESS = f'Error("a loop or macro takes more than {MOST_STEPS:,} steps. Make it end sooner");'
 COUNT_STEP = f" {COUNTER} += 1; If ({COUNTER} > {MOST_STEPS}) {ENDLESS} EndIf "
@@ -35,7 +40,7 @@ LONGEST_STRING = 1000  # Gmsh reads the rest of a longer one as commands
 # Gmsh skips branches and repeats loops by searching the text, without regard for quotes. So it can
 # resume inside a string that holds one of these words, or anywhere in a line that fills its buffer.
 RESUMING = re.compile(r"EndIf|Else|EndFor|Return")
-LONGEST_PLAIN_LINE = 4000
+LONGEST_PLAIN_LINE = 8000
 DANGEROUS = re.compile("|".join([*REFUSED, *READING, "EndFor", "Call"]))
 
 TOKEN = re.compile(
@@ -63,11 +68,16 @@ class Script(NamedTuple):
     constants: set[str]  # the names that can be set from outside
 
 
-def harmless(text: str, stage: Callable[[str, str], str]) -> Script:
-    """Check a script. `stage` gets each command that reads a file and that file's name, and renames it."""
+def harmless(text: str, stage: Callable[[str, str], str], is_main: bool) -> Script:
+    """Check a script.
+
+    Args:
+        text: The script.
+        stage: Gets each command that reads a file, and that file's name. Returns the name of its copy.
+        is_main: Whether no other script includes it. Then it starts with the preamble, and tells its lines.
+    """
     tokens = _tokens(text)
     _refuse_open_blocks(tokens)
-    _refuse_hidden_commands(tokens, text)
     texts = [token.text for token in tokens]
     constants: set[str] = set()
     for index, token in enumerate(tokens):
@@ -88,14 +98,34 @@ def harmless(text: str, stage: Callable[[str, str], str]) -> Script:
         elif word in ("DefineConstant", "Exists"):
             entries = _split(tokens, index + 1, ",")
             constants.update(entry[0].text for entry in entries if entry)
+        elif is_main and _texts(tokens, index - 1, 3) in RESETS:
+            texts[index + 1] += PREAMBLE
+    if is_main:
+        texts[0] = PREAMBLE
+        for index in _statement_ends(tokens):
+            texts[index] += f" {LINE} = {tokens[index + 1].line};"
     spaced = [text + token.spacing for text, token in zip(texts, tokens)]
-    return Script("".join(spaced) + "\n", constants)
+    checked = "".join(spaced) + "\n"
+    _refuse_hidden_commands(tokens, checked)
+    return Script(checked, constants)
 
 
 def preamble(values: dict[str, float]) -> str:
-    """What goes before the main script, on its first line."""
+    """The statements that run first, on one line."""
     settings = [f"{name} = {value!r}; " for name, value in values.items()]
-    return f"{COUNTER} = 0; " + "".join(settings)
+    text = f" {COUNTER} = 0; " + "".join(settings)
+    if len(text) > LONGEST_PREAMBLE:
+        raise InputError("too many of its constants are set. Keep some of their values in the file.")
+    return text
+
+
+def _statement_ends(tokens: list[Token]) -> Iterator[int]:
+    """The indices of the semicolons outside brackets, but for one at the very end."""
+    depth = 0
+    for index, token in enumerate(tokens[:-1]):
+        depth += (token.text in OPENING) - (token.text in CLOSING)
+        if depth == 0 and token.text == ";":
+            yield index
 
 
 def _tokens(text: str) -> list[Token]:
@@ -145,8 +175,14 @@ def _refuse_hidden_commands(tokens: list[Token], text: str) -> None:
     keywords = {*BLOCK_ENDS, *BLOCK_ENDS.values(), *READING, *REFUSED}
     keywords |= {"Else", "ElseIf", "Printf", "Call"}
     others = [token for token in tokens if token.text not in keywords]
-    has_long_line = max(map(len, text.split("\n"))) > LONGEST_PLAIN_LINE
-    if not has_long_line and not any(RESUMING.search(token.text) for token in others):
+    long_lines = set()
+    for number, line in enumerate(text.split("\n"), 1):
+        if len(line.encode()) + LONGEST_PREAMBLE * line.count(PREAMBLE) > LONGEST_PLAIN_LINE:
+            long_lines.add(number)
+    for token in tokens:
+        if token.text in READING and token.line in long_lines:  # Gmsh would go on in the other file
+            raise InputError(f"line {token.line}: it is too long to hold this {token.text}. Break it.")
+    if not long_lines and not any(RESUMING.search(token.text) for token in others):
         return
     for token in others:
         if found := DANGEROUS.search(token.text):

@@ -14,8 +14,8 @@ from ...mesh.box_tree import BoxTree
 from ...mesh.surface import area_vectors
 
 CURVED_FACTOR = 2.0  # h² over d R
-FLAT_ASPECT = 6.0  # h over d
-REACH = 0.3  # of a facet's size; a wider gap asks for nothing
+FLAT_ASPECT = {2: 2.0, 3: 6.0}  # h over d, by dimension; in 2D small cells cost little
+REACH = {2: 0.5, 3: 0.3}  # of a facet's size; a wider gap asks for nothing
 FACING = 0.8  # the least cosine between two sides of a wall or gap
 MOST_SHRINKING = 3.0  # at a time, as the trial mesh shows narrower widths only roughly
 TOLERATED = 1.4  # times the wanted size
@@ -41,7 +41,7 @@ def demands(points: Floats, facets: Ints) -> Demands:
     sizes, curvatures = _sizes_and_curvatures(nodes)
     parts = nodes[:, PARTS[dimension]].reshape(-1, dimension, dimension)
     owners = np.repeat(np.arange(len(facets)), len(PARTS[dimension]))
-    sources, targets, widths = _facing_parts(parts, REACH * sizes[owners])
+    sources, targets, widths = _facing_parts(parts, REACH[dimension] * sizes[owners])
     near = owners[sources]
     far = owners[targets]
     corners = facets[:, :dimension]
@@ -53,7 +53,7 @@ def demands(points: Floats, facets: Ints) -> Demands:
         for_curvature = np.sqrt(CURVED_FACTOR * widths / bend)
     measures = np.linalg.norm(area_vectors(parts), axis=1)
     wanted = np.full(len(parts), np.inf)
-    for limits, budget in ((FLAT_ASPECT * widths, FLAT_BUDGET), (for_curvature, CURVED_BUDGET)):
+    for limits, budget in ((FLAT_ASPECT[dimension] * widths, FLAT_BUDGET), (for_curvature, CURVED_BUDGET)):
         least = np.full(len(parts), np.inf)
         np.fmin.at(least, sources, limits)
         wanted = np.minimum(wanted, _affordable(least, measures, dimension, budget[dimension]))

@@ -1,12 +1,14 @@
 """One geometry in Gmsh, and its meshes."""
 
+import re
+
 import gmsh
 import numpy as np
 
 from ....base.arrays import Floats, Ints
 from ....base.units import METRES
 from ..formats import IMPORT_UNITS
-from ..messages import Elements, Model, Piece, Sizes
+from ..messages import LINE, Elements, MeshingFailed, Model, Piece, Sizes
 from . import solids
 
 CELLS_PER_CIRCLE = 12  # at order 4, these keep a sphere's volume to 2e-5
@@ -43,7 +45,7 @@ class Session:
     def open(self, name: str, unit: str) -> None:
         """Run a script, or import a CAD file in its own `unit`."""
         if name.endswith(".geo"):
-            gmsh.merge(name)
+            _run_script(name)
         else:
             if name.endswith((".step", ".stp")):
                 gmsh.option.setString("Geometry.OCCTargetUnit", IMPORT_UNITS[unit])
@@ -168,6 +170,17 @@ class SizeLimit:
         beyond = np.maximum(distances - self.at_centres, 0)
         limit = (self.at_centres + GRADING * beyond).min()
         return min(size, float(limit) / self.own_factor)
+
+
+def _run_script(name: str) -> None:
+    try:
+        gmsh.merge(name)
+    except Exception as error:  # Gmsh raises no more specific kind
+        cause = f"Gmsh says: {str(error).rstrip('.')}."
+        if not re.search(r"', line \d", cause):
+            lines = gmsh.parser.getNumber(LINE)
+            cause = f"at or after line {lines[0] if len(lines) else 1:.0f}, {cause}"
+        raise MeshingFailed(cause) from None
 
 
 def _set_options(options: dict) -> None:

@@ -1,0 +1,149 @@
+"""Geometry files become coarse, valid meshes of their true shapes."""
+
+import math
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+import parfemcouple as pfc
+from parfemcouple.io.cad import meshing
+from parfemcouple.io.cad.process import GmshProcess
+from parfemcouple.io.cad.reader import Meshing
+from parfemcouple.io.meshes.reader import read_triangulation
+from parfemcouple.mesh.checks.description import describe
+from parfemcouple.parallel import stopping
+
+SAMPLES = Path(__file__).parents[2] / "samples" / "cad"
+BALL = 4 * math.pi / 3
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_script(text, **settings):
+        path = tmp_path / "part.geo"
+        path.write_text(f'SetFactory("OpenCASCADE");\n{text}\n')
+        return describe(read_triangulation(path, meshing=Meshing(**settings)))
+
+    return read_script
+
+
+def measures(groups):
+    return {group.name: group.measure for group in groups}
+
+
+def test_a_thin_shell_is_coarse_and_has_its_true_volume(read):
+    shell = read("""Sphere(1) = {0, 0, 0, 100}; Sphere(2) = {0, 0, 0, 95};
+        BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2}; Delete;};""")
+    assert shell.measure == pytest.approx(BALL * (100**3 - 95**3), rel=3e-5)
+    assert shell.holes == 1
+    assert shell.cells < 2000
+
+
+def test_a_narrow_gap_in_2d_keeps_its_sides_apart(read):
+    rings = read("""Disk(1) = {0, 0, 0, 12}; Disk(2) = {0, 0, 0, 10}; Disk(4) = {0, 0.01, 0, 9.98};
+        BooleanDifference(3) = {Surface{1}; Delete;}{Surface{2}; Delete;};""")
+    assert measures(rings.regions) == pytest.approx({"3": 44 * math.pi, "4": 9.98**2 * math.pi}, rel=1e-6)
+    assert rings.bodies == 2
+
+
+def test_a_cone_has_its_tip(read):
+    assert read("Cone(1) = {0, 0, 0, 0, 0, 6, 3, 0};").measure == pytest.approx(18 * math.pi, rel=5e-5)
+
+
+def test_touching_solids_are_joined_and_keep_their_groups(read):
+    parts = read("""Box(1) = {0, 0, 0, 4, 4, 1}; Cylinder(2) = {2, 2, 1, 0, 0, 1, 1};
+        Box(3) = {0, 0, 0, 9, 9, 9};  // in no group, so no part
+        Physical Volume("plate") = {1}; Physical Volume("pin") = {2}; Physical Surface("top") = {6};""")
+    assert parts.bodies == 1
+    assert measures(parts.regions) == pytest.approx({"plate": 16, "pin": math.pi}, rel=3e-5)
+    assert measures(parts.facet_groups) == pytest.approx({"top": 16}, rel=1e-6)
+    assert parts.regions[1].centroid == pytest.approx((2, 2, 1.5), abs=1e-4)
+
+
+def test_sizes_and_constants_are_respected(read):
+    square = "Delete All; SetFactory('OpenCASCADE');"
+    square += "DefineConstant[ side = 1 ]; Rectangle(1) = {0, 0, 0, side, side};"
+    assert read(square + "Transfinite Curve{:} = 41;").boundary_facets == 160
+    sized = read(square + "Mesh.MeshSizeMax = 0.5;", size=0.1, definitions={"side": 2})
+    assert sized.boundary_facets == 80
+    assert sized.measure == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    "text, message",
+    [
+        (
+            "Box(1) = {0, 0, 0, 2, 2, 2}; Box(2) = {1, 1, 1, 2, 2, 2};",
+            r"overlap.*of 1 around \(1.5, 1.5, 1.5",
+        ),
+        ("Box(1) = {0, 0, 0, 2, 2, 2}; Delete{Volume{1}; Surface{6};}", "surface is open near"),
+        ("Point(1) = {0, 0, 0};", "no solid"),
+    ],
+)
+def test_a_faulty_geometry_is_refused_with_its_place(read, text, message):
+    with pytest.raises(pfc.InputError, match=message):
+        read(text)
+
+
+@pytest.mark.mpi
+def test_a_step_file_has_names_and_a_unit():
+    mesh = pfc.read_mesh(SAMPLES / "parts.step")
+    assert mesh.unit == "in"
+    parts = describe(mesh.gather())
+    assert measures(parts.regions) == pytest.approx({"plate": 16, "2": math.pi}, rel=3e-5)
+    assert parts.bodies == 1
+    with pytest.raises(pfc.InputError, match="the mesh is in in"):
+        pfc.Magnetostatics(mesh, "mm")
+
+
+@pytest.mark.parametrize("name, unit", [("parts.iges", 10), ("parts.brep", 1)])
+def test_iges_is_converted_with_a_warning_and_brep_has_no_unit(name, unit, caplog):
+    parts = describe(read_triangulation(SAMPLES / name, meshing=Meshing(unit="mm")))
+    volumes = sorted(measures(parts.regions).values())
+    assert volumes == pytest.approx([math.pi * unit**3, 16 * unit**3], rel=3e-5)
+    assert ("the file is in cm" in caplog.text) == (unit == 10)
+
+
+@pytest.mark.parametrize("name", ["parts.step", "parts.iges", "parts.brep"])
+@pytest.mark.parametrize("share", [0.3, 0.9, 0.99])
+def test_a_file_that_was_cut_short_is_refused(name, share, tmp_path):
+    content = (SAMPLES / name).read_bytes()
+    (tmp_path / name).write_bytes(content[: int(share * len(content))])
+    with pytest.raises(pfc.InputError, match="ends early"):
+        read_triangulation(tmp_path / name)
+
+
+def test_meshing_goes_on_finer_after_a_crash(read, monkeypatch):
+    call = GmshProcess.call
+    killed = []
+
+    def crashing_once(self, method, *arguments, **limits):
+        if method == "finish_mesh" and not killed:
+            killed.append(self._process.pid)
+            os.kill(self._process.pid, signal.SIGSEGV)
+        return call(self, method, *arguments, **limits)
+
+    monkeypatch.setattr(GmshProcess, "call", crashing_once)
+    square = read("Rectangle(1) = {0, 0, 0, 7, 7}; Mesh.MeshSizeMax = 1.01;")
+    assert killed
+    assert square.boundary_facets >= 40  # the first try has 28
+
+
+def test_a_hang_and_a_stop_end_the_process(read, monkeypatch):
+    busy = "For i In {1:100000}\n many() = {1:100000};\nEndFor"
+    monkeypatch.setattr(meshing, "READING_PATIENCE", -1e3)
+    with pytest.raises(pfc.InputError, match="no more progress"):
+        read(busy)
+    monkeypatch.undo()
+    monkeypatch.setattr(stopping.requested, "is_set", lambda: True)
+    with pytest.raises(pfc.Stopped):
+        read(busy)
+
+
+def test_without_gmsh_the_message_says_how_to_install_it(read, tmp_path, monkeypatch):
+    (tmp_path / "gmsh.py").write_text("raise ImportError('No module named gmsh')")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(pfc.InputError, match=r"needs Gmsh.*pip install 'parfemcouple\[cad\]'"):
+        read("Box(1) = {0, 0, 0, 3, 2, 1};")
