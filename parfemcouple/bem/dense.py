@@ -1,5 +1,7 @@
 """Layer operators as dense rows."""
 
+from typing import Any
+
 import numpy as np
 
 from ..base.arrays import Floats, Ints
@@ -59,6 +61,11 @@ class DenseOperators:
         """The principal value of grad(SL phi - DL g), as (rows, q, d), at q points inside each facet."""
         sources = self._integrator.sources(phi, g)
         return self._integrator.gradient(self.rows, barycentric, self._facets, sources)
+
+    @property
+    def integrator(self) -> Any:
+        """It keeps the entries of the close pairs in `rows`, above degree 1."""
+        return self._integrator
 
     def tested(self, phi: Floats, g: Floats | None) -> Tested:
         """V phi - K g, and without a g also K' phi, against the modes of the surface's own degree."""

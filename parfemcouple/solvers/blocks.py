@@ -62,6 +62,12 @@ class BoundaryBlocks:
             terms += coupling.adjoint * on_nodes[self.on_boundary]
         return terms
 
+    def rough_flux_terms(self, phi: Floats) -> Floats:
+        """The same with K^T taken for -M^T / 2, as it is on constants."""
+        coupling = self.coupling
+        factor = coupling.node_mass - coupling.adjoint / 2
+        return factor * (self.mass_columns @ phi)
+
     def spread(self, values: Floats) -> Floats:
         """Values at the nodes `in_piece`, with zeros at the other owned nodes."""
         nodal = np.zeros(self.owned_nodes, values.dtype)

@@ -5,8 +5,11 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
+import numpy as np
+
 from ..base.arrays import Floats
 from ..base.errors import notices
+from ..mesh.surface import Boundary
 from ..parallel.runtime import PETSc
 from ..spaces.exterior import Exterior
 from .blocks import BoundaryBlocks, Stiffness
@@ -27,6 +30,20 @@ class Stage(enum.IntEnum):
 
 # The steps for eight digits beyond which the next stage pays.
 PATIENCE = {Stage.BLOCK: 60, Stage.NETWORK: 240, Stage.DIRECT: math.inf}
+NEEDLE = 10  # a triangle's longest edge over its least altitude
+MANY_NEEDLES = 0.05  # of all facets
+
+
+def first_stage(boundary: Boundary, solver: str) -> Stage:
+    """The block preconditioner is poor on needles, and above order 1 the network is cheap to build."""
+    if solver == "direct":
+        return Stage.DIRECT
+    if boundary.dimension == 2 or boundary.degree == 1:
+        return Stage.BLOCK
+    slopes = np.linalg.norm(boundary.hat_gradients, axis=2)
+    aspects = 2 * boundary.measures * slopes.max(axis=1) ** 2
+    many = np.mean(aspects > NEEDLE) > MANY_NEEDLES
+    return Stage.NETWORK if many else Stage.BLOCK
 
 
 class Inverses:

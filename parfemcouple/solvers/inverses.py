@@ -48,8 +48,8 @@ def has_package(name: str) -> bool:
     return bool(PETSc.Sys.hasExternalPackage(name))
 
 
-def multigrid(matrix: PETSc.Mat, careful: bool = False) -> Inverse:
-    """One cycle of BoomerAMG, or of GAMG where PETSc has no hypre."""
+def multigrid(matrix: PETSc.Mat, careful: bool = False, cycles: int = 1) -> Inverse:
+    """Some cycles of BoomerAMG, or one of GAMG where PETSc has no hypre."""
     info = matrix.getInfo(PETSc.Mat.InfoType.LOCAL)
     nonzeros = info["nz_used"]
     copies = 2 if careful else 1
@@ -58,6 +58,7 @@ def multigrid(matrix: PETSc.Mat, careful: bool = False) -> Inverse:
     if has_package("hypre"):
         options |= _BOOMER
         options |= _CAREFUL if careful else {}
+        options["pc_hypre_boomeramg_max_iter"] = cycles
     return _inverse(matrix, "fem_", options)
 
 

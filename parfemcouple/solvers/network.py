@@ -1,6 +1,7 @@
 """The preconditioner for thin gaps and many bodies.
 
-It is block triangular, with the coupling's true off-diagonal block. The facets' block is a sparse
+It is block triangular. Where A is small it needs the coupling's true off-diagonal block, which costs
+a product with the operators; elsewhere the mass matrix will do. The facets' block is a sparse
 factor of the inverse of V. The nodes' block stands for A + S, where S is what the exterior adds
 on the boundary: A is joined to a network of conductances in the air, and the sum is inverted.
 """
@@ -9,19 +10,21 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Floats, Ints
-from ..bem.interface import Team
+from ..bem.integrators import integrator_for
 from ..bem.preconditioner import air_network, inverse_factor
-from ..mesh.surface import Boundary
 from ..parallel import stopping
 from ..parallel.exchange import add_up
 from ..parallel.runtime import Comm, PETSc
-from ..spaces.exterior import domains_of
+from ..spaces.exterior import Exterior
 from .blocks import BoundaryBlocks, Stiffness
 from .inverses import FACTORISABLE, balanced_factorisation, multigrid
 from .layout import Layout
 from .matrices import NodalMatrices, from_rows
 from .preconditioner import SMALL, STRONG_ANISOTROPY
 from .unknowns import Unknowns
+
+CYCLES = 3  # of multigrid, where they cost less than the steps that they save:
+CHEAP_INTERIOR = 10  # up to so many unknowns for each of the flux's
 
 
 class Network:
@@ -34,7 +37,7 @@ class Network:
         comm = blocks.comm
         boundary = blocks.boundary
         self._comm = comm
-        self._factor = _factor_rows(boundary, blocks.exterior.length, comm)
+        self._factor = _factor_rows(blocks.exterior)
         stopping.poll(comm)
 
         coupling = blocks.coupling
@@ -67,14 +70,16 @@ class Network:
         return add_up(self._comm, reduced @ self._factor)
 
 
-def _factor_rows(boundary: Boundary, length: float, comm: Comm) -> scipy.sparse.csr_matrix:
+def _factor_rows(exterior: Exterior) -> scipy.sparse.csr_matrix:
     """This rank's rows of the factor of the inverse of V, for all exterior domains."""
-    count, _ = boundary.mass.shape
+    count, _ = exterior.boundary.mass.shape
     fluxes = scipy.sparse.identity(count, format="csr")
-    team = Team(comm.rank, comm.size)
     rows = []
-    for domain in domains_of(boundary):
-        factor = inverse_factor(domain.surface, length, team)
+    for domain, block in zip(exterior.domains, exterior.blocks):
+        integrator = getattr(block, "integrator", None)
+        if integrator is None or integrator.surface is not domain.surface:
+            integrator = integrator_for(domain.surface, exterior.length, "standard")
+        factor = inverse_factor(integrator, block.rows)
         rows.append(factor @ fluxes[domain.fluxes])
     return scipy.sparse.vstack(rows, format="csr")
 
@@ -101,12 +106,15 @@ class NetworkPreconditioner:
         matrix = network.layout.embedded(volume)
         matrix.axpy(1.0, network.matrix)
         # Where A is small the gaps' rows dominate, and multigrid cannot smooth them.
-        hard = stiffness.smallest < SMALL or stiffness.anisotropy > STRONG_ANISOTROPY
+        self._small = stiffness.smallest < SMALL
+        hard = self._small or stiffness.anisotropy > STRONG_ANISOTROPY
         affordable = unknowns.total <= FACTORISABLE[blocks.boundary.dimension]
         if hard and affordable:
             self._inverse = balanced_factorisation(matrix, "factor_")
         else:
-            self._inverse = multigrid(matrix, careful=True)
+            fluxes, _ = blocks.boundary.mass.shape
+            cheap = unknowns.total <= CHEAP_INTERIOR * fluxes
+            self._inverse = multigrid(matrix, careful=True, cycles=CYCLES if cheap else 1)
 
     def __call__(self, on_nodes: Floats, on_rows: Floats) -> tuple[Floats, Floats]:
         """Collective."""
@@ -114,7 +122,8 @@ class NetworkPreconditioner:
         count = self._unknowns.count
         potentials = blocks.exterior.whole_flux(on_rows)
         phi = self._network.invert_single_layer(potentials)
-        reaction = blocks.spread(blocks.flux_terms(phi))
+        terms = blocks.flux_terms(phi) if self._small else blocks.rough_flux_terms(phi)
+        reaction = blocks.spread(terms)
         right_side = np.zeros(self._network.layout.size)
         by_unknown = self._unknowns.restrict(reaction)
         right_side[:count] = on_nodes - by_unknown

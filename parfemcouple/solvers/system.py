@@ -11,7 +11,7 @@ from ..spaces.exterior import Exterior
 from ..spaces.space import Space
 from .blocks import BoundaryBlocks, Stiffness
 from .couplings import COUPLINGS
-from .escalation import Inverses, Stage
+from .escalation import Inverses, first_stage
 from .matrices import NodalMatrices
 from .settings import Method
 from .unknowns import Unknowns
@@ -40,8 +40,7 @@ class System:
         self.unknowns = Unknowns(space, constrained)
         self._order = space.order
         self._matrices = NodalMatrices(space.comm, interior, space.halo)
-        direct = method.solver == "direct"
-        stage = Stage.DIRECT if direct else Stage.BLOCK
+        stage = first_stage(space.boundary, method.solver)
         self.inverses = Inverses(self.blocks, self._matrices, self.unknowns, interior.linear, stage)
         self.high_contrast = False
         self.linearise(None)

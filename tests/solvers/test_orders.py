@@ -47,3 +47,9 @@ def test_the_operators_map_a_constant_as_they_must(operators):
     ones.set(1)
     np.testing.assert_allclose((matrices.K @ ones).array, -(matrices.M @ ones).array / 2, atol=1e-12)
     assert (matrices.W @ ones).norm() < 1e-12
+
+
+def test_edge_layers_in_space_take_few_steps():
+    mesh = pfc.shape("cube", 1, edge_layers=3)
+    problem = pfc.Magnetostatics(mesh, "mm", Br=[0, 0.3, 1.2], mu_r=1.05)
+    assert pfc.solve(problem, order=2).linear_iterations <= 35

@@ -1,6 +1,7 @@
 """Layer operators in linear time and memory."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -71,6 +72,11 @@ class MultipoleOperators:
             tests = self.rows[part]
             result[part] += self._integrator.gradient(tests, barycentric, trials, sources)
         return result
+
+    @property
+    def integrator(self) -> Any:
+        """It keeps the entries of the close pairs in `rows`, above degree 1."""
+        return self._integrator
 
     def tested(self, phi: Floats, g: Floats | None) -> Tested:
         """V phi - K g, and without a g also K' phi, against the modes of the surface's own degree."""

@@ -10,6 +10,7 @@ The neighbours may lie across a gap or on another body, and so the factor sees b
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import scipy.spatial
@@ -17,8 +18,6 @@ from scipy.linalg import lapack
 
 from ...base.arrays import Floats, Ints
 from ...mesh.surface import Surface
-from ..integrators import integrator_for
-from ..interface import Team
 from .clusters import distinct_rows
 from .sparse import Sparse, by_rows, stacked
 
@@ -29,16 +28,27 @@ FLOATING = 1e3  # see `_last_rows`
 SHIFTS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)  # of the diagonal, tried in turn where quadrature errors outweigh a gap
 
 
-def inverse_factor(surface: Surface, length: float, team: Team) -> Sparse:
-    """This member's rows of R, for the surface of one exterior domain. It does not communicate."""
-    integrator = integrator_for(surface, length, "standard")
+def inverse_factor(integrator: Any, own: Ints) -> Sparse:
+    """Some rows of R, for the surface of one exterior domain. It does not communicate.
+
+    Args:
+        integrator: That of the surface. One that has assembled V already knows the dear entries.
+        own: This member's facets. It gets the rows of the groups that begin with one of them.
+    """
+    surface = integrator.surface
+    is_own = np.zeros(len(surface.facets), bool)
+    is_own[own] = True
+    groups = []
+    blocks = []
+    for earlier, group in _groups(surface):
+        if is_own[group[0]]:
+            groups.append(group)
+            blocks.append(np.concatenate([earlier, group], dtype=np.int32))
+    integrator.prepare(blocks, blocks)
+
     fluxes = surface.modes * len(surface.facets)
     parts = [Sparse((0, fluxes))]
-    groups = _groups(surface)
-    for index, (earlier, group) in enumerate(groups):
-        if index % team.size != team.member:
-            continue
-        facets = np.concatenate([earlier, group], dtype=np.int32)
+    for group, facets in zip(groups, blocks):
         single, _, _ = integrator.galerkin(facets, facets)
         measures = surface.measures[facets]
         rows = _last_rows(single, measures, len(group))
