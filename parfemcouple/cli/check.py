@@ -2,12 +2,13 @@
 
 import argparse
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ..adaptivity.bars.goals import Goal, outputs_of
 from ..adaptivity.bars.wishes import MOST_CELLS
 from ..adaptivity.footprint import expected_bytes
+from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..coupled.assembly import check_data
 from ..coupled.reporting import Problem
@@ -65,22 +66,33 @@ def _constants_of(path: Path) -> str:
 def _check_problem(path: Path, overrides: Sequence[str], comm: Comm) -> list[Row]:
     source = from_root(comm, lambda: read_problem_file(path, overrides))
     whole = on_root(comm, lambda: given_mesh(source, comm.size))
-    problem = source.build(Mesh.distribute(whole, comm))
+    distributed = Mesh.distribute(whole, comm)
+    dimension = distributed.dimension
+    problem = source.build(distributed)
     with naming(path):
         check_data(problem)
-    probes = from_root(comm, lambda: probe_points(source, problem.mesh.dimension))
+    probes = from_root(comm, lambda: probe_points(source, dimension))
     problem = watched(source, problem, probes)
     mesh = comm.bcast(describe(whole) if whole else None)
     rows = list(_mesh_rows(mesh))
     rows += _material_rows(source, problem)
     rows += _run_rows(source.settings, mesh, comm)
+    rows += _probe_rows(probes)
+    rows += _goal_rows(source.settings, problem)
+    return rows
+
+
+def _probe_rows(probes: Mapping[str, Floats]) -> Iterator[Row]:
     for name, points in probes.items():
         count = counted(len(points), "point")
-        rows.append(("probe", f"{quoted(name)}: {count}"))
-    goals = source.settings.wishes().goals
-    for goal, output in zip(goals, outputs_of(goals, problem)):
-        rows.append(("goal", _goal(goal, output.unit)))
-    return rows
+        yield "probe", quoted(name) + ": " + count
+
+
+def _goal_rows(settings: Settings, problem: Problem) -> Iterator[Row]:
+    goals = settings.wishes().goals
+    outputs = outputs_of(goals, problem)
+    for goal, output in zip(goals, outputs):
+        yield "goal", _goal(goal, output.unit)
 
 
 def _goal(goal: Goal, unit: str) -> str:
@@ -150,20 +162,26 @@ def _run_rows(settings: Settings, mesh: Description, comm: Comm) -> Iterator[Row
 def _memory(mesh: Description, cells: int, comm: Comm, order: int = 1) -> str:
     """With the boundary refined as evenly as the cells."""
     growth = cells / mesh.cells
-    facets = mesh.boundary_facets * growth ** (1 - 1 / mesh.dimension)
+    exponent = 1 - 1 / mesh.dimension
+    facets = mesh.boundary_facets * growth**exponent
     size = expected_bytes(mesh.dimension, cells, facets, comm.size, order)
     return f"about {size / 1e9:,.1f} GB"
 
 
 def _group(group: Group, noun: str, measure: str) -> str:
-    numbers = "".join(f" or {number}" for number in group.numbers if number != group.name)
-    return f"{quoted(group.name)}{numbers}: {counted(group.size, noun)}, {measure} {group.measure:.6g}"
+    names = quoted(group.name)
+    for number in group.numbers:
+        if number != group.name:
+            names += f" or {number}"
+    count = counted(group.size, noun)
+    return f"{names}: {count}, {measure} {group.measure:.6g}"
 
 
 def _around(region: Group, mesh: Description) -> str:
     """Its centroid, to the digits that tell parts apart."""
     lowest, highest = mesh.bounding_box
-    digits = 3 - math.floor(math.log10(math.dist(lowest, highest)))
+    diagonal = math.dist(lowest, highest)
+    digits = 3 - math.floor(math.log10(diagonal))
     rounded = [round(value, digits) + 0.0 for value in region.centroid]
     return f", centroid {_point(rounded)}"
 
