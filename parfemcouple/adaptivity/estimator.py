@@ -17,6 +17,7 @@ from ..spaces.exterior import Exterior, exterior_of
 from .boundary_residuals import boundary_residuals
 from .faceting import faceting_indicators
 from .oscillation import fixed_oscillation, jump_oscillation
+from .plane_residuals import plane_residuals
 
 _VANISHING = 1e-280  # a squared gradient below this cannot be divided by
 
@@ -90,6 +91,7 @@ def estimate(solution: Solution) -> Estimate:
         solution: What `solve` gave, or a level's.
     """
     require_type("solution", solution, Solution)
+    solution = solution.part
     discrete = solution.discrete
     method = solution.method
     mesh = solution.mesh
@@ -141,6 +143,8 @@ def _volume_terms(solution: Solution, gradients: Floats) -> _Volume:
     response = interior.flux(gradients)
     flux = response if discrete.polarisation is None else response - discrete.polarisation
     in_cells, on_sides = interior.residuals(flux, discrete.source)
+    if solution.mesh.mirrors:
+        in_cells += plane_residuals(solution, flux)
     if not discrete.problem.weighted:
         energy = interior.inner(interior.resolved(response), gradients)
         return _Volume(flux, in_cells, on_sides, energy)

@@ -77,8 +77,8 @@ class Level:
 
     @property
     def mesh(self) -> Mesh:
-        """The mesh that was solved on."""
-        return self.solution.mesh
+        """The mesh that was solved on, without any mirror images."""
+        return self.solution.part.mesh
 
     @property
     def cells(self) -> int:

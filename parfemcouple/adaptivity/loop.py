@@ -118,7 +118,7 @@ def _turns(
         clock.seconds.update(resume.seconds)  # its cost predicts the next level's
         problem = problem.on(resume.mesh)
     for index in itertools.count(resume.index if resume else 0):
-        mesh = problem.mesh
+        mesh = problem.mesh.part
         if plan.mode == "adaptive":  # uniform refinement leaves no pair of facets as it was
             handover.attach(mesh)
         level = levels.solve(index, problem, clock, resume)
@@ -172,7 +172,7 @@ def _mark(level: Level, aim: Aim | None, plan: Plan, clock: Stopwatch) -> Marks 
         if plan.mode == "adaptive":
             marks = marks_for(aim, mesh.dimension) if aim else mark_on_root(level.estimates, plan.theta)
     with clock("refine"):
-        mesh.release()
+        level.solution.mesh.release()
         fewest = from_root(mesh.comm, lambda: _fewest_cells(mesh, marks))
     if fewest > plan.max_cells:
         level.stopped_by = "max_cells"

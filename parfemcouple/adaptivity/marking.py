@@ -122,7 +122,7 @@ def refine(mesh: Mesh, marks: Marks | None = None) -> Mesh:
         marks: What `mark` gave, or marks of your own. Without any, every cell is split.
     """
     require_type("mesh", mesh, Mesh)
-    return mesh.child(bisected(mesh, marks))
+    return mesh.part.child(bisected(mesh.part, marks))
 
 
 def bisected(mesh: Mesh, marks: Marks | None, order: int = 1) -> Refinement | None:

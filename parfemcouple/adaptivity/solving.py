@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from ..base.errors import notices
 from ..coupled.assembly import assemble
 from ..coupled.discretisation import Discretisation
+from ..coupled.folding import folded, unfolded
 from ..coupled.outputs import Solved
 from ..coupled.reporting import Problem
 from ..coupled.solution import Solution
@@ -62,6 +63,7 @@ class LevelSolver:
         """Free all of the last level but what the next one starts from."""
         for solution in self._last + self._last_other:
             solution.discrete.release()
+            solution.part.discrete.release()
 
     def _other_order(self, problem: Problem, cases: Sequence[Problem], method: Method, order: int) -> Order:
         method = dataclasses.replace(method, order=order)
@@ -70,7 +72,7 @@ class LevelSolver:
         return Order(Solved(problem, solutions), [estimate(solution) for solution in solutions])
 
     def _has_room_above(self, problem: Problem) -> bool:
-        mesh = problem.mesh
+        mesh = problem.mesh.part
         has_room = fits(mesh.comm, mesh.dimension, mesh.cells, mesh.boundary_facets, 2)
         if not has_room and problem.first_warning("no room for bars"):
             notices.warning(
@@ -86,8 +88,8 @@ def _adopted(stored: Level, cases: Sequence[Problem]) -> list[Solution] | None:
         return None
     adopted = []
     for case, solution in zip(cases, stored.solutions):
-        discrete = Discretisation(case, solution.method.order)
-        adopted.append(dataclasses.replace(solution, discrete=discrete))
+        discrete = Discretisation(folded(case), solution.method.order)
+        adopted.append(unfolded(dataclasses.replace(solution.part, discrete=discrete), case))
     return adopted
 
 
@@ -97,10 +99,11 @@ def _solve_cases(
     solutions = []
     for case, start in itertools.zip_longest(cases, starts):
         with clock("assemble"):
-            discrete = Discretisation(case, method.order)
+            discrete = Discretisation(folded(case), method.order)
             equations = assemble(discrete, method)
         with clock("solve"):
-            solutions.append(solve_equations(discrete, method, equations, start))
+            solution = solve_equations(discrete, method, equations, start and start.part)
+            solutions.append(unfolded(solution, case))
     return solutions
 
 

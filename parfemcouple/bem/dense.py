@@ -17,15 +17,22 @@ class DenseOperators:
     """One member's contiguous rows of V and K. See `interface.LayerOperators`.
 
     `single` is (rows * modes, facets * modes), and `double` is (rows * modes, nodes) with its row
-    sums corrected. Building it is collective over the team; nothing else communicates.
+    sums corrected. Building it is collective over the team; nothing else communicates. The team has rows
+    for the first `tested` facets, by default for all.
     """
 
     def __init__(
-        self, surface: Surface, length: float, accuracy: str, team: Team, store: PairStore | None = None
+        self,
+        surface: Surface,
+        length: float,
+        accuracy: str,
+        team: Team,
+        store: PairStore | None = None,
+        tested: int | None = None,
     ) -> None:
         self._facets = _all_facets(surface)
         self._integrator = integrator_for(surface, length, accuracy, store)
-        shares = np.array_split(self._facets, team.size)
+        shares = np.array_split(self._facets[:tested], team.size)
         self.rows = shares[team.member]
         self._coefficients = surface.coefficients(self.rows)
         self.single, self.double = self._integrator.whole_rows(self.rows)
@@ -56,6 +63,12 @@ class DenseOperators:
             on_nodes += curl.transposed(self.rows, of_curls)
         on_rows -= self.double @ g
         return Products(on_rows, on_nodes)
+
+    def entries(self) -> tuple[Floats, Floats, Floats]:
+        """V and K on `rows`, and this member's summand of W."""
+        curls = self._integrator.curl.matrices()
+        summands = (curl[self._coefficients].T @ (self.single @ curl) for curl in curls)
+        return self.single, self.double, np.asarray(sum(summands))
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
         """The principal value of grad(SL phi - DL g), as (rows, q, d), at q points inside each facet."""

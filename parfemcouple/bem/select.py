@@ -25,11 +25,15 @@ def layer_operators(
     surface: Surface, length: float, accuracy: str, kind: str, team: Team, store: PairStore | None = None
 ) -> LayerOperators:
     """The operators of `kind` "dense" or "fmm", or with "auto" the faster ones. Collective over the team."""
+    operators = DenseOperators if prefers_dense(surface, accuracy, kind) else MultipoleOperators
+    return operators(surface, length, accuracy, team, store)
+
+
+def prefers_dense(surface: Surface, accuracy: str, kind: str) -> bool:
+    """Whether operators of this `kind` are dense on the surface."""
     limits = DENSE_FACETS[surface.dimension, accuracy]
     limit = limits[surface.degree - 1]
-    small = len(surface.facets) <= limit
-    operators = DenseOperators if _is_dense(kind, small) else MultipoleOperators
-    return operators(surface, length, accuracy, team, store)
+    return _is_dense(kind, small=len(surface.facets) <= limit)
 
 
 def layer_potential(

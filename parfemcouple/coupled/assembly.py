@@ -16,6 +16,7 @@ from ..solvers.system import System
 from ..spaces.constraints import Floating
 from ..spaces.exterior import exterior_of
 from .discretisation import Discretisation
+from .folding import folded
 from .missed_sources import warn_of_missed_sources
 from .problem import ProblemData
 
@@ -53,6 +54,7 @@ def system_of(discrete: Discretisation, method: Method) -> System:
 
 def check_data(problem: ProblemData) -> None:
     """Sample the materials and the data as a solve would, so that unusable values show. Collective."""
+    problem = folded(problem)
     discrete = Discretisation(problem)
     comm = discrete.space.comm
     boundary = discrete.space.boundary

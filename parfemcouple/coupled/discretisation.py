@@ -11,6 +11,7 @@ from ..fem.interior import Interior
 from ..fem.linear import LinearInterior
 from ..fem.mapped import MappedInterior
 from ..mesh.slivers import measure_ratios
+from ..mesh.unfolding import facet_label_count
 from ..parallel.exchange import add_up
 from ..parallel.failure import from_root
 from ..spaces.constraints import Constrained
@@ -29,6 +30,9 @@ class Discretisation:
         self.problem = problem
         self.space = space_of(problem.mesh, order)
         self.constrained = Constrained(self.space, problem.constraints)
+        part = problem.mesh.part
+        if part is not problem.mesh:
+            self.constrained.include_images(len(part.bodies), facet_label_count(part.facet_groups))
         problem.u0.prepare(self.space.boundary)
         self.f = self._with_densities(self._with_true_totals(problem.f))
 

@@ -22,8 +22,10 @@ from ..solvers.equations import Data, Equations
 from ..solvers.krylov import solve_linear
 from ..spaces.constraints import Floating
 from ..spaces.exterior import kernel_length
+from ..spaces.folding import folding_of
 from ..spaces.probing import exterior_domains, own_share
 from .assembly import shared_sources, system_of
+from .folding import net_copies
 from .solution import Solution
 
 RTOL = 1e-4  # a dual only weighs errors, but by its finest details
@@ -132,6 +134,8 @@ class DualLoad:
     def solve(self) -> Fields:
         """The dual solution. It shares the solution's operators and preconditioner."""
         solution = self.solution
+        if solution.folded:
+            return self._on_part().solve()
         discrete = solution.discrete
         system = system_of(discrete, solution.method)
         if not system.interior.linear and not system.linearised:
@@ -151,6 +155,23 @@ class DualLoad:
         _, own_fluxes = system.split(x.value)
         trace, phi = blocks.share(nodal, own_fluxes)
         return Fields(nodal, phi, trace - self._jump, self._circulating)
+
+    def _on_part(self) -> "DualLoad":
+        """The load without the mirror images. It does the same work on a field that fits the planes."""
+        mesh = self.solution.mesh
+        folding = folding_of(mesh, self.space.order)
+        part = DualLoad(self.solution.part)
+        part._nodal = folding.nodal_load(self._nodal)
+        part._jump = folding.with_images(self._jump)
+        part._own_moments = folding.boundary_load(self._own_moments)
+        assert self._circulating is None
+        for index, constraint in enumerate(self.solution.problem.constraints):
+            copies = net_copies(mesh, constraint)
+            is_floating = isinstance(constraint.value, Floating)
+            part._on_constraints[index] = self._on_constraints[index] * (
+                bool(copies) if is_floating else copies
+            )
+        return part
 
     @cached_property
     def _tangents(self) -> Floats:

@@ -19,7 +19,9 @@ from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from ..spaces.constraints import Constrained, resolve
 from ..spaces.space import space_of
+from .images import fields_with_images, laws_with_images, require_symmetric_surface_data
 from .interfaces import require_continuous_flux
+from .planes import with_planes
 
 _WHERE_MATERIALS_HOLD = (
     "A fixed or floating region has no material, the space outside is always empty, and in a problem file "
@@ -34,6 +36,7 @@ class ProblemData:
     """
 
     weighted = False  # whether the indicators measure the error of the field where A < 1
+    has_gauge = False  # whether u0 is known only up to a constant on each closed surface
     sources: Mapping[str, Any] = {}  # the data in a physics' own terms
 
     def __init__(
@@ -46,9 +49,11 @@ class ProblemData:
         phi0: Any = None,
         exact: Exact | None = None,
         fixed: Mapping[Any, Any] | None = None,
+        *,
+        symmetry: Mapping[str, str] | None = None,
+        half_space: Mapping[str, Any] | None = None,
     ) -> None:
-        require_type("mesh", mesh, Mesh)
-        self.mesh = mesh
+        self.mesh = with_planes(mesh, symmetry, half_space)
         self.warned: set[str] = set()  # shared with all copies, on refinements and with other data
         self._take_materials(A)
         self._given = snapshot({"f": f, "P": P, "u0": u0, "phi0": phi0, "exact": exact, "fixed": fixed})
@@ -69,6 +74,7 @@ class ProblemData:
         remedy = "Make a new Problem for it."
         if mesh.dimension != self.mesh.dimension:
             raise InputError(f"that mesh has another dimension than the problem's. {remedy}")
+        mesh = mesh.unfolded(self.mesh.part.mirrors)
         if mesh.regions != self.mesh.regions or len(mesh.bodies) != len(self.mesh.bodies):
             raise InputError(f"that mesh has other regions than the problem's. {remedy}")
         if mesh.frames != self.mesh.frames:
@@ -106,11 +112,11 @@ class ProblemData:
     def _take_materials(self, A: Any) -> None:
         given = per_label("A", A, self.mesh.regions, len(self.mesh.bodies), as_law)
         given = carried_laws(given, self.mesh.frames)
-        bare = [label for label, law in enumerate(given) if law is None]
+        bare = [label for label in range(len(self.mesh.part.bodies)) if given[label] is None]
         self._materials = dict(as_mapping(A))
         self._bare_labels = bare if any(given) else []
         unit = Linear(1.0)
-        self.laws = ByRegion([law or unit for law in given])
+        self.laws = laws_with_images(self.mesh, ByRegion([law or unit for law in given]))
 
     def _data(self) -> dict[str, Any]:
         """The arguments of `_take_data`. A physics translates them from its own terms."""
@@ -131,13 +137,14 @@ class ProblemData:
         if exact is not None:
             require_type("exact", exact, Exact)
         self.exact = exact
-        self.P = self._fields("P", P, (self.mesh.dimension,))
-        self.f = self._fields("f", f, (), exact.source if exact else None)
+        self.P = fields_with_images(self.mesh, self._fields("P", P, (self.mesh.dimension,)))
+        self.f = fields_with_images(self.mesh, self._fields("f", f, (), exact.source if exact else None))
         self.phi0 = self._flux_jump(phi0)
         self.u0 = self._jump(u0)
+        require_symmetric_surface_data(self.mesh, self.u0, self.phi0, self.constraints)
         self._warn_of_idle_data()
         derives_sources = f is None or phi0 is None
-        if exact and derives_sources and len(self.mesh.bodies) > 1:
+        if exact and derives_sources and len(self.mesh.part.bodies) > 1:
             held = Constrained(space_of(self.mesh), self.constraints).sides()
             with agreed(self.mesh.comm):
                 require_continuous_flux(self.mesh.piece, self.laws, self.P, exact, held)
@@ -163,7 +170,7 @@ class ProblemData:
     def _warn_of_idle_data(self) -> None:
         """Of a material or a source that reaches no cell. A fixed or floating region has no material."""
         regions = self.mesh.regions
-        labels = set(range(len(self.mesh.bodies)))
+        labels = set(range(len(self.mesh.part.bodies)))
         vacuum = Linear(1.0).key()
         for region in unreached(self._materials, regions, labels - self._held_labels()):
             law = as_law("A", self._materials[region])

@@ -47,6 +47,9 @@ class Problem(ProblemData):
         exact: A known solution, from which the data that are not given are derived.
         fixed: Maps regions or facet groups to the value of u there, or to `Floating`. In 2D a fixed
             value makes u_ext bounded: it tends to the constant that leaves no net flux at infinity.
+        symmetry: Maps the axes at whose zero the mesh is cut to "tangential" or "normal", which
+            says how grad u meets that plane.
+        half_space: A plane that bounds the space, such as {"z": 0, "field": "normal"}.
     """
 
     probes: Mapping[str, Probe] = {}

@@ -50,6 +50,12 @@ class Solution:
     # What rounding took from `u`. At a high contrast it holds much of the gradient.
     u_remainder: Floats | None = field(default=None, repr=False)
     stage: Stage = field(default=Stage.BLOCK, repr=False)  # of the preconditioner that the solve ended with
+    folded: "Solution | None" = field(default=None, repr=False)  # with planes, that on the meshed part
+
+    @property
+    def part(self) -> "Solution":
+        """What was solved for: itself, or with planes the solution without its mirror images."""
+        return self.folded or self
 
     @property
     def problem(self) -> ProblemData:
@@ -128,6 +134,8 @@ class Solution:
 
     def error_h1(self) -> float:
         """The full H1 norm of u - U, for the problem's exact solution. Collective."""
+        if self.folded:
+            return math.sqrt(self.mesh.part.mirrors.device_copies) * self.folded.error_h1()
         exact = self.problem.exact
         if exact is None:
             raise InputError("the error needs an exact solution. Give the Problem one with exact=.")

@@ -17,6 +17,7 @@ from ..spaces.constraints import Floating
 from ..spaces.transfer import Transfer
 from .assembly import assemble, warn_if_unproven
 from .discretisation import Discretisation
+from .folding import folded, unfolded
 from .problem import ProblemData, require_problem
 from .solution import Solution
 
@@ -50,8 +51,9 @@ def solve(
     if start is not None:
         require_type("start", start, Solution)
     method = Method(coupling, rtol, solver, accuracy, operators, stabilize, chosen_order(order))
-    discrete = Discretisation(problem, method.order)
-    return solve_equations(discrete, method, assemble(discrete, method), start)
+    discrete = Discretisation(folded(problem), method.order)
+    equations = assemble(discrete, method)
+    return unfolded(solve_equations(discrete, method, equations, start and start.part), problem)
 
 
 def solve_equations(
@@ -105,12 +107,13 @@ def _offset(discrete: Discretisation, equations: Equations, x: Floats, phi: Floa
     """The constant to add in 2D, where the system has u_ext = a log(|x| / L) + O(1 / |x|)."""
     system = equations.system
     boundary = discrete.space.boundary
-    if boundary.dimension != 2:
+    if boundary.dimension != 2 or boundary.mirrors.odd:
         return 0.0
     if not all(isinstance(each.value, Floating) for each in discrete.problem.constraints):
         unknowns, _ = system.split(x)
         return -float(system.unknowns.read_shared(unknowns)[-1])
     net_flux = boundary.flux_integrals(phi)[boundary.domains == 0].sum()
+    net_flux *= len(boundary.mirrors.copies)
     a = -system.blocks.coupling.sign * net_flux / (2 * math.pi)
     return float(a * math.log(system.blocks.exterior.length))
 

@@ -15,6 +15,7 @@ from ..adaptivity.level import Level
 from ..base.checks import require_type
 from ..base.errors import InputError
 from ..coupled.discretisation import Discretisation
+from ..coupled.folding import folded, unfolded
 from ..coupled.problem import ProblemData, require_problem
 from ..coupled.solution import Solution
 from ..mesh.jacobians import simplex_determinants
@@ -59,7 +60,7 @@ def load(path: PathLike, problem: ProblemData) -> Level:
     comm = problem.mesh.comm
     state = read_state(Path(path), comm)
     with naming(path):
-        if not from_root(comm, lambda: _same_shape(state.mesh, problem.mesh)):
+        if not from_root(comm, lambda: _same_shape(state.mesh, problem.mesh.part)):
             raise InputError(
                 "its mesh has another shape than the problem's. Give the Problem that was solved."
             )
@@ -86,19 +87,19 @@ class State(NamedTuple):
         comm = self.mesh.comm
         group = f"solutions/{number}"
         method = Method(**self.record["method"])
-        discrete = Discretisation(problem, method.order)
+        discrete = Discretisation(folded(problem), method.order)
         u = discrete.space.scatter(self.arrays.get(f"{group}/u"))
         phi = comm.bcast(self.arrays.get(f"{group}/phi"))
         g = comm.bcast(self.arrays.get(f"{group}/g"))
         values = self.record["solutions"][number]
-        return Solution(discrete, method, u, phi, g, **values)
+        return unfolded(Solution(discrete, method, u, phi, g, **values), problem)
 
 
 def write_state(level: Level, path: Path, run: Mapping[str, Any]) -> None:
     """Store a level, with what rank 0 passes in `run` added to its record. Collective."""
     comm = level.mesh.comm
     arrays = Arrays()
-    for number, solution in enumerate(level.solutions):
+    for number, solution in enumerate(each.part for each in level.solutions):
         group = f"solutions/{number}"
         arrays[f"{group}/u"] = gather(comm, solution.u)
         arrays[f"{group}/phi"] = solution.phi
@@ -125,7 +126,7 @@ def _write(level: Level, path: Path, run: Mapping[str, Any], solutions: Arrays) 
     record: dict[str, Any] = {
         "level": _values(level, _LEVEL_VALUES),
         "method": _values(method, _METHOD_VALUES),
-        "solutions": [_values(each, _SOLUTION_VALUES) for each in level.solutions],
+        "solutions": [_values(each.part, _SOLUTION_VALUES) for each in level.solutions],
         **mesh_record(whole),
     }
     version = mesh_format(whole)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..mesh.bernstein import Polynomials, element_with
 from ..mesh.frames import Frame
 from ..mesh.geometry import Geometry
+from ..mesh.mirrors import Mirror, Mirrors
 from ..mesh.triangulation import Facets, Groups, Layers, Triangulation
 
 # These lists are the file format, so they are spelled out instead of following the classes.
@@ -22,7 +23,7 @@ Arrays = dict[str, NDArray[Any]]
 
 def mesh_format(mesh: Triangulation) -> int:
     """The oldest format that can hold this mesh."""
-    additions = [mesh.geometry, mesh.layers, mesh.auto_layers, mesh.frames]
+    additions = [mesh.geometry, mesh.layers, mesh.auto_layers, mesh.frames, mesh.mirrors]
     return 2 if any(additions) else 1
 
 
@@ -34,6 +35,8 @@ def mesh_record(mesh: Triangulation) -> dict[str, Any]:
         record["auto_layers"] = True
     if mesh.frames:
         record["frames"] = [[label, frame.rows, frame.offset] for label, frame in mesh.frames.items()]
+    if mesh.mirrors:
+        record["mirrors"] = [list(mirror) for mirror in mesh.mirrors]
     if mesh.unit:
         record["unit"] = mesh.unit
     if mesh.geometry is not None:
@@ -67,6 +70,7 @@ def stored_mesh(record: dict[str, Any], arrays: Arrays, group: str = "mesh") -> 
         base = stored_mesh(record["base"], arrays, f"{group}/base")
         parts["layers"] = Layers(base, **_in_group(arrays, f"{group}/layers", _LAYER_ARRAYS))
     parts["frames"] = {label: Frame.of(*motion) for label, *motion in record.get("frames", [])}
+    parts["mirrors"] = Mirrors(Mirror(*values) for values in record.get("mirrors", []))
     parts["unit"] = record.get("unit")
     return Triangulation(**parts, auto_layers=record.get("auto_layers", False))
 

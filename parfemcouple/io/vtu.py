@@ -1,5 +1,6 @@
 """Solutions as VTK unstructured grids, for ParaView."""
 
+import dataclasses
 from os import PathLike
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
@@ -41,14 +42,31 @@ def write(solution: Solution, path: str | PathLike[str], estimate: Estimate | No
         raise InputError(f"{path}: solutions are written for ParaView. End the name with .vtu.")
     if estimate is not None:
         require_type("estimate", estimate, Estimate)
-        if estimate.mesh is not solution.mesh:
+        if estimate.mesh is not solution.mesh.part:
             raise InputError(f"{path}: the estimate is of another mesh. Pass that of this solution, or none.")
 
     at_nodes, in_cells = Problem.of(solution).mesh_fields(solution)
     if estimate is not None:
-        in_cells["indicator"] = estimate.gather(root_only=True)
-    whole = solution.space.whole
-    on_root(solution.mesh.comm, lambda: _write(path, whole, at_nodes, in_cells))
+        indicators = estimate.gather(root_only=True)
+        in_cells["indicator"] = np.tile(indicators, len(solution.mesh.part.mirrors.copies))
+    on_root(solution.mesh.comm, lambda: _write(path, *_of_device(solution, at_nodes, in_cells)))
+
+
+def _of_device(
+    solution: Solution, at_nodes: Arrays, in_cells: Arrays
+) -> tuple[Triangulation, Arrays, Arrays]:
+    """The mesh and its fields without the images in a half-space's plane. For rank 0."""
+    mesh = solution.space.whole
+    assert mesh is not None
+    part = solution.mesh.part
+    if not part.mirrors:
+        return mesh, at_nodes, in_cells
+    cells = slice(part.cells * part.mirrors.device_copies)
+    nodes = slice(mesh.cells[cells].max() + 1)
+    labels = mesh.labels[cells] % len(part.bodies)
+    device = dataclasses.replace(mesh, points=mesh.points[nodes], cells=mesh.cells[cells], labels=labels)
+    at_nodes = {name: values[nodes] for name, values in at_nodes.items()}
+    return device, at_nodes, {name: values[cells] for name, values in in_cells.items()}
 
 
 def region_numbers(mesh: Triangulation) -> Ints:
@@ -64,8 +82,7 @@ def region_numbers(mesh: Triangulation) -> Ints:
     return numbers
 
 
-def _write(path: Path, mesh: Triangulation | None, at_nodes: Arrays, in_cells: Arrays) -> None:
-    assert mesh is not None
+def _write(path: Path, mesh: Triangulation, at_nodes: Arrays, in_cells: Arrays) -> None:
     sections = {
         "Points": {"Points": mesh.points},
         "Cells": _cell_arrays(mesh),

@@ -7,6 +7,7 @@ by its circulation. So the solution does not depend on where the cuts lie, and n
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..elements.lagrange import Lagrange
 from ..elements.quadrature import Rule
+from .frames import Frame
+from .mirrors import Mirrors
 from .piece import Piece
 
 
@@ -24,11 +27,27 @@ class Cut(NamedTuple):
     circulation: float  # of the gradient, along a closed path that passes once
 
 
+def _crossings_of_image(cut: Cut, frame: Frame, starts: Floats, ends: Floats) -> Ints:
+    return cut.crossings(frame.origins(starts), frame.origins(ends))
+
+
 class Cuts:
     """They depend on positions alone, so they serve every mesh, order and rank."""
 
     def __init__(self, cuts: Sequence[Cut]) -> None:
         self._cuts = cuts
+
+    def symmetrised(self, mirrors: Mirrors) -> "Cuts":
+        """The mean of their signed images. It has the same circulations if those fit the planes."""
+        if not mirrors:
+            return self
+        shares = mirrors.signs / len(mirrors.copies)
+        images = []
+        for frame, share in zip(mirrors.frames(3), shares):
+            for cut in self._cuts:
+                crossings = partial(_crossings_of_image, cut, frame)
+                images.append(Cut(crossings, share * cut.circulation))
+        return Cuts(images)
 
     def along(self, starts: Floats, ends: Floats) -> Floats:
         """The jumps (k,) that segments collect."""

@@ -39,6 +39,10 @@ def ridges_of(mesh: Triangulation) -> Ridges:
     last = order[starts + counts - 1]
     conormals = _conormals(mesh, cells, local, tips)
     cosines = -np.einsum("kx,kx->k", conormals[first], conormals[last])
+    for mirror in mesh.mirrors:  # a facet that ends at a plane goes on in its image
+        meets_image = (counts == 1) & mirror.holds(mesh.points, mesh.cells)[nodes[first]].all(axis=1)
+        cosines[meets_image] = 2 * conormals[first[meets_image], mirror.axis] ** 2 - 1
+        counts[meets_image] = 2
     sharp = cosines < np.cos(np.radians(SHARP_DEGREES))
     sharp |= counts != 2
     sharp |= labels[facets[first]] != labels[facets[last]]
@@ -58,7 +62,8 @@ def _surface_facets(mesh: Triangulation) -> tuple[Ints, Ints, Ints]:
     labels[mesh.facets.cells, mesh.facets.sides] = mesh.facets.labels
     later = mesh.neighbours > np.arange(len(mesh.cells))[:, None]
     on_surface = later & (mesh.labels[mesh.neighbours] != mesh.labels[:, None])
-    on_surface[mesh.facets.cells, mesh.facets.sides] = True
+    is_cut_face = (mesh.facets.domains < 0) & (mesh.facets.labels < 0)
+    on_surface[mesh.facets.cells, mesh.facets.sides] = ~is_cut_face
     cells, sides = np.nonzero(on_surface)
     return cells, sides, labels[cells, sides]
 

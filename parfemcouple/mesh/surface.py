@@ -13,6 +13,7 @@ from ..elements.lagrange import Lagrange, lagrange_with
 from ..elements.modes import Modes, modes
 from ..elements.quadrature import Rule, exact_rule
 from .measure import Measure, bent
+from .mirrors import NO_MIRRORS, Mirrors
 from .triangulation import Triangulation
 
 _BY_FACET = ("cells", "sides", "labels", "bodies", "domains")  # a boundary's arrays
@@ -219,6 +220,7 @@ class Boundary(Surface):
     labels: Ints  # (k,) that cell's label
     bodies: Ints  # (k,)
     domains: Ints  # (k,) 0 for the outside, 1... for cavities
+    mirrors: Mirrors = NO_MIRRORS  # its images in these planes close it
 
     def _with_facets(self, facets: Ints) -> Self:
         count = len(facets) // len(self.facets)
@@ -248,4 +250,5 @@ def boundary_of(mesh: Triangulation) -> Boundary:
         labels=labels,
         bodies=mesh.bodies[labels],
         domains=mesh.facets.domains[outer],
+        mirrors=mesh.mirrors,
     )

@@ -10,6 +10,7 @@ from ..base.errors import InputError
 from .frames import Frames
 from .geometry import Geometry
 from .jacobians import simplex_determinants
+from .mirrors import NO_MIRRORS, Mirrors
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class Triangulation:
     frames: Frames = field(default_factory=dict)  # where `move` has taken the labels
     unit: str | None = None  # of length, if the file stated one
     layers: Layers | None = None
+    mirrors: Mirrors = NO_MIRRORS  # the planes at which it ends; its facets there face no domain
 
     @property
     def dimension(self) -> int:

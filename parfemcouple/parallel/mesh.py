@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Ints
+from ..base.errors import InputError
 from ..mesh.bisection.refinement import Refinement
 from ..mesh.frames import Frames
+from ..mesh.mirrors import Mirrors
 from ..mesh.surface import Boundary, boundary_of, vertices_of_sides
 from ..mesh.triangulation import Groups, Triangulation
+from ..mesh.unfolding import unfolded, with_mirrors
 from .distribution import distribute
 from .failure import on_root
 from .runtime import MPI, Comm, PETSc, communicator
@@ -94,6 +97,7 @@ class Mesh:
         self.unit: str | None = outline.unit
         self.piece, self.halo = distribute(comm, whole, self.cells)
         self.refinement: Refinement | None = None  # on rank 0, how it descends from its parent
+        self._part: Mesh | None = None
         self._identity = object()
         self._parent: object = None
         self._built: dict[str, tuple[Hashable, Any]] = {}
@@ -110,6 +114,38 @@ class Mesh:
     def boundary_facets(self) -> int:
         """The number of segments or triangles on the bodies' surface."""
         return len(self.boundary.facets)
+
+    @property
+    def mirrors(self) -> Mirrors:
+        """The planes at which it ends, if a problem has given it any."""
+        return self.boundary.mirrors
+
+    @property
+    def part(self) -> "Mesh":
+        """The mesh that is solved on and refined: itself, unless it consists of mirror images."""
+        return self._part or self
+
+    @property
+    def original_labels(self) -> Ints:
+        """For each label, the first of its images in planes of symmetry."""
+        count = len(self.part.bodies)
+        labels = np.arange(len(self.bodies))
+        beyond_device = labels - labels % (count * self.part.mirrors.device_copies)
+        return beyond_device + labels % count
+
+    def unfolded(self, mirrors: Mirrors) -> "Mesh":
+        """Its `part` with all images in some planes. Collective."""
+        part = self.part
+        if part.mirrors and part.mirrors != mirrors:
+            raise InputError("this mesh comes from a problem with other planes. Give the same ones.")
+        if part is not self or not mirrors:
+            return self
+        comm = self.comm
+        if not part.mirrors:
+            part = Mesh.distribute(on_root(comm, lambda: with_mirrors(self.require_whole(), mirrors)), comm)
+        mesh = Mesh.distribute(on_root(comm, lambda: unfolded(part.require_whole())), comm)
+        mesh._part = part
+        return mesh
 
     def gather(self) -> Triangulation:
         """The whole mesh on every rank, with the arrays `points`, `cells` and `labels`. Collective."""
@@ -141,6 +177,7 @@ class Mesh:
     def release(self) -> None:
         """Free the operators and preconditioners that were kept for further solves. Collective."""
         self._built.clear()
+        self.part._built.clear()
         PETSc.garbage_cleanup(self.comm)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints, Mask
 from ..data.fields import BoundaryField
 from ..elements.quadrature import Rule
+from ..mesh.mirrors import NO_MIRRORS
 from ..mesh.surface import Boundary
 from ..parallel.mesh import Mesh
 from .placement import Links, Placed, require_clear_wires
@@ -38,13 +39,15 @@ class Background:
     ) -> None:
         self.slope = slope
         self.origin = origin
+        self._mirrors = mesh.part.mirrors
         self._take_coils(coils, links or Links.none(len(coils)))
         self._take(mesh)
 
     def _take_coils(self, coils: Sequence[Placed], links: Links) -> None:
         self.coils = coils
         self._links = links
-        self.cuts = links.cuts(coils)
+        cuts = links.cuts(coils)
+        self.cuts = cuts and cuts.symmetrised(self._mirrors)
         self.felt_in = links.felt_in(coils)
 
     def _take(self, mesh: Mesh) -> None:
@@ -71,6 +74,7 @@ class Background:
         if (index, strength) not in self._parts:
             part = copy.copy(self)
             part.slope = np.zeros_like(self.slope)
+            part._mirrors = NO_MIRRORS  # one coil need not fit the planes
             placed = self.coils[index]._replace(strength=strength)
             part._take_coils([placed], self._links.of(index))
             part._forget()
@@ -182,4 +186,7 @@ def middle_of(mesh: Mesh) -> Floats:
     points = mesh.boundary.points
     low = points.min(axis=0)
     high = points.max(axis=0)
-    return (low + high) / 2
+    middle = (low + high) / 2
+    for mirror in mesh.part.mirrors:
+        middle[mirror.axis] = mirror.position
+    return middle

@@ -28,6 +28,7 @@ from .doubts import Plausible, largest_response, warn_of_size
 from .groups import force_groups
 from .layers import equivalent_sources
 from .means import gradient_integrals
+from .mirroring import require_fitting_background
 from .probes import PointFields, fields_at
 from .quantities import scaled
 from .sections import Section
@@ -83,8 +84,13 @@ class Physical(Problem, ABC):
     def attracting_labels(self, solution: Solution) -> list[int]:
         """The labels whose force on each other a user may be after."""
 
+    @property
+    def has_gauge(self) -> bool:  # type: ignore[override]
+        return bool(self.background.coils)
+
     def _data(self) -> dict[str, Any]:
         self.background, data = self._translate(**self.sources)
+        require_fitting_background(self.mesh, self.background)
         data["u0"] = PotentialJump(self.background)
         data["phi0"] = FluxJump(self.background)
         return data
@@ -95,7 +101,7 @@ class Physical(Problem, ABC):
 
     def on(self, mesh: Mesh) -> Self:
         moved = super().on(mesh)
-        moved.background = self.background.on(mesh)
+        moved.background = self.background.on(moved.mesh)
         moved.u0 = PotentialJump(moved.background)
         moved.phi0 = FluxJump(moved.background)
         return moved

@@ -7,8 +7,10 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.checks import number, vector
-from ..base.errors import InputError
+from ..base.errors import InputError, notices
 from ..coupled.discretisation import Discretisation
+from ..coupled.images import copies_of
+from ..coupled.planes import with_planes
 from ..coupled.probes import Probe
 from ..coupled.reporting import Drawing
 from ..coupled.solution import Solution
@@ -57,6 +59,9 @@ class Electrostatics(WithElectrodes):
             refines for each of its columns.
         forces: By name, groups whose force and torque `report` gives: a list of regions, or
             {"regions", "about"} with the torque's pivot. They may touch other regions.
+        symmetry: Maps the axes at whose zero the mesh is cut to "tangential" or "normal", which
+            says how E meets that plane.
+        half_space: A ground plane at 0 V or an insulating wall, such as {"z": 0, "field": "normal"}.
     """
 
     probed_fields = ("V", "E")
@@ -76,7 +81,10 @@ class Electrostatics(WithElectrodes):
         origin: Any = None,
         capacitance: bool = False,
         forces: Mapping[str, Any] | None = None,
+        symmetry: Mapping[str, str] | None = None,
+        half_space: Mapping[str, Any] | None = None,
     ) -> None:
+        mesh = with_planes(mesh, symmetry, half_space)
         self.capacitance = capacitance
         laws = linear_materials("eps_r", eps_r, mesh.dimension)
         materials = with_vacuum(mesh, laws, by_region(charge_density))
@@ -103,9 +111,12 @@ class Electrostatics(WithElectrodes):
         fixed = self._electrodes(voltage, charge)
         slope = -self.metres * self._vector("the applied E", sources["applied"])
         origin = self._vector("origin", sources["origin"])
+        if sources["origin"] is None:
+            origin = mesh.part.mirrors.corner(mesh.dimension)
         # Only in 3D does a voltage refer to the applied potential; elsewhere that may be centred.
         driven = bool(voltage)
-        centre = origin if driven and mesh.dimension == 3 else middle_of(mesh)
+        is_anchored = (driven and mesh.dimension == 3) or mesh.part.mirrors.odd
+        centre = origin if is_anchored else middle_of(mesh)
         self.voltage_shift = 0.0 if driven else float(slope @ (centre - origin))
         density = sources["charge_density"]
         f = per_label("charge_density", density, mesh.regions, len(mesh.bodies), self._source)
@@ -164,7 +175,7 @@ class Electrostatics(WithElectrodes):
                     f'electrode "{electrode.name}" cannot hold a charge_density, as its charge is on its '
                     "surface. Set the density for the other regions only."
                 )
-        if self.mesh.dimension == 2 and not self.sources["voltage"]:
+        if self.mesh.dimension == 2 and not (self.sources["voltage"] or self.mesh.part.mirrors.odd):
             self._require_neutral(discrete)
         if self.capacitance:
             self._require_matrix()
@@ -180,8 +191,9 @@ class Electrostatics(WithElectrodes):
         gross = discrete.label_integrals(abs(density)).sum()
         for electrode in self.constraints:
             if isinstance(electrode.value, Floating):
-                net += electrode.value.source
-                gross += abs(electrode.value.source)
+                charge = electrode.value.source * self.repeats(electrode)
+                net += charge
+                gross += abs(charge)
         if abs(net) > NEUTRAL * gross:
             raise InputError(
                 f"the charges add up to {net * self.coulombs:.4g} C/m, and in 2D a net charge has no "
@@ -190,12 +202,20 @@ class Electrostatics(WithElectrodes):
             )
 
     def _require_matrix(self) -> None:
-        needed = 2 if self.mesh.dimension == 2 else 1
+        needed = 2 if self.mesh.dimension == 2 and not self.mesh.part.mirrors.odd else 1
         if len(self.constraints) < needed:
             raise InputError(
                 "a capacitance needs an electrode, and in 2D two: there a lone conductor has no solution "
                 "with a finite voltage against infinity. Add the return conductor."
             )
+        for electrode in self.constraints:
+            is_whole = len(copies_of(self.mesh, electrode)) == self.mesh.part.mirrors.device_copies
+            if not is_whole and self.first_warning("driven images"):
+                notices.warning(
+                    'electrode "%s" has a mirror image, which the capacitance matrix drives along with it: '
+                    "equally where the field is tangential, and oppositely where it is normal.",
+                    electrode.name,
+                )
 
     def own_column(self) -> str | None:
         """The electrode whose column of the matrix this problem gives itself, being the only source."""

@@ -14,6 +14,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.checks import number, require_type, vector
 from ..base.errors import InputError
+from ..coupled.planes import with_planes
 from ..coupled.probes import Probe
 from ..coupled.reporting import Drawing
 from ..coupled.solution import Solution
@@ -30,6 +31,7 @@ from .base import by_region, linear_materials, titled, with_vacuum
 from .circuits import checked_coils, region_currents, require_inductances
 from .coils import Circuit, Coil, Wire
 from .curves import BHCurve
+from .mirroring import broken_by_coils
 from .outputs.bodies import BODY_OUTPUTS
 from .outputs.coils import COIL_OUTPUTS, WithCoils
 from .outputs.groups import GROUP_OUTPUTS
@@ -68,6 +70,9 @@ class Magnetostatics(WithCoils):
             corners of a convex polygon or {"center", "axis", "radius"}.
         forces: By name, groups whose force and torque `report` gives: a list of regions, or
             {"regions", "about"} with the torque's pivot. They may touch other regions.
+        symmetry: Maps the axes at whose zero the mesh is cut to "tangential" or "normal", which
+            says how B meets that plane.
+        half_space: An iron floor or a wall that keeps the flux out, such as {"z": 0, "field": "normal"}.
     """
 
     output_kinds = (
@@ -97,8 +102,11 @@ class Magnetostatics(WithCoils):
         inductance: bool = False,
         sections: Mapping[str, Any] | None = None,
         forces: Mapping[str, Any] | None = None,
+        symmetry: Mapping[str, str] | None = None,
+        half_space: Mapping[str, Any] | None = None,
     ) -> None:
         dimension = mesh.dimension
+        mesh = with_planes(mesh, symmetry, half_space, is_turned=dimension == 2)
         curves = _curves(bh)
         permeabilities = linear_materials("mu_r", mu_r, dimension)
         laws = _core_laws(curves, permeabilities, dimension)
@@ -107,7 +115,8 @@ class Magnetostatics(WithCoils):
         require_type("inductance", inductance, bool)
         self.inductance = inductance
         tables = {region: curves.get(region) for region in materials}
-        self.curves = _by_label(mesh, "the material", tables, lambda _, curve: curve)
+        curves_by_label = _by_label(mesh, "the material", tables, lambda _, curve: curve)
+        self.curves = curves_by_label[: len(mesh.part.bodies)] * len(mesh.part.mirrors.copies)
         self.sections = _sections(sections or {}, dimension)
         sources = {"Br": Br, "current": current, "applied": applied, "coils": coils}
         super().__init__(mesh, unit, materials, sources, forces)
@@ -136,7 +145,12 @@ class Magnetostatics(WithCoils):
         """With `inductance` and no saturation, each named coil is also driven alone."""
         if not self.inductance or any(self.curves):
             return [self]
-        return [self, *map(self.driven_by, self.named_coils)]
+        driven = [self.driven_by(name) for name in self.named_coils]
+        if self.mesh.part.mirrors and any(
+            each.cuts or broken_by_coils(self.mesh, each.background) for each in driven
+        ):
+            return [self]  # their fields are then found on all mirror images together
+        return [self, *driven]
 
     def driven_by(self, name: str) -> Self:
         coil = self.named_coils[name]
@@ -188,7 +202,7 @@ class Magnetostatics(WithCoils):
         fields = _by_label(mesh, "Br", Br, vector_field)
         fields = carried_fields(fields, mesh.frames)
         magnets: dict[Field, list[int]] = {}
-        for label, field in enumerate(fields):
+        for label, field in enumerate(fields[: len(mesh.part.bodies)]):
             if field is None:
                 continue
             if self.curves[label]:

@@ -40,8 +40,9 @@ def recovered_gradients(solution: Solution, x: Floats, labels: Ints, in_cells: F
     gradients = solution.cell_gradients()
     sums = np.zeros_like(x)  # over the ranks that hold a point
     counts = np.zeros(len(x))
+    originals = solution.mesh.original_labels
     for label in np.unique(labels):
-        cells = np.flatnonzero(piece.labels == label)
+        cells = np.flatnonzero(originals[piece.labels] == originals[label])
         means = _means_around_nodes(solution, gradients, cells)
         means[_nodes_at_jumps(solution, label)] = np.nan
         owned_cells = cells[cells < piece.owned_cells]

@@ -10,6 +10,7 @@ from ..physics.electrostatics import Electrostatics
 from .formulas import Formulas, region_tables
 from .physical import PhysicalSettings, Tensor
 from .schema import Formula, OutputTable, Switch, Table, Vector
+from .surroundings import planes
 from .validation import Key, quoted
 
 
@@ -76,6 +77,7 @@ def build_electrostatics(settings: ElectrostaticSettings, mesh: Mesh) -> Electro
         applied=applied.get("E"),
         origin=applied.get("origin"),
         capacitance=settings.output.capacitance,
+        **planes(settings, formulas),
         forces=settings.force_groups(formulas),
     )
 

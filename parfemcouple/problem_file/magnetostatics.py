@@ -19,6 +19,7 @@ from ..physics.winding import Winding
 from .formulas import Formulas, region_tables
 from .physical import PhysicalSettings, Tensor
 from .schema import FileName, Formula, OutputTable, Switch, Table, Vector, one_of
+from .surroundings import planes
 from .validation import Key, dotted, quoted
 
 Pair = Annotated[list[float], Meta(min_length=2, max_length=2)]
@@ -182,6 +183,7 @@ def build_magnetostatics(settings: MagnetostaticSettings, mesh: Mesh) -> Magneto
         inductance=settings.output.inductance,
         sections=sections,
         forces=settings.force_groups(formulas),
+        **planes(settings, formulas),
     )
 
 

@@ -10,6 +10,7 @@ from ..data.materials import Isotropic
 from ..parallel.mesh import Mesh
 from .formulas import Formulas, region_tables
 from .schema import Formula, Settings, Table, Vector
+from .surroundings import planes
 from .validation import Key, quoted
 
 
@@ -63,7 +64,7 @@ def build_potential(settings: PotentialSettings, mesh: Mesh) -> Problem:
     for name, table in settings.fixed.items():
         key = ("fixed", name, "value")
         fixed[name] = formulas.scalar(table.value, key)
-    return Problem(mesh, fixed=fixed, **data)
+    return Problem(mesh, fixed=fixed, **data, **planes(settings, formulas))
 
 
 def potential_materials(settings: PotentialSettings, mesh: Mesh) -> dict[Any, str]:

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from msgspec import Meta, Struct, field, structs
 
 from ..adaptivity.bars.wishes import Wishes
+from ..coupled.planes import SIGNS
 from ..mesh.edge_layers import LAYER_CHOICES, checked_layers
 from ..mesh.shapes import SHAPES
 from ..solvers.couplings import COUPLINGS
@@ -84,6 +85,26 @@ class MoveTable(Table, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.rotate is None and self.translate is None:
             raise ValueError("give rotate, translate or both")
+
+
+Condition = Annotated[str, one_of(*SIGNS)]
+
+
+class SymmetryTable(Table, frozen=True, kw_only=True):
+    x: Condition | None = None
+    y: Condition | None = None
+    z: Condition | None = None
+
+
+class HalfSpaceTable(Table, frozen=True, kw_only=True):
+    x: Formula | None = None
+    y: Formula | None = None
+    z: Formula | None = None
+    field: Condition
+
+    def __post_init__(self) -> None:
+        if len(self.given()) != 2:
+            raise ValueError("give exactly one of x, y and z, the position of the plane")
 
 
 class SolveTable(Table, frozen=True, kw_only=True):
@@ -162,6 +183,8 @@ class Settings(Table, frozen=True, kw_only=True):
     mesh: MeshTable
     definitions: dict[str, Formula] = field(default_factory=dict)
     move: dict[str, MoveTable] = field(default_factory=dict)
+    symmetry: SymmetryTable = SymmetryTable()
+    half_space: HalfSpaceTable | None = None
     solve: SolveTable = SolveTable()
     adapt: AdaptTable = AdaptTable()
     probes: dict[str, ProbeTable] = field(default_factory=dict)

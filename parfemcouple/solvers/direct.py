@@ -28,7 +28,7 @@ def direct_fits(blocks: BoundaryBlocks, unknowns: Unknowns) -> bool:
 
 def with_entries(exterior: Exterior) -> Exterior:
     """The same operators as dense rows. Collective."""
-    if all(hasattr(block, "single") for block in exterior.blocks):
+    if all(hasattr(block, "single") or getattr(block, "is_dense", False) for block in exterior.blocks):
         return exterior
     return Exterior(exterior.boundary, exterior.comm, "standard", "dense")
 

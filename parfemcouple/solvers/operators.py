@@ -7,7 +7,6 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.checks import require_type
-from ..bem.curl import Curl
 from ..parallel.exchange import add_up, gather
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import Comm, PETSc
@@ -73,6 +72,7 @@ def boundary_operators(
         order: The degree of the traces. The fluxes have one less.
     """
     require_type("mesh", mesh, Mesh)
+    mesh = mesh.part
     method = Method(accuracy=accuracy, operators=operators, order=chosen_order(order))
     space = space_of(mesh, method.order)
     comm = mesh.comm
@@ -147,15 +147,15 @@ def dense_rows(exterior: Exterior, nodes: Ints) -> tuple[Floats, Floats, Floats,
     count = len(rows)
     single = np.zeros((count, all_fluxes))
     double = np.zeros((count, all_nodes))
+    hypersingular = np.zeros((all_nodes, all_nodes))
     first = 0
     for domain, block in zip(exterior.domains, exterior.blocks):
         stop = first + boundary.modes * len(block.rows)
-        single[first:stop, domain.fluxes] = block.single  # type: ignore[attr-defined]
-        double[first:stop, domain.nodes] = block.double  # type: ignore[attr-defined]
+        V, K, W = block.entries()  # type: ignore[attr-defined]
+        single[first:stop, domain.fluxes] = V
+        double[first:stop, domain.nodes] = K
+        hypersingular[np.ix_(domain.nodes, domain.nodes)] += W
         first = stop
-    hypersingular = np.zeros((all_nodes, all_nodes))
-    for curl in Curl(boundary).matrices():
-        hypersingular += curl[rows].T @ (single @ curl)
     add_up(exterior.comm, hypersingular)
     adjoint = exterior.whole_flux(double).T
     return single, double, adjoint[nodes], hypersingular[nodes]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..base.arrays import Floats, Ints, Mask
+from ..mesh.surface import Boundary
 from ..parallel.exchange import add_up, starts_of
 from ..parallel.runtime import PETSc
 from ..spaces.constraints import Constrained, Floating
@@ -10,15 +11,17 @@ from ..spaces.space import Space
 from .matrices import from_rows, on_arrays, picking, product_with
 
 
-def floating_groups(constrained: Constrained, dimension: int) -> Ints:
+def floating_groups(constrained: Constrained, boundary: Boundary) -> Ints:
     """For each constraint the number of its shared unknown, or -1 if it has none.
 
-    In 2D the value at infinity is free. The fixed constraints then share the last unknown, which
-    is minus that value, so that the system itself can keep u_ext = a log|x| + O(1 / |x|).
+    In 2D the value at infinity is free, unless u vanishes on a plane. The fixed constraints then share
+    the last unknown, which is minus that value, so that the system itself can keep
+    u_ext = a log|x| + O(1 / |x|).
     """
     values = [each.value for each in constrained.constraints]
     floating = np.array([isinstance(value, Floating) for value in values], bool)
-    of_fixed = floating.sum() if dimension == 2 else -1
+    is_free = boundary.dimension == 2 and not boundary.mirrors.odd
+    of_fixed = floating.sum() if is_free else -1
     numbers = np.cumsum(floating) - 1
     return np.where(floating, numbers, of_fixed)
 
@@ -33,7 +36,7 @@ class Unknowns:
         comm = space.comm
         nodes = space.piece.owned_nodes
         self._comm = comm
-        self.groups = floating_groups(constrained, space.dimension)
+        self.groups = floating_groups(constrained, space.boundary)
         last_group = self.groups.max(initial=-1)
         self.shared = int(last_group) + 1
         last_rank = comm.rank == comm.size - 1

@@ -12,6 +12,7 @@ from ..base.errors import InputError
 from ..data.fields import Field, Sample
 from ..data.functions import position
 from ..mesh.group_names import labels_named
+from ..mesh.mirrors import Mirror
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from .space import Space
@@ -39,6 +40,7 @@ class Constraint(NamedTuple):
     value: Field | Floating
     region_labels: tuple[int, ...]
     facet_labels: tuple[int, ...]
+    plane: Mirror | None = None  # it holds at all nodes in this plane too
 
 
 def resolve(mesh: Mesh, given: Mapping[Any, Any] | None) -> list[Constraint]:
@@ -76,6 +78,12 @@ class Constrained:
         with agreed(space.comm):
             for index, nodes in enumerate(self._nodes_by_constraint()):
                 self._claim(index, nodes)
+
+    def include_images(self, region_count: int, facet_count: int) -> None:
+        """On an unfolded mesh, add the unnamed images of constrained parts to the masks."""
+        self.labels = self.labels[np.arange(len(self.labels)) % region_count]
+        originals = self._space.tagged.labels % max(facet_count, 1)
+        self.tagged = np.isin(originals, originals[self.tagged])
 
     def cells(self) -> Mask:
         """The owned cells in which u is constrained."""
@@ -115,6 +123,8 @@ class Constrained:
             held = np.zeros(len(piece.points), bool)
             held[in_cells] = True
             held[on_facets] = True
+            if constraint.plane:
+                held |= constraint.plane.holds(piece.points, piece.cells)
             yield np.flatnonzero(held[: piece.owned_nodes])
 
     def _claim(self, index: int, nodes: Ints) -> None:
@@ -125,7 +135,8 @@ class Constrained:
             values = constraint.value(Sample(points))
 
         rivals = self.owners[nodes]
-        differ = abs(values - self.values[nodes]) > _SAME * abs(values).max(initial=0)
+        size = abs(self.values if constraint.plane else values).max(initial=0)
+        differ = abs(values - self.values[nodes]) > _SAME * size
         unequal = differ | self._floating[rivals] | self._floating[index]
         clashes = np.flatnonzero((rivals >= 0) & unequal)
         if len(clashes):

@@ -10,10 +10,13 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.memory import available_bytes
+from ..bem.images import Images
 from ..bem.interface import LayerOperators, Team, Tested
+from ..bem.mirrored import MirroredOperators
 from ..bem.pair_store import KeptPairs, PairStore
 from ..bem.preconditioner import SingleLayerInverse
 from ..bem.select import layer_operators
+from ..mesh.mirrors import Mirrors
 from ..mesh.surface import Boundary, Surface
 from ..parallel import stopping
 from ..parallel.exchange import add_up
@@ -55,8 +58,16 @@ def domains_of(boundary: Boundary) -> list[Domain]:
 
 def kernel_length(boundary: Boundary) -> float:
     """The L of -log(|z| / L): twice the diameter, which makes V definite in 2D."""
-    extent = np.ptp(boundary.points, axis=0)
+    box = np.array([boundary.points.min(axis=0), boundary.points.max(axis=0)])
+    extent = np.ptp(boundary.mirrors.images(box), axis=(0, 1))
     return 2 * float(np.linalg.norm(extent))
+
+
+def mirrors_of(boundary: Boundary, number: int, surface: Surface) -> Mirrors:
+    """The planes whose images a domain sees: all for the outside, and for a cavity those that cut it."""
+    if number == 0:
+        return boundary.mirrors
+    return Mirrors(each for each in boundary.mirrors if each.holds(surface.points, surface.facets).any())
 
 
 class Handover:
@@ -97,16 +108,22 @@ class Exterior:
         self.domains = domains_of(boundary)
         if operators == "dense":
             shapes = [(len(each.fluxes), len(each.nodes)) for each in self.domains]
-            require_memory(comm, sum(fluxes * (fluxes + nodes) for fluxes, nodes in shapes))
+            entries = sum(fluxes * (fluxes + nodes) for fluxes, nodes in shapes)
+            require_memory(comm, len(boundary.mirrors.copies) * entries)
         self._team = Team(comm.rank, comm.size, lambda values: add_up(comm, values))
         # Only the 2D kernel depends on the length.
         rules = accuracy, self.length if boundary.dimension == 2 else None
         self.blocks: list[LayerOperators] = []
         for number, (surface, _, _) in enumerate(self.domains):
             store = PairStore() if stores is None else stores[number]
-            with store.level(surface, rules):
-                block = layer_operators(surface, self.length, accuracy, operators, self._team, store)
-            self.blocks.append(block)
+            settings = self.length, accuracy, operators, self._team, store
+            if mirrors := mirrors_of(boundary, number, surface):
+                images = Images(surface, mirrors)
+                with store.level(images.surface, rules):
+                    self.blocks.append(MirroredOperators(images, *settings))
+            else:
+                with store.level(surface, rules):
+                    self.blocks.append(layer_operators(surface, *settings))
         rows = [domain.facets[block.rows] for domain, block in zip(self.domains, self.blocks)]
         self.rows = np.concatenate(rows)
         self.flux_rows = boundary.coefficients(self.rows)

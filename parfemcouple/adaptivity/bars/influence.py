@@ -44,7 +44,7 @@ class Weigher:
         self._solved = solved
         self._lower = lower
         self._higher = higher
-        whole = solved.solution.mesh.whole
+        whole = solved.solution.part.mesh.whole
         self._shape = shape_errors(whole, reported_order) if whole else ShapeErrors(np.zeros(0), np.zeros(0))
         self._profiles: dict[int, Profile] = {}
         self._reductions: dict[int, Floats] = {}
@@ -54,15 +54,17 @@ class Weigher:
         parts = []
         for case, dual in output.duals(self._solved, weights):
             if isinstance(dual, DualLoad):
-                profile = profile_of(dual.solution, dual.solve())
+                profile = profile_of(dual.solution.part, dual.solve())
             else:
-                profile = self._profile(case).scaled(dual)
+                profile = self._profile(case).scaled(
+                    dual * self._solved.solution.part.mesh.mirrors.device_copies
+                )
             parts.append(self._weighted(case, profile))
         return Influence(*np.sum(parts, axis=0)) if parts else None
 
     def share_of_roots(self) -> float:
         """The share of the energy that lies between the first mesh's curved surfaces and the true ones."""
-        solution = self._solved.solution
+        solution = self._solved.solution.part
         comm = solution.mesh.comm
         missed = self._shape.of_roots
         if not comm.bcast(missed.any()):
@@ -88,7 +90,7 @@ class Weigher:
 
     def _profile(self, case: int) -> Profile:
         if case not in self._profiles:
-            self._profiles[case] = profile_of(self._solved.solutions[case])
+            self._profiles[case] = profile_of(self._solved.solutions[case].part)
         return self._profiles[case]
 
     def _reduction(self, case: int) -> Floats:

@@ -12,6 +12,7 @@ from .layout import Layout
 from .moments import LeafPoints, flux_moments, trace_moments
 from .parameters import Parameters
 from .series import gradient_series, series_at
+from .tree import BallTree
 
 
 class FarField:
@@ -25,6 +26,7 @@ class FarField:
         leaves: Ints,
         parameters: Parameters,
         team: Team,
+        sources: BallTree | None = None,
     ) -> None:
         tree, pairs, orders = layout
         basis = basis_of(surface.dimension, parameters.order)
@@ -44,7 +46,7 @@ class FarField:
         own_pairs = pairs.far.subset(own)
         self.pair_count = len(own_pairs.targets)
         self._upward = translation.upward(basis, tree, boxes)
-        trees = tree, tree
+        trees = tree, sources or tree
         self._across = translation.across(basis, length, trees, own_pairs, orders[own])
         self._downward = translation.downward(basis, tree, boxes)
 
@@ -64,9 +66,13 @@ class FarField:
         self._upward.add(moments, moments)
         self._team.add_up(moments)
         series = np.zeros_like(moments)
-        self._across.add(moments, series)
+        self._across.add(self._of_sources(moments, densities, g), series)
         self._downward.add(series, series)
         return series
+
+    def _of_sources(self, moments: Floats, densities: Floats, g: Floats | None) -> Floats:
+        """The moments of the `sources`, given those of the tree's own boxes."""
+        return moments
 
     def points(self, rule: Rule) -> LeafPoints:
         """A rule on this member's facets."""

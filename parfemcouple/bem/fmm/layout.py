@@ -47,17 +47,21 @@ def layout_of(surface: Surface, parameters: Parameters) -> Layout:
         if full.is_leaf[boxes].all():
             break
         opened[boxes] = True
+    return Layout(tree, pairs, orders_of(tree, pairs, parameters))
+
+
+def orders_of(tree: BallTree, pairs: Interactions, parameters: Parameters) -> Ints:
+    """The orders of the far pairs."""
     targets, sources = pairs.far
     item_radii = tree.least_item_radii
     largest = np.maximum(tree.radii[targets], tree.radii[sources])
     smallest = np.minimum(item_radii[targets], item_radii[sources])
-    orders = parameters.orders(pairs.ratios, largest / smallest)
-    return Layout(tree, pairs, orders)
+    return parameters.orders(pairs.ratios, largest / smallest)
 
 
 def _neighbours(tree: BallTree, near: BoxPairs) -> Floats:
-    """How many facets are near each box."""
-    counts = tree.counts[near.sources]
+    """How many facets are near each box. The boxes of mirror images follow the tree's own."""
+    counts = tree.counts[near.sources % tree.box_count]
     return np.bincount(near.targets, counts, tree.box_count)
 
 

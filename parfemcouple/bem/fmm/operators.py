@@ -14,9 +14,10 @@ from ..interface import Products, Team, Tested
 from ..pair_store import PairStore
 from ..row_sums import corrected_residual, row_sum_correction
 from .far import FarField
-from .layout import layout_of, neighbourhoods, share_of
+from .layout import Layout, layout_of, neighbourhoods, share_of
 from .near import near_field
-from .parameters import parameters_for
+from .parameters import Parameters, parameters_for
+from .tree import BallTree
 
 
 class MultipoleOperators:
@@ -30,19 +31,27 @@ class MultipoleOperators:
     ) -> None:
         parameters = parameters_for(surface, accuracy)
         layout = layout_of(surface, parameters)
-        tree = layout.tree
         leaves, self.work = share_of(layout, surface, team)
-        self.rows = tree.span(leaves)
+        self.far = FarField(surface, length, layout, leaves, parameters, team)
+        self._take_rows(surface, layout, leaves, parameters)
+        self._integrator = integrator_for(surface, length, accuracy, store)
+        self._take_near_field(layout, leaves, layout.tree, parameters, team)
+
+    def _take_rows(self, surface: Surface, layout: Layout, leaves: Ints, parameters: Parameters) -> None:
+        self.rows = layout.tree.span(leaves)
         self._surface = surface
         self._rule = parameters.rule
         self._coefficients = surface.coefficients(self.rows)
-        self._integrator = integrator_for(surface, length, accuracy, store)
 
-        tests = [tree.items(leaf) for leaf in leaves]
-        trials = list(neighbourhoods(layout.pairs.near, tree, leaves))
+    def _take_near_field(
+        self, layout: Layout, leaves: Ints, sources: BallTree, parameters: Parameters, team: Team
+    ) -> None:
+        """The near blocks, and the correction of K's row sums."""
+        surface = self._surface
+        tests = [layout.tree.items(leaf) for leaf in leaves]
+        trials = list(neighbourhoods(layout.pairs.near, sources, leaves))
         blocks = near_field(self._integrator, tests, trials, parameters.storage)
         self._single, self._double = blocks
-        self.far = FarField(surface, length, layout, leaves, parameters, team)
 
         no_flux = np.zeros(len(surface.facets) * surface.modes)
         ones = np.ones(len(surface.points))

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base.arrays import Floats, Mask
 from ...coupled.dual import DualLoad
 from ...coupled.outputs import Dual, Headline, Solved, shared
 from ...parallel.mesh import Mesh
 from ..base import Physical
 from ..coil_forces import hidden_loads
+from ..contact_forces import Parting
 from ..doubts import warn_of_contact
 from ..force_dual import Motion, add_work, rigid_motion
 from ..forces import stress_integrals
@@ -86,12 +87,48 @@ def _region_names(solved: Solved[Physical]) -> dict[int, list[str]]:
 
 
 def _regions_by_body(mesh: Mesh) -> dict[int, list[str]]:
+    """A body that is a mirror image of another has that one's regions, marked as images."""
     names: dict[int, list[str]] = {}
     for name, labels in mesh.regions.members.items():
         bodies = mesh.bodies[list(labels)]
         for body in set(bodies.tolist()):
             names.setdefault(body, []).append(name)
+    by_copy = mesh.bodies.reshape(-1, len(mesh.part.bodies))
+    for original, image in zip(np.resize(by_copy[0], by_copy.size).tolist(), by_copy.ravel().tolist()):
+        if image not in names:
+            names[image] = [f"image of {name}" for name in names.get(original, [])]
     return names
+
+
+def _device_labels(mesh: Mesh) -> Mask:
+    """All labels but those of the images in a half-space's plane."""
+    count = len(mesh.part.bodies) * mesh.part.mirrors.device_copies
+    return np.arange(len(mesh.bodies)) < count
+
+
+@shared
+def parting(solved: Solved[Physical]) -> Parting:
+    return Parting(solved.solution, solved.problem.background)
+
+
+@shared
+def _standing_loads(solved: Solved[Physical]) -> dict[int, Loads]:
+    """Those on the bodies that stand on the plane of a half-space, and so touch their images."""
+    mesh = solved.problem.mesh
+    in_device = _device_labels(mesh)
+    loads = {}
+    for body in np.intersect1d(mesh.bodies[in_device], mesh.bodies[~in_device]).tolist():
+        labels = in_device & (mesh.bodies == body)
+        integrals = parting(solved).stress_integrals(labels, _device_centroid(solved, body))
+        loads[body] = in_si_units(solved.problem, *integrals)
+    return loads
+
+
+def _device_centroid(solved: Solved[Physical], body: int) -> Floats:
+    mesh = solved.problem.mesh
+    labels = _device_labels(mesh) & (mesh.bodies == body)
+    origin, by_label = label_moments(solved)
+    return origin + by_label[labels].sum(axis=0) / label_measures(solved)[labels].sum()
 
 
 class BodyOutput(PhysicalOutput[Physical]):
@@ -101,7 +138,14 @@ class BodyOutput(PhysicalOutput[Physical]):
 
     @classmethod
     def items(cls, problem: Physical) -> range:
-        return range(problem.mesh.bodies.max() + 1)
+        bodies = problem.mesh.bodies[_device_labels(problem.mesh)]
+        return range(bodies.max() + 1)
+
+    def _loads(self, solved: Solved[Physical]) -> Loads:
+        if self.item in _standing_loads(solved):
+            return _standing_loads(solved)[self.item]
+        forces, torques = body_loads(solved)
+        return Loads(forces[self.item], torques[self.item])
 
     def other_names(self, problem: Physical) -> list[str]:
         """A body goes by any of its regions."""
@@ -111,10 +155,14 @@ class BodyOutput(PhysicalOutput[Physical]):
     def _work_duals(self, solved: Solved[Physical], force: Floats, torque: Floats) -> list[Dual]:
         """Those of the sum of its force and its torque with these weights."""
         problem = solved.problem
-        motion = motion_in_si_units(problem, force, torque, body_centroids(solved)[self.item])
+        motion = motion_in_si_units(problem, force, torque, _device_centroid(solved, self.item))
         moving = np.arange(problem.mesh.bodies.max() + 1) == self.item
         load = DualLoad(solved.solution)
-        add_work(load, problem.background, moving, motion)
+        if self.item in _standing_loads(solved):
+            labels = _device_labels(problem.mesh) & moving[problem.mesh.bodies]
+            parting(solved).add_work(load, labels, motion)
+        else:
+            add_work(load, problem.background, moving, motion)
         return [Dual(0, load)]
 
 
@@ -133,7 +181,7 @@ class Centroid(BodyOutput):
     si_unit = "m"
 
     def value(self, solved: Solved[Physical]) -> Floats:
-        return solved.problem.metres * body_centroids(solved)[self.item]
+        return solved.problem.metres * _device_centroid(solved, self.item)
 
 
 class Force(BodyOutput):
@@ -149,15 +197,15 @@ class Force(BodyOutput):
         """
         if problem.force_groups:
             return None
-        if problem.mesh.bodies.any() or problem.background.coils:
+        if problem.mesh.bodies.any() or problem.background.coils or problem.mesh.part.mirrors.half_space:
             return Headline("force", 4, lambda force: math.hypot(*force))
         return None
 
     def value(self, solved: Solved[Physical]) -> Floats:
-        return body_loads(solved).forces[self.item]
+        return self._loads(solved).forces
 
     def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
-        no_torque = np.zeros_like(body_loads(solved).torques[self.item])
+        no_torque = np.zeros_like(self._loads(solved).torques)
         return self._work_duals(solved, weights, no_torque)
 
 
@@ -169,7 +217,7 @@ class Torque(BodyOutput):
     per_depth = True
 
     def value(self, solved: Solved[Physical]) -> Floats:
-        return body_loads(solved).torques[self.item]
+        return self._loads(solved).torques
 
     def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
         return self._work_duals(solved, np.zeros(solved.problem.mesh.dimension), weights)

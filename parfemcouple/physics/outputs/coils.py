@@ -39,7 +39,9 @@ class WithCoils(Physical):
     @property
     def joules(self) -> float:
         """The work in J, or in 2D in J/m, of a unit integral of the core's flux times its gradient."""
-        return self.metres**self.mesh.dimension / MU0
+        mirrors = self.mesh.part.mirrors
+        of_device = mirrors.device_copies / len(mirrors.copies)
+        return of_device * self.metres**self.mesh.dimension / MU0
 
 
 @shared
@@ -94,7 +96,9 @@ def _density(solved: Solved[WithCoils], name: str) -> Floats:
     """Samples (m, 1, 1) of f in a 2D coil at one ampere."""
     density = drives(solved)[name].density
     assert density is not None
-    return density[..., None]
+    mesh = solved.problem.mesh
+    in_device = mesh.piece.labels < len(mesh.part.bodies) * mesh.part.mirrors.device_copies
+    return density[..., None] * in_device[:, None, None]
 
 
 def _integral(solved: Solved[WithCoils], samples: Floats) -> Floats:
@@ -162,8 +166,11 @@ class FluxLinkage(CoilOutput):
 
     def duals(self, solved: Solved[WithCoils], weights: Floats) -> list[Dual]:
         """By reciprocity its dual problem is the coil at one ampere."""
+        data = drives(solved)[self.item].data
+        if solved.solution.folded and data.circulating is not None:
+            return []  # a field that circulates around a ring cannot be folded onto the meshed part
         load = DualLoad(solved.solution)
-        load.add_data(drives(solved)[self.item].data, solved.problem.joules * float(weights))
+        load.add_data(data, solved.problem.joules * float(weights))
         return [Dual(0, load)]
 
 

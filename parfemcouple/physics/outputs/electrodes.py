@@ -6,11 +6,12 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...coupled.dual import DualLoad
+from ...coupled.images import copies_of
 from ...coupled.outputs import Dual, Solved, shared
 from ...coupled.solution import Solution
 from ...data.fields import Field
 from ...parallel.exchange import add_up
-from ...spaces.constraints import Floating
+from ...spaces.constraints import Constraint, Floating
 from ..base import Physical
 from .base import PhysicalOutput
 
@@ -34,6 +35,10 @@ class WithElectrodes(Physical):
     def electrodes(self) -> list[str]:
         """Their names."""
         return [constraint.name for constraint in self.constraints]
+
+    def repeats(self, electrode: Constraint) -> float:
+        """How often an electrode occurs among all mirror images."""
+        return len(self.mesh.part.mirrors.copies) / len(copies_of(self.mesh, electrode))
 
     def charges(self, solution: Solution) -> Floats:
         """Of the electrodes, in the solution of any of the cases."""

@@ -21,8 +21,10 @@ class Energy(PhysicalOutput[WithElectrodes]):
         if problem.background.present:
             return None
         volts = np.array(list(voltages(solved).values()))
-        on_electrodes = volts @ problem.charges(solved.solution)
-        return (on_electrodes + _of_space_charge(solved)) / 2
+        repeats = [problem.repeats(electrode) for electrode in problem.constraints]
+        on_electrodes = volts @ (problem.charges(solved.solution) * repeats)
+        of_all_images = (on_electrodes + _of_space_charge(solved)) / 2
+        return of_all_images / 2 if problem.mesh.part.mirrors.half_space else of_all_images
 
     def duals(self, solved: Solved[WithElectrodes], weights: Floats) -> list[Dual]:
         return [Dual(0, solved.problem.coulombs * float(weights) / 2)]

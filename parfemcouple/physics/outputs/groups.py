@@ -8,18 +8,12 @@ from ...base.arrays import Floats
 from ...coupled.dual import DualLoad
 from ...coupled.outputs import Dual, Headline, Solved, shared
 from ..base import Physical
-from ..contact_forces import Parting
 from ..force_dual import add_work
 from ..forces import moments
 from ..groups import Group
 from .base import PhysicalOutput
-from .bodies import Loads, body_centroids, body_loads, in_si_units, label_moments, motion_in_si_units
+from .bodies import Loads, body_centroids, body_loads, in_si_units, label_moments, motion_in_si_units, parting
 from .regions import label_measures
-
-
-@shared
-def _parting(solved: Solved[Physical]) -> Parting:
-    return Parting(solved.solution, solved.problem.background)
 
 
 @shared
@@ -40,7 +34,7 @@ def _loads_on(solved: Solved[Physical], group: Group) -> Loads:
     pivot = _pivot(solved, group)
     bodies = group.whole_bodies(problem.mesh)
     if bodies is None:
-        return in_si_units(problem, *_parting(solved).stress_integrals(group.labels, pivot))
+        return in_si_units(problem, *parting(solved).stress_integrals(group.labels, pivot))
     forces, torques = body_loads(solved)
     arms = problem.metres * (body_centroids(solved) - pivot)
     about_pivot = torques + moments(arms, forces).reshape(torques.shape)
@@ -65,7 +59,7 @@ class GroupOutput(PhysicalOutput[Physical]):
         load = DualLoad(solved.solution)
         bodies = group.whole_bodies(problem.mesh)
         if bodies is None:
-            _parting(solved).add_work(load, group.labels, motion)
+            parting(solved).add_work(load, group.labels, motion)
         else:
             add_work(load, problem.background, bodies, motion)
         return [Dual(0, load)]

@@ -73,7 +73,7 @@ class Apparent(InductanceOutput):
 
     def duals(self, solved: Solved[WithCoils], weights: Floats) -> list[Dual]:
         """With saturation it also follows the solution's own error, which no single dual problem weighs."""
-        return [] if _saturates(solved) else _own_duals(solved, weights)
+        return [] if len(solved.solutions) == 1 else _own_duals(solved, weights)
 
 
 class Incremental(Apparent):

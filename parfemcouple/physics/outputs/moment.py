@@ -18,6 +18,11 @@ class DipoleMoment(PhysicalOutput[WithElectrodes]):
     si_unit = "C m"
     per_depth = True
 
+    @classmethod
+    def items(cls, problem: WithElectrodes) -> list[None]:
+        """A half-space has charges of its own, without end."""
+        return [] if problem.mesh.part.mirrors.half_space else [None]
+
     def value(self, solved: Solved[WithElectrodes]) -> Floats:
         problem = solved.problem
         boundary = solved.solution.space.boundary

@@ -1,0 +1,74 @@
+"""Layer operators whose kernel has mirror images."""
+
+import numpy as np
+
+from ..base.arrays import Floats
+from .curl import Curl
+from .dense import DenseOperators
+from .fmm.mirrored import MirroredMultipoles
+from .images import Images
+from .interface import LayerOperators, Products, Team, Tested
+from .pair_store import PairStore
+from .select import prefers_dense
+
+
+class MirroredOperators:
+    """The operators of all copies of a surface, tested on the real facets only.
+
+    Densities are given on the real surface, and extended with their signs. See `LayerOperators`.
+    """
+
+    def __init__(
+        self, images: Images, length: float, accuracy: str, kind: str, team: Team, store: PairStore
+    ) -> None:
+        self._images = images
+        self._closed: LayerOperators
+        if prefers_dense(images.surface, accuracy, kind):
+            real_count = len(images.real.facets)
+            self._closed = DenseOperators(images.surface, length, accuracy, team, store, real_count)
+        else:
+            self._closed = MirroredMultipoles(images, length, accuracy, team, store)
+        self.rows = self._closed.rows
+        self._coefficients = images.real.coefficients(self.rows)
+        self._rim_masses = images.real.mass[self._coefficients][:, images.grounded]
+
+    def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
+        """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g on all nodes.
+
+        A node in a plane on which u vanishes has no equation. It gets the value that makes its
+        residual the flux there, which an electrode's charge includes.
+        """
+        on_rows, on_all_nodes = self._closed.apply(*self._extended(phi, g), nodal)
+        if on_all_nodes is None:
+            return Products(on_rows, None)
+        on_nodes = on_all_nodes @ self._images.traces
+        on_nodes[self._images.grounded] = -(phi[self._coefficients] @ self._rim_masses) / 2
+        return Products(on_rows, on_nodes)
+
+    def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
+        """The principal value of grad(SL phi - DL g), as (rows, q, d), at q points inside each facet."""
+        return self._closed.gradient(*self._extended(phi, g), barycentric)
+
+    def tested(self, phi: Floats, g: Floats | None) -> Tested:
+        """V phi - K g, and without a g also K' phi, against the modes of the surface's own degree."""
+        return self._closed.tested(*self._extended(phi, g))
+
+    @property
+    def is_dense(self) -> bool:
+        return isinstance(self._closed, DenseOperators)
+
+    def entries(self) -> tuple[Floats, Floats, Floats]:
+        """V and K on `rows`, and this member's summand of W. The operators must be dense."""
+        closed = self._closed
+        assert isinstance(closed, DenseOperators)
+        images = self._images
+        node_count = len(images.real.points)
+        hypersingular = np.zeros((node_count, node_count))
+        for curl in Curl(images.surface).matrices():
+            of_traces = curl @ images.traces
+            hypersingular += of_traces[self._coefficients].T @ (closed.single @ of_traces)
+        return closed.single @ images.fluxes, closed.double @ images.traces, hypersingular
+
+    def _extended(self, phi: Floats, g: Floats | None) -> tuple[Floats, Floats | None]:
+        images = self._images
+        return images.fluxes @ phi, None if g is None else images.traces @ g

@@ -1,0 +1,131 @@
+"""A problem with planes is stated for all copies of its mesh, and solved on the first alone.
+
+Its solution is then extended to all copies, so that outputs, probes and files need not know of planes.
+"""
+
+import copy
+import dataclasses
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints
+from ..base.errors import InputError
+from ..data.fields import BoundaryField, Field
+from ..data.regions import ByRegion
+from ..elements.quadrature import Rule
+from ..mesh.surface import Boundary
+from ..mesh.unfolding import facet_label_count
+from ..parallel.mesh import Mesh
+from ..spaces.constraints import Constraint, Floating
+from ..spaces.folding import folding_of
+from ..spaces.space import space_of
+from .discretisation import Discretisation
+from .images import copies_of
+from .problem import ProblemData
+from .solution import Solution
+
+
+def folded(problem: ProblemData) -> ProblemData:
+    """The problem on the part that was meshed. It serves to solve, and reports nothing."""
+    mesh = problem.mesh
+    if mesh.part is mesh:
+        return problem
+    labels = range(len(mesh.part.bodies))
+    part = copy.copy(problem)
+    part.mesh = mesh.part
+    part.laws = ByRegion([problem.laws[label] for label in labels])
+    part.f = ByRegion([problem.f[label] for label in labels])
+    part.P = ByRegion([problem.P[label] for label in labels])
+    part.u0 = OnPart(problem.u0, mesh, problem.has_gauge)
+    part.phi0 = OnPart(problem.phi0, mesh)
+    part.constraints = [_on_part(mesh, constraint) for constraint in problem.constraints]
+    for mirror in mesh.part.mirrors.odd:
+        part.constraints.append(Constraint(mirror.name, Field(mirror.name, 0.0), (), (), mirror))
+    return part
+
+
+def unfolded(solution: Solution, problem: ProblemData) -> Solution:
+    """The solution of a problem, given that of the `folded` one. Collective."""
+    mesh = problem.mesh
+    if mesh.part is mesh:
+        return solution
+    order = solution.method.order
+    folding = folding_of(mesh, order)
+    remainder = solution.u_remainder
+    sources = {
+        each.name: net_copies(mesh, each) * solution.sources[each.name] for each in problem.constraints
+    }
+    return dataclasses.replace(
+        solution,
+        discrete=Discretisation(problem, order),
+        u=folding.nodal(solution.u),
+        phi=folding.flux(solution.phi),
+        g=folding.trace(solution.g),
+        sources=sources,
+        u_remainder=None if remainder is None else folding.nodal(remainder),
+        folded=solution,
+    )
+
+
+def net_copies(mesh: Mesh, constraint: Constraint) -> float:
+    """A constraint's net source over that in the part. It is zero if an odd plane cuts it."""
+    return float(mesh.part.mirrors.signs[copies_of(mesh, constraint)].sum())
+
+
+class OnPart(BoundaryField):
+    """Data of the unfolded boundary, whose first facets are those of the part.
+
+    A potential that `is_gauged` has arbitrary constants, which are chosen here to fit the planes.
+    """
+
+    def __init__(self, field: BoundaryField, mesh: Mesh, is_gauged: bool = False) -> None:
+        self._is_gauged = is_gauged
+        self._field = field
+        self._mesh = mesh
+
+    def prepare(self, boundary: Boundary) -> None:
+        folding_of(self._mesh, boundary.degree)
+        self._field.prepare(self._unfolded(boundary))
+
+    def at_nodes(self, boundary: Boundary) -> Floats:
+        return self._given_at_nodes(boundary) + self._shifts(boundary)
+
+    def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
+        values = self._field.on_facets(self._unfolded(boundary), facets, rule)
+        if not self._is_gauged:
+            return values
+        shifts = self._shifts(boundary)[boundary.facets[facets]]
+        return values + shifts @ boundary.element.values(rule.barycentric).T
+
+    def _given_at_nodes(self, boundary: Boundary) -> Floats:
+        values = self._field.at_nodes(self._unfolded(boundary))
+        return values[folding_of(self._mesh, boundary.degree).boundary_nodes[0]]
+
+    def _shifts(self, boundary: Boundary) -> Floats:
+        """What takes the values at the nodes to the mean of their signed images."""
+        if not self._is_gauged:
+            return np.zeros(len(boundary.points))
+        values = self._field.at_nodes(self._unfolded(boundary))
+        sums = folding_of(self._mesh, boundary.degree).with_images(values)
+        return sums / len(boundary.mirrors.copies) - self._given_at_nodes(boundary)
+
+    def _unfolded(self, boundary: Boundary) -> Boundary:
+        """`prepare` has built it, so this does not communicate."""
+        return space_of(self._mesh, boundary.degree).boundary
+
+
+def _on_part(mesh: Mesh, constraint: Constraint) -> Constraint:
+    value = constraint.value
+    if isinstance(value, Floating):
+        copies = net_copies(mesh, constraint)
+        if not copies and value.source:
+            raise InputError(
+                f'the charge of "{constraint.name}" breaks the symmetry: a floating part that is cut where '
+                "the field is normal has no net charge. Check the planes' conditions."
+            )
+        value = Floating(value.source / copies) if copies else Field(constraint.name, 0.0)
+    region_count = len(mesh.part.bodies)
+    facet_count = facet_label_count(mesh.part.facet_groups)
+    regions = tuple(label for label in constraint.region_labels if label < region_count)
+    facets = tuple(label for label in constraint.facet_labels if label < facet_count)
+    return Constraint(constraint.name, value, regions, facets)

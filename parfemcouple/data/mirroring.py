@@ -1,0 +1,49 @@
+"""The materials and sources of a mesh's mirror images, which follow from those of the mesh."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..base.arrays import Floats
+from ..mesh.frames import Frame
+from ..mesh.mirrors import Mirrors
+from .carrying import CarriedField, carried_laws
+from .fields import Field, Sample, Spread
+from .materials import Law
+
+
+class MirroredField(CarriedField):
+    def __init__(self, field: Field, frame: Frame, sign: float) -> None:
+        super().__init__(field, frame)
+        self._sign = sign
+
+    def _evaluate(self, sample: Sample) -> Floats:
+        return self._sign * super()._evaluate(sample)
+
+
+def mirrored_laws(laws: Sequence[Law], mirrors: Mirrors, dimension: int) -> list[Law]:
+    """The laws of the labels of all copies, from those of the first."""
+    extended = list(laws)
+    for frame in mirrors.frames(dimension)[1:]:
+        images = carried_laws(laws, dict.fromkeys(range(len(laws)), frame))
+        extended += [law for law in images if law is not None]
+    return extended
+
+
+def mirrored_fields(fields: Sequence[Field], mirrors: Mirrors, dimension: int) -> list[Field]:
+    """The same for sources, with the copies' signs. Labels that shared one share its image."""
+    extended = list(fields)
+    for frame, sign in zip(mirrors.frames(dimension)[1:], mirrors.signs[1:]):
+        images = {field: mirrored_field(field, frame, sign) for field in set(fields)}
+        extended += [images[field] for field in fields]
+    return extended
+
+
+def mirrored_field(field: Field, frame: Frame, sign: float) -> Field:
+    if field.constant is None:
+        return MirroredField(field, frame, sign)
+    (turned,) = sign * frame.turned(field.constant[None])
+    if isinstance(field, Spread):
+        return Spread(field.name, turned)
+    is_same = np.array_equal(turned, field.constant)
+    return field if is_same else Field(field.name, turned, field.shape)

@@ -1,0 +1,195 @@
+"""A mesh that ends at planes, and the mesh of all its copies.
+
+The facets in a plane stay listed, but face no exterior domain. In the unfolded mesh the cells, the
+labels and the boundary facets follow each other copy by copy.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.arrays import Ints, Mask
+from ..base.errors import InputError
+from .bernstein import Polynomials
+from .domains import exterior_domains
+from .geometry import Geometry
+from .mirrors import Mirror, Mirrors
+from .surface import vertices_of_sides
+from .triangulation import Facets, Groups, Triangulation
+
+
+def with_mirrors(mesh: Triangulation, mirrors: Mirrors) -> Triangulation:
+    """The mesh with its facets in the planes taken off its boundary. Refuses one that crosses a plane."""
+    points = mesh.points.copy()
+    for mirror in mirrors:
+        points[mirror.holds(points, mesh.cells), mirror.axis] = mirror.position
+        _require_one_side(mirror, points)
+    mesh = replace(mesh, points=points, mirrors=mirrors)
+    in_planes = _facet_cuts(mesh, _node_cuts(mesh))
+    domains = np.where(in_planes, -1, mesh.facets.domains)
+    facets = mesh.facets._replace(labels=_without_cut_faces(mesh, in_planes), domains=domains)
+    mesh = replace(mesh, facets=facets)
+    mesh = replace(mesh, facets=facets._replace(domains=_true_domains(mesh)))
+    if mesh.layers is None:
+        return mesh
+    base = with_mirrors(mesh.layers.base, mirrors)
+    return replace(mesh, layers=mesh.layers._replace(base=base))
+
+
+def unfolded(part: Triangulation) -> Triangulation:
+    """All copies as one mesh, which serves to evaluate results and is never refined.
+
+    A region or facet group that a plane of symmetry cuts takes in its images. Other images have no name.
+    """
+    mirrors = part.mirrors
+    node_cuts = _node_cuts(part)
+    facet_cuts = _facet_cuts(part, node_cuts)
+    nodes = mirrors.glued(node_cuts)
+    points = np.empty((nodes.max() + 1, part.dimension))
+    points[nodes[::-1]] = mirrors.images(part.points)[::-1]
+
+    label_count = len(part.bodies)
+    label_cuts = _combined(facet_cuts, part.labels[part.facets.cells], label_count)
+    body_cuts = _combined(label_cuts, part.bodies, part.bodies.max() + 1)
+    labels = part.labels + label_count * mirrors.copies[:, None]
+
+    listed = part.facets
+    vertices = vertices_of_sides(part.cells[listed.cells], listed.sides)
+    touched = np.bitwise_or.reduce(node_cuts[vertices], axis=1)
+    group_cuts = _combined(touched, listed.labels, facet_label_count(part.facet_groups))
+    return Triangulation(
+        points=points,
+        cells=_stacked(nodes[:, part.cells]),
+        neighbours=_neighbours(part, facet_cuts),
+        labels=_stacked(labels),
+        kinds=np.tile(part.kinds, len(mirrors.copies)),
+        facets=_facets(part, facet_cuts, touched),
+        bodies=_stacked(mirrors.glued(body_cuts)[:, part.bodies]),
+        regions=_with_images(part.regions, label_cuts, mirrors),
+        facet_groups=_with_images(part.facet_groups, group_cuts, mirrors),
+        geometry=_geometry(part),
+        frames=part.frames,
+        unit=part.unit,
+    )
+
+
+def facet_label_count(groups: Groups) -> int:
+    """What a facet's label grows by from one copy to the next."""
+    labels = [label for members in groups.members.values() for label in members]
+    return max(labels, default=-1) + 1
+
+
+def _require_one_side(mirror: Mirror, points: np.ndarray) -> None:
+    heights = mirror.heights(points)
+    if heights.min() < 0 < heights.max():
+        remedy = "Mesh only what lies on one side of it"
+        if not mirror.is_symmetry:
+            remedy = "Move the parts or the plane, so that all lies on one side of it"
+        raise InputError(
+            f"the mesh crosses {mirror.name}: it reaches {-heights.min():.4g} to one side and "
+            f"{heights.max():.4g} to the other. {remedy}."
+        )
+
+
+def _node_cuts(part: Triangulation) -> Ints:
+    return part.mirrors.node_cuts(part.points, part.cells)
+
+
+def _facet_cuts(part: Triangulation, node_cuts: Ints) -> Ints:
+    """For each listed facet, the plane that it lies in, or 0."""
+    vertices = vertices_of_sides(part.cells[part.facets.cells], part.facets.sides)
+    return np.bitwise_and.reduce(node_cuts[vertices], axis=1)
+
+
+def _combined(cuts: Ints, owners: Ints, count: int) -> Ints:
+    """The union of the cuts of each owner. Owners that are out of range are left out."""
+    known = (owners >= 0) & (owners < count)
+    combined = np.zeros(count, int)
+    np.bitwise_or.at(combined, owners[known], cuts[known])
+    return combined
+
+
+def _stacked(by_copy: Ints) -> Ints:
+    return np.concatenate(by_copy).astype(np.int32)
+
+
+def _without_cut_faces(mesh: Triangulation, facet_cuts: Ints) -> Ints:
+    """The facets' labels. A group keeps facets in a plane of symmetry only if it has no others."""
+    labels = mesh.facets.labels.copy()
+    is_cut_face = (facet_cuts > 0) & (facet_cuts < mesh.mirrors.device_copies)
+    elsewhere = set(np.unique(labels[~is_cut_face]).tolist())
+    sheets = [own for own in mesh.facet_groups.members.values() if elsewhere.isdisjoint(own)]
+    kept = [label for own in sheets for label in own]
+    labels[is_cut_face & ~np.isin(labels, kept)] = -1
+    return labels
+
+
+def _true_domains(part: Triangulation) -> Ints:
+    """A plane may close a cavity, which shows only on the unfolded surface."""
+    whole = unfolded(part)
+    outer = whole.facets.domains >= 0
+    cells = whole.facets.cells[outer]
+    bodies = whole.bodies[whole.labels[cells]]
+    found = exterior_domains(whole.points, whole.cells[cells], whole.facets.sides[outer], bodies)
+    domains = part.facets.domains.copy()
+    own: Mask = domains >= 0
+    _, domains[own] = np.unique(found[: own.sum()], return_inverse=True)
+    return domains
+
+
+def _neighbours(part: Triangulation, facet_cuts: Ints) -> Ints:
+    copies = part.mirrors.copies[:, None]
+    count = len(part.cells)
+    shifted = part.neighbours + count * copies[..., None]
+    neighbours = np.where(part.neighbours >= 0, shifted, -1)
+    in_planes = facet_cuts > 0
+    cells = part.facets.cells[in_planes]
+    sides = part.facets.sides[in_planes]
+    neighbours[:, cells, sides] = cells + count * (copies ^ facet_cuts[in_planes])
+    return _stacked(neighbours)
+
+
+def _facets(part: Triangulation, facet_cuts: Ints, touched: Ints) -> Facets:
+    """Those in a plane are inner facets now, and are listed once if they are in a group."""
+    mirrors = part.mirrors
+    copies = mirrors.copies[:, None]
+    listed = part.facets
+    label_count = facet_label_count(part.facet_groups)
+    grouped = (listed.labels >= 0) & (listed.labels < label_count)
+    labels = np.where(grouped, listed.labels + label_count * copies, -1)
+
+    domain_cuts = _combined(touched, listed.domains, listed.domains.max() + 1)
+    domain_cuts[0] = mirrors.copies[-1]  # there is one outside
+    domains = np.where(listed.domains >= 0, mirrors.glued(domain_cuts)[:, listed.domains], -1)
+
+    kept = (facet_cuts == 0) | (grouped & (copies & facet_cuts == 0))
+    cells = listed.cells + len(part.cells) * copies
+    sides = np.broadcast_to(listed.sides, kept.shape)
+    return Facets(*(column[kept].astype(np.int32) for column in (cells, sides, labels, domains)))
+
+
+def _with_images(groups: Groups, label_cuts: Ints, mirrors: Mirrors) -> Groups:
+    members = {}
+    for name, labels in groups.members.items():
+        own = np.array(labels, int)
+        cut = int(np.bitwise_or.reduce(label_cuts[own]))
+        joined = own + len(label_cuts) * mirrors.joined(cut)[:, None]
+        members[name] = tuple(joined.ravel().tolist())
+    return replace(groups, members=members)
+
+
+def _geometry(part: Triangulation) -> Geometry | None:
+    geometry = part.geometry
+    if geometry is None:
+        return None
+    mirrors = part.mirrors
+    copies = mirrors.copies[:, None]
+    bulges = [flip * geometry.bulges.coefficients for flip in mirrors.flips(part.dimension)]
+    return replace(
+        geometry,
+        vertices=np.concatenate(mirrors.images(geometry.vertices)),
+        bulges=Polynomials(geometry.bulges.element, np.concatenate(bulges)),
+        cells=_stacked(geometry.cells + len(part.cells) * copies),
+        roots=_stacked(geometry.roots + len(geometry.vertices) * copies),
+        corners=np.tile(geometry.corners, (len(copies), 1, 1)),
+    )

@@ -1,0 +1,49 @@
+"""The outside sources of a problem with planes."""
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..coupled.images import SAMPLES, broken_symmetry, differ
+from ..mesh.mirrors import Mirror
+from ..parallel.mesh import Mesh
+from .background import Background
+
+OF_COILS = 1e-5  # coils whose field differs from its image by less than this share are symmetric
+BESIDE = 0.1  # of a facet's size: how far from the surface their field is compared
+
+
+def require_fitting_background(mesh: Mesh, background: Background) -> None:
+    """The applied field and the coils' field must be their own images."""
+    mirrors = mesh.part.mirrors
+    if mirrors.half_space and background.coils:
+        raise InputError("coils cannot be used with a half-space. Use symmetry, and list their images too.")
+    for bit, mirror in enumerate(mirrors):
+        flip = mirror.sign * mirrors.flips(mesh.dimension)[1 << bit]
+        slope = background.slope
+        if differ(slope, flip * slope):
+            raise broken_symmetry("the applied field", mirror)
+        if mirror.sign < 0 and slope.any() and mirror.heights(background.origin):
+            raise broken_symmetry("the origin of the applied field", mirror)
+    if mirror_of_coils := broken_by_coils(mesh, background):
+        raise broken_symmetry(
+            "the field of the coils, which are listed for the whole device,", mirror_of_coils
+        )
+
+
+def broken_by_coils(mesh: Mesh, background: Background) -> Mirror | None:
+    """A plane in which the coils' field beside the bodies is not its own image, if there is one."""
+    mirrors = mesh.part.mirrors
+    if not (mirrors and background.coils):
+        return None
+    boundary = mesh.part.boundary
+    facets = np.arange(0, len(boundary.facets), 1 + len(boundary.facets) // SAMPLES)
+    steps = BESIDE * boundary.sizes[facets, None] * boundary.normals[facets]
+    x = mirrors.images(boundary.centroids[facets] + steps)
+    domains = mesh.boundary.domains.reshape(len(x), -1)[:, facets]
+    here = background.gradient(x[0], domains[0])
+    for bit, mirror in enumerate(mirrors):
+        copy = 1 << bit
+        there = background.gradient(x[copy], domains[copy])
+        if differ(here, mirror.sign * mirrors.flips(3)[copy] * there, OF_COILS):
+            return mirror
+    return None
