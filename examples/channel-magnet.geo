@@ -1,4 +1,4 @@
-// A magnet in a steel channel, below a steel plate. Mesh it with: gmsh -2 channel-magnet.geo
+// A magnet in a steel channel, below a steel plate.
 SetFactory("OpenCASCADE");
 
 Rectangle(1) = {-2, -1.5, 0, 4, 1.5};
@@ -10,6 +10,3 @@ Rectangle(5) = {-2.4, 0.4, 0, 4.8, 0.3};
 BooleanFragments{Surface{3, 4, 5}; Delete;}{}
 Physical Surface("magnet") = {4};
 Physical Surface("steel") = {3, 5};
-
-Mesh.MeshSizeMin = 0.4;
-Mesh.MeshSizeMax = 0.4;

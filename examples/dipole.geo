@@ -1,5 +1,4 @@
 // The cross-section of a C-shaped dipole magnet with a gap of 10 mm, in mm. The air is not meshed.
-// gmsh -2 dipole.geo
 SetFactory("OpenCASCADE");
 Rectangle(1) = {-100, -70, 0, 120, 140};
 Rectangle(2) = {-65, -35, 0, 45, 70};  // the window

@@ -1,4 +1,4 @@
-// A half ring with two pole pieces. Mesh it with: gmsh -3 horseshoe.geo
+// A half ring with two pole pieces.
 SetFactory("OpenCASCADE");
 
 Cylinder(1) = {0, 0, -0.5, 0, 0, 1, 2, Pi};
@@ -23,7 +23,3 @@ left[] = Symmetry {1, 0, 0, 0} {Duplicata {Volume{right[1]};}};
 BooleanFragments{Volume{3, right[1], left[0]}; Delete;}{}
 Physical Volume("magnet") = {3};
 Physical Volume("iron") = {right[1], left[0]};
-
-Mesh.MeshSizeFromCurvature = 40;
-Mesh.MeshSizeMin = 0.28;
-Mesh.MeshSizeMax = 0.35;

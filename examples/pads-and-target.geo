@@ -1,7 +1,6 @@
 // Two pads on a circuit board, and a metal target 1 mm above them, in mm. The air is not meshed.
-// gmsh -3 pads-and-target.geo
 SetFactory("OpenCASCADE");
-height = 1;
+DefineConstant[ height = 1 ];
 Box(1) = {-10, -6, -1.6, 20, 12, 1.6};
 Rectangle(11) = {-7, -3, 0, 6, 6};
 Rectangle(12) = {1, -3, 0, 6, 6};

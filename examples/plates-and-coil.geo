@@ -1,6 +1,5 @@
 // Steel sheets of 3.2 mm, in mm: a plate through a coil, and two channels that return its flux
 // across gaps of 0.5 mm. Neither the coil nor the air is meshed.
-// gmsh -3 plates-and-coil.geo
 SetFactory("OpenCASCADE");
 sheet = 3.2;
 gap = 0.5;

@@ -62,6 +62,7 @@ CLAIMS = {
     "edge-singularity": Claim("H1 error near # on about 94,000", error_on_94000_cells, 3000, 0.2),
     "horseshoe": Claim("du/dx = #", probe("gap", "grad", 0, 0), 2000, 0.03),
     "magnet-and-plate": Claim("pulled up with # N", force_on_plate, 2000, 0.05),
+    "motor": Claim("the torque is # N m", lambda r: r["forces"]["rotor"]["torque"], 1, 0.05),
     "pads-and-target": Claim("floats at # V", lambda r: r["electrodes"]["target"]["voltage"], 2000, 0.05),
     "paper-1-laplace": Claim("near #/sqrt(N)", error_constant(2), 1500, 0.1),
     "paper-2-anisotropic": Claim("near #/sqrt(N)", error_constant(2), 1500, 0.1),

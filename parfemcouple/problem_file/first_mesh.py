@@ -70,7 +70,8 @@ def _meshing(source: ProblemFile) -> Meshing:
         if size is not None and size <= 0:
             raise InputError(f"mesh.size: it must be above 0, not {size:g}.")
     unit = length_unit(settings.length_unit or "")
-    return Meshing(size, definitions, unit)
+    tolerances = [goal.relative for goal in settings.wishes().goals if goal.relative]
+    return Meshing(size, definitions, unit, min(tolerances, default=Meshing.tolerance))
 
 
 def _require_room(dimension: int, cells: int, ranks: int) -> None:

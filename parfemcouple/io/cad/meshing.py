@@ -45,7 +45,8 @@ BYTES_PER_CELL = 1_000  # in Gmsh, at the least
 class Mesher:
     """Meshes the bundle that was written to `folder`, in the unit of its file."""
 
-    def __init__(self, bundle: Bundle, folder: Path) -> None:
+    def __init__(self, bundle: Bundle, folder: Path, roundness: float) -> None:
+        self.roundness = roundness
         self.bundle = bundle
         self.folder = folder
         self.room = READING_ROOM + ROOM_PER_BYTE * sum(map(len, bundle.copies.values()))
@@ -55,7 +56,7 @@ class Mesher:
         unit = self.bundle.unit or "mm"
         try:
             self.process.call("open", self.bundle.main, unit, patience=READING_PATIENCE, room=self.room)
-            self.model: Model = self.process.call("prepare")
+            self.model: Model = self.process.call("prepare", self.roundness)
         except MeshingFailed as error:
             cause = self.bundle.in_users_terms(str(error))
             is_script = self.bundle.main.endswith(SCRIPT)
@@ -133,7 +134,7 @@ def scratch_folder() -> Iterator[Path]:
 
 
 def meshed(
-    bundle: Bundle, values: dict[str, float], size: float, scale: float, curved: bool
+    bundle: Bundle, values: dict[str, float], size: float, scale: float, curved: bool, roundness: float
 ) -> Triangulation:
     """Mesh a geometry, and try again finer where that fails.
 
@@ -143,10 +144,11 @@ def meshed(
         size: That of the largest cell, in the mesh's unit.
         scale: The file's unit of length, in the mesh's.
         curved: Whether to keep the true shape.
+        roundness: A factor on the number of cells to a circle.
     """
     with scratch_folder() as folder:
         bundle.write(folder, values)
-        mesher = Mesher(bundle, folder)
+        mesher = Mesher(bundle, folder, roundness)
         try:
             mesher.load()
             return _valid_mesh(mesher, mesher.first_sizes(size / scale), scale, curved)

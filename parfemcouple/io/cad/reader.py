@@ -21,6 +21,9 @@ from .surfaces import closed_surface
 # Triangles that span this share of their extent in every direction are no 2D mesh.
 LEAST_DEPTH = 1e-5
 
+SHAPE_TOLERANCE = 1e-4  # which the usual first mesh's shape allows
+MOST_ROUNDNESS = 3
+
 _latest: dict[Hashable, Triangulation] = {}  # so that a sweep of anything but the shape meshes once
 
 
@@ -31,6 +34,13 @@ class Meshing:
     size: float | None = None
     definitions: Mapping[str, float] = field(default_factory=dict)
     unit: str | None = None  # a key of METRES
+    tolerance: float = SHAPE_TOLERANCE  # the relative error that the results are to reach
+
+    @property
+    def roundness(self) -> float:
+        """How many times the usual cells a circle needs. The shape's error falls like its fourth power."""
+        wanted = (SHAPE_TOLERANCE / self.tolerance) ** (1 / 4)
+        return min(max(wanted, 1), MOST_ROUNDNESS)
 
 
 def read_geometry(path: Path, content: bytes, curved: bool, meshing: Meshing) -> Triangulation:
@@ -40,8 +50,8 @@ def read_geometry(path: Path, content: bytes, curved: bool, meshing: Meshing) ->
     scale = _scale(bundle.unit, meshing.unit)
     unit = bundle.unit and (meshing.unit or bundle.unit)
     size = meshing.size or math.inf
-    key = (bundle.main, bundle.digest.digest(), tuple(values.items()), size, unit, curved)
-    mesh = _once(key, lambda: meshed(bundle, values, size, scale, curved))
+    key = (bundle.main, bundle.digest.digest(), tuple(values.items()), size, unit, curved, meshing.roundness)
+    mesh = _once(key, lambda: meshed(bundle, values, size, scale, curved, meshing.roundness))
     return replace(mesh, unit=unit)
 
 

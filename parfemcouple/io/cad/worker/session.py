@@ -11,7 +11,7 @@ from ..formats import IMPORT_UNITS
 from ..messages import LINE, Elements, MeshingFailed, Model, Piece, Sizes
 from . import solids
 
-CELLS_PER_CIRCLE = 12  # at order 4, these keep a sphere's volume to 2e-5
+CELLS_PER_CIRCLE = {2: 24, 3: 12}  # by dimension; at order 4, 12 keep a sphere's volume to 2e-5
 GRADING = 0.7  # how fast cells grow with the distance from a place that needs small ones
 FINEST = 2e-3  # of a solid's largest cells; the curvature at a cone's tip would ask for no end
 UNSET = 1e22  # Gmsh's largest size, until a file sets it
@@ -55,8 +55,8 @@ class Session:
             gmsh.model.occ.synchronize()
         _set_options(FIXED)
 
-    def prepare(self) -> Model:
-        """Choose, name and join the solids."""
+    def prepare(self, roundness: float) -> Model:
+        """Choose, name and join the solids. Circles get `roundness` times their usual number of cells."""
         dimension, groups = solids.prepared()
         faces = {}
         for group in groups:
@@ -72,7 +72,9 @@ class Session:
         if not has_sizes:
             _set_options(COARSE)
         if not gmsh.option.getNumber("Mesh.MeshSizeFromCurvature"):
-            gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", CELLS_PER_CIRCLE)
+            gmsh.option.setNumber(
+                "Mesh.MeshSizeFromCurvature", round(roundness * CELLS_PER_CIRCLE[dimension])
+            )
         limit = largest * self.own_factor if largest < UNSET else np.inf
         self.own_largest = largest
         self.model = Model(dimension, groups, faces, _is_curved(dimension), has_sizes, limit)
