@@ -93,10 +93,34 @@ class StoppingRule:
         return np.sqrt(squares)
 
 
+class Pace:
+    """The steps and digits of several solves, each of which is too short to be judged alone."""
+
+    def __init__(self) -> None:
+        self._steps = 0
+        self._digits = 0.0
+
+    def add(self, norms: list[float]) -> None:
+        """Count a solve with these residuals."""
+        if len(norms) > 1:
+            self._steps += len(norms) - 1
+            gain = max(norms[-1] / norms[0], ROUNDING)
+            self._digits -= math.log10(gain)
+
+    def too_slow(self, patience: float) -> bool:
+        if self._steps < _trial_steps(patience):
+            return False
+        return DIGITS * self._steps > patience * self._digits
+
+
+def _trial_steps(patience: float) -> float:
+    return max(2 * WINDOW, patience / 4)
+
+
 def too_slow(norms: list[float], patience: float) -> bool:
     """Whether an iteration with these residuals so far would take more than `patience` steps."""
     steps = len(norms) - 1
-    if steps < max(2 * WINDOW, patience / 4):
+    if steps < _trial_steps(patience):
         return False
     latest = norms[-1]
     gained = math.log10(norms[0] / latest)

@@ -36,7 +36,7 @@ class Gmres:
         # with it, in the midst of that clean-up, the system's own PETSc objects would never be freed.
         self._system = weakref.proxy(system)
         weak = self._system
-        self._norms: list[float] = []
+        self.norms: list[float] = []  # of the residuals in the last solve
         self.stalled = False
         size = len(system.scale)
         multiply = callbacks.guard(lambda x: weak.multiply(x))
@@ -54,16 +54,16 @@ class Gmres:
         preconditioner.setPythonContext(inverse)
 
     def _test(self, ksp: PETSc.KSP, step: int, norm: float) -> int:
-        self._norms[step:] = [norm]
+        self.norms[step:] = [norm]
         self.stalled = False
         rtol, atol, _, _ = ksp.getTolerances()
         if not math.isfinite(norm):
             return Reason.DIVERGED_NANORINF
-        goal = max(rtol * self._norms[0], atol)
+        goal = max(rtol * self.norms[0], atol)
         if norm <= goal:
             return Reason.CONVERGED_RTOL
         inverses = self._system.inverses
-        slow = too_slow(self._norms, inverses.patience)
+        slow = too_slow(self.norms, inverses.patience)
         self.stalled = slow and inverses.can_strengthen()
         return Reason.CONVERGED_ITS if self.stalled else Reason.ITERATING
 

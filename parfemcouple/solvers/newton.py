@@ -8,7 +8,7 @@ from ..base.arrays import Floats
 from ..base.errors import SolverError
 from ..parallel.runtime import PETSc
 from .callbacks import Callbacks
-from .convergence import Outcome, StoppingRule
+from .convergence import Outcome, Pace, StoppingRule
 from .equations import Equations
 from .extended import Extended
 from .krylov import MAX_STEPS, Gmres, reason_of
@@ -16,7 +16,11 @@ from .line_search import step_length
 from .options import defaults, read_options
 
 MAX_NEWTON_STEPS = 100  # saturating iron takes up to half of these from zero
-FORCING = 1e-3  # each linear solve gains this factor; more is wasted far from the solution
+# Each linear solve reduces the residual by a factor between these, as `_forcing` chooses.
+TIGHTEST = 1e-3
+LOOSEST = 0.1
+FIRST = 1e-2  # before anything is known of the gain
+CAUTION = 0.3  # the share of the expected residual that GMRES aims at
 
 Reason = PETSc.SNES.ConvergedReason
 
@@ -35,6 +39,12 @@ def solve_nonlinear(equations: Equations, start: Floats, rtol: float) -> Outcome
         snes.destroy()
 
 
+def _forcing(last_gain: float) -> float:
+    """Eisenstat and Walker's second choice: while Newton's steps gain little, so may GMRES."""
+    expected = CAUTION * last_gain**2
+    return min(max(expected, TIGHTEST), LOOSEST)
+
+
 class _Newton:
     """The callbacks of a SNES.
 
@@ -47,6 +57,8 @@ class _Newton:
         self._rule = rule
         self._x = Extended.of(start)
         self._last_norm = math.inf
+        self._pace = Pace()
+        self._own_forcing = not PETSc.Options().hasName("ksp_rtol")
         self._callbacks = Callbacks()
         ksp = snes.getKSP()
         self._gmres = Gmres(ksp, equations.system, self._callbacks)
@@ -89,7 +101,7 @@ class _Newton:
         snes.setUpdate(self._absorb_change)
         snes.setConvergenceTest(self._test)
         snes.setTolerances(rtol=0, atol=self._rule.rtol, stol=0, max_it=MAX_NEWTON_STEPS)
-        snes.ksp.setTolerances(rtol=FORCING, max_it=MAX_STEPS)
+        snes.ksp.setTolerances(max_it=MAX_STEPS)
         own_search = not PETSc.Options().hasName("snes_linesearch_type")
         with defaults("", {"snes_linesearch_type": "basic"}):
             read_options(snes)
@@ -114,8 +126,11 @@ class _Newton:
         equations = self._equations
         nodal = equations.nodal(self._moved(change))
         equations.system.linearise(equations.gradients(nodal))
-        if self._gmres.stalled:
-            equations.system.inverses.strengthen()
+        inverses = equations.system.inverses
+        self._pace.add(self._gmres.norms)
+        if self._gmres.stalled or self._pace.too_slow(inverses.patience):
+            inverses.strengthen()
+            self._pace = Pace()
 
     def _shortened(self, step: Floats) -> Floats:
         reference = self._rule.reference
@@ -134,9 +149,12 @@ class _Newton:
         norm = rule.reference * relative_norm
         halved = norm <= self._last_norm / 2
         stuck = not halved and not self._gmres.stalled
+        forcing = _forcing(norm / self._last_norm) if step else FIRST
         self._last_norm = norm
         if goal is None or (stuck and rule.is_rounding(x, norm)):
             return Reason.CONVERGED_FNORM_ABS
         relative_goal = goal / rule.reference
         snes.ksp.setTolerances(atol=relative_goal / 2)
+        if self._own_forcing:
+            snes.ksp.setTolerances(rtol=forcing)
         return Reason.DIVERGED_MAX_IT if step >= snes.max_it else Reason.ITERATING
