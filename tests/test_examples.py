@@ -68,6 +68,7 @@ CLAIMS = {
     "paper-2-anisotropic": Claim("near #/sqrt(N)", error_constant(2), 1500, 0.1),
     "paper-3-unknown-solution": Claim("near #/sqrt(N)", estimator_constant, 1500, 0.1),
     "paper-4-nonlinear": Claim("near #/sqrt(N)", error_constant(2), 6000, 0.1),
+    "pipe-lifter": Claim("with # kN", lambda r: r["goals"]["bodies.pipe.force"]["value"] / 1e3, 2000, 1e-3),
     "plates-and-coil": Claim("# mWb", lambda r: 1e3 * abs(r["sections"]["plate"]["flux"]), 2000, 0.05),
     "shield": Claim("B = # T", probe("bore", "B", 0, 0), 2000, 0.02),
     "smooth-cube": Claim("an H1 error of #", lambda r: last(r)["error_h1"], 1, 0.01),
