@@ -51,11 +51,7 @@ def filled(surface: ClosedSurface, numbers: dict[str, str], size: float | None) 
     neighbours = find_neighbours(cells)
     rooms = components(np.where(walls < 0, neighbours, -1))
     outside = rooms[np.argmax(neighbours.min(axis=1) < 0)]
-    beside = np.empty((len(facets), 2), int)  # the rooms on the two sides of each facet
-    wall_cells, wall_sides = np.nonzero(walls >= 0)
-    beside[walls[wall_cells, wall_sides], 0] = rooms[wall_cells]
-    across = neighbours[wall_cells, wall_sides]
-    beside[walls[wall_cells, wall_sides], 1] = rooms[across]
+    beside = _rooms_beside(walls, neighbours, rooms)
     depths, is_material = _explore(beside, surface.layers, outside)
     if not is_material.any():
         raise InputError("its surfaces enclose nothing, or each is given twice. Export the file again.")
@@ -97,6 +93,15 @@ def _facets_at_sides(cells: Ints, facets: Ints) -> Ints:
     walls = np.full(cells.shape, -1)
     walls[possible] = np.where(found < len(facets), found, -1)
     return walls
+
+
+def _rooms_beside(walls: Ints, neighbours: Ints, rooms: Ints) -> Ints:
+    """The rooms (k, 2) on the two sides of each facet."""
+    facets, places = np.unique(walls, return_index=True)
+    places = places[facets >= 0]
+    cells = places // walls.shape[1]
+    across = neighbours.ravel()[places]
+    return np.column_stack([rooms[cells], rooms[across]])
 
 
 def _explore(beside: Ints, layers: Ints, outside: int) -> tuple[Ints, Mask]:

@@ -23,6 +23,9 @@ TOLERATED = 1.4  # times the wanted size
 FLAT_BUDGET = {2: 400, 3: 500}
 CURVED_BUDGET = {2: 10_000, 3: 20_000}
 FACETS_PER_SQUARE = {2: 1.0, 3: 2.3}  # in a segment or square of one size
+FLOOR_STEP = 1.2  # in the search for the least size that a budget allows
+LOWEST_FLOOR = 1e-3  # of the size that it would allow everywhere
+TINY = np.finfo(float).tiny
 
 # A facet of order 2, by dimension: its edges as (end, end, middle), and its flat parts.
 EDGES = {2: [[0, 1, 2]], 3: [[0, 1, 3], [1, 2, 4], [2, 0, 5]]}
@@ -34,92 +37,144 @@ class Demands(NamedTuple):
     sizes: Floats  # (k,)
 
 
+class Gaps(NamedTuple):
+    """Pairs of flat parts in which the first one's normal meets the second. Arrays are (p,)."""
+
+    sources: Ints
+    targets: Ints
+    widths: Floats
+
+
 def demands(points: Floats, facets: Ints) -> Demands:
     """Where a surface of order 2, with points (n, d) and facets in Gmsh's order, is too coarse."""
+    count = len(facets)
     dimension = points.shape[1]
     nodes = points[facets]
     sizes, curvatures = _sizes_and_curvatures(nodes)
-    parts = nodes[:, PARTS[dimension]].reshape(-1, dimension, dimension)
-    owners = np.repeat(np.arange(len(facets)), len(PARTS[dimension]))
-    sources, targets, widths = _facing_parts(parts, REACH[dimension] * sizes[owners])
-    near = owners[sources]
-    far = owners[targets]
-    corners = facets[:, :dimension]
-    touching = (corners[near, :, None] == corners[far, None, :]).any(axis=(1, 2))
-    widths[touching] = np.inf
+    by_facet = nodes[:, PARTS[dimension]]
+    parts = by_facet.reshape(-1, dimension, dimension)
+    parts_of_one = len(PARTS[dimension])
+    owners = np.arange(count).repeat(parts_of_one)
 
-    with np.errstate(divide="ignore", invalid="ignore"):
-        bend = np.maximum(curvatures[near], curvatures[far])
-        for_curvature = np.sqrt(CURVED_FACTOR * widths / bend)
-    measures = np.linalg.norm(area_vectors(parts), axis=1)
-    wanted = np.full(len(parts), np.inf)
-    for limits, budget in ((FLAT_ASPECT[dimension] * widths, FLAT_BUDGET), (for_curvature, CURVED_BUDGET)):
-        least = np.full(len(parts), np.inf)
-        np.fmin.at(least, sources, limits)
-        wanted = np.minimum(wanted, _affordable(least, measures, dimension, budget[dimension]))
+    reaches = REACH[dimension] * sizes[owners]
+    gaps = _gaps(parts, reaches)
+    vertices = facets[owners, :dimension]
+    gaps = _without_neighbours(gaps, vertices)
+    of_parts = _wanted_sizes(parts, gaps, curvatures[owners])
 
-    by_facet = wanted.reshape(len(facets), -1)
-    narrowest = by_facet.argmin(axis=1) + by_facet.shape[1] * np.arange(len(facets))
-    wanted = np.maximum(wanted[narrowest], sizes / MOST_SHRINKING)
+    of_parts = of_parts.reshape(count, parts_of_one)
+    least = sizes / MOST_SHRINKING
+    wanted = np.maximum(of_parts.min(axis=1), least)
     if np.all(sizes <= TOLERATED * wanted):
         return Demands(points[:0], sizes[:0])
-    too_coarse = wanted < sizes
-    centres = parts[narrowest].mean(axis=1)
-    return Demands(centres[too_coarse], wanted[too_coarse])
+    too_coarse = np.flatnonzero(wanted < sizes)
+    narrowest = of_parts[too_coarse].argmin(axis=1)
+    corners = by_facet[too_coarse, narrowest]
+    centres = corners.mean(axis=1)
+    return Demands(centres, wanted[too_coarse])
+
+
+def _without_neighbours(gaps: Gaps, vertices: Ints) -> Gaps:
+    """Facets with a common vertex form a wedge, which no size resolves."""
+    near = vertices[gaps.sources]
+    far = vertices[gaps.targets]
+    shared = near[:, :, None] == far[:, None]
+    apart = ~shared.any(axis=(1, 2))
+    return Gaps(*(column[apart] for column in gaps))
+
+
+def _wanted_sizes(parts: Floats, gaps: Gaps, curvatures: Floats) -> Floats:
+    """For each flat part; infinite where nothing faces it."""
+    dimension = parts.shape[1]
+    areas = area_vectors(parts)
+    measures = np.linalg.norm(areas, axis=1)
+
+    def by_part(limits: Floats, budget: int) -> Floats:
+        least = np.full(len(parts), np.inf)
+        np.fmin.at(least, gaps.sources, limits)
+        return _affordable(least, measures, dimension, budget)
+
+    near = curvatures[gaps.sources]
+    far = curvatures[gaps.targets]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        radii = 1 / np.maximum(near, far)
+        curved = np.sqrt(CURVED_FACTOR * gaps.widths * radii)
+    flat = FLAT_ASPECT[dimension] * gaps.widths
+    for_validity = by_part(curved, CURVED_BUDGET[dimension])
+    for_shape = by_part(flat, FLAT_BUDGET[dimension])
+    return np.minimum(for_validity, for_shape)
 
 
 def _sizes_and_curvatures(nodes: Floats) -> tuple[Floats, Floats]:
     """Each facet's longest edge, and its largest curvature along an edge."""
     dimension = nodes.shape[2]
-    starts, ends, middles = nodes[:, EDGES[dimension]].transpose(2, 0, 1, 3)
+    edges = nodes[:, EDGES[dimension]]
+    starts, ends, middles = np.moveaxis(edges, 2, 0)
     lengths = np.linalg.norm(ends - starts, axis=2)
-    normals = _unit(area_vectors(nodes[:, :dimension]))
-    sags = np.abs(np.einsum("kex,kx->ke", middles - (starts + ends) / 2, normals))
-    curvatures = 8 * sags / np.maximum(lengths**2, np.finfo(float).tiny)
+    bulges = middles - (starts + ends) / 2
+    normals = _normals(nodes[:, :dimension])
+    sags = np.einsum("kex,kx->ke", bulges, normals)
+    squares = np.maximum(lengths**2, TINY)
+    curvatures = 8 * np.abs(sags) / squares
     return lengths.max(axis=1), curvatures.max(axis=1)
 
 
-def _unit(vectors: Floats) -> Floats:
-    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-    return vectors / np.maximum(lengths, np.finfo(float).tiny)
+def _normals(corners: Floats) -> Floats:
+    areas = area_vectors(corners)
+    lengths = np.linalg.norm(areas, axis=1, keepdims=True)
+    return areas / np.maximum(lengths, TINY)
 
 
-def _facing_parts(parts: Floats, reaches: Floats) -> tuple[Ints, Ints, Floats]:
-    """The pairs of flat parts in which the first one's normal meets the second, and after what distance."""
-    normals = _unit(area_vectors(parts))
+def _gaps(parts: Floats, reaches: Floats) -> Gaps:
+    """Cast a ray from each part's centre, as far as its reach to both sides."""
+    normals = _normals(parts)
     centres = parts.mean(axis=1)
     spans = np.abs(normals) * reaches[:, None]
     rays = np.stack([centres - spans, centres + spans], axis=1)
-    tree = BoxTree(np.stack([parts.min(axis=1), parts.max(axis=1)], axis=1))
-    found = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
-    for sources, targets in tree.meeting(rays):
+    lowest = parts.min(axis=1)
+    highest = parts.max(axis=1)
+    boxes = np.stack([lowest, highest], axis=1)
+    none = np.empty(0, int)
+    found = [Gaps(none, none, np.empty(0))]
+    for sources, targets in BoxTree(boxes).meeting(rays):
         cosines = np.einsum("px,px->p", normals[sources], normals[targets])
-        facing = (np.abs(cosines) > FACING) & (sources != targets)
+        facing = np.abs(cosines) > FACING
+        facing &= sources != targets
         sources = sources[facing]
         targets = targets[facing]
-        # The ray's point, centre - distance * normal, is the target's first corner plus shares of its edges.
-        edges = parts[targets, 1:] - parts[targets, :1]
-        columns = np.concatenate([normals[sources, None], edges], axis=1).transpose(0, 2, 1)
-        offsets = centres[sources] - parts[targets, 0]
-        solution = np.linalg.solve(columns, offsets[..., None])[..., 0]
-        distances = np.abs(solution[:, 0])
-        shares = solution[:, 1:]
-        hits = (shares.min(axis=1) >= 0) & (shares.sum(axis=1) <= 1) & (distances <= reaches[sources])
-        found.append((sources[hits], targets[hits], distances[hits]))
-    sources, targets, distances = map(np.concatenate, zip(*found))
-    return sources, targets, distances
+        widths = _distances(centres[sources], normals[sources], parts[targets])
+        hits = widths <= reaches[sources]
+        found.append(Gaps(sources[hits], targets[hits], widths[hits]))
+    return Gaps(*map(np.concatenate, zip(*found)))
+
+
+def _distances(origins: Floats, directions: Floats, corners: Floats) -> Floats:
+    """How far each line runs to its flat part (p, d, d); infinite if it misses.
+
+    The point origin - distance * direction is the first corner plus shares of the edges.
+    """
+    edges = corners[:, 1:] - corners[:, :1]
+    rows = np.concatenate([directions[:, None], edges], axis=1)
+    offsets = origins - corners[:, 0]
+    solution = np.linalg.solve(rows.swapaxes(1, 2), offsets[..., None])
+    distances = np.abs(solution[:, 0, 0])
+    shares = solution[:, 1:, 0]
+    is_inside = shares.min(axis=1) >= 0
+    is_inside &= shares.sum(axis=1) <= 1
+    return np.where(is_inside, distances, np.inf)
 
 
 def _affordable(sizes: Floats, measures: Floats, dimension: int, budget: int) -> Floats:
     """The sizes, with the smallest raised until they take no more facets than the budget."""
+    power = dimension - 1
     density = FACETS_PER_SQUARE[dimension] * measures
-    asking = np.isfinite(sizes)
-    even = (density[asking].sum() / budget) ** (1 / (dimension - 1))  # the floor that is always enough
-    floor = even
-    while floor > 1e-3 * even:
-        lower = floor / 1.2
-        count = np.sum(density / np.maximum(sizes, lower) ** (dimension - 1))
-        if count > budget:
+    asking = density[np.isfinite(sizes)].sum()
+    safe_floor = (asking / budget) ** (1 / power)
+    floor = safe_floor
+    while floor > LOWEST_FLOOR * safe_floor:
+        lower = floor / FLOOR_STEP
+        raised = np.maximum(sizes, lower)
+        if np.sum(density / raised**power) > budget:
             break
         floor = lower
     return np.maximum(sizes, floor)

@@ -5,8 +5,6 @@ it, which are therefore bent too, so that the cells' distortion is least. At a s
 fine enough, but the cells there are so small that they may as well be straight.
 """
 
-import itertools
-
 import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.linalg import spsolve
@@ -71,8 +69,9 @@ def _with_bent_edges(points: Floats, cells: Ints, on_faces: Mask, near: Mask) ->
     """
     dimension = points.shape[1]
     element = element_with(dimension, cells.shape[1])
-    starts, ends = np.array(list(itertools.combinations(range(dimension + 1), 2))).T
-    bubbles = 4 * element.barycentric[:, starts] * element.barycentric[:, ends]  # (nodes, edges)
+    starts, ends = np.triu_indices(dimension + 1, 1)
+    hats = element.barycentric
+    bubbles = 4 * hats[:, starts] * hats[:, ends]  # (nodes, edges)
     own = cells[near]
     corners = points[own[:, : dimension + 1]]
     middles = own[:, bubbles.argmax(axis=0)]  # an even degree has a node there
@@ -84,13 +83,16 @@ def _with_bent_edges(points: Floats, cells: Ints, on_faces: Mask, near: Mask) ->
     if not is_free.any():
         return points
     local = _stiffness(corners, starts, ends)
-    places = np.broadcast_arrays(rows[:, :, None], rows[:, None])
-    matrix = coo_matrix((local.ravel(), (places[0].ravel(), places[1].ravel()))).tocsr()
+    first, second = np.broadcast_arrays(rows[:, :, None], rows[:, None])
+    places = (first.ravel(), second.ravel())
+    matrix = coo_matrix((local.ravel(), places)).tocsr()
     present = np.zeros((len(edges), dimension))
     present[rows] = sags
     free_rows = matrix[is_free]
     added = np.zeros_like(present)
-    added[is_free] = spsolve(free_rows[:, is_free].tocsc(), -free_rows @ present).reshape(-1, dimension)
+    free_block = free_rows[:, is_free].tocsc()
+    solution = spsolve(free_block, -free_rows @ present)
+    added[is_free] = solution.reshape(-1, dimension)
 
     relaxed = points.copy()
     relaxed[own] = points[own] + bubbles @ added[rows]
@@ -100,9 +102,15 @@ def _with_bent_edges(points: Floats, cells: Ints, on_faces: Mask, near: Mask) ->
 def _stiffness(corners: Floats, starts: Ints, ends: Ints) -> Floats:
     """The Laplacian (k, edges, edges) of the edges' parabolas in straight cells, up to one factor."""
     rule = quadratic_rule(corners.shape[2])
-    slopes = np.linalg.inv(corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
-    hats = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)  # their gradients
-    gradients = np.einsum("qe,kex->kqex", rule.barycentric[:, starts], hats[:, ends])
-    gradients += np.einsum("qe,kex->kqex", rule.barycentric[:, ends], hats[:, starts])
+    edges = corners[:, 1:] - corners[:, :1]
+    of_others = np.linalg.inv(edges).swapaxes(1, 2)
+    of_first = -of_others.sum(axis=1, keepdims=True)
+    hat_gradients = np.concatenate([of_first, of_others], axis=1)
+
+    def product(first: Ints, second: Ints) -> Floats:
+        hats = rule.barycentric[:, first]
+        return np.einsum("qe,kex->kqex", hats, hat_gradients[:, second])
+
+    gradients = product(starts, ends) + product(ends, starts)
     sizes = np.abs(simplex_determinants(corners))
     return sizes[:, None, None] * np.einsum("kqex,kqfx->kef", gradients, gradients)
