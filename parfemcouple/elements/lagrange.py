@@ -37,17 +37,17 @@ class Lagrange:
 
     def values(self, barycentric: Floats) -> Floats:
         """The basis functions (..., nodes) at some points."""
-        factors, _ = self._factors(barycentric)
-        return factors.prod(axis=-1)
+        binomials, _ = self._binomials(barycentric)
+        products = functools.reduce(np.multiply, self._by_node(binomials))
+        return np.ascontiguousarray(products.T).reshape(*barycentric.shape[:-1], self.size)
 
     def slopes(self, barycentric: Floats) -> Floats:
         """The basis functions' derivatives (..., nodes, dimension) by the reference coordinates."""
-        factors, derivatives = self._factors(barycentric)
-        partials = np.empty_like(factors)
-        for vertex in range(self.dimension + 1):
-            others = np.delete(factors, vertex, axis=-1)
-            partials[..., vertex] = derivatives[..., vertex] * others.prod(axis=-1)
-        return partials[..., 1:] - partials[..., :1]
+        factors, partials = map(self._by_node, self._binomials(barycentric))
+        for vertex, other in itertools.permutations(range(self.dimension + 1), 2):
+            partials[vertex] *= factors[other]
+        slopes = np.ascontiguousarray((partials[1:] - partials[:1]).T)
+        return slopes.reshape(*barycentric.shape[:-1], self.size, self.dimension)
 
     def bernstein(self, barycentric: Floats) -> Floats:
         """The Bernstein polynomials (..., nodes) of this degree, in the order of the nodes."""
@@ -91,21 +91,27 @@ class Lagrange:
         simplices[mirrored, :2] = simplices[mirrored, 1::-1]
         return simplices
 
-    def _factors(self, barycentric: Floats) -> tuple[Floats, Floats]:
+    def _binomials(self, barycentric: Floats) -> tuple[Floats, Floats]:
         """Each basis function is a product with one factor for each barycentric coordinate t.
 
         For the index i that factor is the binomial coefficient (degree * t choose i). Returns the
-        factors and their derivatives by t, both (..., nodes, dimension + 1).
+        factors and their derivatives by t, both (degree + 1, dimension + 1, points). The points come
+        last, so that NumPy's inner loops are long.
         """
-        binomials = np.ones((*barycentric.shape, self.degree + 1))
+        coordinates = barycentric.reshape(-1, self.dimension + 1).T
+        binomials = np.ones((self.degree + 1, *coordinates.shape))
         derivatives = np.zeros_like(binomials)
         for index in range(1, self.degree + 1):
-            ratio = (self.degree * barycentric - index + 1) / index
-            previous = binomials[..., index - 1]
-            binomials[..., index] = previous * ratio
-            derivatives[..., index] = derivatives[..., index - 1] * ratio + previous * self.degree / index
+            ratio = (self.degree * coordinates - index + 1) / index
+            previous = binomials[index - 1]
+            binomials[index] = previous * ratio
+            derivatives[index] = derivatives[index - 1] * ratio + previous * self.degree / index
+        return binomials, derivatives
+
+    def _by_node(self, by_index: Floats) -> Floats:
+        """Each node's own (dimension + 1, nodes, points) among those."""
         vertices = np.arange(self.dimension + 1)
-        return binomials[..., vertices, self.indices], derivatives[..., vertices, self.indices]
+        return by_index[self.indices.T, vertices[:, None]]
 
 
 @functools.cache
