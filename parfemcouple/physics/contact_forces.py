@@ -12,11 +12,9 @@ import numpy as np
 from ..base.arrays import Floats, Ints, Mask
 from ..coupled.dual import DualLoad
 from ..coupled.solution import Solution
-from ..elements.quadrature import Rule, exact_rule
+from ..elements.quadrature import Rule
 from ..mesh.measure import Measure
-from ..mesh.surface import Surface
 from ..parallel.exchange import add_up, gather
-from ..parallel.runtime import Comm
 from ..spaces.probing import beside, own_share
 from .background import Background
 from .force_dual import Motion
@@ -26,8 +24,11 @@ from .label_surfaces import AIR, BEHIND, IN_FRONT, LabelSurfaces, label_surfaces
 from .layers import materials_like_air, moment_measure
 from .quantities import dot, scaled
 from .recovery import node_numbers
-from .surface_potential import nodal_potential
 
+# In 3D the lower of the graded rules overstates the error of the higher a hundredfold and more.
+SLACK = 100  # on the integrals' tolerance, for the solver's layers
+SHARP_SLACK = 10  # and for equivalent sources
+LOOSEST = 1e-2
 # Much of the error lies at the rim of the contact, where the stress may be barely integrable. A higher
 # order gains little there, so the error is several times the difference that the dual solution weighs.
 SLOW_RIM = 3.0
@@ -56,10 +57,10 @@ class Parting:
         materials = materials_like_air(solution)
         if materials and not materials.f.any():
             self._densities = _equivalent_densities(self._surfaces, materials.a, materials.P)
-        elif solution.mesh.dimension == 3:
-            self._effort = self._effort.relaxed()
-        if background.cuts:
-            self._surfaces = _without_coils(self._comm, self._surfaces, background)
+        if solution.mesh.dimension == 3:
+            slack = SLACK if self._densities is None else SHARP_SLACK
+            tolerance = min(slack * self._effort.tolerance, LOOSEST)
+            self._effort = self._effort._replace(tolerance=tolerance)
 
     def stress_integrals(self, group: Mask, centre: Floats) -> tuple[Floats, Floats]:
         """The force on the group and its moment about a point, as for a body."""
@@ -146,27 +147,6 @@ class Parting:
         if with_background:  # the gap may join cavities to the outside
             gradient += self._background.slope + self._background.of_all_coils(x)
         return gradient
-
-
-def _without_coils(comm: Comm, surfaces: LabelSurfaces, background: Background) -> LabelSurfaces:
-    """Less the coils' own potential and flux, so that the potential no longer jumps across cuts.
-
-    That field is harmonic within each closed side, so its layers neither feel nor exert a force.
-    """
-    surface = surfaces.surface
-    nodes, firsts, facets = np.unique(surfaces.nodes, return_index=True, return_inverse=True)
-    connected = Surface(surface.points[firsts], facets.reshape(surfaces.nodes.shape))
-    anywhere = np.zeros(len(nodes), int)
-
-    def gradient(x: Floats, _: Ints) -> Floats:
-        return background.of_all_coils(x)
-
-    potential = nodal_potential(comm, connected, gradient, anywhere, background.cuts)
-    own = own_share(comm, len(surface.facets))
-    measure = surface.measure(own, exact_rule(2, 2 * surface.degree + 3))
-    normal_parts = dot(background.of_all_coils(measure.x), measure.normals)
-    flux = gather(comm, surface.projected(normal_parts, own, measure), root_only=False)
-    return surfaces._replace(u=surfaces.u - potential[connected.facets], flux=surfaces.flux - flux)
 
 
 def _values_at(wanted: Ints, nodes: Ints, values: Floats) -> Floats:

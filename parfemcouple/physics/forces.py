@@ -20,7 +20,7 @@ from ..parallel.exchange import add_up
 from ..parallel.runtime import Comm
 from ..spaces.probing import own_share
 from .background import Background
-from .integration import Effort, effort_for, reference_means, towards_edges
+from .integration import Effort, effort_for, reference_means
 from .layers import equivalent_sources, layers_of
 from .quantities import dot, lengths, scaled, sums_by
 
@@ -95,8 +95,8 @@ class Tally:
         def density(rows: Ints, rule: Rule) -> Floats:
             return self._density(own[rows], rule, field)
 
-        integrand = towards_edges(density) if singular else density
-        integrals = reference_means(self._comm, len(own), self._dimension, integrand, self._effort)
+        effort = self._effort._replace(graded=singular)
+        integrals = reference_means(self._comm, len(own), self._dimension, density, effort)
         sums = sums_by(self._parts[own], integrals, len(self._centres))
         self._own_sums += sums
         if reacting is not None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats, Ints
-from ..elements.quadrature import Rule, exact_rule
+from ..elements.quadrature import Rule, exact_rule, gauss
 from ..parallel.exchange import add_up
 from ..parallel.runtime import Comm
 from .quantities import lengths, sums_by
@@ -22,6 +22,7 @@ class Effort(NamedTuple):
 
     tolerance: float
     degree: int = 2  # of the lower rule
+    graded: bool = False  # whether the rules crowd towards the edges, where a logarithm may lie
 
     def relaxed(self) -> "Effort":
         """For an integrand whose roughness is itself an error of the solution."""
@@ -62,27 +63,12 @@ def split(corners: Floats) -> Floats:
     return children.reshape(-1, dimension, dimension)
 
 
-def towards_edges(integrand: Integrand) -> Integrand:
-    """One with the same means, in which a logarithm at the facets' edges is weakened.
-
-    It substitutes b^2 / sum(b^2) for the barycentric coordinates b.
-    """
-
-    def substituted(rows: Ints, rule: Rule) -> Floats:
-        squares = rule.barycentric**2
-        sums = squares.sum(axis=-1, keepdims=True)
-        jacobians = (2 * rule.barycentric / sums).prod(axis=-1, keepdims=True) / 2
-        return jacobians * integrand(rows, Rule(squares / sums, rule.weights))
-
-    return substituted
-
-
 def reference_means(comm: Comm, count: int, dimension: int, integrand: Integrand, effort: Effort) -> Floats:
     """The means (count, c) over the reference facet, for this rank's facets in some space. Collective.
 
     The integrand's rule has the same points for all facets at first, and then its own for each piece.
     """
-    rule, error_weights = _embedded_rule(dimension - 1, effort.degree)
+    rule, error_weights = _embedded_rule(dimension - 1, effort)
     children = len(_CHILDREN[dimension])
     parents = np.arange(count)
     corners = np.tile(np.eye(dimension), (count, 1, 1))  # barycentric
@@ -112,10 +98,27 @@ def reference_means(comm: Comm, count: int, dimension: int, integrand: Integrand
     return sums_by(parents, integrals, count)
 
 
-def _embedded_rule(dimension: int, degree: int) -> tuple[Rule, Floats]:
+def _graded_rule(dimension: int, count: int) -> Rule:
+    """Gauss's rule in t for s = 3 t^2 - 2 t^3. A triangle takes it as a square with one side collapsed."""
+    line = gauss(count)
+    ends = line.barycentric**2 * (3 - 2 * line.barycentric)
+    weights = 6 * line.barycentric.prod(axis=1) * line.weights
+    if dimension == 1:
+        return Rule(ends, weights)
+    apex, rest = ends.T
+    points = np.column_stack([apex.repeat(count), np.kron(rest[:, None], ends)])
+    return Rule(points, np.kron(2 * rest * weights, weights))
+
+
+def _embedded_rule(dimension: int, effort: Effort) -> tuple[Rule, Floats]:
     """The higher rule with the points of the lower one added, and their difference's weights."""
-    low = exact_rule(dimension, degree)
-    high = exact_rule(dimension, degree + 3) if dimension > 1 else exact_rule(1, degree + 4)
+    degree = effort.degree
+    if effort.graded:
+        low = _graded_rule(dimension, degree // 2 + 2)
+        high = _graded_rule(dimension, degree // 2 + 4)
+    else:
+        low = exact_rule(dimension, degree)
+        high = exact_rule(dimension, degree + 3 if dimension > 1 else degree + 4)
     points = np.vstack([low.barycentric, high.barycentric])
     weights = np.append(0 * low.weights, high.weights)
     difference = np.append(-low.weights, high.weights)
