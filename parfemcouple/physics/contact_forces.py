@@ -25,9 +25,10 @@ from .layers import materials_like_air, moment_measure
 from .quantities import dot, scaled
 from .recovery import node_numbers
 
-# In 3D the lower of the graded rules overstates the error of the higher a hundredfold and more.
-SLACK = 100  # on the integrals' tolerance, for the solver's layers
-SHARP_SLACK = 10  # and for equivalent sources
+# Factors on the integrals' tolerance, by dimension. In 2D splitting costs little. In 3D it is dear, and
+# the lower of the graded rules far overstates the error of the higher.
+SLACK = {2: 0.01, 3: 100}  # for the solver's layers
+SHARP_SLACK = {2: 0.01, 3: 10}  # for equivalent sources
 LOOSEST = 1e-2
 # Much of the error lies at the rim of the contact, where the stress may be barely integrable. A higher
 # order gains little there, so the error is several times the difference that the dual solution weighs.
@@ -57,10 +58,9 @@ class Parting:
         materials = materials_like_air(solution)
         if materials and not materials.f.any():
             self._densities = _equivalent_densities(self._surfaces, materials.a, materials.P)
-        if solution.mesh.dimension == 3:
-            slack = SLACK if self._densities is None else SHARP_SLACK
-            tolerance = min(slack * self._effort.tolerance, LOOSEST)
-            self._effort = self._effort._replace(tolerance=tolerance)
+        slack = SLACK if self._densities is None else SHARP_SLACK
+        tolerance = slack[solution.mesh.dimension] * self._effort.tolerance
+        self._effort = self._effort._replace(tolerance=min(tolerance, LOOSEST))
 
     def stress_integrals(self, group: Mask, centre: Floats) -> tuple[Floats, Floats]:
         """The force on the group and its moment about a point, as for a body."""

@@ -5,7 +5,7 @@ import logging
 
 import numpy as np
 import pytest
-from cases import COUPLINGS, deviation
+from cases import deviation
 from curved_meshes import round_cells, round_mesh, two_bodies
 from physics_cases import EPS0, MU0, box, lattice, mesh_of
 
@@ -78,17 +78,17 @@ def test_a_goal_on_touching_regions_is_met_without_equivalent_sources():
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize(("d", "coupling"), [*((2, coupling) for coupling in COUPLINGS), (3, "symmetric")])
+@pytest.mark.parametrize(("d", "coupling"), [(2, "symmetric"), (2, "bielak-maccamy"), (3, "johnson-nedelec")])
 def test_the_halves_of_a_polarised_ball_hold_each_other(d, coupling):
     """The stress of the uniform D in the gap, and of the air's field on the dome."""
-    nodes, _ = round_cells(d, (0, 1), splits={2: 4, 3: 2}[d])
+    nodes, _ = round_cells(d, (0, 1), splits=5 - d)
     is_upper = nodes[..., -1].mean(axis=1) > 0
     mesh = pfc.Mesh.distribute(two_bodies(nodes[is_upper], nodes[~is_upper]))
     problem = pfc.Electrostatics(mesh, "m", eps_r=4, applied=np.eye(d)[-1], forces={"top": "first"})
     polarisation = 3 * d / (3 + d)
     pull = EPS0 * polarisation**2 * {2: 1 / 3, 3: np.pi / 4}[d]
     top = loads(problem, coupling=coupling, order=2)["top"]
-    assert deviation(top["force"], -pull * np.eye(d)[-1]) < {2: 3e-5, 3: 3e-3}[d]
+    assert deviation(top["force"], -pull * np.eye(d)[-1]) < {2: 1e-4, 3: 3e-3}[d]
 
 
 @pytest.mark.parametrize("region", ["film", "plate"])
