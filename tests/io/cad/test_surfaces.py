@@ -58,6 +58,12 @@ def test_a_binary_file_has_numbered_bodies_and_takes_a_size(read):
     assert mesh.cell_sizes[1] <= 0.9
 
 
+def test_a_script_can_merge_a_surface(read, tmp_path):
+    (tmp_path / "cube.stl").write_bytes(as_binary(2 * CUBE))
+    script = b'Merge "cube.stl";\nSurface Loop(1) = {1};\nVolume(1) = {1};'
+    assert read(script, ".geo").measure == pytest.approx(8)
+
+
 def test_closed_curves_give_a_2d_mesh(read):
     square = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
     nodes = [f"{i + 1} {x} {y} 0" for i, (x, y) in enumerate(np.vstack([3 * square, square + 1]))]

@@ -69,6 +69,7 @@ class Session:
         self.own_factor = gmsh.option.getNumber("Mesh.MeshSizeFactor")
         self.own_least = gmsh.option.getNumber("Mesh.MeshSizeMin")
         has_sizes = largest < UNSET or _has_local_sizes() or self.own_factor != 1
+        has_sizes |= bool(_merged_meshes())
         if not has_sizes:
             _set_options(COARSE)
         if not gmsh.option.getNumber("Mesh.MeshSizeFromCurvature"):
@@ -93,7 +94,7 @@ class Session:
 
     def start_mesh(self, sizes: Sizes) -> None:
         """Drop the last mesh, and mesh the curves."""
-        gmsh.model.mesh.clear()
+        _clear_mesh()
         largest = min(self.own_largest, sizes.largest / self.own_factor)
         _set_options(
             {
@@ -205,6 +206,20 @@ def _grade_from_boundaries(largest: float) -> None:
     field.setAsBackgroundMesh(extend)
 
 
+def _merged_meshes() -> set[solids.Entity]:
+    """The entities that a script has read as a mesh, such as an STL file. That is all their shape."""
+    entities = gmsh.model.getEntities()
+    return {entity for entity in entities if gmsh.model.getType(*entity).startswith("Discrete")}
+
+
+def _clear_mesh() -> None:
+    kept = _merged_meshes()
+    if not kept:
+        gmsh.model.mesh.clear()
+    elif others := set(gmsh.model.getEntities()) - kept:
+        gmsh.model.mesh.clear(sorted(others, reverse=True))
+
+
 def _has_local_sizes() -> bool:
     at_points = np.array(gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)))
     is_set = (at_points > 0) & (at_points < UNSET)
@@ -215,7 +230,7 @@ def _is_curved(dimension: int) -> bool:
     kinds = {gmsh.model.getType(*curve) for curve in gmsh.model.getEntities(1)}
     if dimension == 3:
         kinds |= {gmsh.model.getType(*face) for face in gmsh.model.getEntities(2)}
-    return not kinds <= {"Line", "Plane"}
+    return not kinds <= {"Line", "Plane", "Discrete curve", "Discrete surface"}
 
 
 def _elements(entities: list[tuple[int, int]]) -> Elements:
