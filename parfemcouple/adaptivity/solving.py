@@ -12,6 +12,7 @@ from ..coupled.outputs import Solved
 from ..coupled.reporting import Problem
 from ..coupled.solution import Solution
 from ..coupled.solving import solve_equations
+from ..parallel.failure import from_root
 from ..solvers.settings import Method
 from .bars.assessment import Order
 from .bars.watch import Watch
@@ -38,7 +39,8 @@ class LevelSolver:
         solutions = _adopted(stored, cases) if stored else None
         method = solutions[0].method if solutions else self._method
         other = None
-        if self._watch and method.order > 1:
+        looks_up = bool(self._watch) and not _can_look_down(problem, method.order)
+        if self._watch and not looks_up:
             with clock("bars"):
                 other = self._other_order(problem, cases, method, method.order - 1)
         starts = self._last or self._last_other
@@ -50,9 +52,9 @@ class LevelSolver:
         with clock("output"):
             level.outputs  # noqa: B018 (so that their time is not put down to the bars)
         with clock("bars"):
-            if method.order == 1 and self._has_room_above(problem):
+            if looks_up and self._has_room(problem, method.order + 1):
                 self._last_other = self._last
-                other = self._other_order(problem, cases, method, 2)
+                other = self._other_order(problem, cases, method, method.order + 1)
             if other:
                 self._watch.assess(level, other)
             else:
@@ -71,15 +73,24 @@ class LevelSolver:
         self._last_other = solutions
         return Order(Solved(problem, solutions), [estimate(solution) for solution in solutions])
 
-    def _has_room_above(self, problem: Problem) -> bool:
+    def _has_room(self, problem: Problem, order: int) -> bool:
         mesh = problem.mesh.part
-        has_room = fits(mesh.comm, mesh.dimension, mesh.cells, mesh.boundary_facets, 2)
+        has_room = fits(mesh.comm, mesh.dimension, mesh.cells, mesh.boundary_facets, order)
         if not has_room and problem.first_warning("no room for bars"):
             notices.warning(
-                "from here on there are no error bars: at order 1 they need a solve at order 2, which the "
-                "memory does not hold. Solve at order 2 or 3, on fewer cells."
+                "from here on there are no error bars: on this mesh they need a solve at order %d, which "
+                "the memory does not hold. Solve at order 3, on fewer cells.",
+                order,
             )
         return has_room
+
+
+def _can_look_down(problem: Problem, order: int) -> bool:
+    """Whether the order below can be solved. Order 1 cannot where cells are thinner than they bulge."""
+    if order != 2:
+        return order > 2
+    mesh = problem.mesh.part
+    return from_root(mesh.comm, lambda: mesh.require_whole().holds_straight_cells)
 
 
 def _adopted(stored: Level, cases: Sequence[Problem]) -> list[Solution] | None:

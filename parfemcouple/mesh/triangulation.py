@@ -12,6 +12,8 @@ from .geometry import Geometry
 from .jacobians import simplex_determinants
 from .mirrors import NO_MIRRORS, Mirrors
 
+COLLAPSED = 0.02  # a straight cell with less than this share of its curved one's measure
+
 
 @dataclass(frozen=True)
 class Groups:
@@ -91,6 +93,16 @@ class Triangulation:
         if order == 1 and self.geometry is not None and not self.geometry.at_order_one:
             return replace(self, geometry=None)
         return self
+
+    @property
+    def holds_straight_cells(self) -> bool:
+        """Whether no curved cell collapses or turns inside out when it is made straight."""
+        if self.geometry is None:
+            return True
+        cells = self.cells[self.geometry.cells]
+        straight = simplex_determinants(self.points[cells])
+        true = self.geometry.central_determinants(np.arange(len(cells)))
+        return bool((straight / true > COLLAPSED).all())
 
     def orientations(self, cells: Ints) -> Floats:
         """The signs (k,) of some cells' true Jacobian determinants.

@@ -117,3 +117,9 @@ def test_refining_beneath_the_layers_cuts_them_anew():
     weights = np.linalg.solve(edges, (centres - parents[:, 0])[..., None])
     assert weights.min() > -1e-9 and weights.sum(axis=1).max() < 1 + 1e-9
     assert boundary_of(mesh).normals == pytest.approx(boundary_of(old).normals[step.facet_parents])
+
+
+def test_layers_that_are_thinner_than_a_rim_bulges_need_curved_cells():
+    assert cylinder().holds_straight_cells
+    assert with_edge_layers(cylinder(), 2, 1).holds_straight_cells
+    assert not with_edge_layers(cylinder(), 3, 2).holds_straight_cells

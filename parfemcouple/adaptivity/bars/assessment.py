@@ -69,7 +69,7 @@ class Assessment:
 
     Args:
         reported: The order whose outputs the level reports.
-        other: The order below it, or above order 1 the order 2.
+        other: The order below it, or where that cannot be solved the one above.
         before: What the last level left.
     """
 
