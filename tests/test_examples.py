@@ -56,6 +56,9 @@ def force_on_plate(result):
 
 
 CLAIMS = {
+    "buried-heat-source": Claim("warmed by # K", probe("soil", "u", 0), 1, 0.02),
+    "charges-in-water": Claim("potential of # V", lambda r: r["charges"][0]["reaction_potential"], 1, 0.01),
+    "microstrip": Claim("give # pF/m", lambda r: 1e12 * r["capacitance"]["matrix"][0][0], 2000, 0.002),
     "channel-magnet": Claim("# in the gap", probe("spots", "u", 1), 2000, 0.03),
     "cube-capacitance": Claim("# pF", lambda r: 1e12 * r["capacitance"]["matrix"][0][0], 1000, 0.01),
     "dipole": Claim("# T in the middle", lambda r: math.hypot(*r["probes"]["centre"]["B"][0]), 2000, 0.02),

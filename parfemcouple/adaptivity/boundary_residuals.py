@@ -29,7 +29,7 @@ def boundary_residuals(solution: Solution, exterior: Exterior, flux: Floats) -> 
     outer_flux, trace_residual = outer_terms(solution, exterior, measure)
     inner_flux = _inner_flux(solution, flux, rule)[rows]
     with agreed(exterior.comm):
-        phi0 = solution.problem.phi0.on_facets(boundary, rows, rule)
+        phi0 = solution.discrete.phi0.on_facets(boundary, rows, rule)
 
     flux_squares = measure.integral((phi0 - inner_flux + outer_flux) ** 2)
     trace_squares = measure.integral((trace_residual**2).sum(axis=2))

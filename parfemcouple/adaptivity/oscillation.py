@@ -21,7 +21,7 @@ def jump_oscillation(discrete: Discretisation, facets: Ints) -> Floats:
     that is blind, a lower bound from the values between the nodes takes over.
     """
     boundary = discrete.space.boundary
-    u0 = discrete.problem.u0
+    u0 = discrete.u0
     dimension = boundary.dimension
     nodal = u0.at_nodes(boundary)[boundary.facets[facets]]
     richer = lagrange(dimension - 1, boundary.degree + 1)

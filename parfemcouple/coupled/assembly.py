@@ -30,12 +30,12 @@ def assemble(discrete: Discretisation, method: Method) -> Equations:
     with agreed(space.comm):
         load = _volume_load(discrete)
         on_boundary = boundary_load(discrete, blocks.exterior.rows)
-        jump = problem.u0.at_nodes(space.boundary)
+        jump = discrete.u0.at_nodes(space.boundary)
     add_up(space.comm, on_boundary)
     load[blocks.in_piece] += on_boundary[blocks.on_boundary]
     warn_of_missed_sources(discrete)
     floating = [each.value.source for each in problem.constraints if isinstance(each.value, Floating)]
-    shared = shared_sources(np.array(floating), system, load)
+    shared = shared_sources(np.array(floating), system, load, _outside_source(discrete))
     data = Data(load, jump, discrete.constrained.values, shared, discrete.circulating)
     return Equations(system, data)
 
@@ -62,7 +62,7 @@ def check_data(problem: ProblemData) -> None:
     with agreed(comm):
         _volume_load(discrete)
         discrete.interior.eigenvalues(discrete.interior.tangent())
-        problem.u0.at_nodes(boundary)
+        discrete.u0.at_nodes(boundary)
         boundary_load(discrete, own_facets)
 
 
@@ -118,15 +118,21 @@ def boundary_load(discrete: Discretisation, facets: Ints) -> Floats:
         rule = quintic_rule(boundary.dimension - 1)
     else:
         rule = exact_rule(boundary.dimension - 1, 2 * boundary.degree + 3)
-    phi0 = discrete.problem.phi0.on_facets(boundary, facets, rule)
+    phi0 = discrete.phi0.on_facets(boundary, facets, rule)
     moments = boundary.measure(facets, rule).moments(phi0)
     nodes = boundary.facets[facets]
     return np.bincount(nodes.ravel(), moments.ravel(), len(boundary.nodes)).astype(float)
 
 
-def shared_sources(floating: Floats, system: System, load: Floats) -> Floats:
+def _outside_source(discrete: Discretisation) -> float:
+    """One copy's share of the point sources outside all bodies, whose flux no load holds."""
+    strengths = [source.strength for source in discrete.problem.points if source.domain == 0]
+    return sum(strengths) / len(discrete.space.boundary.mirrors.copies)
+
+
+def shared_sources(floating: Floats, system: System, load: Floats, outside: float = 0.0) -> Floats:
     """Those of the floating constraints; in 2D the fixed ones then balance all other sources. Collective."""
     if len(floating) == system.unknowns.shared:
         return floating.astype(float)
-    others = floating.sum() + total(system.comm, load.sum())
+    others = outside + floating.sum() + total(system.comm, load.sum())
     return np.append(floating, -others)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..data.fields import Field, Spread
+from ..data.points import RegularFluxJump, RegularJump
 from ..data.regions import ByRegion
 from ..fem.interior import Interior
 from ..fem.linear import LinearInterior
@@ -33,7 +34,12 @@ class Discretisation:
         part = problem.mesh.part
         if part is not problem.mesh:
             self.constrained.include_images(len(part.bodies), facet_label_count(part.facet_groups))
-        problem.u0.prepare(self.space.boundary)
+        self.u0 = problem.u0
+        self.phi0 = problem.phi0
+        self._P = problem.P
+        if problem.points:
+            self._take_out_singularities()
+        self.u0.prepare(self.space.boundary)
         self.f = self._with_densities(self._with_true_totals(problem.f))
 
     @cached_property
@@ -49,7 +55,7 @@ class Discretisation:
     @cached_property
     def polarisation(self) -> Floats | None:
         """Samples of P, or None if it vanishes."""
-        return self.interior.sample(self.problem.P)
+        return self.interior.sample(self._P)
 
     @cached_property
     def circulating(self) -> Floats | None:
@@ -80,6 +86,30 @@ class Discretisation:
         """Free the memory of what was sampled. It is sampled again if it is needed."""
         for name in ("interior", "source", "polarisation", "circulating"):
             self.__dict__.pop(name, None)
+
+    def singular_at_nodes(self) -> Floats:
+        """The potential of the point sources in the bodies, at the owned nodes."""
+        piece = self.space.piece
+        sources = self.problem.points.inner
+        if not sources:
+            return np.zeros(piece.owned_nodes)
+        bodies = np.empty(len(piece.points), int)
+        bodies[piece.cells] = self.space.bodies[piece.labels, None]
+        owned = slice(piece.owned_nodes)
+        return sources.field(piece.points[owned], bodies[owned]).u
+
+    def _take_out_singularities(self) -> None:
+        """Take the data of what is left of u and u_ext without the point sources' own potential."""
+        problem = self.problem
+        sources = problem.points
+        self.u0 = RegularJump(problem.u0, sources)
+        self.phi0 = RegularFluxJump(problem.phi0, sources)
+        bodies = enumerate(self.space.bodies)
+        self._P = ByRegion(
+            [sources.polarisation(problem.P[label], problem.laws[label], body) for label, body in bodies]
+        )
+        held = self.constrained.owners >= 0
+        self.constrained.values[held] -= self.singular_at_nodes()[held]
 
     def _with_true_totals(self, sources: ByRegion[Field]) -> ByRegion[Field]:
         """Scale each uniform density on flat facets, so that its total is that on the true shape."""

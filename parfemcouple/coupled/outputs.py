@@ -182,5 +182,5 @@ class FixedSource(Output[ProblemData]):
 
     def duals(self, solved: Solved[ProblemData], weights: Floats) -> list[Dual]:
         load = DualLoad(solved.solution)
-        load.add_constraint(self.item, float(weights))
+        load.add_constraint(self.item, solved.problem.source_scale * float(weights))
         return [Dual(0, load)]

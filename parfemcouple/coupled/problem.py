@@ -1,7 +1,7 @@
 """The data of the transmission problem: a mesh, its materials, sources and constraints."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from ..data.carrying import carried_fields, carried_laws
 from ..data.exact import Exact
 from ..data.fields import BoundaryField, ByLabel, Field, snapshot
 from ..data.materials import Law, Linear, as_law
+from ..data.medium import coefficient_of, rescaled_field, rescaled_law
 from ..data.regions import ByRegion, as_mapping, per_label, unreached
 from ..mesh.cuts import Cuts
 from ..parallel.failure import agreed
@@ -22,6 +23,7 @@ from ..spaces.space import space_of
 from .images import fields_with_images, laws_with_images, require_symmetric_surface_data
 from .interfaces import require_continuous_flux
 from .planes import with_planes
+from .point_sources import Given, placed_sources, read_sources
 
 _WHERE_MATERIALS_HOLD = (
     "A fixed or floating region has no material, the space outside is always empty, and in a problem file "
@@ -50,19 +52,28 @@ class ProblemData:
         exact: Exact | None = None,
         fixed: Mapping[Any, Any] | None = None,
         *,
+        sources: Sequence[Mapping[str, Any]] | None = None,
+        exterior: Any = None,
         symmetry: Mapping[str, str] | None = None,
         half_space: Mapping[str, Any] | None = None,
     ) -> None:
         self.mesh = with_planes(mesh, symmetry, half_space)
         self.warned: set[str] = set()  # shared with all copies, on refinements and with other data
+        self.medium = coefficient_of(exterior, "A")  # all data are kept relative to it
         self._take_materials(A)
-        self._given = snapshot({"f": f, "P": P, "u0": u0, "phi0": phi0, "exact": exact, "fixed": fixed})
+        data = {"f": f, "P": P, "u0": u0, "phi0": phi0, "exact": exact, "fixed": fixed, "sources": sources}
+        self._given = snapshot(data)
         self._take_data(**self._data())
 
     @property
     def cuts(self) -> Cuts | None:
         """The surfaces across which u jumps, if its gradient circulates around a ring."""
         return None
+
+    @property
+    def source_scale(self) -> float:
+        """The sources and fluxes that are given or reported, over those that the solver works with."""
+        return self.medium
 
     def on(self, mesh: Mesh) -> Self:
         """The same problem on another mesh. Collective.
@@ -82,7 +93,7 @@ class ProblemData:
         moved = copy.copy(self)
         moved.mesh = mesh
         if mesh.facet_groups != self.mesh.facet_groups:
-            moved.constraints = resolve(mesh, self._fixed)
+            moved.constraints = resolve(mesh, self._fixed, self.source_scale)
         return moved
 
     def replace(self, **data: Any) -> Self:
@@ -91,7 +102,7 @@ class ProblemData:
         Solving it reuses the operators and the preconditioner.
 
         Args:
-            data: New values for any of `f`, `P`, `u0`, `phi0`, `exact` and `fixed`.
+            data: New values for any of `f`, `P`, `u0`, `phi0`, `exact`, `fixed` and `sources`.
         """
         require_replaceable(data, self._given)
         changed = copy.copy(self)
@@ -116,7 +127,12 @@ class ProblemData:
         self._materials = dict(as_mapping(A))
         self._bare_labels = bare if any(given) else []
         unit = Linear(1.0)
-        self.laws = laws_with_images(self.mesh, ByRegion([law or unit for law in given]))
+        relative = {law: self._relative(law or unit) for law in set(given)}
+        self.laws = laws_with_images(self.mesh, ByRegion([relative[law] for law in given]))
+
+    def _relative(self, law: Law) -> Law:
+        """A material in units of the surrounding medium."""
+        return rescaled_law(law, self.mesh.dimension, outer=1 / self.medium)
 
     def _data(self) -> dict[str, Any]:
         """The arguments of `_take_data`. A physics translates them from its own terms."""
@@ -130,9 +146,10 @@ class ProblemData:
         phi0: Any = None,
         exact: Exact | None = None,
         fixed: Mapping[Any, Any] | None = None,
+        sources: Any = None,
     ) -> None:
         self._fixed = fixed
-        self.constraints = resolve(self.mesh, fixed)
+        self.constraints = resolve(self.mesh, fixed, self.source_scale)
         self._require_materials()
         if exact is not None:
             require_type("exact", exact, Exact)
@@ -141,6 +158,14 @@ class ProblemData:
         self.f = fields_with_images(self.mesh, self._fields("f", f, (), exact.source if exact else None))
         self.phi0 = self._flux_jump(phi0)
         self.u0 = self._jump(u0)
+        if not isinstance(sources, Given):
+            sources = read_sources(sources, "source", "strength", self.mesh.dimension, self.source_scale)
+        self.given_points: Given = sources
+        self.points = placed_sources(self.mesh, sources, self.laws, self._held_labels())
+        if exact and self.points:
+            raise InputError(
+                "an exact solution cannot be combined with point sources. Leave one of them out."
+            )
         require_symmetric_surface_data(self.mesh, self.u0, self.phi0, self.constraints)
         self._warn_of_idle_data()
         derives_sources = f is None or phi0 is None
@@ -216,6 +241,8 @@ class ProblemData:
         if not isinstance(given, ByLabel):
             fields = per_label(name, given, self.mesh.regions, count, partial(Field, shape=shape))
             fields = carried_fields(fields, self.mesh.frames)
+            relative = {each: rescaled_field(each, 1 / self.source_scale) for each in set(fields) if each}
+            fields = [relative[each] if each else None for each in fields]
         if derive is None:
             zero = Field(name, np.zeros(shape), shape)
             return ByRegion([field or zero for field in fields])

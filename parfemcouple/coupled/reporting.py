@@ -14,6 +14,7 @@ from .outputs import FixedSource, Output, Solved, nested
 from .probes import MOST_POINTS, Probe, ProbedField
 from .problem import ProblemData
 from .solution import Solution
+from .source_outputs import SOURCE_OUTPUTS
 
 
 class Drawing(NamedTuple):
@@ -47,6 +48,8 @@ class Problem(ProblemData):
         exact: A known solution, from which the data that are not given are derived.
         fixed: Maps regions or facet groups to the value of u there, or to `Floating`. In 2D a fixed
             value makes u_ext bounded: it tends to the constant that leaves no net flux at infinity.
+        sources: Point sources, each as {"at": ..., "strength": ...}. In 2D they are lines.
+        exterior: The coefficient `A` of the surrounding medium, as a number or as {"A": ...}.
         symmetry: Maps the axes at whose zero the mesh is cut to "tangential" or "normal", which
             says how grad u meets that plane.
         half_space: A plane that bounds the space, such as {"z": 0, "field": "normal"}.
@@ -55,7 +58,7 @@ class Problem(ProblemData):
     probes: Mapping[str, Probe] = {}
 
     # A physics overrides what follows, to speak in its own terms.
-    output_kinds: ClassVar[Sequence[type[Output[Any]]]] = (FixedSource,)
+    output_kinds: ClassVar[Sequence[type[Output[Any]]]] = (FixedSource, *SOURCE_OUTPUTS)
     probed_fields: Sequence[str] = ("u", "grad")  # what `probe` gives
     standing_tables: ClassVar[Sequence[str]] = ()  # are in every report, even with nothing in them
 
@@ -134,6 +137,11 @@ class Problem(ProblemData):
         values = solution.evaluate(points, side)
         return {"u": values.u, "grad": values.gradient}
 
+    def potential_at(self, solution: Solution, points: Floats) -> tuple[Floats, Floats]:
+        """The potential that is reported and the core's gradient, at some points. Collective."""
+        values = solution.evaluate(points)
+        return values.u, values.gradient
+
     def figure_fields(self, solution: Solution, points: Floats) -> Drawing:
         """The fields at some points, for the figure of the solution. Collective."""
         u = solution(points)
@@ -142,5 +150,5 @@ class Problem(ProblemData):
     def mesh_fields(self, solution: Solution) -> tuple[dict[str, Floats], dict[str, Floats]]:
         """The fields at the nodes and in the cells, for ParaView. They are whole on rank 0. Collective."""
         mesh = solution.mesh
-        gradients = solution.cell_gradients()[: mesh.piece.owned_cells]
-        return {"u": gather(mesh.comm, solution.u)}, {"gradient": gather(mesh.comm, gradients)}
+        gradients = solution.cell_gradients()[: mesh.piece.owned_cells] + solution.singular_gradients()
+        return {"u": gather(mesh.comm, solution.nodal_values())}, {"gradient": gather(mesh.comm, gradients)}

@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
+from ..data.points import NOWHERE
 from ..fem.error import SquaredError
 from ..parallel import exchange
 from ..parallel.failure import agreed
@@ -96,6 +98,11 @@ class Solution:
             inside = values.labels >= 0
             x = common_points(self.space, points)[inside]
             values.gradient[inside] += in_cells(self.space, self.u_remainder, x).gradient
+        if self.problem.points:
+            bodies = np.where(values.labels >= 0, self.mesh.bodies[values.labels], NOWHERE)
+            singular = self.problem.points.field(common_points(self.space, points), bodies, values.domains)
+            values.u[:] += singular.u
+            values.gradient[:] += singular.gradient
         return values
 
     def layers(self) -> Layers:
@@ -124,9 +131,20 @@ class Solution:
         """The mean (m, d) of grad U in this rank's owned and ghost cells. Collective."""
         return self.discrete.interior.mean(self.gradient_samples())
 
+    def nodal_values(self) -> Floats:
+        """`u` with the potential of the point sources, which it lacks."""
+        return self.u + self.discrete.singular_at_nodes()
+
+    def singular_gradients(self) -> Floats:
+        """The gradient of the point sources at the middles of the owned cells."""
+        piece = self.space.piece
+        owned = slice(piece.owned_cells)
+        middles = piece.corners(owned).mean(axis=1)
+        return self.problem.points.inner.field(middles, self.mesh.bodies[piece.labels[owned]]).gradient
+
     def gather(self) -> Gathered:
         """The whole solution on every rank. Collective."""
-        at_vertices = self.space.at_vertices(self.u).copy()
+        at_vertices = self.space.at_vertices(self.nodal_values())
         u = exchange.gather(self.mesh.comm, at_vertices, root_only=False)
         phi = self.space.boundary.flux_means(self.phi)
         boundary = self.mesh.boundary

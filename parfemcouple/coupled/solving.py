@@ -127,4 +127,5 @@ def _sources(discrete: Discretisation, equations: Equations, x: Extended) -> dic
     bins = discrete.constrained.owners + 1  # the free nodes go to bin 0
     sums = np.bincount(bins, residual, len(constraints) + 1).astype(float)
     add_up(discrete.space.comm, sums)
+    sums *= discrete.problem.source_scale
     return {each.name: float(value) for each, value in zip(constraints, sums[1:])}

@@ -40,6 +40,7 @@ class Background:
         self.slope = slope
         self.origin = origin
         self._mirrors = mesh.part.mirrors
+        self._floor = self._mirrors.half_space  # with one, the second half of the coils are images
         self._take_coils(coils, links or Links.none(len(coils)))
         self._take(mesh)
 
@@ -70,13 +71,16 @@ class Background:
         self.coil_potentials[boundary.degree] = kind(self._comm, boundary, self._of_coils, self.cuts)
 
     def alone(self, index: int, strength: float) -> Self:
-        """One of the coils at some strength, with no other source."""
+        """One of the coils at some strength, with no other source but its image in a half-space."""
         if (index, strength) not in self._parts:
             part = copy.copy(self)
             part.slope = np.zeros_like(self.slope)
             part._mirrors = NO_MIRRORS  # one coil need not fit the planes
-            placed = self.coils[index]._replace(strength=strength)
-            part._take_coils([placed], self._links.of(index))
+            strengths = {index: strength}
+            if self._floor:
+                strengths[index + len(self.coils) // 2] = -self._floor.sign * strength
+            placed = [self.coils[each]._replace(strength=strengths[each]) for each in strengths]
+            part._take_coils(placed, self._links.of(*strengths))
             part._forget()
             self._parts[index, strength] = part
         return self._parts[index, strength]
@@ -88,6 +92,11 @@ class Background:
         moved = copy.copy(self)
         moved._take(mesh)
         return moved
+
+    @property
+    def uncharged(self) -> "Background":
+        """Without the point charges, whose jumps the solver adds by itself."""
+        return self
 
     @property
     def present(self) -> bool:

@@ -48,7 +48,7 @@ class Physical(Problem, ABC):
     sections: Mapping[str, Section | Floats] = {}  # in 2D, the two ends of a line
 
     def __init__(
-        self, mesh: Mesh, unit: str, A: Mapping[Any, Any], sources: dict[str, Any], forces: Any
+        self, mesh: Mesh, unit: str, A: Mapping[Any, Any], sources: dict[str, Any], forces: Any, medium: float
     ) -> None:
         spelled = length_unit(unit) if isinstance(unit, str) else None
         if spelled is None:
@@ -65,7 +65,7 @@ class Physical(Problem, ABC):
         self.force_groups = force_groups(mesh, forces)
         self.sources = snapshot(sources)
         self._material_regions = list(A)
-        super().__init__(mesh, A=A)
+        super().__init__(mesh, A=A, exterior=medium)
 
     @abstractmethod
     def _translate(self, **sources: Any) -> tuple[Background, dict[str, Any]]:
@@ -88,6 +88,11 @@ class Physical(Problem, ABC):
     def has_gauge(self) -> bool:  # type: ignore[override]
         return bool(self.background.coils)
 
+    @property
+    def source_scale(self) -> float:
+        """A physics has the medium in its own units."""
+        return 1.0
+
     def _data(self) -> dict[str, Any]:
         self.background, data = self._translate(**self.sources)
         require_fitting_background(self.mesh, self.background)
@@ -102,8 +107,8 @@ class Physical(Problem, ABC):
     def on(self, mesh: Mesh) -> Self:
         moved = super().on(mesh)
         moved.background = self.background.on(moved.mesh)
-        moved.u0 = PotentialJump(moved.background)
-        moved.phi0 = FluxJump(moved.background)
+        moved.u0 = PotentialJump(moved.background.uncharged)
+        moved.phi0 = FluxJump(moved.background.uncharged)
         return moved
 
     def replace(self, **data: Any) -> Self:

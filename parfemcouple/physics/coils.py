@@ -12,6 +12,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints, Mask
 from ..base.checks import number, positive, vector
 from ..base.errors import InputError, notices
+from ..mesh.frames import Frame
 from ..mesh.surface import Surface
 from .overlap import Ring, point_in_ring
 from .polygons import Polygon, unit_circle
@@ -82,6 +83,10 @@ class Coil(Circuit, ABC):
     @abstractmethod
     def elements(self, pieces: Ints, places: Floats) -> tuple[Floats, Floats]:
         """The points (k, q, 3) with these coordinates (k, q, axes), and the unit current's element there."""
+
+    @abstractmethod
+    def reflected(self, mirror: Frame, ampere_turns: float) -> "Coil":
+        """The coil along the mirror image of its path, without a name."""
 
     @abstractmethod
     def samples(self) -> Floats:
@@ -214,6 +219,12 @@ class Loop(Wire):
         angles = np.pi / 2 * pieces[:, None] + places[..., 0]
         spokes = self._radius * np.stack([np.cos(angles), np.sin(angles)], axis=2) @ self._frame[:2]
         return self.center + spokes, np.cross(self._axis, spokes)
+
+    def reflected(self, mirror: Frame, ampere_turns: float) -> "Loop":
+        axis = -self._axis @ mirror.rotation
+        return Loop(
+            mirror.origins(self.center), axis, self._radius, ampere_turns, wire_radius=self.wire_radius
+        )
 
     def samples(self) -> Floats:
         spokes = unit_circle(SAMPLES) @ self._frame[:2]

@@ -11,11 +11,13 @@ from ..base.errors import InputError, notices
 from ..coupled.discretisation import Discretisation
 from ..coupled.images import copies_of
 from ..coupled.planes import with_planes
+from ..coupled.point_sources import read_sources
 from ..coupled.probes import Probe
 from ..coupled.reporting import Drawing
 from ..coupled.solution import Solution
 from ..data.carrying import carried_fields
 from ..data.fields import ByLabel, Field, Sample
+from ..data.medium import coefficient_of
 from ..data.regions import per_label
 from ..parallel.exchange import gather
 from ..parallel.failure import agreed
@@ -24,9 +26,11 @@ from ..spaces.constraints import Floating
 from . import doubts
 from .background import Background, middle_of
 from .base import by_region, linear_materials, with_vacuum
+from .charges import ChargedBackground, require_whole_bodies, singular_integrals
 from .groups import require_no_foil_between
 from .outputs.bodies import BODY_OUTPUTS
 from .outputs.capacitance import CAPACITANCE_OUTPUTS
+from .outputs.charges import CHARGE_OUTPUTS
 from .outputs.electrodes import Charge, Voltage, WithElectrodes
 from .outputs.energy import Energy
 from .outputs.groups import GROUP_OUTPUTS
@@ -53,19 +57,21 @@ class Electrostatics(WithElectrodes):
         charge_density: In C/m^3.
         voltage: Maps electrodes to volts.
         charge: Maps floating electrodes to coulombs, per metre in 2D.
+        charges: Point charges, each as {"at": ..., "charge": ...}. In 2D they are lines.
         applied: A uniform E in V/m.
         origin: Where the potential of the applied field vanishes.
         capacitance: Whether `report` gives the Maxwell matrix of all electrodes. `adapt` then
             refines for each of its columns.
         forces: By name, groups whose force and torque `report` gives: a list of regions, or
             {"regions", "about"} with the torque's pivot. They may touch other regions.
+        exterior: The `eps_r` of the surrounding medium, as a number or as {"eps_r": ...}.
         symmetry: Maps the axes at whose zero the mesh is cut to "tangential" or "normal", which
             says how E meets that plane.
         half_space: A ground plane at 0 V or an insulating wall, such as {"z": 0, "field": "normal"}.
     """
 
     probed_fields = ("V", "E")
-    output_kinds = (*_OWN_OUTPUTS, *BODY_OUTPUTS, *GROUP_OUTPUTS, *CAPACITANCE_OUTPUTS)
+    output_kinds = (*_OWN_OUTPUTS, *BODY_OUTPUTS, *GROUP_OUTPUTS, *CHARGE_OUTPUTS, *CAPACITANCE_OUTPUTS)
     standing_tables = ("electrodes", "regions")
 
     def __init__(
@@ -77,10 +83,12 @@ class Electrostatics(WithElectrodes):
         charge_density: Any = None,
         voltage: Mapping[Any, float] | None = None,
         charge: Mapping[Any, float] | None = None,
+        charges: Sequence[Mapping[str, Any]] | None = None,
         applied: Any = None,
         origin: Any = None,
         capacitance: bool = False,
         forces: Mapping[str, Any] | None = None,
+        exterior: Any = None,
         symmetry: Mapping[str, str] | None = None,
         half_space: Mapping[str, Any] | None = None,
     ) -> None:
@@ -92,17 +100,18 @@ class Electrostatics(WithElectrodes):
             "charge_density": charge_density,
             "voltage": voltage,
             "charge": charge,
+            "charges": charges,
             "applied": applied,
             "origin": origin,
         }
-        super().__init__(mesh, unit, materials, sources, forces)
+        super().__init__(mesh, unit, materials, sources, forces, coefficient_of(exterior, "eps_r"))
         self.cases()  # refuses electrodes that touch, if the matrix would set them apart
         self._doubt_materials("eps_r", laws, doubts.PERMITTIVITY)
 
     @property
     def coulombs(self) -> float:
         """The charge of a unit source of the core."""
-        return EPS0 * self.metres ** (self.mesh.dimension - 2)
+        return EPS0 * self.medium * self.metres ** (self.mesh.dimension - 2)
 
     def _translate(self, **sources: Any) -> tuple[Background, dict[str, Any]]:
         mesh = self.mesh
@@ -122,7 +131,10 @@ class Electrostatics(WithElectrodes):
         f = per_label("charge_density", density, mesh.regions, len(mesh.bodies), self._source)
         f = carried_fields(f, mesh.frames)
         background = Background(mesh, slope, centre)
-        return background, {"f": ByLabel(f), "fixed": fixed}
+        charges = read_sources(sources["charges"], "charge", "charge", mesh.dimension, self.coulombs)
+        largest = abs(charges.strengths).max(initial=0) * self.coulombs
+        doubts.warn_of_size(self, "a point charge", largest, self._plausible_charge())
+        return background, {"f": ByLabel(f), "fixed": fixed, "sources": charges}
 
     def _vector(self, name: str, given: Any) -> Floats:
         dimension = self.mesh.dimension
@@ -159,13 +171,16 @@ class Electrostatics(WithElectrodes):
 
     def _source(self, name: str, density: Any) -> Field:
         field = Field(name, density)
-        scale = self.metres**2 / EPS0
+        scale = self.metres**2 / (EPS0 * self.medium)
         if field.constant is not None:
             return Field(name, float(scale * field.constant))
         return Field(name, lambda x: scale * field(Sample(x)))
 
     def _take_data(self, *data: Any, **named: Any) -> None:
         super()._take_data(*data, **named)
+        if self.points:
+            self.background = ChargedBackground(self.mesh, self.background, self.points)
+            require_whole_bodies(self.mesh, self.force_groups, self.points)
         discrete = Discretisation(self)  # refuses electrodes that touch, before anything is solved
         require_no_foil_between(self.mesh, discrete.constrained, self.force_groups)
         for electrode in self.constraints:
@@ -189,6 +204,8 @@ class Electrostatics(WithElectrodes):
             density = discrete.interior.mean(samples)[:owned]
         net = discrete.label_integrals(density).sum()
         gross = discrete.label_integrals(abs(density)).sum()
+        net += sum(charge.strength for charge in self.points)
+        gross += sum(abs(charge.strength) for charge in self.points)
         for electrode in self.constraints:
             if isinstance(electrode.value, Floating):
                 charge = electrode.value.source * self.repeats(electrode)
@@ -241,7 +258,7 @@ class Electrostatics(WithElectrodes):
         for name in self.electrodes if self.capacitance else []:
             if name != self.own_column():
                 voltage = dict.fromkeys(self.electrodes, 0.0) | {name: 1.0}
-                no_others = dict.fromkeys(["charge", "charge_density", "applied"])
+                no_others = dict.fromkeys(["charge", "charges", "charge_density", "applied"])
                 cases.append(self.replace(voltage=voltage, **no_others))
         return cases
 
@@ -250,7 +267,7 @@ class Electrostatics(WithElectrodes):
 
     @property
     def stress_scale(self) -> float:
-        return EPS0 / self.metres**2
+        return EPS0 * self.medium / self.metres**2
 
     def attracting_labels(self, solution: Solution) -> list[int]:
         """All, if there are charges that face each other and the capacitance is not the aim."""
@@ -277,6 +294,16 @@ class Electrostatics(WithElectrodes):
         u, gradient, flux = problem.at_points(solution, points, side)
         return {"V": u + problem.voltage_shift} | self._fields_of(gradient, flux)
 
+    def potential_at(self, solution: Solution, points: Floats) -> tuple[Floats, Floats]:
+        u, gradient, _ = self.at_points(solution, points)
+        return u + self.voltage_shift, gradient
+
+    def field_integrals(self, solution: Solution) -> dict[str, Floats]:
+        integrals = super().field_integrals(solution)
+        if self.points.inner:
+            integrals["E"] -= singular_integrals(solution) / self.metres
+        return integrals
+
     def figure_fields(self, solution: Solution, points: Floats) -> Drawing:
         fields = self.probe(solution, points)
         return Drawing(
@@ -290,8 +317,8 @@ class Electrostatics(WithElectrodes):
     def mesh_fields(self, solution: Solution) -> tuple[dict[str, Floats], dict[str, Floats]]:
         problem = self.of(solution)
         comm = self.mesh.comm
-        V = solution.u + problem.voltage_shift
-        E = problem.cell_fields(solution)["E"]
+        V = solution.nodal_values() + problem.voltage_shift
+        E = problem.cell_fields(solution)["E"] - solution.singular_gradients() / self.metres
         at_nodes = {"V": gather(comm, V)}
         in_cells = {"E": gather(comm, E)}
         return at_nodes, in_cells

@@ -146,7 +146,7 @@ def _surface_centroids(boundary: Boundary) -> Floats:
 def materials_like_air(solution: Solution) -> Materials | None:
     """None unless each label is uniform, and its a is a scalar near one. Collective."""
     mesh = solution.mesh
-    if solution.problem.constraints or not solution.discrete.interior.linear:
+    if solution.problem.constraints or solution.problem.points or not solution.discrete.interior.linear:
         return None
     tensors, f, P = uniform_values(solution.discrete)
     a = tensors[:, 0, 0]

@@ -1,7 +1,8 @@
 """Magnets, iron and currents.
 
 The core's gradient and flux are in tesla. In 3D they are -mu0 H and -B, so u is a scalar potential.
-In 2D u is the vector potential Az, and they are B and mu0 H turned to the left.
+In 2D u is the vector potential Az, and they are B and mu0 H turned to the left. In a
+surrounding medium, its permeability stands for mu0 throughout.
 """
 
 import copy
@@ -21,6 +22,7 @@ from ..coupled.solution import Solution
 from ..data.carrying import carried_fields
 from ..data.fields import ByLabel, Field, Sample, Spread
 from ..data.materials import Law, Linear
+from ..data.medium import coefficient_of, rescaled_law
 from ..data.regions import per_label
 from ..parallel.exchange import gather
 from ..parallel.mesh import Mesh
@@ -31,7 +33,7 @@ from .base import by_region, linear_materials, titled, with_vacuum
 from .circuits import checked_coils, region_currents, require_inductances
 from .coils import Circuit, Coil, Wire
 from .curves import BHCurve
-from .mirroring import broken_by_coils
+from .mirroring import broken_by_coils, with_image_coils
 from .outputs.bodies import BODY_OUTPUTS
 from .outputs.coils import COIL_OUTPUTS, WithCoils
 from .outputs.groups import GROUP_OUTPUTS
@@ -40,7 +42,7 @@ from .outputs.magnetic_energy import ENERGY_OUTPUTS
 from .outputs.regions import BeyondTable, MeanB, MeanH, Volume
 from .outputs.sections import SectionFlux
 from .placement import place
-from .quantities import MU0, lengths
+from .quantities import lengths
 from .sections import Section
 from .uniformity import uniform_values
 
@@ -70,6 +72,7 @@ class Magnetostatics(WithCoils):
             corners of a convex polygon or {"center", "axis", "radius"}.
         forces: By name, groups whose force and torque `report` gives: a list of regions, or
             {"regions", "about"} with the torque's pivot. They may touch other regions.
+        exterior: The `mu_r` of the surrounding medium, as a number or as {"mu_r": ...}.
         symmetry: Maps the axes at whose zero the mesh is cut to "tangential" or "normal", which
             says how B meets that plane.
         half_space: An iron floor or a wall that keeps the flux out, such as {"z": 0, "field": "normal"}.
@@ -102,6 +105,7 @@ class Magnetostatics(WithCoils):
         inductance: bool = False,
         sections: Mapping[str, Any] | None = None,
         forces: Mapping[str, Any] | None = None,
+        exterior: Any = None,
         symmetry: Mapping[str, str] | None = None,
         half_space: Mapping[str, Any] | None = None,
     ) -> None:
@@ -119,10 +123,15 @@ class Magnetostatics(WithCoils):
         self.curves = curves_by_label[: len(mesh.part.bodies)] * len(mesh.part.mirrors.copies)
         self.sections = _sections(sections or {}, dimension)
         sources = {"Br": Br, "current": current, "applied": applied, "coils": coils}
-        super().__init__(mesh, unit, materials, sources, forces)
+        super().__init__(mesh, unit, materials, sources, forces, coefficient_of(exterior, "mu_r"))
         self.potential_scale = self.metres
         self.probed_fields = ("B", "H", "Az") if dimension == 2 else ("B", "H")
         self._doubt_materials("mu_r", permeabilities, doubts.PERMEABILITY)
+
+    def _relative(self, law: Law) -> Law:
+        if self.mesh.dimension == 3:
+            return rescaled_law(law, 3, inner=1 / self.medium)
+        return rescaled_law(law, 2, outer=self.medium)
 
     def _translate(self, **sources: Any) -> tuple[Background, dict[str, Any]]:
         self.coils = checked_coils(self.mesh, sources["coils"])
@@ -169,7 +178,7 @@ class Magnetostatics(WithCoils):
     @property
     def _coil_scale(self) -> float:
         """The core's gradient, over H in amperes per unit of length."""
-        return -MU0 / self.metres
+        return -self.permeability / self.metres
 
     def _background(self, applied: Any) -> Background:
         mesh = self.mesh
@@ -180,7 +189,7 @@ class Magnetostatics(WithCoils):
         doubts.warn_of_size(self, "the applied B", size, doubts.APPLIED_B)
         slope = -B if mesh.dimension == 3 else B @ _LEFT
         unmeshed = [coil for coil in self.coils if isinstance(coil, Coil)]
-        placed, links = place(mesh, unmeshed, self._coil_scale)
+        placed, links = place(mesh, with_image_coils(mesh, unmeshed), self._coil_scale)
         return Background(mesh, slope, middle_of(mesh), placed, links)
 
     def _densities(self, current: Any) -> ByLabel:
@@ -191,7 +200,7 @@ class Magnetostatics(WithCoils):
             )
 
         def density(name: str, amperes: Any) -> Field:
-            return Spread(name, MU0 * number(name, amperes) / self.metres)
+            return Spread(name, self.permeability * number(name, amperes) / self.metres)
 
         return ByLabel(_by_label(self.mesh, "current", current, density))
 
@@ -220,16 +229,17 @@ class Magnetostatics(WithCoils):
     def _fields_of(self, gradient: Floats, flux: Floats) -> dict[str, Floats]:
         if self.mesh.dimension == 3:
             B = 0.0 - flux  # a plain minus would turn 0.0 into -0.0
-            H = 0.0 - gradient / MU0
+            H = 0.0 - gradient / self.permeability
         else:
             B = gradient @ _LEFT.T
-            H = flux @ _LEFT.T / MU0
+            H = flux @ _LEFT.T / self.permeability
         return {"B": B, "H": H}
 
     @property
     def stress_scale(self) -> float:
         """Turning a plane field by a right angle reverses its stress."""
-        return 1 / MU0 if self.mesh.dimension == 3 else -1 / MU0
+        sign = 1 if self.mesh.dimension == 3 else -1
+        return sign / self.permeability
 
     def attracting_labels(self, solution: Solution) -> list[int]:
         """Magnets and iron, unless an applied field is all that drives them. Collective."""

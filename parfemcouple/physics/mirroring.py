@@ -7,16 +7,34 @@ from ..coupled.images import SAMPLES, broken_symmetry, differ
 from ..mesh.mirrors import Mirror
 from ..parallel.mesh import Mesh
 from .background import Background
+from .coils import Coil
+from .placement import title_of
 
 OF_COILS = 1e-5  # coils whose field differs from its image by less than this share are symmetric
 BESIDE = 0.1  # of a facet's size: how far from the surface their field is compared
 
 
+def with_image_coils(mesh: Mesh, coils: list[Coil]) -> list[Coil]:
+    """The coils, followed by their images in the plane of a half-space if there is one."""
+    mirrors = mesh.part.mirrors
+    floor = mirrors.half_space
+    if not (floor and coils):
+        return coils
+    side = np.sign(floor.heights(mesh.part.boundary.points).sum())
+    for number, coil in enumerate(coils, 1):
+        heights = side * floor.heights(coil.samples())
+        if heights.min() < -OF_COILS * heights.max() or heights.max() <= 0:
+            raise InputError(
+                f"{title_of(coil, number)} does not lie in the half-space, which is the mesh's side of "
+                f"{floor.name}. Move it there."
+            )
+    frame = mirrors.frames(3)[mirrors.device_copies]
+    return coils + [coil.reflected(frame, -floor.sign * coil.ampere_turns) for coil in coils]
+
+
 def require_fitting_background(mesh: Mesh, background: Background) -> None:
     """The applied field and the coils' field must be their own images."""
     mirrors = mesh.part.mirrors
-    if mirrors.half_space and background.coils:
-        raise InputError("coils cannot be used with a half-space. Use symmetry, and list their images too.")
     for bit, mirror in enumerate(mirrors):
         flip = mirror.sign * mirrors.flips(mesh.dimension)[1 << bit]
         slope = background.slope

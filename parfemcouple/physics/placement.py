@@ -39,9 +39,9 @@ class Links(NamedTuple):
     def none(coils: int) -> "Links":
         return Links(np.zeros((coils, 0)), np.zeros(0, int))
 
-    def of(self, index: int) -> "Links":
-        """Those of one coil."""
-        return Links(self.counts[[index]], self.domains)
+    def of(self, *indices: int) -> "Links":
+        """Those of some of the coils."""
+        return Links(self.counts[list(indices)], self.domains)
 
     def cuts(self, coils: Sequence[Placed]) -> Cuts | None:
         """One for each coil that links a ring. Opposite currents through each ring need none."""

@@ -9,6 +9,7 @@ from ..base.arrays import Floats, Ints, Mask
 from ..base.checks import vector
 from ..base.errors import InputError
 from ..base.jit import helper, kernel
+from ..mesh.frames import Frame
 from ..mesh.surface import Surface
 from .coils import ON_WIRE, SAMPLES, Wire
 from .overlap import point_on_segments
@@ -83,6 +84,9 @@ class Polyline(Wire):
         steps = self._ends[pieces, None] - starts
         x = starts + scaled(places[..., 0], steps)
         return x, np.broadcast_to(steps, x.shape)
+
+    def reflected(self, mirror: Frame, ampere_turns: float) -> "Polyline":
+        return Polyline(mirror.origins(self._starts), ampere_turns, wire_radius=self.wire_radius)
 
     def samples(self) -> Floats:
         on_each_piece = 2 + SAMPLES // len(self._starts)

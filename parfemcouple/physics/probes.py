@@ -8,6 +8,7 @@ from ..base.arrays import Floats, Ints, Mask
 from ..coupled.problem import ProblemData
 from ..coupled.solution import Solution
 from ..data.fields import Sample
+from ..data.points import NOWHERE
 from ..mesh.contact import Contact, find_contact, onto_surface
 from ..parallel.exchange import gather
 from ..spaces import probing
@@ -59,6 +60,12 @@ def fields_at(solution: Solution, background: Background, points: Any, side: str
         _fill_recovered(values, solution, x)
     u = values.u + background.uniform(x, domains)
     gradient = values.gradient + _background_gradient(space, background, x, domains)
+
+    if inner := solution.problem.points.inner:
+        bodies = np.where(values.labels >= 0, solution.mesh.bodies[values.labels], NOWHERE)
+        singular = inner.field(x, bodies)
+        u += singular.u
+        gradient += singular.gradient
 
     seen_from_air = contact.only(outside)
     gradient[seen_from_air.rows] = _gradient_in_air(solution, background, seen_from_air)

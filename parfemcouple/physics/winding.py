@@ -7,6 +7,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..base.checks import number, positive, vector
 from ..base.errors import InputError
+from ..mesh.frames import Frame
 from ..mesh.surface import Surface
 from . import winding_kernels as kernels
 from .coils import SAMPLES, Coil, crossings_of_ring
@@ -127,6 +128,13 @@ class Winding(Coil):
         x = self.center + in_plane @ self._frame[:_Z] + scaled((up - 0.5) * self._height, self._frame[_Z])
         steps = scaled(np.where(is_arc, radii, 1), forwards)
         return x, steps @ self._frame[:_Z]
+
+    def reflected(self, mirror: Frame, ampere_turns: float) -> "Winding":
+        direction, _, axis = self._frame @ mirror.rotation
+        sizes = self._inner, self._outer, self._height
+        return Winding(
+            mirror.origins(self.center), -axis, *sizes, ampere_turns, 2 * self._half_sides, direction
+        )
 
     def samples(self) -> Floats:
         spokes = unit_circle(SAMPLES)

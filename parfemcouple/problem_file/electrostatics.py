@@ -10,7 +10,7 @@ from ..physics.electrostatics import Electrostatics
 from .formulas import Formulas, region_tables
 from .physical import PhysicalSettings, Tensor
 from .schema import Formula, OutputTable, Switch, Table, Vector
-from .surroundings import planes
+from .surroundings import exterior, planes, point_sources
 from .validation import Key, quoted
 
 
@@ -30,6 +30,15 @@ class Electrode(Table, frozen=True, kw_only=True):
             )
 
 
+class DielectricMedium(Table, frozen=True, kw_only=True):
+    eps_r: Formula | None = None
+
+
+class PointCharge(Table, frozen=True, kw_only=True):
+    at: Vector
+    charge: Formula
+
+
 class AppliedE(Table, frozen=True, kw_only=True):
     E: Vector | None = None
     origin: Vector | None = None
@@ -43,6 +52,8 @@ class ElectrostaticSettings(PhysicalSettings, frozen=True, kw_only=True):
     interior: Dielectric = Dielectric()
     regions: dict[str, Dielectric] = field(default_factory=dict)
     electrodes: dict[str, Electrode] = field(default_factory=dict)
+    exterior: DielectricMedium = DielectricMedium()
+    charges: list[PointCharge] = field(default_factory=list)
     applied: AppliedE = AppliedE()
     output: ElectricOutput = ElectricOutput()
 
@@ -77,6 +88,8 @@ def build_electrostatics(settings: ElectrostaticSettings, mesh: Mesh) -> Electro
         applied=applied.get("E"),
         origin=applied.get("origin"),
         capacitance=settings.output.capacitance,
+        charges=point_sources(settings.charges, "charges", formulas),
+        exterior=exterior(settings.exterior, formulas),
         **planes(settings, formulas),
         forces=settings.force_groups(formulas),
     )

@@ -19,7 +19,7 @@ from ..physics.winding import Winding
 from .formulas import Formulas, region_tables
 from .physical import PhysicalSettings, Tensor
 from .schema import FileName, Formula, OutputTable, Switch, Table, Vector, one_of
-from .surroundings import planes
+from .surroundings import exterior, planes
 from .validation import Key, dotted, quoted
 
 Pair = Annotated[list[float], Meta(min_length=2, max_length=2)]
@@ -56,6 +56,10 @@ class Magnetic(Table, frozen=True, kw_only=True):
             raise ValueError("give either mu_r or a B-H table")
         if self.bh_columns is not None and self.bh is None:
             raise ValueError('bh_columns describes a file. Name it, as in bh = "steel.csv"')
+
+
+class MagneticMedium(Table, frozen=True, kw_only=True):
+    mu_r: Formula | None = None
 
 
 class CoilTable(Table, frozen=True, kw_only=True):
@@ -117,6 +121,7 @@ class MagnetostaticSettings(PhysicalSettings, frozen=True, kw_only=True):
     interior: Magnetic = Magnetic()
     regions: dict[str, Magnetic] = field(default_factory=dict)
     applied: AppliedB = AppliedB()
+    exterior: MagneticMedium = MagneticMedium()
     coils: list[CoilTable] = field(default_factory=list)
     sections: dict[str, SectionTable] = field(default_factory=dict)
     output: MagneticOutput = MagneticOutput()
@@ -183,6 +188,7 @@ def build_magnetostatics(settings: MagnetostaticSettings, mesh: Mesh) -> Magneto
         inductance=settings.output.inductance,
         sections=sections,
         forces=settings.force_groups(formulas),
+        exterior=exterior(settings.exterior, formulas),
         **planes(settings, formulas),
     )
 

@@ -10,7 +10,7 @@ from ..data.materials import Isotropic
 from ..parallel.mesh import Mesh
 from .formulas import Formulas, region_tables
 from .schema import Formula, Settings, Table, Vector
-from .surroundings import planes
+from .surroundings import exterior, planes, point_sources
 from .validation import Key, quoted
 
 
@@ -44,11 +44,22 @@ class Fixed(Table, frozen=True, kw_only=True):
     value: Formula
 
 
+class Medium(Table, frozen=True, kw_only=True):
+    A: Formula | None = None
+
+
+class Source(Table, frozen=True, kw_only=True):
+    at: Vector
+    strength: Formula
+
+
 class PotentialSettings(Settings, frozen=True, kw_only=True):
     interior: Material = Material()
     regions: dict[str, Material] = field(default_factory=dict)
     interface: Jumps = Jumps()
     fixed: dict[str, Fixed] = field(default_factory=dict)
+    exterior: Medium = Medium()
+    sources: list[Source] = field(default_factory=list)
     exact: Known | None = None
 
 
@@ -64,6 +75,8 @@ def build_potential(settings: PotentialSettings, mesh: Mesh) -> Problem:
     for name, table in settings.fixed.items():
         key = ("fixed", name, "value")
         fixed[name] = formulas.scalar(table.value, key)
+    data["exterior"] = exterior(settings.exterior, formulas)
+    data["sources"] = point_sources(settings.sources, "sources", formulas)
     return Problem(mesh, fixed=fixed, **data, **planes(settings, formulas))
 
 

@@ -1,9 +1,20 @@
 """The keys that say what surrounds the mesh, which all physics share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from .formulas import Formulas
-from .schema import Settings
+from .schema import Settings, Table
+
+
+def exterior(table: Table, formulas: Formulas) -> dict[str, Any]:
+    """The argument `exterior` of a problem."""
+    return formulas.constants(table.given(), ("exterior",))
+
+
+def point_sources(tables: Sequence[Table], key: str, formulas: Formulas) -> list[dict[str, Any]]:
+    """The entries of [[charges]] or [[sources]], with numbers for their expressions."""
+    return [formulas.constants(table.given(), (key, str(index))) for index, table in enumerate(tables)]
 
 
 def planes(settings: Settings, formulas: Formulas) -> dict[str, Any]:

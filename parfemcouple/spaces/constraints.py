@@ -43,8 +43,8 @@ class Constraint(NamedTuple):
     plane: Mirror | None = None  # it holds at all nodes in this plane too
 
 
-def resolve(mesh: Mesh, given: Mapping[Any, Any] | None) -> list[Constraint]:
-    """The constraints that a problem's `fixed` names."""
+def resolve(mesh: Mesh, given: Mapping[Any, Any] | None, source_unit: float = 1.0) -> list[Constraint]:
+    """The constraints that a problem's `fixed` names, with their sources in this unit."""
     if given is None:
         return []
     require_type("fixed", given, Mapping)
@@ -52,7 +52,9 @@ def resolve(mesh: Mesh, given: Mapping[Any, Any] | None) -> list[Constraint]:
     for key, value in given.items():
         name = str(key)
         labels = labels_named(name, mesh.regions, mesh.facet_groups)
-        if not isinstance(value, Floating):
+        if isinstance(value, Floating):
+            value = Floating(value.source / source_unit)
+        else:
             value = Field(f'the value on "{name}"', value)
         constraints.append(Constraint(name, value, labels.regions, labels.facets))
     return constraints

@@ -10,6 +10,7 @@ from ...coupled.dual import DualLoad
 from ...coupled.outputs import Dual, Headline, Solved, shared
 from ...parallel.mesh import Mesh
 from ..base import Physical
+from ..charges import allows_contact
 from ..coil_forces import hidden_loads
 from ..contact_forces import Parting
 from ..doubts import warn_of_contact
@@ -141,6 +142,11 @@ class BodyOutput(PhysicalOutput[Physical]):
         bodies = problem.mesh.bodies[_device_labels(problem.mesh)]
         return range(bodies.max() + 1)
 
+    def _has_loads(self, problem: Physical) -> bool:
+        """One that stands on a half-space's plane has none while there are charges in the bodies."""
+        images = problem.mesh.bodies[~_device_labels(problem.mesh)]
+        return self.item not in images or allows_contact(problem.points)
+
     def _loads(self, solved: Solved[Physical]) -> Loads:
         if self.item in _standing_loads(solved):
             return _standing_loads(solved)[self.item]
@@ -201,8 +207,8 @@ class Force(BodyOutput):
             return Headline("force", 4, lambda force: math.hypot(*force))
         return None
 
-    def value(self, solved: Solved[Physical]) -> Floats:
-        return self._loads(solved).forces
+    def value(self, solved: Solved[Physical]) -> Floats | None:
+        return self._loads(solved).forces if self._has_loads(solved.problem) else None
 
     def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
         no_torque = np.zeros_like(self._loads(solved).torques)
@@ -216,8 +222,8 @@ class Torque(BodyOutput):
     si_unit = "N m"
     per_depth = True
 
-    def value(self, solved: Solved[Physical]) -> Floats:
-        return self._loads(solved).torques
+    def value(self, solved: Solved[Physical]) -> Floats | None:
+        return self._loads(solved).torques if self._has_loads(solved.problem) else None
 
     def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
         return self._work_duals(solved, np.zeros(solved.problem.mesh.dimension), weights)

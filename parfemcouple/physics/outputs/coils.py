@@ -37,11 +37,16 @@ class WithCoils(Physical):
         return {coil.name: coil for coil in self.coils if coil.name is not None}
 
     @property
+    def permeability(self) -> float:
+        """That of the surrounding medium, in V s / (A m)."""
+        return MU0 * self.medium
+
+    @property
     def joules(self) -> float:
         """The work in J, or in 2D in J/m, of a unit integral of the core's flux times its gradient."""
         mirrors = self.mesh.part.mirrors
         of_device = mirrors.device_copies / len(mirrors.copies)
-        return of_device * self.metres**self.mesh.dimension / MU0
+        return of_device * self.metres**self.mesh.dimension / self.permeability
 
 
 @shared

@@ -52,7 +52,7 @@ def voltages(solved: Solved[WithElectrodes]) -> dict[str, float]:
     problem = solved.problem
     bins = solved.solution.discrete.constrained.owners + 1  # the free nodes go to bin 0
     count = len(problem.constraints) + 1
-    own_totals = np.bincount(bins, solved.solution.u, count)
+    own_totals = np.bincount(bins, solved.solution.nodal_values(), count)
     own_nodes = np.bincount(bins, minlength=count)
     own_sums = np.array([own_totals, own_nodes], dtype=float)
     sums = add_up(problem.mesh.comm, own_sums)

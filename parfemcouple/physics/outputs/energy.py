@@ -10,7 +10,7 @@ from .electrodes import WithElectrodes, voltages
 
 
 class Energy(PhysicalOutput[WithElectrodes]):
-    """Half the sum of charge times voltage. In an applied field it has no finite value."""
+    """Half the sum of charge times voltage. With an applied field or point charges it is infinite."""
 
     quantity = "energy"
     si_unit = "J"

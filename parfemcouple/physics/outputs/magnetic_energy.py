@@ -14,7 +14,7 @@ from ..circuits import infinite_linkage
 from ..coils import Coil
 from ..conductors import BALANCED
 from ..linkage import Drive, drive_of, works
-from ..quantities import MU0, dot, lengths
+from ..quantities import dot, lengths
 from .base import PhysicalOutput
 from .coils import WithCoils, linkages, own_field
 
@@ -31,7 +31,7 @@ def _sum(solved: Solved[WithCoils]) -> float | None:
     if problem.mesh.dimension == 3 and all(coil.name for coil in live):
         return sum((coil.current * linkages(solved)[str(coil.name)] for coil in live), 0.0)
     drive = drive_of(solved.solution, problem)
-    if problem.mesh.dimension == 2 and _has_net_current(solved, drive):
+    if problem.mesh.dimension == 2 and not problem.mesh.part.mirrors.odd and _has_net_current(solved, drive):
         return None
     work = works(solved.solution, [drive], [own_field(solved)], [problem.background])
     return problem.joules * float(work[0, 0])
@@ -60,7 +60,7 @@ def _difference(solved: Solved[WithCoils]) -> float:
     for label, curve in enumerate(problem.curves):
         if curve:
             here = interior.piece.labels == label
-            coenergy = MU0 * curve.coenergy(lengths(h[here]) / MU0)
+            coenergy = problem.permeability * curve.coenergy(lengths(h[here]) / problem.permeability)
             densities[here] = 2 * coenergy - dot(B[here], h[here])
     owned = slice(interior.piece.owned_cells)
     own = interior.mean(densities)[owned] @ interior.measures[owned]

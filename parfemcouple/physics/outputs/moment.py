@@ -38,6 +38,9 @@ class DipoleMoment(PhysicalOutput[WithElectrodes]):
             double = measure.values(layers.double[boundary.facets[outer]])
             densities -= double[..., None] * measure.normals
         moment = measure.integral(densities).sum(axis=0)
+        for charge in problem.points:
+            if charge.domain == 0:
+                moment += charge.strength * (charge.at - centroid)
         return problem.coulombs * problem.metres * moment
 
     def duals(self, solved: Solved[WithElectrodes], weights: Floats) -> list[Dual]:

@@ -1,0 +1,139 @@
+"""Point sources, whose singular potential is known and so is kept out of the unknowns.
+
+A source in a body has the potential of its host's material, taken throughout that body. One outside
+has that of the surrounding medium, taken throughout its exterior domain. The solver finds the rest.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Floats, Ints
+from ..elements.quadrature import Rule
+from ..mesh.surface import Boundary
+from .fields import BoundaryField, Field, Sample
+from .materials import Law
+
+NOWHERE = -1  # the body of a point in the air, and the exterior domain of one in a body
+
+
+class Singular(NamedTuple):
+    """The potential of some sources at points (...), with its gradient and its flux (..., d)."""
+
+    u: Floats
+    gradient: Floats
+    flux: Floats
+
+
+class PointSource(NamedTuple):
+    at: Floats  # (d,)
+    strength: float
+    tensor: Floats  # (d, d) the symmetric coefficient around it
+    body: int
+    domain: int
+
+    def field(self, x: Floats) -> Singular:
+        """Its fundamental solution at points (k, d), which is left out at the source itself."""
+        dimension = len(self.at)
+        metric = np.linalg.inv(self.tensor)
+        mean = np.linalg.det(self.tensor) ** (1 / dimension)
+        offsets = x - self.at
+        stretched = offsets @ (mean * metric)
+        squares = np.einsum("kx,kx->k", offsets, stretched)
+        is_apart = squares > 0
+        squares[~is_apart] = 1
+
+        weights = is_apart * self.strength / (2 * math.pi * (dimension - 1) * mean)
+        kernel = 1 / np.sqrt(squares) if dimension == 3 else -np.log(squares) / 2
+        slopes = -weights / squares ** (dimension / 2)
+        gradient = slopes[:, None] * stretched
+        return Singular(weights * kernel, gradient, gradient @ self.tensor)
+
+
+class PointSources(tuple[PointSource, ...]):
+    """The sources that were given, followed by their images in the plane of a half-space."""
+
+    @property
+    def inner(self) -> "PointSources":
+        return PointSources(source for source in self if source.body != NOWHERE)
+
+    @property
+    def outer(self) -> "PointSources":
+        return PointSources(source for source in self if source.body == NOWHERE)
+
+    def field(self, x: Floats, bodies: Ints | int = NOWHERE, domains: Ints | int = NOWHERE) -> Singular:
+        """At points (..., d), that of the sources in each point's body or exterior domain."""
+        total = Singular(np.zeros(x.shape[:-1]), np.zeros(x.shape), np.zeros(x.shape))
+        for source in self:
+            shares_host = domains == source.domain if source.body == NOWHERE else bodies == source.body
+            reached = np.broadcast_to(shares_host, total.u.shape)
+            for sums, terms in zip(total, source.field(x[reached])):
+                sums[reached] += terms
+        return total
+
+    def polarisation(self, P: Field, law: Law, body: int) -> Field:
+        """P in a linear material, with the flux by which that differs from the sources' hosts."""
+        foreign = PointSources(each for each in self if each.body == body and not _is_host(law, each))
+        if not foreign:
+            return P
+
+        def values(x: Floats) -> Floats:
+            singular = foreign.field(x, bodies=body)
+            return P(Sample(x)) + singular.flux - law.flux(x, singular.gradient)
+
+        return Field(P.name, values, P.shape)
+
+
+NO_SOURCES = PointSources()
+
+
+class _SurfaceData(BoundaryField):
+    """A jump for the regular parts of u and of u_ext, from that for the whole of them."""
+
+    def __init__(self, given: BoundaryField, sources: Sequence[PointSource]) -> None:
+        self._given = given
+        self._inner = PointSources(sources).inner
+        self._outer = PointSources(sources).outer
+
+    def prepare(self, boundary: Boundary) -> None:
+        self._given.prepare(boundary)
+
+    def _jumps(self, x: Floats, bodies: Ints, domains: Ints) -> Singular:
+        inside = self._inner.field(x, bodies=bodies)
+        outside = self._outer.field(x, domains=domains)
+        return Singular(*(outer - inner for outer, inner in zip(outside, inside)))
+
+    def _on_facets(self, boundary: Boundary, facets: Ints, x: Floats) -> Singular:
+        return self._jumps(x, boundary.bodies[facets, None], boundary.domains[facets, None])
+
+
+class RegularJump(_SurfaceData):
+    """u0"""
+
+    def at_nodes(self, boundary: Boundary) -> Floats:
+        facets = np.empty(len(boundary.points), int)
+        facets[boundary.facets] = np.arange(len(boundary.facets))[:, None]
+        jumps = self._jumps(boundary.points, boundary.bodies[facets], boundary.domains[facets])
+        return self._given.at_nodes(boundary) + jumps.u
+
+    def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
+        jumps = self._on_facets(boundary, facets, boundary.measure(facets, rule).x)
+        return self._given.on_facets(boundary, facets, rule) + jumps.u
+
+
+class RegularFluxJump(_SurfaceData):
+    """phi0"""
+
+    def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
+        measure = boundary.measure(facets, rule)
+        jumps = self._on_facets(boundary, facets, measure.x)
+        return self._given.on_facets(boundary, facets, rule) + (jumps.flux * measure.normals).sum(axis=2)
+
+
+def _is_host(law: Law, source: PointSource) -> bool:
+    if law.varies:
+        return False
+    x = source.at[None]
+    return bool(np.array_equal(law.tangent(x, x)[0], source.tensor))
