@@ -7,12 +7,13 @@ while its bar is at least three times the reference's own uncertainty.
 """
 
 import argparse
+import csv
 import logging
 import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from referenced import CASES, Case
+from referenced import CASES
 
 import parfemcouple as pfc
 
@@ -33,32 +34,18 @@ class Row(NamedTuple):
     bar: float
 
 
-def relative_error(case: Case, level: pfc.Level) -> float:
-    standing = level.goals[0]
-    value: Any = level.outputs
-    for key in standing.output.split("."):
-        value = value[int(key) if isinstance(value, list) else key]
-    if np.ndim(case.reference) == 0:
-        return abs(standing.size / abs(case.reference) - 1)
-    misses = np.asarray(value) - case.reference
-    if "matrix" not in case.goal:
-        misses = np.linalg.norm(misses, axis=-1)
-    return float(abs(misses).max() / standing.size)
-
-
 def run(name: str, tolerance: float, max_seconds: float) -> list[Row]:
     began = time.process_time()
     case = CASES[name]()
     if tolerance < case.known_to:
         return []
-    probes = None if case.probe is None else {"p": case.probe}
     rows = []
     solves = bars = 0.0
     for level in pfc.adapt(
-        case.problem, goals={case.goal: tolerance}, probes=probes, max_seconds=max_seconds
+        case.problem, goals={case.goal: tolerance}, probes=case.probes, max_seconds=max_seconds
     ):
         standing = level.goals[0]
-        rows.append(Row(name, relative_error(case, level), standing.error / standing.size))
+        rows.append(Row(name, case.relative_error(level), standing.error / standing.size))
         bars += level.seconds["bars"]
         solves += level.seconds["assemble"] + level.seconds["solve"]
     last = rows[-1]
@@ -100,6 +87,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=list(CASES))
     parser.add_argument("--tolerances", nargs="+", type=float, default=[1e-2, 1e-3, 1e-4])
     parser.add_argument("--max-seconds", type=float, default=600, help="of one run")
+    parser.add_argument("--rows", help="a CSV file that collects the levels of several calls")
     parser.add_argument("--figure")
     arguments = parser.parse_args()
     logging.getLogger("parfemcouple").setLevel(logging.ERROR)
@@ -109,6 +97,11 @@ def main() -> None:
     for name in arguments.names:
         for tolerance in arguments.tolerances:
             rows += run(name, tolerance, arguments.max_seconds)
+    if arguments.rows:
+        with open(arguments.rows, "a+", newline="") as file:
+            csv.writer(file).writerows(rows)
+            file.seek(0)
+            rows = [Row(name, float(error), float(bar)) for name, error, bar in csv.reader(file)]
     groups = {
         "tuned on": [row for row in rows if row.name in TUNED_ON],
         "held out": [row for row in rows if row.name not in TUNED_ON],

@@ -15,7 +15,7 @@ import numpy as np
 
 import parfemcouple as pfc
 
-GEOMETRIES = Path(__file__).parent / "geometries"
+GEOMETRIES = Path(__file__).parent / "parts"
 EPS0 = 8.8541878188e-12
 
 

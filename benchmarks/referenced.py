@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 import parfemcouple as pfc
+from parfemcouple.adaptivity.bars.goals import outputs_of, parse_goals
 
 PARTS = Path(__file__).parent / "parts"
 MU0 = 4e-7 * math.pi
@@ -26,6 +27,18 @@ class Case(NamedTuple):
     reference: Any  # shaped like the output; a vector may be given by its length
     probe: Any = None  # the points of the probe "p"
     known_to: float = 1e-7  # the reference's own relative error
+
+    @property
+    def probes(self) -> dict[str, Any] | None:
+        return None if self.probe is None else {"p": self.probe}
+
+    def relative_error(self, level: pfc.Level) -> float:
+        """In the measure that a goal's tolerance has."""
+        (output,) = outputs_of(parse_goals({self.goal: 0.1}), level.solved.problem)
+        value = np.asarray(level.solved.value_of(output))
+        if np.ndim(self.reference) == 0:
+            return abs(output.size(value) / abs(self.reference) - 1)
+        return output.size(value - self.reference) / output.size(self.reference)
 
 
 def case(function: Callable[[], Case]) -> Callable[[], Case]:
