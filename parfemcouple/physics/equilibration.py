@@ -4,6 +4,7 @@ The flux of a Galerkin solution jumps across the faces, and is free of divergenc
 hat functions. So the jumps around each node add up to zero, and a correction within the node's
 cells can remove that node's share of them. The corrected flux through a section depends on its
 rim alone, and through a whole limb it is the weak residual. This is for 3D, and for f = 0.
+Above order 1 the correction is small, and what it conserves is the flux through each whole face.
 """
 
 from typing import NamedTuple
@@ -12,10 +13,11 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Floats, Ints, Mask
-from ..coupled.solution import Solution
+from ..elements.quadrature import Rule, exact_rule
+from ..fem.interior import Interior
+from ..mesh.measure import Measure
 from ..mesh.surface import vertices_of_sides
-from .label_surfaces import at_nodes
-from .layers import normal_flux
+from ..spaces.space import Space
 from .quantities import dot, following, scaled
 from .recovery import node_numbers
 
@@ -24,6 +26,7 @@ class Patches(NamedTuple):
     """The cells around some nodes. A cell has a row for each of those among its vertices."""
 
     cells: Ints  # (k,)
+    positions: Ints  # (k,) the node's among the cell's vertices
     centres: Ints  # (k,) the node
     others: Ints  # (k, 3) the cell's other vertices
     spokes: Floats  # (k, 3, 3) from the node to those
@@ -37,83 +40,76 @@ class HalfFaces(NamedTuple):
     conductances: Floats  # (k,) how readily this neighbour takes a correction
 
 
-class ConservedFlux:
-    """Collective to build.
+class Equilibration:
+    """Finds the corrections for a flux with `samples` in the owned and ghost cells.
 
-    `in_cells` is the mean flux in the owned and ghost cells. `on_boundary` (facets, 3) is what
-    leaves through each facet, shared among its nodes.
+    `on_boundary` (facets, 3) is what leaves through each facet, shared among its vertices.
     """
 
-    def __init__(self, solution: Solution) -> None:
-        discrete = solution.discrete
-        self._mesh = solution.mesh
-        self._space = solution.space
-        self._piece = solution.mesh.piece
-        self._interior = discrete.interior
+    def __init__(self, space: Space, interior: Interior, samples: Floats, on_boundary: Floats) -> None:
+        self._space = space
+        self._piece = space.piece
+        self._interior = interior
+        self._samples = samples
+        self._on_boundary = on_boundary
         self._numbers = node_numbers(self._piece)
-        samples = discrete.flux(solution.gradient_samples())
-        self.in_cells = self._interior.mean(samples)
-        residuals = self._interior.weak_flux(samples)
-        self.on_boundary = self._balanced(normal_flux(solution), residuals)
 
-    def _balanced(self, densities: Floats, residuals: Floats) -> Floats:
-        """The air's normal flux, changed around each node so that it equals the weak residual."""
-        boundary = self._mesh.boundary
-        nodes = boundary.facets.ravel()
-        areas = boundary.measures.repeat(3) / 3
-        outflows = areas * densities.repeat(3)
-        wanted = at_nodes(self._space, residuals, boundary.nodes)
-        missing = wanted - np.bincount(nodes, outflows)
-        missing /= np.bincount(nodes, areas)
-        outflows += areas * missing[nodes]
-        return outflows.reshape(-1, 3)
-
-    def own_part(self, cells: Ints) -> Floats:
-        """This rank's summand (k, 3) of the conserved flux in some distinct owned and ghost cells."""
+    def own_outflows(self, cells: Ints) -> Floats:
+        """This rank's summand (k, 4) of the correction's flux out of each side of some cells."""
         piece = self._piece
         nodes = np.zeros(len(piece.points), bool)
-        nodes[piece.cells[cells]] = True
+        nodes[piece.cells[cells, :4]] = True
         nodes[piece.owned_nodes :] = False
-        flux = self.in_cells.copy()
-        flux[piece.owned_cells :] = 0
+        outflows = np.zeros((len(piece.cells), 4))
         if nodes.any():
             patches = self._patches(nodes)
-            corrections = self._corrections(patches, nodes)
-            np.add.at(flux, patches.cells, corrections)
-        return flux[cells]
+            shares, sources = self._shares(patches)
+            inner = self._faces_of_cells(patches, shares)
+            faces = HalfFaces(*map(np.concatenate, zip(inner, self._faces_of_air(nodes))))
+            _, one_in_each = np.unique(patches.centres, return_index=True)
+            corrections = _balancing_outflows(faces, sources, one_in_each)
+            np.add.at(outflows, (patches.cells[:, None], _sides(patches.positions)), corrections)
+        return outflows[cells]
 
     def _patches(self, nodes: Mask) -> Patches:
         piece = self._piece
-        cells, positions = np.nonzero(nodes[piece.cells])
-        centres = piece.cells[cells, positions]
-        others = vertices_of_sides(piece.cells[cells], positions)
+        vertices = piece.cells[:, :4]
+        cells, positions = np.nonzero(nodes[vertices])
+        centres = vertices[cells, positions]
+        others = vertices_of_sides(vertices[cells], positions)
         spokes = piece.points[others] - piece.points[centres, None]
-        return Patches(cells, centres, others, spokes)
+        return Patches(cells, positions, centres, others, spokes)
 
-    def _corrections(self, patches: Patches, nodes: Mask) -> Floats:
-        """A constant vector for each row of the patches around these owned nodes."""
-        inner = self._faces_of_cells(patches)
-        outer = self._faces_of_air(nodes)
-        faces = HalfFaces(*map(np.concatenate, zip(inner, outer)))
-        _, one_in_each = np.unique(patches.centres, return_index=True)
-        outflows = _balancing_outflows(faces, len(patches.cells), one_in_each)
-        volumes = self._interior.measures[patches.cells]
-        moments = scaled(outflows, patches.spokes).sum(axis=1)
-        return scaled(-1 / (3 * volumes), moments)
+    def _shares(self, patches: Patches) -> tuple[Floats, Floats]:
+        """The moments with the node's hat function of the outflow (k, 3), and of the divergence (k,)."""
+        cells, rows = np.unique(patches.cells, return_inverse=True)
+        samples = self._samples[cells]
+        if self._space.order == 1:
+            samples = self._interior.resolved(samples)
+        rule = exact_rule(2, self._space.order + 1)
+        moments = np.empty((len(cells), 4, 4))  # by side and vertex
+        for side, embedding in enumerate(np.eye(4)[_sides(np.arange(4))]):
+            on_side = Rule(rule.barycentric @ embedding, rule.weights)
+            measure = self._piece.measure(cells, on_side)
+            points = np.broadcast_to(on_side.barycentric, (len(cells), *on_side.barycentric.shape))
+            inflow = _along_hats(measure, self._interior.fitted(samples, points))[..., side]
+            moments[:, side] = -3 * (measure.weights * inflow) @ on_side.barycentric
+        shares = moments[rows[:, None], _sides(patches.positions), patches.positions[:, None]]
 
-    def _faces_of_cells(self, patches: Patches) -> HalfFaces:
+        measure = self._piece.measure(cells, self._interior.rule)
+        weak = (measure.weights[..., None] * _along_hats(measure, samples)).sum(axis=1)
+        return shares, shares.sum(axis=1) - weak[rows, patches.positions]
+
+    def _faces_of_cells(self, patches: Patches, outflows: Floats) -> HalfFaces:
         """Three for each cell. Face j lies opposite the end of spoke j."""
         cells = patches.cells
         first = following(patches.spokes, axis=1)
         second = following(first, axis=1)
         areas = np.cross(first, second) / 2
-        inwards = np.sign(dot(areas, patches.spokes))
-        areas = scaled(-inwards, areas)
-        outflows = dot(areas, self.in_cells[cells, None]) / 3
 
         tensors = self._interior.tangent()
         traces = np.einsum("kii->k", tensors.table)
-        stiffness = traces[tensors.rows[cells]]
+        stiffness = traces[tensors.rows[cells]].reshape(len(cells), -1).mean(axis=1)
         stiffness /= self._interior.measures[cells]
         conductances = scaled(stiffness, dot(areas, areas))
         centres = self._numbers[patches.centres, None]
@@ -122,12 +118,23 @@ class ConservedFlux:
 
     def _faces_of_air(self, nodes: Mask) -> HalfFaces:
         """The air's flux is given, so it takes no correction."""
-        boundary = self._mesh.boundary
-        corners = boundary.nodes[boundary.facets]
+        boundary = self._space.boundary
+        corners = boundary.nodes[boundary.vertices]
         wanted = np.isin(corners, self._numbers[nodes])
         keys = _keys(corners, corners)[wanted.ravel()]
-        outflows = -self.on_boundary[wanted]
+        outflows = -self._on_boundary[wanted]
         return HalfFaces(keys, outflows, np.zeros_like(outflows))
+
+
+def _sides(positions: Ints) -> Ints:
+    """A cell's other three vertices (k, 3), which are also the sides that hold the given one."""
+    return (positions[:, None] + np.arange(1, 4)) % 4
+
+
+def _along_hats(measure: Measure, flux: Floats) -> Floats:
+    """The products (k, q, 4) of a flux with the gradients of the vertices' hat functions."""
+    slopes = dot(measure.inverse_jacobians, flux[:, :, None])
+    return np.concatenate([-slopes.sum(axis=2, keepdims=True), slopes], axis=2)
 
 
 def _keys(centres: Ints, triples: Ints) -> Ints:
@@ -150,14 +157,15 @@ def _partners(keys: Ints) -> Ints:
     return partners
 
 
-def _balancing_outflows(faces: HalfFaces, count: int, grounded: Ints) -> Floats:
-    """The least outflows (count, 3) that cancel the faces' jumps and add up to zero in each cell.
+def _balancing_outflows(faces: HalfFaces, sources: Floats, grounded: Ints) -> Floats:
+    """The least outflows (count, 3) that cancel the faces' jumps and the cells' `sources` (count,).
 
     The first 3 `count` half faces are those of the cells. A patch is a network of resistors, in
     which the cell `grounded` fixes the potential.
     """
     from scipy.sparse.linalg import splu
 
+    count = len(sources)
     own = np.arange(3 * count)
     partners = _partners(faces.keys)[own]
     here = faces.conductances[own]
@@ -175,7 +183,7 @@ def _balancing_outflows(faces: HalfFaces, count: int, grounded: Ints) -> Floats:
     entries = in_series, (cells, across)
     coupling = scipy.sparse.csc_matrix(entries, (count, count))
     laplacian = scipy.sparse.diags(diagonal, format="csc") - coupling
-    excess = np.bincount(cells, outflows)
+    excess = np.bincount(cells, outflows) + sources
     potentials = splu(laplacian).solve(-excess)
     drops = potentials[cells] - potentials[across]
     outflows += in_series * drops

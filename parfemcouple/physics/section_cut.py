@@ -3,7 +3,7 @@
 Where it cuts a whole limb, the flux has a weak form, which converges twice as fast as the cells'
 values. With the step X that is 1 above the plane, and the function X1 that is linear between its
 values at the vertices, the flux is the integral of flux . grad X1 in those cells, plus that of
-q (X - X1) on their boundary facets.
+q (X - X1) on their boundary facets. Elsewhere the cells' own values count, once they are equilibrated.
 """
 
 import numpy as np
@@ -18,8 +18,9 @@ from ..mesh.measure import Measure, bent
 from ..mesh.surface import area_vectors
 from ..parallel.exchange import gather
 from ..spaces.space import Space
+from .equilibration import Equilibration
 from .polygons import HEIGHT
-from .quantities import lengths
+from .quantities import dot, lengths, scaled
 from .recovery import node_numbers
 from .sections import Section
 
@@ -46,6 +47,7 @@ class Cut:
         triangles, rows = self._triangles()
         margins = section.margins(triangles[..., _LOCAL]).min(axis=(1, 2))
         outside = margins < -FLUSH * section.perimeter
+        outside |= space.order == 1  # where the conserved flux is as good
         self.in_limb, self.limb_cells = self._limbs(np.bincount(rows, outside, len(self.cells)) > 0)
 
         self._parts, parents = section.within_rim(triangles)
@@ -54,14 +56,16 @@ class Cut:
         self.areas = np.bincount(self._rows, areas, len(self.cells))
         self._whole_areas = np.bincount(rows, lengths(area_vectors(triangles[..., _LOCAL])), len(self.cells))
 
-    def own_flux(self, interior: Interior, samples: Floats) -> float:
+    def own_flux(self, interior: Interior, samples: Floats, equilibration: Equilibration) -> float:
         """This rank's summand of the flux of a field, but for the term on the limbs' boundary facets."""
         owned = self.cells < self._space.piece.owned_cells
         limbs = self.cells[owned & self.in_limb]
         measure = self._space.piece.measure(limbs, interior.rule)
         slopes = measure.gradient(self._linear_steps(limbs))
         weak = measure.integral((samples[limbs] * slopes).sum(axis=2)).sum()
-        return float(weak + self._direct_flux(interior, samples, (owned & ~self.in_limb)[self._rows]))
+        elsewhere = ~self.in_limb[self._rows]
+        direct = self._direct_flux(interior, samples, elsewhere & owned[self._rows])
+        return float(weak + direct + self._correction(equilibration, elsewhere))
 
     def weights(self, rule: Rule) -> Floats:
         """A field (m, q, d) in all cells, whose product with the flux has about that integral.
@@ -120,6 +124,18 @@ class Cut:
         within = (np.bincount(limbs[firsts], out, count) == 0)[limbs]
         return np.isin(own_vertices[:, 0], nodes[within]), cells[within[firsts]]
 
+    def _correction(self, equilibration: Equilibration, chosen: Mask) -> float:
+        """The flux through some parts of the cut of the equilibrating Raviart-Thomas field."""
+        parts = self._parts[chosen]
+        cells = self.cells[self._rows[chosen]]
+        corners = self._space.piece.corners(cells)
+        corners -= corners[:, :1]
+        triangles = parts[..., _IN_CELL] @ corners
+        arms = triangles.mean(axis=1)[:, None] - corners
+        fields = scaled(equilibration.own_outflows(cells), arms).sum(axis=1)
+        volumes = abs(np.linalg.det(corners[:, 1:])) / 6
+        return float(_upwards(parts) @ (dot(fields, area_vectors(triangles)) / (3 * volumes)))
+
     def _direct_flux(self, interior: Interior, samples: Floats, chosen: Mask) -> float:
         """The integral of the cells' own values over some parts of the cut."""
         piece = self._space.piece
@@ -134,5 +150,9 @@ class Cut:
         nodes = piece.measure(cells, Rule(facet.barycentric @ parts[..., _IN_CELL], np.zeros(facet.size))).x
         tangents = Measure(facet, nodes, rule).tangents
         areas = np.cross(tangents[:, :, 0], tangents[:, :, 1]) / 2
-        upwards = np.sign(area_vectors(parts[..., _LOCAL])[:, HEIGHT])
-        return float(upwards @ (fitted * areas).sum(axis=2) @ rule.weights)
+        return float(_upwards(parts) @ (fitted * areas).sum(axis=2) @ rule.weights)
+
+
+def _upwards(parts: Floats) -> Floats:
+    """1 for the triangles whose corners circle the section's normal, and -1 for the others."""
+    return np.sign(area_vectors(parts[..., _LOCAL])[:, HEIGHT])

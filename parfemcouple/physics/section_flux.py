@@ -1,6 +1,6 @@
 """The flux through a flat section in space, which may cut bodies and air alike.
 
-In the bodies it is that of the conserved flux at order 1, and above it that of `Cut`. In the air,
+In the bodies it is that of the `Cut`. In the air,
 Green's formula gives the field as that of the outside sources and of layers on the boundary, and
 makes their sum vanish in the bodies. So these are integrated over the whole section, which turns
 into an integral over the boundary of the section's own potential.
@@ -13,18 +13,18 @@ import numpy as np
 from ..base.arrays import Floats, Ints, Mask
 from ..coupled.dual import DualLoad
 from ..coupled.solution import Solution
-from ..elements.quadrature import exact_rule
+from ..elements.quadrature import Rule, exact_rule
 from ..mesh.cutting import cut
 from ..mesh.measure import Measure
 from ..parallel.exchange import total
 from ..spaces.probing import exterior_domains
 from .background import Background
-from .equilibration import ConservedFlux
+from .equilibration import Equilibration
 from .integration import effort_for
 from .label_surfaces import at_nodes, traces, with_moments
 from .layers import equivalent_sources, normal_flux
 from .polygons import HEIGHT
-from .quantities import dot, scaled
+from .quantities import dot
 from .section_cut import Cut
 from .section_layers import AroundSection
 from .sections import Section
@@ -47,43 +47,37 @@ class SectionFluxes:
         self._interior = solution.discrete.interior
         self._effort = effort_for(space.order, solution.method.accuracy)
         self._sources = equivalent_sources(solution)
-        self._conserved = ConservedFlux(solution) if space.order == 1 else None
         self._samples = solution.discrete.flux(solution.gradient_samples())
-
-        # The whole normal flux is that with these coefficients, plus a continuous correction.
-        self._correction = np.zeros(len(boundary.points))
         self._trace = traces(solution, boundary, boundary.nodes[boundary.facets])
-        if self._sources:
+
+        # The whole normal flux is that with the coefficients `_outflow`, plus a continuous correction.
+        self._outflow = normal_flux(solution)
+        residuals = at_nodes(space, self._interior.weak_flux(self._samples), boundary.nodes)
+        measure = boundary.measure(slice(None), exact_rule(2, 2 * space.order))
+        missing = residuals - boundary.mass.T @ self._outflow
+        if space.order == 1:  # the fluxes stay constant on each facet, so they are conserved at every point
+            measure = boundary.measure(slice(None), Rule(np.eye(3), np.full(3, 1 / 3)))
+        self._correction = with_moments(measure, boundary.facets, missing)
+        if self._sources:  # they count in the bodies too, where their gradient is (flux + P) / a
+            labels = space.piece.labels[:, None]
+            self._samples -= (self._samples + self._sources.P[labels]) / self._sources.a[labels, None]
             self._outflow = -self._sources.layers.single
-        elif self._conserved:
-            self._outflow = self._conserved.on_boundary.sum(axis=1) / boundary.measures
-        else:
-            self._outflow = normal_flux(solution)
-            residuals = at_nodes(space, self._interior.weak_flux(self._samples), boundary.nodes)
-            measure = boundary.measure(slice(None), exact_rule(2, 2 * space.order))
-            missing = residuals - boundary.mass.T @ self._outflow
-            self._correction = with_moments(measure, boundary.facets, missing)
+            self._correction[boundary.facets] *= 1 - 1 / self._sources.a[boundary.labels, None]
+        outflows = measure.weights * self._normal_flux(slice(None), measure)
+        shares = outflows @ measure.rule.barycentric
+        self._equilibration = Equilibration(space, self._interior, self._samples, shares)
+        if space.order == 1:
+            if not self._sources:
+                self._outflow = shares.sum(axis=1) / boundary.measures
+            self._correction[:] = 0
 
     def through(self, section: Section) -> float:
         """Above order 1 a disc is exactly round."""
-        piece = self._space.piece
         comm = self._space.comm
-        section = section if self._conserved else section.exact
+        section = section if self._space.order == 1 else section.exact
         parts = Cut(self._space, section)
-        owned = parts.cells < piece.owned_cells
+        own_flux = parts.own_flux(self._interior, self._samples, self._equilibration)
         on_limbs = np.isin(self._boundary.cells, parts.limb_cells)
-        if self._conserved:
-            met = parts.areas > 0
-            cells = parts.cells[met]
-            flux = self._beyond_sources(self._conserved.own_part(cells)[:, None], cells, owned[met])
-            own_flux = parts.areas[met] @ flux[:, 0] @ section.normal
-            on_limbs[:] = False
-        else:
-            everywhere = np.ones(len(piece.cells), bool)
-            own_flux = parts.own_flux(
-                self._interior, self._beyond_sources(self._samples, slice(None), everywhere)
-            )
-
         domains = np.array([0]) if self._sources else self._domains_met(section, parts)
         in_air = np.isin(self._boundary.domains, domains)
         around = AroundSection(comm, self._boundary, section, self._effort)
@@ -114,21 +108,16 @@ class SectionFluxes:
         turned = np.cross(np.cross(section.gradient(measure.x), section.normal), measure.normals)
         load.add_field(nodes[:0], potential[:0], own, weight * measure.gradient_moments(turned))
 
-    def _beyond_sources(self, flux: Floats, cells: Ints | slice, owned: Mask) -> Floats:
-        """Equivalent sources count in the bodies too, where their gradient is (flux + P) / a."""
-        if not self._sources:
-            return flux
-        labels = self._space.piece.labels[cells]
-        P = scaled(owned, self._sources.P[labels])
-        return flux - (flux + P[:, None]) / self._sources.a[labels, None, None]
+    def _normal_flux(self, facets: Ints | slice, measure: Measure) -> Floats:
+        boundary = self._boundary
+        correction = measure.values(self._correction[boundary.facets[facets]])
+        return boundary.flux_values(self._outflow, facets, measure) + correction
 
     def _density(
         self, section: Section, in_air: Mask, on_limbs: Mask, facets: Ints, measure: Measure
     ) -> Floats:
         """The integrand on the boundary. On a limb the jumps of its two parts cancel."""
-        boundary = self._boundary
-        outflow = boundary.flux_values(self._outflow, facets, measure)
-        outflow = outflow + measure.values(self._correction[boundary.facets[facets]])
+        outflow = self._normal_flux(facets, measure)
         gradients = in_air[facets, None, None] * section.gradient(measure.x)
         potential = gradients @ section.normal
         if on_limbs.any():

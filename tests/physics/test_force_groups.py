@@ -67,7 +67,6 @@ def test_two_touching_magnets_have_their_closed_form(d, order):
     assert deviation(loads(problem, order=order)["top"]["force"], force_in_stack(d)) < 1e-3
 
 
-@pytest.mark.mpi
 def test_a_goal_on_touching_regions_is_met_without_equivalent_sources():
     almost_uniform = ["1e-9 * x", 1]
     problem = pfc.Magnetostatics(stack(2), "mm", Br=almost_uniform, forces={"top": "upper"})

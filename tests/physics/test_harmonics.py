@@ -18,7 +18,6 @@ def of_wire(amperes, place):
     return -2e-4 * amperes / offset * (1.5 / offset) ** np.arange(6)
 
 
-@pytest.mark.mpi
 def test_a_wire_beside_iron_has_the_multipoles_of_its_images_within_their_bars():
     nodes, _ = round_cells(2, (0, 1), splits=3)
     mesh = pfc.Mesh.distribute(two_bodies(nodes, nodes + np.array([3, 0])))

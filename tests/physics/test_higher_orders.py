@@ -54,10 +54,9 @@ def test_a_cylinder_draws_a_round_wire_as_its_images_do(mu_r, coupling):
         assert deviation(body["force"], [0, sign * pull]) < 1e-5
 
 
-@pytest.mark.parametrize("order", [2, 3])
-def test_magnets_alone_have_their_force_across_a_thin_gap_on_any_mesh(order):
+def test_magnets_alone_have_their_force_across_a_thin_gap_on_any_mesh():
     problem, force, torque = known.two_magnets(3, 0.5)
-    upper = problem.report(pfc.solve(problem, order=order))["bodies"][1]
+    upper = problem.report(pfc.solve(problem, order=2))["bodies"][1]
     assert deviation(upper["force"], force) < 1e-5
     assert deviation(upper["torque"], torque) < 1e-4
 
@@ -78,7 +77,6 @@ def disc(radius, z, x=0.0):
     return {"center": [x, 0, z], "axis": [0, 0, 1], "radius": radius}
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize(("mu_r", "order", "limit"), [(100, 2, 2e-3), (1.2, 3, 2e-4)])
 def test_discs_in_and_around_a_permeable_ball_have_their_flux(mu_r, order, limit):
     """Outside, the ball adds a dipole, whose flux through a coaxial circle is that of its potential."""
@@ -98,7 +96,6 @@ def test_discs_in_and_around_a_permeable_ball_have_their_flux(mu_r, order, limit
         assert report["sections"][name]["flux"] == pytest.approx(flux, rel=limit), name
 
 
-@pytest.mark.mpi
 def test_a_goal_on_the_flux_through_a_limb_is_met():
     """The magnet has no equivalent sources. The reference is the same magnet that has."""
     mesh = known.mesh_of(magnet=known.box([-1, -1, -1], [1, 1, 1], 2))

@@ -9,8 +9,8 @@ import parfemcouple as pfc
 UP = [0, 0, 1]
 
 
-def fluxes(problem, coupling="symmetric"):
-    sections = problem.report(pfc.solve(problem, coupling))["sections"]
+def fluxes(problem, coupling="symmetric", order=1):
+    sections = problem.report(pfc.solve(problem, coupling, order=order))["sections"]
     return {name: section["flux"] for name, section in sections.items()}
 
 
@@ -24,8 +24,8 @@ def across_leg(x, margin=0.0):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("coupling", COUPLINGS)
-def test_the_flux_at_an_inner_corner_is_that_of_the_leg_whichever_way_it_faces(coupling):
+@pytest.mark.parametrize(("coupling", "order"), [*((each, 1) for each in COUPLINGS), ("symmetric", 2)])
+def test_the_flux_at_an_inner_corner_is_that_of_the_leg_whichever_way_it_faces(coupling, order):
     planes = [*np.linspace(0, 57, 11), 60]
     points, cells = lattice(planes, np.linspace(0, 20, 5), planes)
     in_angle = points[cells].mean(axis=1)[:, [0, 2]].max(axis=1) > 57
@@ -39,7 +39,7 @@ def test_the_flux_at_an_inner_corner_is_that_of_the_leg_whichever_way_it_faces(c
     sections |= {f"{name} reversed": corners[::-1] for name, corners in sections.items()}
     mesh = mesh_of(steel=(points, cells[in_angle]))
     problem = pfc.Magnetostatics(mesh, "mm", mu_r=1000, applied=[0.01, 0, -0.01], sections=sections)
-    found = fluxes(problem, coupling)
+    found = fluxes(problem, coupling, order=order)
     assert found["before"] == pytest.approx(70.9e-6, rel=0.05)
     for name, flux in found.items():
         assert flux * (-1 if "reversed" in name else 1) == pytest.approx(found["before"], rel=5e-3), name
