@@ -18,11 +18,13 @@ if TYPE_CHECKING:
     from .adaptivity.loop import Level, adapt
     from .adaptivity.marking import Marks, mark, refine
     from .base.errors import Error, InputError, SolverError, Stopped
+    from .coupled.matrices import system
     from .coupled.reporting import Problem
     from .coupled.solution import Solution
     from .coupled.solving import solve
     from .data.exact import Exact
     from .data.materials import Isotropic, Linear, Nonlinear
+    from .figures.plot import plot
     from .io.meshes.sources import read_mesh, shape
     from .io.state import load, save
     from .io.tables.bh import read_bh
@@ -41,6 +43,8 @@ if TYPE_CHECKING:
     from .spaces.constraints import Floating
 
 _MODULES = {
+    "figures.plot": ["plot"],
+    "coupled.matrices": ["system"],
     "adaptivity.loop": ["Level", "adapt"],
     "base.errors": ["Error", "InputError", "SolverError", "Stopped"],
     "adaptivity.estimator": ["Estimate", "estimate"],
@@ -99,12 +103,14 @@ __all__ = [
     "log",
     "mark",
     "move",
+    "plot",
     "read_bh",
     "read_mesh",
     "refine",
     "save",
     "shape",
     "solve",
+    "system",
     "write",
 ]
 __version__ = "0.1.0"

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Floats
 from ..base.checks import require_type
+from ..base.display import Displayed
 from ..coupled.solution import Solution
 from ..fem.interior import Interior
 from ..parallel import exchange
@@ -22,8 +23,8 @@ from .plane_residuals import plane_residuals
 _VANISHING = 1e-280  # a squared gradient below this cannot be divided by
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Displayed):
     """The estimator's parts, not squared, and its squared indicators.
 
     `norm` is the solution's size, so that `relative` does not depend on units. `in_cells` and
@@ -41,6 +42,10 @@ class Estimate:
     on_sides: Floats = field(repr=False)
     on_boundary: Floats = field(repr=False)
     faceting: float = 0.0  # of flat facets on a curved shape
+
+    def _facts(self) -> dict[str, Any]:
+        names = ("total", "relative", "element", "jump", "flux", "trace", "oscillation", "faceting")
+        return {name: getattr(self, name) for name in names}
 
     @property
     def total(self) -> float:

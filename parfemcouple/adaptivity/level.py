@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from ..base.display import Displayed
 from ..base.startup import startup
 from ..coupled.outputs import Solved, nested
 from ..coupled.reporting import Problem
@@ -36,8 +37,8 @@ class Stopwatch:
         self._last = startup.clock()
 
 
-@dataclass(eq=False)
-class Level:
+@dataclass(eq=False, repr=False)
+class Level(Displayed):
     """One turn of the loop. `stopped_by` is set on the last one, and names the reason.
 
     There is a solution and an estimate for each of the problem's cases, which is one unless a
@@ -53,6 +54,17 @@ class Level:
     errors: dict[str, Any] | None = None  # the outputs' bars, at the same paths; None unless asked for
     goals: list[Standing] = field(default_factory=list)
     past: dict[str, Any] | None = field(default=None, repr=False)  # what the bars keep of earlier levels
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "index": self.index,
+            "cells": self.cells,
+            "unknowns": self.unknowns,
+            "estimate": self.estimate.total if self.estimates else None,
+            "error_h1": self.error_h1,
+            "seconds": sum(self.seconds.values()),
+            "stopped_by": self.stopped_by,
+        }
 
     @cached_property
     def solved(self) -> Solved[Any]:

@@ -26,6 +26,7 @@ from .layering import next_mesh
 from .level import Level, Stopwatch
 from .marking import Aim, Marks, mark_on_root
 from .solving import LevelSolver
+from .steps import OwnSteps, Step
 
 _MARGIN = 1.25  # the next level may take this much longer per cell than the last
 _CHILDREN = {2: 4, 3: 2}  # the fewest of a marked cell, by dimension
@@ -58,6 +59,8 @@ def adapt(
     tolerance: float | None = None,
     max_seconds: float | None = None,
     resume: Level | None = None,
+    estimate: Step | None = None,
+    mark: Step | None = None,
 ) -> Iterator[Level]:
     """Yield one level after another, until the goals are met or a limit is reached. Collective.
 
@@ -80,6 +83,9 @@ def adapt(
         tolerance: Stop when the estimator, relative to the solution's energy norm, is this small.
         max_seconds: Start no level that the last one's pace says would end later than this.
         resume: A stored level. It is yielded again without solving, and the loop goes on from it.
+        estimate: Your own estimator. It takes a `Solution`, and gives an `Estimate`, or one indicator
+            for each cell, not squared.
+        mark: Your own marking. It takes what `estimate` gave, and gives `Marks`, cell numbers or a mask.
     """
     require_problem(problem)
     if resume is not None:
@@ -90,12 +96,19 @@ def adapt(
     method = Method(coupling, rtol, solver, accuracy, operators, stabilize, chosen)
     limit = wishes.max_cells if max_cells is None else max_cells
     plan = Plan(mode, theta, limit, max_levels, tolerance, max_seconds)
-    all_turns = turns(problem, method, plan, resume, wishes)
+    own = OwnSteps(estimate, mark)
+    own.require_use(bool(wishes.goals), plan.mode)
+    all_turns = turns(problem, method, plan, resume, wishes, own)
     return (turn.level for turn in all_turns if turn.is_settled)
 
 
 def turns(
-    problem: Problem, method: Method, plan: Plan, resume: Level | None, wishes: Wishes = NO_WISHES
+    problem: Problem,
+    method: Method,
+    plan: Plan,
+    resume: Level | None,
+    wishes: Wishes = NO_WISHES,
+    own: OwnSteps | None = None,
 ) -> Iterator[Turn]:
     """The loop of `adapt`, for a problem that is `watched` already. Collective.
 
@@ -105,11 +118,11 @@ def turns(
     method = wishes.tightened(method, problem.mesh.dimension)
     watch = Watch(problem, wishes.goals, resume.past if resume else None)
     levels = LevelSolver(method, watch if wishes.bars_at(method.order) else None)
-    return _turns(problem, levels, watch, plan, resume)
+    return _turns(problem, levels, watch, plan, resume, own or OwnSteps())
 
 
 def _turns(
-    problem: Problem, levels: LevelSolver, watch: Watch, plan: Plan, resume: Level | None
+    problem: Problem, levels: LevelSolver, watch: Watch, plan: Plan, resume: Level | None, own: OwnSteps
 ) -> Iterator[Turn]:
     began = time.perf_counter()
     clock = Stopwatch()
@@ -123,11 +136,13 @@ def _turns(
             handover.attach(mesh)
         level = levels.solve(index, problem, clock, resume)
         resume = None
+        with clock("estimate"):
+            own.estimate(level)
         level.stopped_by = watch.verdict(level) or _limit_reached(level, plan)
         if not level.stopped_by:
             with clock("mark"):
                 aim = watch.aim(level) if watch.goals else None
-            marks = _mark(level, aim, plan, clock)
+            marks = _mark(level, aim, plan, clock, own)
         level.seconds = mesh.comm.bcast(clock.seconds)
         if not level.stopped_by:
             yield Turn(level, is_settled=False)
@@ -164,12 +179,14 @@ def _limit_reached(level: Level, plan: Plan) -> str | None:
     return None
 
 
-def _mark(level: Level, aim: Aim | None, plan: Plan, clock: Stopwatch) -> Marks | None:
+def _mark(level: Level, aim: Aim | None, plan: Plan, clock: Stopwatch, own: OwnSteps) -> Marks | None:
     """Rank 0's marks, or None for all cells. Sets `stopped_by` if they give too many. Collective."""
     mesh = level.mesh
-    marks = None
     with clock("mark"):
-        if plan.mode == "adaptive":
+        marks = own.mark(level)
+        if marks is not None and not len(marks.cells) + len(marks.facets):
+            level.stopped_by = "mark"
+        if marks is None and plan.mode == "adaptive":
             marks = marks_for(aim, mesh.dimension) if aim else mark_on_root(level.estimates, plan.theta)
     with clock("refine"):
         level.solution.mesh.release()

@@ -3,12 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats, Ints, Mask
-from ..base.checks import require_between, require_type
+from ..base.checks import is_number, require_between, require_type
 from ..base.errors import InputError
 from ..base.jit import kernel
-from ..mesh.bisection.refinement import Refinement, bisect, bisect_uniformly
+from ..mesh.bisection.refinement import NO_FACETS, Refinement, bisect, bisect_uniformly
 from ..parallel.exchange import add_up, gather
 from ..parallel.failure import on_root
 from ..parallel.mesh import Mesh
@@ -54,20 +55,43 @@ def doerfler(indicators: Floats, goal: float) -> Mask:
     return indicators >= smallest * (1 - NEAR_TIE)
 
 
-def mark(estimates: Estimate | list[Estimate], theta: float = 0.25) -> Marks:
+def mark(estimates: Estimate | list[Estimate] | ArrayLike, theta: float = 0.25) -> Marks:
     """The fewest cells and facets that carry `theta` of the squared estimator. Collective.
 
     Args:
         estimates: One, or several on one mesh, which are added, each relative to its solution's norm.
+            Or one indicator for each cell, not squared, as `Estimate.gather()` gives them.
         theta: The share, above 0 and at most 1.
     """
     require_between("theta", theta, 0, 1)
-    estimates = estimates if isinstance(estimates, list | tuple) else [estimates]
-    for each in estimates:
+    is_list = isinstance(estimates, list | tuple)
+    listed: Any = estimates if is_list else [estimates]
+    if isinstance(estimates, np.ndarray) or (is_list and any(map(is_number, listed))):
+        return _mark_cells(checked_indicators(estimates), theta)
+    for each in listed:
         require_type("an estimate", each, Estimate)
-    if len({each.mesh for each in estimates}) != 1:
+    if len({each.mesh for each in listed}) != 1:
         raise InputError("mark needs at least one estimate, and all of them on the same mesh.")
-    return estimates[0].mesh.comm.bcast(mark_on_root(estimates, theta))
+    return listed[0].mesh.comm.bcast(mark_on_root(listed, theta))
+
+
+def checked_indicators(given: Any) -> Floats:
+    """A user's indicators, as an array."""
+    try:
+        indicators = np.asarray(given)
+    except ValueError:  # rows of different lengths
+        indicators = np.array(None)
+    is_list = indicators.ndim == 1 and indicators.dtype.kind in "iuf"
+    if not is_list or not np.isfinite(indicators).all() or (indicators < 0).any():
+        raise InputError("the indicators must be one finite number for each cell, and none negative.")
+    return indicators.astype(float)
+
+
+def _mark_cells(indicators: Floats, theta: float) -> Marks:
+    largest = indicators.max(initial=0) or 1
+    squares = (indicators / largest) ** 2
+    marked = doerfler(squares, theta * squares.sum()) & (squares > 0)
+    return Marks(np.flatnonzero(marked), NO_FACETS)
 
 
 def mark_on_root(estimates: list[Estimate], theta: float) -> Marks:
@@ -132,12 +156,18 @@ def bisected(mesh: Mesh, marks: Marks | None, order: int = 1) -> Refinement | No
         whole = mesh.require_whole()
         if marks is None:
             return bisect_uniformly(whole, order)
-        require_type("marks", marks, Marks)
-        cells = _numbers("cells", marks.cells, mesh.cells)
-        facets = _numbers("facets", marks.facets, (mesh.cells, mesh.dimension + 1))
+        cells, facets = checked_marks(marks, mesh)
         return bisect(whole, cells, facets, order)
 
     return on_root(mesh.comm, run)
+
+
+def checked_marks(marks: Marks, mesh: Mesh) -> Marks:
+    """A user's marks, as arrays that fit the mesh."""
+    require_type("marks", marks, Marks)
+    cells = _numbers("cells", marks.cells, mesh.cells)
+    facets = _numbers("facets", marks.facets, (mesh.cells, mesh.dimension + 1))
+    return Marks(cells, facets)
 
 
 def _numbers(name: str, given: Any, stops: int | tuple[int, int]) -> Ints:

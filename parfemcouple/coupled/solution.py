@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats, Ints
+from ..base.display import Displayed
 from ..base.errors import InputError
 from ..data.points import NOWHERE
 from ..fem.error import SquaredError
@@ -20,6 +21,7 @@ from ..solvers.settings import Method
 from ..spaces.probing import Layers, Values, common_points, evaluate, in_cells
 from ..spaces.space import Space
 from .discretisation import Discretisation
+from .integrals import integral
 from .problem import ProblemData
 
 
@@ -31,8 +33,8 @@ class Gathered(NamedTuple):
     facets: Ints  # (k, d) their node numbers, in outward order
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Displayed):
     """U inside the bodies, and u_ext = offset +- (SL phi - DL g) outside. Call it with points.
 
     `u` holds this rank's nodes; `phi` and `g` hold the whole boundary. `sources` has the net
@@ -53,6 +55,17 @@ class Solution:
     u_remainder: Floats | None = field(default=None, repr=False)
     stage: Stage = field(default=Stage.BLOCK, repr=False)  # of the preconditioner that the solve ended with
     folded: "Solution | None" = field(default=None, repr=False)  # with planes, that on the meshed part
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "coupling": self.method.coupling,
+            "order": self.method.order,
+            "cells": self.part.mesh.cells,
+            "unknowns": self.unknowns,
+            "linear_iterations": self.linear_iterations,
+            "newton_steps": self.newton_steps or None,
+            "sources": self.sources or None,
+        }
 
     @property
     def part(self) -> "Solution":
@@ -149,6 +162,16 @@ class Solution:
         phi = self.space.boundary.flux_means(self.phi)
         boundary = self.mesh.boundary
         return Gathered(u, phi, boundary.nodes[boundary.facets])
+
+    def integrate(self, f: Any, region: str | int | None = None) -> Any:
+        """The integral of `f` over the bodies, a number or an array. Collective.
+
+        Args:
+            f: A number, a formula, or a function of x (k, d), of x and u (k,), or of x, u and the
+                gradient (k, d). A function gives a number or an array for each point.
+            region: The region to integrate over, by default all.
+        """
+        return integral(self.discrete, self.u, self.gradient_samples(), f, region)
 
     def error_h1(self) -> float:
         """The full H1 norm of u - U, for the problem's exact solution. Collective."""

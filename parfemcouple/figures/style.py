@@ -47,9 +47,9 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 @contextlib.contextmanager
 def panels(
-    path: Path, columns: int = 1, rows: int = 1, title: str = "", aside: tuple[float, float] = (0, 0)
+    path: Path | None, columns: int = 1, rows: int = 1, title: str = "", aside: tuple[float, float] = (0, 0)
 ) -> Iterator[list[Axes]]:
-    """A figure's axes, row after row. At the end it is saved in the format of the file's suffix.
+    """A figure's axes, row after row. At the end it is saved, if there is a path, in its suffix's format.
 
     `aside` is the size in inches of some room on the right.
     """
@@ -72,8 +72,9 @@ def panels(
                 place = (left / width, bottom / height, inner_width, inner_height)
                 axes.append(figure.add_axes(place))
         yield axes
-        with replacing(path) as partial:
-            figure.savefig(partial)
+        if path:
+            with replacing(path) as partial:
+                figure.savefig(partial)
 
 
 def label_decades(axis: Axis) -> None:

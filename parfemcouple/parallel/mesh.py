@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Ints
+from ..base.display import Displayed
 from ..base.errors import InputError
 from ..mesh.bisection.refinement import Refinement
 from ..mesh.frames import Frames
@@ -44,7 +45,7 @@ class Outline(NamedTuple):
     unit: str | None
 
 
-class Mesh:
+class Mesh(Displayed):
     """Triangles or tetrahedra in named regions, distributed over the ranks of `comm`.
 
     Only rank 0's arrays are read. They are checked like a mesh file, and cells and nodes are
@@ -104,6 +105,17 @@ class Mesh:
 
     def __repr__(self) -> str:
         return f"<Mesh of {self.cells} cells in {self.dimension}D on {self.comm.size} ranks>"
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "dimension": self.dimension,
+            "cells": self.cells,
+            "nodes": self.nodes,
+            "boundary_facets": self.boundary_facets,
+            "regions": ", ".join(self.regions.members) or None,
+            "facet_groups": ", ".join(self.facet_groups.members) or None,
+            "ranks": self.comm.size,
+        }
 
     @property
     def dimension(self) -> int:

@@ -5,6 +5,7 @@ import scipy.sparse
 
 from ..base.arrays import Floats
 from ..base.errors import Error
+from ..parallel.runtime import PETSc
 from ..spaces.exterior import Exterior, require_memory
 from .blocks import BoundaryBlocks, Stiffness
 from .inverses import FACTORISABLE, balanced_factorisation
@@ -53,24 +54,12 @@ class DirectInverse:
         dense: Exterior,
     ) -> None:
         """`dense` is the exterior of `blocks`, `with_entries`. Collective."""
-        comm = blocks.comm
-        require_memory(comm, _numbers_needed(blocks))
         self._exterior = blocks.exterior
         self._dense = dense
-        rows = self._dense.flux_rows
-        fluxes, nodes = blocks.boundary.mass.shape
-        layout = Layout(blocks, unknowns, rows, fluxes)
-
-        own = np.concatenate([blocks.on_boundary, nodes + rows])
-        tests = from_rows(comm, layout.outer[own], layout.size)
-        boundary_rows = self._boundary_rows(blocks)
-        entries = from_rows(comm, boundary_rows @ layout.outer, layout.size)
-        matrix = tests.transposeMatMult(entries)
-        volume = matrices.matrix(stiffness.plain_entries())
-        matrix.axpy(1.0, layout.embedded(volume))
+        matrix = coupled_matrix(blocks, matrices, stiffness, unknowns, dense)
         # A body that is one electrode has a zero on the diagonal.
         anchors = blocks.spread(blocks.anchor())
-        least = np.zeros(layout.size)
+        least = np.zeros(unknowns.count + len(dense.flux_rows))
         least[: unknowns.count] = unknowns.restrict(anchors)
         self._inverse = balanced_factorisation(matrix, "direct_", least)
 
@@ -84,16 +73,37 @@ class DirectInverse:
         phi = self._dense.whole_flux(solution[count:])
         return solution[:count], phi[self._exterior.flux_rows]
 
-    def _boundary_rows(self, blocks: BoundaryBlocks) -> scipy.sparse.csr_matrix:
-        """The boundary terms at the owned boundary nodes and on the dense operators' rows."""
-        coupling = blocks.coupling
-        single, double, adjoint, hypersingular = dense_rows(self._dense, blocks.on_boundary)
-        mass_rows = blocks.boundary.mass[self._dense.flux_rows]
-        of_trace = coupling.hypersingular * hypersingular
-        masses = coupling.node_mass * blocks.mass_columns
-        of_flux = masses + coupling.adjoint * adjoint
-        second = coupling.facet_mass * mass_rows - coupling.direct * double
-        first_rows = [of_trace, of_flux]
-        second_rows = [second, single]
-        rows = np.block([first_rows, second_rows])
-        return scipy.sparse.csr_matrix(rows)
+
+def coupled_matrix(
+    blocks: BoundaryBlocks, matrices: NodalMatrices, stiffness: Stiffness, unknowns: Unknowns, dense: Exterior
+) -> PETSc.Mat:
+    """The whole matrix, neither stabilised nor scaled, with Phi on the rows of `dense`. Collective."""
+    comm = blocks.comm
+    require_memory(comm, _numbers_needed(blocks))
+    rows = dense.flux_rows
+    fluxes, nodes = blocks.boundary.mass.shape
+    layout = Layout(blocks, unknowns, rows, fluxes)
+
+    own = np.concatenate([blocks.on_boundary, nodes + rows])
+    tests = from_rows(comm, layout.outer[own], layout.size)
+    boundary_rows = _boundary_rows(blocks, dense)
+    entries = from_rows(comm, boundary_rows @ layout.outer, layout.size)
+    matrix = tests.transposeMatMult(entries)
+    volume = matrices.matrix(stiffness.plain_entries())
+    matrix.axpy(1.0, layout.embedded(volume))
+    return matrix
+
+
+def _boundary_rows(blocks: BoundaryBlocks, dense: Exterior) -> scipy.sparse.csr_matrix:
+    """The boundary terms at the owned boundary nodes and on the dense operators' rows."""
+    coupling = blocks.coupling
+    single, double, adjoint, hypersingular = dense_rows(dense, blocks.on_boundary)
+    mass_rows = blocks.boundary.mass[dense.flux_rows]
+    of_trace = coupling.hypersingular * hypersingular
+    masses = coupling.node_mass * blocks.mass_columns
+    of_flux = masses + coupling.adjoint * adjoint
+    second = coupling.facet_mass * mass_rows - coupling.direct * double
+    first_rows = [of_trace, of_flux]
+    second_rows = [second, single]
+    rows = np.block([first_rows, second_rows])
+    return scipy.sparse.csr_matrix(rows)

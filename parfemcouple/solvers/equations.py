@@ -63,6 +63,20 @@ class Equations:
         first = unknowns.restrict(by_node) - sources
         return self.system.equations(first, second)
 
+    def right_side(self) -> Floats:
+        """That of the linear equations, neither stabilised nor scaled."""
+        unknowns = self.system.unknowns
+        data = self.data
+        first = data.load
+        second = np.zeros(len(self.system.scale) - unknowns.count)
+        is_lifted = data.jump.any() or data.fixed.any() or data.circulating is not None
+        if self.system.comm.allreduce(int(is_lifted)):
+            by_node, by_row = self.by_node(Extended.of(self.zero()))
+            first = -by_node
+            second = -by_row
+        by_unknown = unknowns.restrict(first) + unknowns.place_shared(data.shared)
+        return np.concatenate([by_unknown, second])
+
     def zero(self) -> Floats:
         return np.zeros(len(self.system.scale))
 

@@ -39,9 +39,9 @@ class System:
         self.blocks = BoundaryBlocks(space, exterior, coupling)
         self.unknowns = Unknowns(space, constrained)
         self._order = space.order
-        self._matrices = NodalMatrices(space.comm, interior, space.halo)
+        self.matrices = NodalMatrices(space.comm, interior, space.halo)
         stage = first_stage(space.boundary, method.solver)
-        self.inverses = Inverses(self.blocks, self._matrices, self.unknowns, interior.linear, stage)
+        self.inverses = Inverses(self.blocks, self.matrices, self.unknowns, interior.linear, stage)
         self.high_contrast = False
         self.linearise(None)
         self.scale = self._scale(self.stiffness.diagonal)
@@ -52,7 +52,7 @@ class System:
         """Take the tangent at a state, by default at zero, of the own materials or of a `stand_in`."""
         self.inverses.discard()
         self.linearised = gradients is not None and stand_in is None
-        self.stiffness = Stiffness(self._matrices, self.blocks, stand_in or self.interior, gradients)
+        self.stiffness = Stiffness(self.matrices, self.blocks, stand_in or self.interior, gradients)
         self.high_contrast |= self.stiffness.contrast > HIGH_CONTRAST
         stopping.poll(self.comm)
 
@@ -120,8 +120,8 @@ class System:
         """The root of each equation's contrast to the air."""
         if self.stiffness.contrast < NOTABLE_CONTRAST:
             return 1.0
-        laplacian = self._matrices.laplacian()
-        of_air = self._matrices.diagonal(laplacian)
+        laplacian = self.matrices.laplacian()
+        of_air = self.matrices.diagonal(laplacian)
         ratios = self.scale / self._scale(of_air)
         return np.maximum(ratios, 1 / ratios)
 
