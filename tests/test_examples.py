@@ -22,6 +22,7 @@ class Claim(NamedTuple):
     measure: Callable[[dict], float]  # of the summary, in the heading's unit
     cells: int  # the max_cells of the test
     within: float  # relative; it allows for the test's coarser mesh
+    overrides: tuple[str, ...] = ()
 
 
 def last(result):
@@ -55,6 +56,13 @@ def force_on_plate(result):
     return plate["force"][2]
 
 
+def pull_on_pole(result):
+    (pole,) = (body for body in result["bodies"] if "pole" in body["regions"])
+    return -pole["force"][2]
+
+
+ONE_QUADRATIC_SOLVE = ("goals=", "solve.order=2", "output.errors=false")
+
 CLAIMS = {
     "buried-heat-source": Claim("warmed by # K", probe("soil", "u", 0), 1, 0.02),
     "charges-in-water": Claim("potential of # V", lambda r: r["charges"][0]["reaction_potential"], 1, 0.01),
@@ -75,6 +83,15 @@ CLAIMS = {
     "plates-and-coil": Claim("# mWb", lambda r: 1e3 * abs(r["sections"]["plate"]["flux"]), 2000, 0.05),
     "shield": Claim("B = # T", probe("bore", "B", 0, 0), 2000, 0.02),
     "smooth-cube": Claim("an H1 error of #", lambda r: last(r)["error_h1"], 1, 0.01),
+    "team13": Claim("# T in", lambda r: r["sections"]["s01"]["flux"] / 160e-6, 1, 0.05, ONE_QUADRATIC_SOLVE),
+    "team20": Claim("down with # N", pull_on_pole, 1, 0.15, ONE_QUADRATIC_SOLVE),
+    "transformer": Claim(
+        "# mH in the primary",
+        lambda r: 1e3 * r["inductance"]["matrix"][0][0],
+        1,
+        0.02,
+        (*ONE_QUADRATIC_SOLVE, "output.inductance=true"),
+    ),
 }
 
 
@@ -90,6 +107,7 @@ def stated(path, words):
 def test_a_problem_file_gives_what_it_states_and_is_drawn(path, tmp_path):
     claim = CLAIMS[path.stem]
     options = ["--set", f"adapt.max_cells={claim.cells}"]
+    options += [f"--set={override}" for override in claim.overrides]
     assert main(["solve", str(path), "-o", str(tmp_path), "-q", *options]) == 0
     result = summary(tmp_path)
     assert result["status"] == "finished"

@@ -23,7 +23,6 @@ def window(x):
     return [[x - 5.1, 0.3, -6.2], [x - 5.1, 0.3, 6.1], [x + 5.2, 0.3, 6.1], [x + 5.2, 0.3, -6.2]]
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize("order", [1, 2])
 def test_three_legs_obey_amperes_law_around_each_window(order):
     coils = [
@@ -66,8 +65,7 @@ def test_the_field_circulates_through_the_hole_of_a_closed_pot():
     assert found == pytest.approx(10, rel=1e-3)
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", [pytest.param(1, marks=pytest.mark.mpi), 2])
 def test_a_refined_core_starts_from_the_last_solution_and_can_be_stored(order, mpi_tmp_path):
     problem = pfc.Magnetostatics(three_legs(), "mm", bh=STEEL, coils=[on_leg(0, 0.7, ampere_turns=30)])
     *_, level = pfc.adapt(problem, order=order, max_levels=2)
@@ -80,8 +78,7 @@ def test_a_refined_core_starts_from_the_last_solution_and_can_be_stored(order, m
     np.testing.assert_allclose(problem.probe(stored, x)["B"], problem.probe(afresh, x)["B"], atol=1e-5)
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize("height", [0, 3.9])
+@pytest.mark.parametrize("height", [0, pytest.param(3.9, marks=pytest.mark.mpi)])
 def test_the_lid_of_a_closed_core_holds_with_the_flux_through_its_legs(height):
     """The coil's plane, across which the potential jumps, may pass close to the contact."""
     coil = pfc.Loop([0, 0, height], UP, 4, 1)

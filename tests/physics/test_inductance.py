@@ -88,7 +88,6 @@ def test_wires_in_one_place_are_fully_coupled():
     np.testing.assert_allclose(matrix, matrix[0, 0])
 
 
-@pytest.mark.mpi
 def test_a_toroid_has_its_inductance_at_a_huge_permeability():
     """The flux that leaks through the air adds about 1e-4 to a coil's own."""
     first = around_toroid(name="a", turns=10, current=0)
@@ -153,7 +152,6 @@ def test_each_of_two_coils_links_as_much_of_the_other():
     assert linked([1, 0])[1] == pytest.approx(linked([0, 1])[0], rel=1e-4)
 
 
-@pytest.mark.mpi
 def test_adapt_refines_for_the_coils_of_a_matrix_that_a_goal_switches_on():
     """Two round wires of radius 1, whose centres are 3 apart."""
     mesh = mesh_of(go=ball(2, 16, 1, [-1.5, 0]), back=ball(2, 16, 1, [1.5, 0]))
