@@ -25,7 +25,7 @@ from ..spaces.exterior import kernel_length
 from ..spaces.folding import folding_of
 from ..spaces.probing import exterior_domains, own_share
 from .assembly import shared_sources, system_of
-from .folding import net_copies
+from .folding import folded_weights
 from .solution import Solution
 
 RTOL = 1e-4  # a dual only weighs errors, but by its finest details
@@ -165,12 +165,8 @@ class DualLoad:
         part._jump = folding.with_images(self._jump)
         part._own_moments = folding.boundary_load(self._own_moments)
         assert self._circulating is None
-        for index, constraint in enumerate(self.solution.problem.constraints):
-            copies = net_copies(mesh, constraint)
-            is_floating = isinstance(constraint.value, Floating)
-            part._on_constraints[index] = self._on_constraints[index] * (
-                bool(copies) if is_floating else copies
-            )
+        for name, weight in folded_weights(self.solution.problem, self._on_constraints).items():
+            part.add_constraint(name, weight)
         return part
 
     @cached_property

@@ -9,7 +9,6 @@ import dataclasses
 import numpy as np
 
 from ..base.arrays import Floats, Ints
-from ..base.errors import InputError
 from ..data.fields import BoundaryField, Field
 from ..data.regions import ByRegion
 from ..elements.quadrature import Rule
@@ -20,7 +19,7 @@ from ..spaces.constraints import Constraint, Floating
 from ..spaces.folding import folding_of
 from ..spaces.space import space_of
 from .discretisation import Discretisation
-from .images import copies_of
+from .images import copies_of, original_of
 from .problem import ProblemData
 from .solution import Solution
 
@@ -38,7 +37,7 @@ def folded(problem: ProblemData) -> ProblemData:
     part.P = ByRegion([problem.P[label] for label in labels])
     part.u0 = OnPart(problem.u0, mesh, problem.has_gauge)
     part.phi0 = OnPart(problem.phi0, mesh)
-    part.constraints = [_on_part(mesh, constraint) for constraint in problem.constraints]
+    part.constraints = [_on_part(mesh, each) for each in problem.constraints if 0 in copies_of(mesh, each)]
     for mirror in mesh.part.mirrors.odd:
         part.constraints.append(Constraint(mirror.name, Field(mirror.name, 0.0), (), (), mirror))
     return part
@@ -52,9 +51,10 @@ def unfolded(solution: Solution, problem: ProblemData) -> Solution:
     order = solution.method.order
     folding = folding_of(mesh, order)
     remainder = solution.u_remainder
-    sources = {
-        each.name: net_copies(mesh, each) * solution.sources[each.name] for each in problem.constraints
-    }
+    sources = {}
+    for constraint in problem.constraints:
+        original = original_of(mesh, constraint, problem.constraints) or constraint
+        sources[constraint.name] = net_copies(mesh, constraint) * solution.sources[original.name]
     return dataclasses.replace(
         solution,
         discrete=Discretisation(problem, order),
@@ -65,6 +65,18 @@ def unfolded(solution: Solution, problem: ProblemData) -> Solution:
         u_remainder=None if remainder is None else folding.nodal(remainder),
         folded=solution,
     )
+
+
+def folded_weights(problem: ProblemData, weights: Floats) -> dict[str, float]:
+    """Weights of the net sources of fixed parts and of the values of floating ones, as the part's by name."""
+    mesh = problem.mesh
+    by_name: dict[str, float] = {}
+    for constraint, weight in zip(problem.constraints, weights):
+        original = original_of(mesh, constraint, problem.constraints) or constraint
+        copies = net_copies(mesh, constraint)
+        factor = np.sign(copies) if isinstance(constraint.value, Floating) else copies
+        by_name[original.name] = by_name.get(original.name, 0.0) + factor * weight
+    return by_name
 
 
 def net_copies(mesh: Mesh, constraint: Constraint) -> float:
@@ -118,11 +130,6 @@ def _on_part(mesh: Mesh, constraint: Constraint) -> Constraint:
     value = constraint.value
     if isinstance(value, Floating):
         copies = net_copies(mesh, constraint)
-        if not copies and value.source:
-            raise InputError(
-                f'the charge of "{constraint.name}" breaks the symmetry: a floating part that is cut where '
-                "the field is normal has no net charge. Check the planes' conditions."
-            )
         value = Floating(value.source / copies) if copies else Field(constraint.name, 0.0)
     region_count = len(mesh.part.bodies)
     facet_count = facet_label_count(mesh.part.facet_groups)

@@ -1,6 +1,6 @@
 """A problem's data on the mirror images of its mesh, and the check that they fit the planes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..mesh.surface import Boundary
 from ..mesh.unfolding import facet_label_count
 from ..parallel.failure import agreed, from_root, on_root
 from ..parallel.mesh import Mesh
-from ..spaces.constraints import Constraint
+from ..spaces.constraints import Constraint, Floating
 
 SYMMETRIC = 1e-7  # data that differ from their image by less than this share are the same
 SAMPLES = 200  # cells of each label, in which data are compared with their image
@@ -30,7 +30,8 @@ def laws_with_images(mesh: Mesh, laws: ByRegion[Law]) -> ByRegion[Law]:
         return laws
     own = [laws[label] for label in range(len(mesh.part.bodies))]
     extended = mirrored_laws(own, mesh.part.mirrors, mesh.dimension)
-    _require_own_images(mesh, [("the material", partial(_responses, law)) for law in extended])
+    given = [("the material", partial(_responses, laws[label])) for label in range(len(extended))]
+    _require_images(mesh, given, [partial(_responses, law) for law in extended])
     return ByRegion(extended)
 
 
@@ -38,12 +39,11 @@ def fields_with_images(mesh: Mesh, fields: ByRegion[Field]) -> ByRegion[Field]:
     """The same for a source. A total that is spread over a cut region is shared by its copies."""
     if mesh.part is mesh:
         return fields
-    own = [fields[label] for label in range(len(mesh.part.bodies))]
-    for total in {field for field in own if isinstance(field, Spread)}:
-        share = Spread(total.name, total.constant / _sharing_copies(mesh, fields, total))
-        own = [share if field is total else field for field in own]
-    extended = mirrored_fields(own, mesh.part.mirrors, mesh.dimension)
-    _require_own_images(mesh, [(field.name, partial(_values, field)) for field in extended])
+    shares = [_share_of(mesh, fields, field) for field in fields.values]
+    given = [shares[index] for index in fields.index]
+    extended = mirrored_fields(given[: len(mesh.part.bodies)], mesh.part.mirrors, mesh.dimension)
+    named = [(field.name, partial(_values, field)) for field in given]
+    _require_images(mesh, named, [partial(_values, field) for field in extended])
     return ByRegion(extended)
 
 
@@ -56,7 +56,6 @@ def require_symmetric_surface_data(
     """
     if mesh.part is mesh:
         return
-    mirrors = mesh.part.mirrors
     cut = list(cut_labels(mesh))
     with agreed(mesh.comm):
         for name, jump in {"u0": u0, "phi0": phi0}.items():
@@ -65,22 +64,73 @@ def require_symmetric_surface_data(
         if type(u0) is BoundaryField:
             _require_no_jump_on_ground(mesh.part.boundary, u0)
         for constraint in constraints:
-            copies = copies_of(mesh, constraint)
-            for bit, mirror in enumerate(mirrors):
-                if isinstance(constraint.value, Field) and 1 << bit in copies:
-                    x = _points_of(mesh.part, constraint)
-                    images = mirrors.images(x)[1 << bit]
-                    if differ(_values(constraint.value, x), mirror.sign * _values(constraint.value, images)):
-                        raise broken_symmetry(constraint.value.name, mirror)
+            _require_symmetric_constraint(mesh, constraint, constraints)
 
 
 def copies_of(mesh: Mesh, constraint: Constraint) -> Ints:
     """The copies of the part in which a constraint of the unfolded mesh lies."""
+    copies, _ = _copies_and_labels(mesh, constraint)
+    return np.unique(copies) if len(copies) else np.zeros(1, int)
+
+
+def original_of(mesh: Mesh, constraint: Constraint, constraints: list[Constraint]) -> Constraint | None:
+    """The constraint itself if it lies in the part, and else the one whose image it is."""
+    if 0 in copies_of(mesh, constraint):
+        return constraint
+    _, labels = _copies_and_labels(mesh, constraint)
+    for other in constraints:
+        copies, own = _copies_and_labels(mesh, other)
+        is_same_kind = bool(other.region_labels) == bool(constraint.region_labels)
+        if is_same_kind and set(own[copies == 0]) == set(labels):
+            return other
+    return None
+
+
+def _copies_and_labels(mesh: Mesh, constraint: Constraint) -> tuple[Ints, Ints]:
+    """The copy of each of a constraint's labels, and the label of the part that it is an image of."""
     if constraint.region_labels:
-        copies = np.array(constraint.region_labels) // len(mesh.part.bodies)
+        return np.divmod(constraint.region_labels, len(mesh.part.bodies))
+    count = max(facet_label_count(mesh.part.facet_groups), 1)
+    return np.divmod(np.array(constraint.facet_labels, int), count)
+
+
+def _require_symmetric_constraint(mesh: Mesh, constraint: Constraint, constraints: list[Constraint]) -> None:
+    mirrors = mesh.part.mirrors
+    original = original_of(mesh, constraint, constraints)
+    value = constraint.value
+    for copy in np.setdiff1d(copies_of(mesh, constraint), [0]).tolist():
+        sign = mirrors.signs[copy]
+        if original is None or isinstance(value, Floating) != isinstance(original.value, Floating):
+            fits = False
+        elif isinstance(value, Floating) and isinstance(original.value, Floating):
+            fits = not differ(np.array(value.source), np.array(sign * original.value.source))
+        else:
+            assert isinstance(value, Field) and isinstance(original.value, Field)
+            x = _points_of(mesh.part, original)
+            fits = not differ(_values(value, mirrors.images(x)[copy]), sign * _values(original.value, x))
+        if not fits:
+            raise broken_symmetry(f'what is given on "{constraint.name}"', mirrors[copy.bit_length() - 1])
+    _require_held_images(mesh, constraint, constraints)
+
+
+def _require_held_images(mesh: Mesh, constraint: Constraint, constraints: list[Constraint]) -> None:
+    """An image of a constrained part that has a name of its own must be constrained too."""
+    part = mesh.part
+    if constraint.region_labels:
+        groups = mesh.regions
+        count = len(part.bodies)
+        held = {label for each in constraints for label in each.region_labels}
     else:
-        copies = np.array(constraint.facet_labels, int) // max(facet_label_count(mesh.part.facet_groups), 1)
-    return np.union1d(copies, [0])
+        groups = mesh.facet_groups
+        count = facet_label_count(part.facet_groups)
+        held = {label for each in constraints for label in each.facet_labels}
+    copies, labels = _copies_and_labels(mesh, constraint)
+    own = set(labels[copies == 0].tolist())
+    for members in groups.members.values():
+        for image in set(members) - held:
+            if image % count in own and {label % count for label in members} == own:
+                mirror = part.mirrors[(image // count).bit_length() - 1]
+                raise broken_symmetry(f'"{constraint.name}", whose image is not fixed or floating,', mirror)
 
 
 def _points_of(part: Mesh, constraint: Constraint) -> Floats:
@@ -153,30 +203,47 @@ def cut_labels(mesh: Mesh) -> Iterator[tuple[int, int, Mirror]]:
             yield label, image, mirror
 
 
-def _sharing_copies(mesh: Mesh, fields: ByRegion[Field], total: Field) -> int:
-    """How many copies make up the region that has this total."""
+def _named_labels(mesh: Mesh) -> set[int]:
+    return {label for labels in mesh.regions.members.values() for label in labels}
+
+
+def _share_of(mesh: Mesh, fields: ByRegion[Field], field: Field) -> Field:
+    """Of a total, that of one among the copies that make up its region. Other data stay as they are."""
+    if not isinstance(field, Spread):
+        return field
     count = len(mesh.part.bodies)
-    cut = 0
-    for label, image, _ in cut_labels(mesh):
-        if fields[label] is total:
-            cut |= image // count
-    return len(mesh.part.mirrors.joined(cut))
+    known = _named_labels(mesh).union(range(count))
+    labels = [label for label in known if fields[label] is field]
+    originals = {label % count for label in labels}
+    return Spread(field.name, field.constant * len(originals) / max(len(labels), 1))
 
 
-def _require_own_images(mesh: Mesh, by_label: list[tuple[str, Values]]) -> None:
-    """The data of a region that a plane cuts must be their own image. Collective."""
-    cut = list(cut_labels(mesh))
+def _require_images(mesh: Mesh, given: Sequence[tuple[str, Values]], mirrored: Sequence[Values]) -> None:
+    """Where an image has a name, or goes on from a cut, its data must be the mirrored ones. Collective.
+
+    Args:
+        mesh: With its images.
+        given: By label, the name and the values of the data as they were given.
+        mirrored: By label, those that follow from the part's.
+    """
+    count = len(mesh.part.bodies)
+    mirrors = mesh.part.mirrors
+    named = _named_labels(mesh)
+    of_cuts = {image for label, image, _ in cut_labels(mesh) if label not in named}
+    images = sorted((named | of_cuts).difference(range(count)))
+    regions = [set(labels) for labels in mesh.regions.members.values()]
 
     def compare() -> None:
         part = mesh.part.require_whole()
-        for label, image, mirror in cut:
+        for image in images:
+            copy, label = divmod(image, count)
             cells = np.flatnonzero(part.labels == label)
             chosen = cells[:: 1 + len(cells) // SAMPLES]
-            x = part.points[part.cells[chosen]].mean(axis=1)
-            name, values = by_label[label]
-            _, image_values = by_label[image]
-            if differ(values(x), image_values(x)):
-                raise broken_symmetry(name, mirror)
+            x = mirrors.images(part.points[part.cells[chosen]].mean(axis=1))[copy]
+            shares_regions = all((label in each) == (image in each) for each in regions)
+            name, values = given[label if shares_regions else image]
+            if differ(values(x), mirrored[image](x)):
+                raise broken_symmetry(name, mirrors[copy.bit_length() - 1])
 
     on_root(mesh.comm, compare)
 

@@ -30,6 +30,11 @@ def with_planes(mesh: Mesh, symmetry: Any, half_space: Any, is_turned: bool = Fa
     return mesh.unfolded(Mirrors(plane._replace(sign=turn * plane.sign) for plane in planes))
 
 
+def named_axes(symmetry: Any) -> tuple[int, ...]:
+    """The axes that a user's `symmetry` names."""
+    return tuple(plane.axis for plane in _of_symmetry(symmetry or {}, dimension=3))
+
+
 def _of_symmetry(given: Any, dimension: int) -> list[Mirror]:
     require_type("symmetry", given, Mapping)
     planes = []

@@ -117,7 +117,7 @@ def _with_images(mesh: Mesh, given: Given) -> tuple[Floats, Floats]:
                 subject = f"{given.noun} {unmatched[0] + 1}, whose mirror image must be listed too,"
                 raise broken_symmetry(subject, mirror)
             continue
-        side = np.sign(mirror.heights(mesh.part.boundary.points).sum())
+        side = mirror.side_of(mesh.part.boundary.points)
         heights = side * mirror.heights(places)
         is_beyond = heights <= 0 if mirror.sign < 0 else heights < 0
         if is_beyond.any():

@@ -7,8 +7,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from ..base.arrays import Floats
-from ..base.errors import InputError
+from ..base.errors import InputError, notices
+from ..mesh.mirrors import IN_PLANE
 from ..parallel.exchange import gather
+from ..spaces.probing import as_points
 from .dual import Weights
 from .outputs import FixedSource, Output, Solved, nested
 from .probes import MOST_POINTS, Probe, ProbedField
@@ -135,7 +137,22 @@ class Problem(ProblemData):
             side: "outside" gives u_ext at points on the boundary, and "inside", the default, U.
         """
         values = solution.evaluate(points, side)
+        self._warn_beyond_plane(points)
         return {"u": values.u, "grad": values.gradient}
+
+    def _warn_beyond_plane(self, points: Floats) -> None:
+        part = self.mesh.part
+        plane = part.mirrors.half_space
+        if plane is None:
+            return
+        heights = plane.side_of(part.boundary.points) * plane.heights(as_points(points, part.dimension))
+        margin = IN_PLANE * np.ptp(part.boundary.points, axis=0).max()
+        if (heights < -margin).any() and self.first_warning("beyond the plane"):
+            notices.warning(
+                "some points lie beyond %s, where the half-space ends. They get the field of the mirror "
+                "images, which is no real one.",
+                plane.name,
+            )
 
     def potential_at(self, solution: Solution, points: Floats) -> tuple[Floats, Floats]:
         """The potential that is reported and the core's gradient, at some points. Collective."""

@@ -12,6 +12,7 @@ from ..coupled.solution import Solution
 from ..mesh.surface import Boundary
 from ..mesh.triangulation import Triangulation
 from ..parallel.exchange import add_up
+from ..parallel.mesh import Mesh
 from .raster import Window
 from .section import Plane
 
@@ -40,7 +41,7 @@ def scene_of(solution: Solution, plane: Plane | None = None) -> Scene | None:
     if plane is None:
         plane = Plane() if dimension == 2 else _plane_along_field(solution)
     outline = boundary.points[:, plane.axes]
-    window = Window.around(outline, MARGIN, SAMPLES[dimension])
+    window = _in_half_space(Window.around(outline, MARGIN, SAMPLES[dimension]), plane, solution.mesh.part)
     points = _pixel_centres(window, plane, dimension)
     problem = Problem.of(solution)
     drawing = problem.figure_fields(solution, points)
@@ -50,6 +51,21 @@ def scene_of(solution: Solution, plane: Plane | None = None) -> Scene | None:
     if solution.method.order == 1:  # its cells are straight
         whole = replace(whole, geometry=None)
     return Scene(whole, boundary, plane, window, drawing)
+
+
+def _in_half_space(window: Window, plane: Plane, part: Mesh) -> Window:
+    """The half of a window around all mirror images that shows the half-space, if there is one."""
+    floor = part.mirrors.half_space
+    if floor is None or floor.axis not in plane.axes:
+        return window
+    direction = list(plane.axes).index(floor.axis)
+    counts = list(window.shape[::-1])
+    counts[direction] = 2 * (counts[direction] // 4)
+    corner = window.corner.copy()
+    is_below = floor.side_of(part.boundary.points) < 0
+    corner[direction] = floor.position - is_below * counts[direction] * window.pixel
+    columns, rows = counts
+    return Window(corner, window.pixel, (rows, columns))
 
 
 def _pixel_centres(window: Window, plane: Plane, dimension: int) -> Floats:
@@ -79,7 +95,10 @@ def _plane_along_field(solution: Solution) -> Plane:
 
     energy = PREFERENCE * (inside + outside)
     normal = space.comm.bcast(int(energy.argmin()))
-    return Plane(normal, _middle(boundary, normal))
+    part = solution.mesh.part
+    floor = part.mirrors.half_space
+    is_level = floor is not None and floor.axis == normal
+    return Plane(normal, _middle(part.boundary if is_level else boundary, normal))
 
 
 def _middle(boundary: Boundary, normal: int) -> float:

@@ -63,7 +63,9 @@ def _of_device(
         return mesh, at_nodes, in_cells
     cells = slice(part.cells * part.mirrors.device_copies)
     nodes = slice(mesh.cells[cells].max() + 1)
-    labels = mesh.labels[cells] % len(part.bodies)
+    labels = mesh.labels[cells]
+    named = [label for members in mesh.regions.members.values() for label in members]
+    labels = np.where(np.isin(labels, named), labels, labels % len(part.bodies))
     device = dataclasses.replace(mesh, points=mesh.points[nodes], cells=mesh.cells[cells], labels=labels)
     at_nodes = {name: values[nodes] for name, values in at_nodes.items()}
     return device, at_nodes, {name: values[cells] for name, values in in_cells.items()}

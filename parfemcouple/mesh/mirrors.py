@@ -4,6 +4,7 @@ With k mirrors there are 2^k *copies* of the mesh. Bit i of a copy's number says
 in mirror i, so copy 0 is the mesh itself. A *cut* is a set of mirrors, written as such bits too.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,22 @@ from ..base.arrays import Floats, Ints, Mask
 from .frames import Frame
 
 AXES = "xyz"
+_MIRRORED = ", mirrored in "
 IN_PLANE = 1e-7  # of a cell's width: a node that is this near a plane lies in it
 ROUNDING = 1e-15  # of the plane's position
+
+
+def image_name(name: str, axes: Sequence[int]) -> str:
+    """The name of the group whose image along these axes belongs to the group `name`."""
+    return name + _MIRRORED + "".join(AXES[axis] for axis in axes)
+
+
+def split_name(name: str) -> tuple[str, list[int]]:
+    """The arguments of `image_name`. Any other name has no axes."""
+    base, found, letters = name.rpartition(_MIRRORED)
+    if not (found and letters and set(letters) <= set(AXES)):
+        return name, []
+    return base, [AXES.index(letter) for letter in letters]
 
 
 class Mirror(NamedTuple):
@@ -31,6 +46,10 @@ class Mirror(NamedTuple):
     def heights(self, points: Floats) -> Floats:
         """The signed distances of points (..., d)."""
         return points[..., self.axis] - self.position
+
+    def side_of(self, points: Floats) -> float:
+        """The sign of the heights of a mesh's points."""
+        return float(np.sign(self.heights(points).sum()))
 
     def holds(self, points: Floats, simplices: Ints) -> Mask:
         """Which nodes (n,) of some cells or facets lie in the plane."""
@@ -126,6 +145,10 @@ class Mirrors(tuple[Mirror, ...]):
         is_new = earliest == copies
         numbers = np.cumsum(is_new).reshape(is_new.shape) - 1
         return np.take_along_axis(numbers, earliest, axis=0)
+
+    def copy_along(self, axes: Sequence[int]) -> int:
+        """The copy that is reflected along these axes."""
+        return sum(1 << bit for bit, mirror in enumerate(self) if mirror.axis in axes)
 
     def joined(self, cut: int) -> Ints:
         """The copies that form one part of the device with the first, for a part with this cut."""

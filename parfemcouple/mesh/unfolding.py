@@ -13,13 +13,17 @@ from ..base.errors import InputError
 from .bernstein import Polynomials
 from .domains import exterior_domains
 from .geometry import Geometry
-from .mirrors import Mirror, Mirrors
+from .mirrors import AXES, Mirror, Mirrors, split_name
 from .surface import vertices_of_sides
 from .triangulation import Facets, Groups, Triangulation
 
 
 def with_mirrors(mesh: Triangulation, mirrors: Mirrors) -> Triangulation:
     """The mesh with its facets in the planes taken off its boundary. Refuses one that crosses a plane."""
+    for name in mesh.regions.members:
+        for axis in split_name(name)[1]:
+            if not any(mirror.is_symmetry and mirror.axis == axis for mirror in mirrors):
+                raise InputError(f"the mesh was cut at {AXES[axis]} = 0. Give the problem that symmetry too.")
     points = mesh.points.copy()
     for mirror in mirrors:
         points[mirror.holds(points, mesh.cells), mirror.axis] = mirror.position
@@ -82,7 +86,7 @@ def facet_label_count(groups: Groups) -> int:
 def _require_one_side(mirror: Mirror, points: np.ndarray) -> None:
     heights = mirror.heights(points)
     if heights.min() < 0 < heights.max():
-        remedy = "Mesh only what lies on one side of it"
+        remedy = "Mesh only what lies on one side of it, or give a geometry made with OpenCASCADE"
         if not mirror.is_symmetry:
             remedy = "Move the parts or the plane, so that all lies on one side of it"
         raise InputError(
@@ -169,12 +173,16 @@ def _facets(part: Triangulation, facet_cuts: Ints, touched: Ints) -> Facets:
 
 
 def _with_images(groups: Groups, label_cuts: Ints, mirrors: Mirrors) -> Groups:
-    members = {}
-    for name, labels in groups.members.items():
-        own = np.array(labels, int)
+    """Where a whole geometry was cut, the groups' names tell what their images belong to."""
+    names = {name: split_name(name) for name in groups.members}
+    told = mirrors.copy_along([axis for _, axes in names.values() for axis in axes])
+    members: dict[str, tuple[int, ...]] = {}
+    for name, (base, axes) in names.items():
+        own = np.array(groups.members[name], int)
         cut = int(np.bitwise_or.reduce(label_cuts[own]))
-        joined = own + len(label_cuts) * mirrors.joined(cut)[:, None]
-        members[name] = tuple(joined.ravel().tolist())
+        copies = mirrors.joined(cut & ~told) + mirrors.copy_along(axes)
+        joined = own + len(label_cuts) * copies[:, None]
+        members[base] = (*members.get(base, ()), *joined.ravel().tolist())
     return replace(groups, members=members)
 
 

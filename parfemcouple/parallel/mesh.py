@@ -11,7 +11,7 @@ from ..base.display import Displayed
 from ..base.errors import InputError
 from ..mesh.bisection.refinement import Refinement
 from ..mesh.frames import Frames
-from ..mesh.mirrors import Mirrors
+from ..mesh.mirrors import Mirrors, split_name
 from ..mesh.surface import Boundary, boundary_of, vertices_of_sides
 from ..mesh.triangulation import Groups, Triangulation
 from ..mesh.unfolding import unfolded, with_mirrors
@@ -150,7 +150,8 @@ class Mesh(Displayed):
         part = self.part
         if part.mirrors and part.mirrors != mirrors:
             raise InputError("this mesh comes from a problem with other planes. Give the same ones.")
-        if part is not self or not mirrors:
+        was_cut = any(split_name(name)[1] for name in self.regions.members)
+        if part is not self or not (mirrors or was_cut):
             return self
         comm = self.comm
         if not part.mirrors:

@@ -139,6 +139,7 @@ class Physical(Problem, ABC):
 
     def at_points(self, solution: Solution, points: Any, side: str | None = None) -> PointFields:
         """The core's whole fields, for this problem's own solution. Collective."""
+        self._warn_beyond_plane(points)
         return fields_at(solution, self.background, points, side)
 
     def field_weights(self, field: str, weights: Floats) -> Weights:

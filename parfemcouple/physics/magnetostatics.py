@@ -211,7 +211,7 @@ class Magnetostatics(WithCoils):
         fields = _by_label(mesh, "Br", Br, vector_field)
         fields = carried_fields(fields, mesh.frames)
         magnets: dict[Field, list[int]] = {}
-        for label, field in enumerate(fields[: len(mesh.part.bodies)]):
+        for label, field in enumerate(fields):
             if field is None:
                 continue
             if self.curves[label]:

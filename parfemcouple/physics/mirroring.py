@@ -20,7 +20,7 @@ def with_image_coils(mesh: Mesh, coils: list[Coil]) -> list[Coil]:
     floor = mirrors.half_space
     if not (floor and coils):
         return coils
-    side = np.sign(floor.heights(mesh.part.boundary.points).sum())
+    side = floor.side_of(mesh.part.boundary.points)
     for number, coil in enumerate(coils, 1):
         heights = side * floor.heights(coil.samples())
         if heights.min() < -OF_COILS * heights.max() or heights.max() <= 0:

@@ -4,6 +4,7 @@ from ..adaptivity.footprint import BYTES_PER_CELL
 from ..base.errors import InputError
 from ..base.memory import available_bytes
 from ..base.units import length_unit
+from ..coupled.planes import named_axes
 from ..io.cad.reader import Meshing
 from ..io.text import naming
 from ..mesh.bisection.refinement import bisect_uniformly
@@ -71,7 +72,8 @@ def _meshing(source: ProblemFile) -> Meshing:
             raise InputError(f"mesh.size: it must be above 0, not {size:g}.")
     unit = length_unit(settings.length_unit or "")
     tolerances = [goal.relative for goal in settings.wishes().goals if goal.relative]
-    return Meshing(size, definitions, unit, min(tolerances, default=Meshing.tolerance))
+    axes = named_axes(settings.symmetry.given())
+    return Meshing(size, definitions, unit, min(tolerances, default=Meshing.tolerance), axes)
 
 
 def _require_room(dimension: int, cells: int, ranks: int) -> None:

@@ -45,7 +45,8 @@ BYTES_PER_CELL = 1_000  # in Gmsh, at the least
 class Mesher:
     """Meshes the bundle that was written to `folder`, in the unit of its file."""
 
-    def __init__(self, bundle: Bundle, folder: Path, roundness: float) -> None:
+    def __init__(self, bundle: Bundle, folder: Path, roundness: float, axes: tuple[int, ...] = ()) -> None:
+        self.axes = axes
         self.roundness = roundness
         self.bundle = bundle
         self.folder = folder
@@ -56,7 +57,7 @@ class Mesher:
         unit = self.bundle.unit or "mm"
         try:
             self.process.call("open", self.bundle.main, unit, patience=READING_PATIENCE, room=self.room)
-            self.model: Model = self.process.call("prepare", self.roundness)
+            self.model: Model = self.process.call("prepare", self.roundness, self.axes)
         except MeshingFailed as error:
             cause = self.bundle.in_users_terms(str(error))
             is_script = self.bundle.main.endswith(SCRIPT)
@@ -134,7 +135,13 @@ def scratch_folder() -> Iterator[Path]:
 
 
 def meshed(
-    bundle: Bundle, values: dict[str, float], size: float, scale: float, curved: bool, roundness: float
+    bundle: Bundle,
+    values: dict[str, float],
+    size: float,
+    scale: float,
+    curved: bool,
+    roundness: float,
+    axes: tuple[int, ...],
 ) -> Triangulation:
     """Mesh a geometry, and try again finer where that fails.
 
@@ -145,10 +152,11 @@ def meshed(
         scale: The file's unit of length, in the mesh's.
         curved: Whether to keep the true shape.
         roundness: A factor on the number of cells to a circle.
+        axes: Those at whose zero a symmetric geometry is cut.
     """
     with scratch_folder() as folder:
         bundle.write(folder, values)
-        mesher = Mesher(bundle, folder, roundness)
+        mesher = Mesher(bundle, folder, roundness, axes)
         try:
             mesher.load()
             return _valid_mesh(mesher, mesher.first_sizes(size / scale), scale, curved)

@@ -35,6 +35,7 @@ class Meshing:
     definitions: Mapping[str, float] = field(default_factory=dict)
     unit: str | None = None  # a key of METRES
     tolerance: float = SHAPE_TOLERANCE  # the relative error that the results are to reach
+    symmetry: tuple[int, ...] = ()  # the axes at whose zero a whole geometry is cut
 
     @property
     def roundness(self) -> float:
@@ -50,8 +51,9 @@ def read_geometry(path: Path, content: bytes, curved: bool, meshing: Meshing) ->
     scale = _scale(bundle.unit, meshing.unit)
     unit = bundle.unit and (meshing.unit or bundle.unit)
     size = meshing.size or math.inf
-    key = (bundle.main, bundle.digest.digest(), tuple(values.items()), size, unit, curved, meshing.roundness)
-    mesh = _once(key, lambda: meshed(bundle, values, size, scale, curved, meshing.roundness))
+    options = curved, meshing.roundness, meshing.symmetry
+    key = (bundle.main, bundle.digest.digest(), tuple(values.items()), size, unit, options)
+    mesh = _once(key, lambda: meshed(bundle, values, size, scale, *options))
     return replace(mesh, unit=unit)
 
 

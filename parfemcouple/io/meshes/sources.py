@@ -9,6 +9,7 @@ from pathlib import Path
 from ...base.checks import require_type
 from ...base.errors import InputError
 from ...base.units import METRES, length_unit
+from ...coupled.planes import named_axes
 from ...mesh.edge_layers import with_edge_layers
 from ...mesh.shapes import make_shape
 from ...mesh.triangulation import Triangulation
@@ -25,6 +26,7 @@ def read_mesh(
     size: float | None = None,
     definitions: Mapping[str, float] | None = None,
     unit: str | None = None,
+    symmetry: Mapping[str, str] | None = None,
     curved: bool | None = None,
     edge_layers: int | str | None = None,
     order: int = 1,
@@ -38,6 +40,7 @@ def read_mesh(
         size: That of the largest cell, for a file that is not a mesh yet.
         definitions: Values for the constants that a .geo file sets with DefineConstant.
         unit: The unit of length to convert a STEP or IGES file to. By default it keeps its own.
+        symmetry: That of the problem. A whole geometry file is cut at its planes.
         curved: Whether to keep the true shape of curved cells, and to refine onto it. That is the
             default, but for a mesh file at order 1, which uses the cells' corners alone, with a warning.
         edge_layers: How many layers of thin cells to add along each sharp edge, or "auto" to let
@@ -52,7 +55,9 @@ def read_mesh(
         require_type("curved", curved, bool)
     if size is not None and not (_is_number(size) and size > 0):
         raise InputError(f"size must be a number above 0, not {size!r}.")
-    meshing = Meshing(size, _checked_definitions(definitions), _checked_unit(unit))
+    meshing = Meshing(
+        size, _checked_definitions(definitions), _checked_unit(unit), symmetry=named_axes(symmetry)
+    )
 
     def read() -> Triangulation:
         _refuse_unknown_constants(Path(path), meshing.definitions)

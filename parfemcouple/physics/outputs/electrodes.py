@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.arrays import Floats
 from ...coupled.dual import DualLoad
-from ...coupled.images import copies_of
+from ...coupled.images import copies_of, original_of
 from ...coupled.outputs import Dual, Solved, shared
 from ...coupled.solution import Solution
 from ...data.fields import Field
@@ -37,8 +37,13 @@ class WithElectrodes(Physical):
         return [constraint.name for constraint in self.constraints]
 
     def repeats(self, electrode: Constraint) -> float:
-        """How often an electrode occurs among all mirror images."""
-        return len(self.mesh.part.mirrors.copies) / len(copies_of(self.mesh, electrode))
+        """How many times an electrode must be counted, so that it stands for its unnamed images too."""
+        if not self.mesh.part.mirrors:
+            return 1.0
+        originals = [original_of(self.mesh, each, self.constraints) for each in self.constraints]
+        own = original_of(self.mesh, electrode, self.constraints)
+        alike = [each for each, original in zip(self.constraints, originals) if original is own]
+        return len(self.mesh.part.mirrors.copies) / sum(len(copies_of(self.mesh, each)) for each in alike)
 
     def charges(self, solution: Solution) -> Floats:
         """Of the electrodes, in the solution of any of the cases."""

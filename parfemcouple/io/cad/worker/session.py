@@ -10,6 +10,7 @@ from ....base.units import METRES
 from ..formats import IMPORT_UNITS
 from ..messages import LINE, Elements, MeshingFailed, Model, Piece, Sizes
 from . import solids
+from .cutting import cut
 
 CELLS_PER_CIRCLE = {2: 24, 3: 12}  # by dimension; at order 4, 12 keep a sphere's volume to 2e-5
 GRADING = 0.7  # how fast cells grow with the distance from a place that needs small ones
@@ -55,9 +56,13 @@ class Session:
             gmsh.model.occ.synchronize()
         _set_options(FIXED)
 
-    def prepare(self, roundness: float) -> Model:
-        """Choose, name and join the solids. Circles get `roundness` times their usual number of cells."""
+    def prepare(self, roundness: float, axes: tuple[int, ...] = ()) -> Model:
+        """Choose, name and join the solids, and cut them at the planes of symmetry of these `axes`.
+
+        Circles get `roundness` times their usual number of cells.
+        """
         dimension, groups = solids.prepared()
+        groups = cut(dimension, groups, axes)
         faces = {}
         for group in groups:
             if group.dimension == dimension:
