@@ -75,7 +75,8 @@ class Estimate(Displayed):
             across = self.mesh.whole.neighbours.clip(0)
             squares = squares + halves.sum(axis=1)
             squares += np.bincount(across.ravel(), halves.ravel(), count)
-            squares += np.bincount(self.mesh.boundary.cells, self.on_boundary, count)
+            boundary_cells = self.mesh.boundary.cells
+            squares += np.bincount(boundary_cells, self.on_boundary, count)
         indicators = np.sqrt(squares)
         return indicators if root_only else comm.bcast(indicators)
 
@@ -100,7 +101,8 @@ def estimate(solution: Solution) -> Estimate:
     discrete = solution.discrete
     method = solution.method
     mesh = solution.mesh
-    exterior = exterior_of(mesh, method.accuracy, method.operators, discrete.space.order)
+    order = discrete.space.order
+    exterior = exterior_of(mesh, method.accuracy, method.operators, order)
     gradients = solution.gradient_samples()
     with agreed(mesh.comm):
         volume = _volume_terms(solution, gradients)
@@ -146,7 +148,9 @@ def _volume_terms(solution: Solution, gradients: Floats) -> _Volume:
     discrete = solution.discrete
     interior = discrete.interior
     response = interior.flux(gradients)
-    flux = response if discrete.polarisation is None else response - discrete.polarisation
+    flux = response
+    if discrete.polarisation is not None:
+        flux = response - discrete.polarisation
     in_cells, on_sides = interior.residuals(flux, discrete.source)
     if solution.mesh.mirrors:
         in_cells += plane_residuals(solution, flux)
@@ -155,7 +159,8 @@ def _volume_terms(solution: Solution, gradients: Floats) -> _Volume:
         return _Volume(flux, in_cells, on_sides, energy)
 
     piece = interior.piece
-    coefficients = np.minimum(_secant(interior, gradients, response), 1)
+    secants = _secant(interior, gradients, response)
+    coefficients = np.minimum(secants, 1)
     own = coefficients[: piece.owned_cells]
     across = coefficients[piece.neighbours.clip(0)]
     in_cells /= own**2
@@ -166,7 +171,8 @@ def _volume_terms(solution: Solution, gradients: Floats) -> _Volume:
 
 def _secant(interior: Interior, gradients: Floats, response: Floats) -> Floats:
     """The mean A(p) . p over the mean |p|^2 in each cell, or the tangent's least eigenvalue where p = 0."""
-    work = interior.mean(np.einsum("kqx,kqx->kq", interior.resolved(response), gradients))
+    resolved = interior.resolved(response)
+    work = interior.mean(np.einsum("kqx,kqx->kq", resolved, gradients))
     squares = interior.mean(np.einsum("kqx,kqx->kq", gradients, gradients))
     tangent = interior.tangent()
     at_rest = interior.eigenvalues(tangent)[tangent.rows, 0]
@@ -181,6 +187,7 @@ def _exterior_energy(solution: Solution, exterior: Exterior) -> float:
     single, _ = exterior.apply(phi, None, False)
     energy = single @ phi[exterior.flux_rows]
     if solution.problem.weighted:
-        _, hypersingular = exterior.apply(np.zeros_like(phi), solution.g, True)
+        no_flux = np.zeros_like(phi)
+        _, hypersingular = exterior.apply(no_flux, solution.g, True)
         energy += hypersingular @ solution.g / exterior.comm.size
     return float(energy)

@@ -44,12 +44,16 @@ def faceting_indicators(solution: Solution, gradients: Floats, flux: Floats) -> 
         return None
     piece = mesh.piece
     boundary = mesh.boundary
-    measures = np.zeros((piece.owned_cells, mesh.dimension + 1))
+    side_count = mesh.dimension + 1
+    measures = np.zeros((piece.owned_cells, side_count))
     rows, cells = piece.own_cells(slivers.cells)
-    measures[cells, slivers.sides[rows]] = EFFECTIVITY**2 * slivers.measures[rows]
+    sliver_sides = slivers.sides[rows]
+    measures[cells, sliver_sides] = EFFECTIVITY**2 * slivers.measures[rows]
 
     interior = solution.discrete.interior
-    squares = _squares(interior.mean(gradients)) + _squares(interior.mean(flux))
+    mean_gradients = interior.mean(gradients)
+    mean_flux = interior.mean(flux)
+    squares = _squares(mean_gradients) + _squares(mean_flux)
     on_sides = measures * squares[: piece.owned_cells, None]
 
     facets, cells = piece.own_cells(boundary.cells)
@@ -59,12 +63,17 @@ def faceting_indicators(solution: Solution, gradients: Floats, flux: Floats) -> 
     on_boundary[facets] = on_sides[cells, sides] + outside
     on_boundary = exchange.add_up(mesh.comm, on_boundary)
     on_sides[cells, sides] = 0
-    total = exchange.total(mesh.comm, on_sides.sum()) + on_boundary.sum()
+    on_interfaces = exchange.total(mesh.comm, on_sides.sum())
+    total = on_interfaces + on_boundary.sum()
     return Faceting(on_sides, on_boundary, total)
 
 
 def _slivers(mesh: Mesh) -> Slivers | None:
-    return from_root(mesh.comm, lambda: slivers_of(mesh.require_whole().at_order(1)))
+    def find() -> Slivers | None:
+        straight = mesh.require_whole().at_order(1)
+        return slivers_of(straight)
+
+    return from_root(mesh.comm, find)
 
 
 def _squares(vectors: Floats) -> Floats:

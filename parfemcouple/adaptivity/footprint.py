@@ -18,7 +18,8 @@ def expected_bytes(dimension: int, cells: float, boundary_facets: float, ranks: 
     """
     cell_nodes = math.comb(order + dimension, dimension)
     facet_modes = math.comb(order + dimension - 2, dimension - 1)
-    per_cell = BYTES_PER_CELL[dimension] * (cell_nodes / (dimension + 1)) ** 2
+    nodes_per_vertex = cell_nodes / (dimension + 1)
+    per_cell = BYTES_PER_CELL[dimension] * nodes_per_vertex**2
     per_facet = BYTES_PER_BOUNDARY_FACET[dimension] * facet_modes**2
     volume = cells * per_cell
     surface = boundary_facets * per_facet

@@ -91,12 +91,16 @@ def _aim_of(level: Level, plan: Plan) -> Aim:
     total = 0.0
     for estimate in level.estimates:
         scale = estimate.norm or estimate.total or 1
-        squares.append((estimate.gather(root_only=True) / scale) ** 2)
+        indicators = estimate.gather(root_only=True) / scale
+        squares.append(indicators**2)
         faceting += (estimate.faceting / scale) ** 2
         total += (estimate.total / scale) ** 2
     worst = max(estimate.relative for estimate in level.estimates)
-    fall = (worst / plan.tolerance) ** 2 if plan.tolerance else math.inf
-    return Aim(np.sum(squares, axis=0), fall, faceting / (total or 1))
+    fall = math.inf
+    if plan.tolerance:
+        fall = (worst / plan.tolerance) ** 2
+    share_of_faceting = faceting / (total or 1)
+    return Aim(np.sum(squares, axis=0), fall, share_of_faceting)
 
 
 def _deepened(mesh: Triangulation, depths: Ints, aim: Aim, order: int, max_cells: int) -> tuple[Ints, Aim]:
@@ -105,92 +109,120 @@ def _deepened(mesh: Triangulation, depths: Ints, aim: Aim, order: int, max_cells
     if not len(ridges.nodes) or not aim.indicators.any():
         return depths, aim
     chains = _judged(mesh, ridges, aim.indicators, order)
+    node_count = len(mesh.points)
     # The nodes that layers have put on a ridge have no depth, and junctions have their deepest chain's.
-    known = np.full(len(mesh.points), mesh.layers is None)
+    known = np.full(node_count, mesh.layers is None)
     if mesh.layers is not None:
         known[mesh.layers.nodes] = True
     at_nodes = np.where(known, depths, MOST_LAYERS)
     present = np.full(len(chains.cells), MOST_LAYERS)
-    np.minimum.at(present, ridges.chains, at_nodes[ridges.nodes].min(axis=1))
+    on_ridges = at_nodes[ridges.nodes].min(axis=1)
+    np.minimum.at(present, ridges.chains, on_ridges)
 
     added = _wanted(chains, present, aim, order)
     room = ROOM * (max_cells - len(mesh.cells))
     while added.any() and _added_cells(chains, added) > room:
         added = added.clip(max=added.max() - 1)
     deepened = depths.copy()
-    np.maximum.at(deepened, ridges.nodes, (present + added)[ridges.chains, None])
+    of_chains = present + added
+    np.maximum.at(deepened, ridges.nodes, of_chains[ridges.chains, None])
     return deepened, _after_layers(mesh, ridges, added, aim, order)
 
 
 def _after_layers(mesh: Triangulation, ridges: Ridges, added: Ints, aim: Aim, order: int) -> Aim:
     """Layers remove the singular part of the error at their ridges. A smooth part is taken to stay."""
     at_nodes = np.zeros(len(mesh.points), int)
-    np.maximum.at(at_nodes, ridges.nodes, added[ridges.chains, None])
+    on_ridges = added[ridges.chains, None]
+    np.maximum.at(at_nodes, ridges.nodes, on_ridges)
     layers = at_nodes[mesh.cells].max(axis=1)
-    remaining = np.maximum(RATIOS[order] ** (2 * EXPONENT * layers), SMOOTH_PART)
+    singular_part = RATIOS[order] ** (2 * EXPONENT * layers)
+    remaining = np.maximum(singular_part, SMOOTH_PART)
     indicators = remaining * aim.indicators
-    return Aim(indicators, aim.fall * indicators.sum() / aim.indicators.sum())
+    fall = aim.fall * indicators.sum() / aim.indicators.sum()
+    return Aim(indicators, fall)
 
 
 def _wanted(chains: _Chains, present: Ints, aim: Aim, order: int) -> Ints:
     """The further layers that bring each chain's error down to its part of the rest, or of the aim."""
     at_ridges = chains.errors * (1 - aim.faceting)  # layers do not make a rim any rounder
-    errors = at_ridges / np.sqrt((chains.aspects / ORDINARY_ASPECT).clip(1))
+    overrating = np.sqrt((chains.aspects / ORDINARY_ASPECT).clip(1))
+    errors = at_ridges / overrating
     bare = present == 0
     total = aim.indicators.sum()
-    rest = (total - at_ridges.sum()) / np.where(bare, FORESIGHT, 1)
-    least = total * max(1 / max(aim.fall, 1), np.finfo(float).eps)
+    foresight = np.where(bare, FORESIGHT, 1)
+    rest = (total - at_ridges.sum()) / foresight
+    aimed_share = 1 / max(aim.fall, 1)
+    least = total * max(aimed_share, np.finfo(float).eps)
     tolerated = TOLERATED * rest.clip(least)
-    excess = errors / (tolerated * chains.cells / chains.cells.sum())
+    allowed = tolerated * chains.cells / chains.cells.sum()
+    excess = errors / allowed
 
     ratio = RATIOS[order]
     gain = ratio ** (-2 * EXPONENT)
     most = int(math.log(THINNEST, ratio) + 1e-9)
-    wanted = np.rint(np.log(excess.clip(1)) / math.log(gain)).astype(int)
-    wanted = wanted.clip(max=np.minimum(most, MOST_LAYERS - present))
+    needed = np.log(excess.clip(1)) / math.log(gain)
+    wanted = np.rint(needed).astype(int)
+    possible = np.minimum(most, MOST_LAYERS - present)
+    wanted = wanted.clip(max=possible)
 
     wanted[bare & (chains.contrasts < SINGULAR)] = 0
-    if errors[bare & (wanted > 0)].sum() < WORTHWHILE * total:
+    is_new = bare & (wanted > 0)
+    if errors[is_new].sum() < WORTHWHILE * total:
         wanted[bare] = 0
     return wanted
 
 
 def _added_cells(chains: _Chains, layers: Ints) -> float:
     """Each layer leaves more cells at the ridge than it found, and so costs more than the last."""
-    return float(GROWTH * chains.cells @ (layers * (layers + 1) / 2))
+    cost = layers * (layers + 1) / 2
+    return float(GROWTH * chains.cells @ cost)
 
 
 def _judged(mesh: Triangulation, ridges: Ridges, indicators: Floats, order: int) -> _Chains:
-    cell_nodes = _incidence(np.arange(len(mesh.cells)), mesh.cells, len(mesh.points))
+    cells = np.arange(len(mesh.cells))
+    cell_nodes = _incidence(cells, mesh.cells, len(mesh.points))
     chain_nodes = _incidence(ridges.chains, ridges.nodes, len(mesh.points))
     touching = (chain_nodes @ cell_nodes.T).sign()
     touched = touching.sum(axis=0)
-    ring = (touching @ cell_nodes @ cell_nodes.T).sign() * (touched == 0)
+    nearby = (touching @ cell_nodes @ cell_nodes.T).sign()
+    ring = nearby * (touched == 0)
 
-    measures = np.abs(simplex_determinants(mesh.points[mesh.cells]))
-    smooth = (measures / measures.max()) ** (1 + 2 * order / mesh.dimension)
+    corners = mesh.points[mesh.cells]
+    measures = np.abs(simplex_determinants(corners))
+    exponent = 1 + 2 * order / mesh.dimension
+    smooth = (measures / measures.max()) ** exponent
     alone = touched == 1  # at a junction the error may be another chain's
-    at_chain = (touching @ (alone * indicators)) * (ring @ smooth)
-    in_ring = (ring @ indicators) * (touching @ (alone * smooth))
-    contrasts = np.divide(at_chain, in_ring, out=np.where(at_chain > 0, np.inf, 0), where=in_ring > 0)
+    chain_errors = touching @ (alone * indicators)
+    at_chain = chain_errors * (ring @ smooth)
+    chain_smooth = touching @ (alone * smooth)
+    in_ring = (ring @ indicators) * chain_smooth
+    without_ring = np.where(at_chain > 0, np.inf, 0)
+    contrasts = np.divide(at_chain, in_ring, out=without_ring, where=in_ring > 0)
 
     aspects = np.ones(len(contrasts))
     if mesh.dimension == 3:
-        lengths = np.bincount(ridges.chains, _lengths(mesh, ridges.nodes)) / np.bincount(ridges.chains)
+        edge_lengths = _lengths(mesh, ridges.nodes)
+        edge_counts = np.bincount(ridges.chains)
+        lengths = np.bincount(ridges.chains, edge_lengths) / edge_counts
         aspects = lengths / _thicknesses(mesh, chain_nodes)
     shares = 1 / touched.clip(1)
-    return _Chains(touching @ shares, touching @ (shares * indicators), contrasts, aspects)
+    errors = touching @ (shares * indicators)
+    return _Chains(touching @ shares, errors, contrasts, aspects)
 
 
 def _incidence(rows: Ints, nodes: Ints, node_count: int) -> sparse.csr_array:
     """A matrix with a one for each of `rows` (k,) and each of its `nodes` (k, j)."""
-    places = (np.repeat(rows, nodes.shape[1]), nodes.ravel())
+    rows_of_entries = np.repeat(rows, nodes.shape[1])
+    places = (rows_of_entries, nodes.ravel())
     shape = (int(rows.max()) + 1, node_count)
-    return sparse.csr_array((np.ones(nodes.size), places), shape).sign()
+    ones = np.ones(nodes.size)
+    return sparse.csr_array((ones, places), shape).sign()
 
 
 def _lengths(mesh: Triangulation, edges: Ints) -> Floats:
-    return np.linalg.norm(mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]], axis=1)
+    starts, ends = edges.T
+    vectors = mesh.points[ends] - mesh.points[starts]
+    return np.linalg.norm(vectors, axis=1)
 
 
 def _thicknesses(mesh: Triangulation, chain_nodes: sparse.csr_array) -> Floats:
@@ -198,6 +230,7 @@ def _thicknesses(mesh: Triangulation, chain_nodes: sparse.csr_array) -> Floats:
     on_ridges = chain_nodes.sum(axis=0) > 0
     edges = edges_at(mesh, on_ridges)
     shortest = np.where(on_ridges, np.inf, 0)
+    lengths = _lengths(mesh, edges)
     for ends in edges.T:
-        np.minimum.at(shortest, ends, _lengths(mesh, edges))
+        np.minimum.at(shortest, ends, lengths)
     return (chain_nodes @ shortest) / chain_nodes.sum(axis=1)

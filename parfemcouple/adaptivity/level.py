@@ -75,7 +75,9 @@ class Level(Displayed):
     def outputs(self) -> dict[str, Any]:
         """The results and the probes' fields, nested as in summary.json. Collective on first use."""
         problem = self.solved.problem
-        return problem.report_of(self.solved) | nested(problem.probe_outputs(), self.solved)
+        results = problem.report_of(self.solved)
+        probed = nested(problem.probe_outputs(), self.solved)
+        return results | probed
 
     @property
     def solution(self) -> Solution:

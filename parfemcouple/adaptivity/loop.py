@@ -91,8 +91,10 @@ def adapt(
     if resume is not None:
         require_type("resume", resume, Level)
     wishes = Wishes.of(goals, errors)
-    problem = problem.watched(as_probes(probes, problem.mesh.dimension), wishes.goal_names)
-    chosen = wishes.order(order, problem.mesh.dimension)
+    dimension = problem.mesh.dimension
+    checked_probes = as_probes(probes, dimension)
+    problem = problem.watched(checked_probes, wishes.goal_names)
+    chosen = wishes.order(order, dimension)
     method = Method(coupling, rtol, solver, accuracy, operators, stabilize, chosen)
     limit = wishes.max_cells if max_cells is None else max_cells
     plan = Plan(mode, theta, limit, max_levels, tolerance, max_seconds)
@@ -116,8 +118,10 @@ def turns(
     twice: before that, for a caller who wants to store it, and settled afterwards.
     """
     method = wishes.tightened(method, problem.mesh.dimension)
-    watch = Watch(problem, wishes.goals, resume.past if resume else None)
-    levels = LevelSolver(method, watch if wishes.bars_at(method.order) else None)
+    past = resume.past if resume else None
+    watch = Watch(problem, wishes.goals, past)
+    has_bars = wishes.bars_at(method.order)
+    levels = LevelSolver(method, watch if has_bars else None)
     return _turns(problem, levels, watch, plan, resume, own or OwnSteps())
 
 
@@ -130,7 +134,8 @@ def _turns(
     if resume:
         clock.seconds.update(resume.seconds)  # its cost predicts the next level's
         problem = problem.on(resume.mesh)
-    for index in itertools.count(resume.index if resume else 0):
+    first = resume.index if resume else 0
+    for index in itertools.count(first):
         mesh = problem.mesh.part
         if plan.mode == "adaptive":  # uniform refinement leaves no pair of facets as it was
             handover.attach(mesh)
@@ -224,9 +229,12 @@ def _refine(
 def _has_room(level: Level, refinement: Refinement | None) -> bool:
     """Whether the memory holds the level after this one, with its bars. Collective."""
     mesh = level.mesh
-    sizes = (len(refinement.mesh.cells), len(refinement.facet_parents)) if refinement else None
+    sizes = None
+    if refinement:
+        sizes = len(refinement.mesh.cells), len(refinement.facet_parents)
     cells, facets = mesh.comm.bcast(sizes)
-    return fits(mesh.comm, mesh.dimension, cells, facets, max(level.solution.method.order, 2))
+    order = max(level.solution.method.order, 2)
+    return fits(mesh.comm, mesh.dimension, cells, facets, order)
 
 
 def _obstacle(
@@ -248,7 +256,8 @@ def _obstacle(
             "refinement stops here: the smallest cells are near the resolution of the coordinates."
         )
         return "resolution"
-    expected = _MARGIN * sum(clock.seconds.values()) * cells / level.cells
+    spent = sum(clock.seconds.values())
+    expected = _MARGIN * spent * cells / level.cells
     if plan.max_seconds and time.perf_counter() - began + expected > plan.max_seconds:
         return "max_seconds"
     return None

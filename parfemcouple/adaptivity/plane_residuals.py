@@ -18,18 +18,27 @@ def plane_residuals(solution: Solution, flux: Floats) -> Floats:
     dimension = space.dimension
     indicators = np.zeros(piece.owned_cells)
     is_free = ~solution.discrete.constrained.sides()
-    cells, sides = np.nonzero((piece.neighbours < 0) & is_free)
-    vertices = vertices_of_sides(piece.cells[cells, : dimension + 1], sides)
+    is_outer = piece.neighbours < 0
+    cells, sides = np.nonzero(is_outer & is_free)
+    cell_vertices = piece.cells[cells, : dimension + 1]
+    vertices = vertices_of_sides(cell_vertices, sides)
     rule = exact_rule(dimension - 1, 2 * space.order)
     for mirror in solution.mesh.mirrors:
-        in_plane = mirror.holds(piece.points, piece.cells)[vertices].all(axis=1)
+        holds_node = mirror.holds(piece.points, piece.cells)
+        in_plane = holds_node[vertices].all(axis=1)
         if mirror.sign < 0 or not in_plane.any():
             continue
         behind = cells[in_plane]
-        embeddings = np.eye(dimension + 1)[piece.places_of(vertices[in_plane], behind)]
-        values = solution.discrete.interior.fitted(flux[behind], rule.barycentric @ embeddings)
-        squares = (values[..., mirror.axis] ** 2 * rule.weights).sum(axis=1)
-        measures = np.linalg.norm(area_vectors(piece.points[vertices[in_plane]]), axis=1)
+        facets = vertices[in_plane]
+        places = piece.places_of(facets, behind)
+        embeddings = np.eye(dimension + 1)[places]
+        barycentric = rule.barycentric @ embeddings
+        values = solution.discrete.interior.fitted(flux[behind], barycentric)
+        normal_flux = values[..., mirror.axis]
+        squares = (normal_flux**2 * rule.weights).sum(axis=1)
+        areas = area_vectors(piece.points[facets])
+        measures = np.linalg.norm(areas, axis=1)
         widths = measures ** (1 / (dimension - 1)) / space.order
-        np.add.at(indicators, behind, SHARE_OF_JUMP * widths * measures * squares)
+        shares = SHARE_OF_JUMP * widths * measures * squares
+        np.add.at(indicators, behind, shares)
     return indicators

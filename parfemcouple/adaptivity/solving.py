@@ -71,7 +71,8 @@ class LevelSolver:
         method = dataclasses.replace(method, order=order)
         solutions = _solve_cases(cases, method, self._last_other, Stopwatch())
         self._last_other = solutions
-        return Order(Solved(problem, solutions), [estimate(solution) for solution in solutions])
+        estimates = [estimate(solution) for solution in solutions]
+        return Order(Solved(problem, solutions), estimates)
 
     def _has_room(self, problem: Problem, order: int) -> bool:
         mesh = problem.mesh.part
@@ -100,7 +101,8 @@ def _adopted(stored: Level, cases: Sequence[Problem]) -> list[Solution] | None:
     adopted = []
     for case, solution in zip(cases, stored.solutions):
         discrete = Discretisation(folded(case), solution.method.order)
-        adopted.append(unfolded(dataclasses.replace(solution.part, discrete=discrete), case))
+        part = dataclasses.replace(solution.part, discrete=discrete)
+        adopted.append(unfolded(part, case))
     return adopted
 
 

@@ -59,7 +59,8 @@ def require_continuous_flux(
 
     normals = area_vectors(corners)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    jumps = abs(np.einsum("kqx,kx->kq", here - there, normals))
+    normal_jumps = np.einsum("kqx,kx->kq", here - there, normals)
+    jumps = abs(normal_jumps)
     jumps[jumps <= _TOLERANCE * sizes[:, None]] = 0
     if jumps.any():
         worst = np.unravel_index(jumps.argmax(), jumps.shape)

@@ -48,12 +48,15 @@ def responses(solution: Solution, sources: Sequence[Data], is_frozen: bool) -> l
     found = []
     for data in sources:
         equations = Equations(system, data, is_tangent=True)
-        x = solve_linear(equations, equations.zero(), solution.method.rtol).x
+        rtol = solution.method.rtol
+        x = solve_linear(equations, equations.zero(), rtol).x
         nodal = equations.nodal(x)
         _, own_fluxes = system.split(x.value)
         trace, _ = system.blocks.share(nodal.value, own_fluxes)
-        flux = system.stiffness.tensors.times(equations.gradients(nodal))
-        found.append(Response(nodal.value, trace - data.jump, flux))
+        gradients = equations.gradients(nodal)
+        flux = system.stiffness.tensors.times(gradients)
+        g = trace - data.jump
+        found.append(Response(nodal.value, g, flux))
     return found
 
 
@@ -70,9 +73,11 @@ class _Frozen(Law):
     def tangent(self, x: Floats, p: Floats) -> Floats:
         strengths = np.linalg.norm(p, axis=1)
         fluxes = np.linalg.norm(self.flux(x, p), axis=1)
-        at_rest = self._law.tangent(x, np.zeros_like(p))[:, 0, 0]
+        tangents = self._law.tangent(x, np.zeros_like(p))
+        at_rest = tangents[:, 0, 0]
         secants = np.divide(fluxes, strengths, out=at_rest, where=strengths > 0)
-        return np.multiply.outer(secants, np.eye(p.shape[1]))
+        identity = np.eye(p.shape[1])
+        return np.multiply.outer(secants, identity)
 
 
 def _frozen(interior: Interior) -> Interior:

@@ -28,7 +28,8 @@ def warn_of_missed_sources(discrete: Discretisation) -> None:
         findings = list(_findings(discrete))
     if not findings:
         return
-    ranks = add_up(comm, np.array([found for _, found in findings], float))
+    found_here = [found for _, found in findings]
+    ranks = add_up(comm, np.array(found_here, float))
     for (field, _), count in zip(findings, ranks):
         if not count and discrete.problem.first_warning(f"zero {field.name}"):
             notices.warning(
@@ -48,7 +49,8 @@ def _findings(discrete: Discretisation) -> Iterator[Finding]:
         value = constraint.value
         if isinstance(value, Field) and _may_hide(value):
             constrained = discrete.constrained
-            found = constrained.values[constrained.owners == index].any()
+            is_held = constrained.owners == index
+            found = constrained.values[is_held].any()
             yield value, found or _between_nodes(discrete, constraint, value)
 
 
@@ -95,7 +97,8 @@ def _between_nodes(discrete: Discretisation, constraint: Constraint, value: Fiel
         which, cells = piece.own_cells(tagged.cells[is_held])
         sides = tagged.sides[is_held][which]
         vertices = piece.cells[cells, : piece.dimension + 1]
-        corners = piece.points[vertices_of_sides(vertices, sides)]
+        facets = vertices_of_sides(vertices, sides)
+        corners = piece.points[facets]
     if not len(corners):
         return False
     rule = quintic_rule(corners.shape[1] - 1)

@@ -37,13 +37,17 @@ def harmonics_probe(given: Any, dimension: int) -> Probe:
     if dimension != 2:
         raise InputError("harmonics are for 2D meshes. In 3D, probe the field at points.")
     needed = {"center", "radius"}
-    if not isinstance(given, Mapping) or not needed <= given.keys() <= needed | {"count"}:
+    allowed = needed | {"count"}
+    if not isinstance(given, Mapping) or not needed <= given.keys() <= allowed:
         raise InputError('harmonics need "center" and "radius", and may have "count".')
     count = given.get("count", HARMONICS)
-    if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= int(count) <= MOST_HARMONICS:
+    is_whole = isinstance(count, Integral) and not isinstance(count, bool)
+    if not is_whole or not 1 <= int(count) <= MOST_HARMONICS:
         raise InputError(f"count must be a whole number from 1 to {MOST_HARMONICS}, not {count!r}.")
-    circle = Circle(positive("radius", given["radius"]), int(count))
-    return Probe(vector("center", given["center"], 2)[None], circle=circle)
+    radius = positive("radius", given["radius"])
+    circle = Circle(radius, int(count))
+    center = vector("center", given["center"], 2)
+    return Probe(center[None], circle=circle)
 
 
 def as_probes(given: Mapping[str, Any] | None, dimension: int) -> dict[str, Probe]:
@@ -60,14 +64,15 @@ def as_probes(given: Mapping[str, Any] | None, dimension: int) -> dict[str, Prob
             raise InputError(
                 f'probe "{name}" needs "points", and may have "side". Or give "harmonics" alone.'
             )
-        require_side(probe.get("side"))
+        side = probe.get("side")
+        require_side(side)
         points = as_points(probe["points"], dimension)
         if not 0 < len(points) <= MOST_POINTS:
             raise InputError(
                 f'probe "{name}" has {len(points)} points, and needs 1 to {MOST_POINTS}. '
                 "For more, call problem.probe on the last level."
             )
-        probes[str(name)] = Probe(points, probe.get("side"))
+        probes[str(name)] = Probe(points, side)
     return probes
 
 
@@ -104,10 +109,14 @@ class ProbedField(Output[Any]):
         return solved.finished_work[key][self.field]
 
     def sizes(self, value: Floats) -> Floats:
-        return abs(value) if value.ndim == 1 else np.linalg.norm(value, axis=1)
+        if value.ndim == 1:
+            return abs(value)
+        return np.linalg.norm(value, axis=1)
 
     def duals(self, solved: Solved[Any], weights: Floats) -> list[Dual]:
         problem: Probed = solved.problem
         load = DualLoad(solved.solution)
-        load.add_points(problem.probes[self.item].points, problem.field_weights(self.field, weights))
+        points = problem.probes[self.item].points
+        field_weights = problem.field_weights(self.field, weights)
+        load.add_points(points, field_weights)
         return [Dual(0, load)]

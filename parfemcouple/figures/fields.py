@@ -42,7 +42,8 @@ def draw_solution(axes: Axes, scene: Scene) -> None:
         in_plane = drawing.lines[:, scene.plane.axes]
         vectors = in_plane.T.reshape(2, *window.shape)
         _field_lines(axes, window, vectors)
-    draw_outlines(axes, scene.mesh, scene.plane)
+    mesh = scene.mesh
+    draw_outlines(axes, mesh, scene.plane)
     label_axes(axes, scene, window, drawing.title)
 
 

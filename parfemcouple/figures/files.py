@@ -32,17 +32,20 @@ def write_run(path: Path, subjects: Sequence[str], run: History, scene: Scene | 
     goals = list(run.summary.get("goals", {}))
     for subject in subjects:
         if subject == "convergence" and goals:
-            drawers += [partial(draw_goal, run=run, name=name) for name in goals[:MOST_GOALS]]
+            for name in goals[:MOST_GOALS]:
+                drawers.append(partial(draw_goal, run=run, name=name))
             if len(subjects) > 1:
                 continue
-        drawers.append(partial(_draw, subject=subject, run=run, scene=scene, solid=solid))
+        drawer = partial(_draw, subject=subject, run=run, scene=scene, solid=solid)
+        drawers.append(drawer)
 
     rows = math.ceil(len(drawers) / MOST_COLUMNS)
     columns = math.ceil(len(drawers) / rows)
     with panels(path, columns, rows) as places:
         for axes, draw in zip(places, drawers):
             draw(axes)
-        for axes in places[len(drawers) :]:
+        spare = places[len(drawers) :]
+        for axes in spare:
             axes.remove()
 
 
@@ -57,7 +60,8 @@ def write_comparison(path: Path, runs: Sequence[History]) -> None:
 
 def _draw(axes: Axes, subject: str, run: History, scene: Scene | None, solid: bool) -> None:
     if subject == "convergence":
-        draw_run(axes, run, run.summary.get("dimension"))
+        dimension = run.summary.get("dimension")
+        draw_run(axes, run, dimension)
         return
     assert scene is not None
     if subject == "solution":

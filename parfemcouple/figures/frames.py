@@ -28,7 +28,8 @@ def draw_outlines(axes: Axes, mesh: Triangulation, plane: Plane) -> None:
 def colour_bar(axes: Axes, colours: ScalarMappable, label: str) -> None:
     """To the right of a panel, which makes room for it."""
     position = axes.get_position(original=True)
-    axes.set_position(position.shrunk(1 - BAR, 1))
+    narrower = position.shrunk(1 - BAR, 1)
+    axes.set_position(narrower)
     inset = axes.inset_axes(_BAR_PLACE)
     axes.figure.colorbar(colours, cax=inset, label=label)
     if isinstance(colours.norm, LogNorm):

@@ -52,7 +52,8 @@ def draw_goal(axes: Axes, run: History, name: str) -> None:
     extents = abs(differences) + bars
     _scale_both_ways(axes, extents, tolerance)
     axes.set_xlabel("cells N")
-    axes.set_ylabel(with_unit("difference from the last value", unit))
+    label = with_unit("difference from the last value", unit)
+    axes.set_ylabel(label)
     axes.set_title(_title(name, goal))
     axes.legend(loc="upper right")
     axes.grid(alpha=0.3)

@@ -110,7 +110,8 @@ def _draw_compass(axes: Axes) -> None:
 
 
 def _longest_edges(corners: Floats) -> Floats:
-    starts, ends = np.triu_indices(corners.shape[1], 1)
+    corner_count = corners.shape[1]
+    starts, ends = np.triu_indices(corner_count, 1)
     edges = corners[:, ends] - corners[:, starts]
     lengths = np.linalg.norm(edges, axis=2)
     return lengths.max(axis=1)

@@ -71,13 +71,15 @@ def _flat_pieces(
         return mesh.points, simplices, cells
     is_cut = mesh.curved[cells]
     if mesh.dimension == 3:
-        is_cut &= _within_reach(mesh.points[simplices], plane)
+        corners = mesh.points[simplices]
+        is_cut &= _within_reach(corners, plane)
     curved = cells[is_cut]
     corner_count = simplices.shape[1]
     element = lagrange(corner_count - 1, PIECES)
     cell_nodes = mesh.cells[curved]
     vertices = simplices[is_cut, :, None] == cell_nodes[:, None]  # barycentric, in the cells
-    nodes = mesh.positions(curved, element.barycentric @ vertices)
+    in_cells = element.barycentric @ vertices
+    nodes = mesh.positions(curved, in_cells)
     first_nodes = len(mesh.points) + element.size * np.arange(len(curved))
     pieces = np.add.outer(first_nodes, element.simplices)
     pieces = pieces.reshape(-1, corner_count)
@@ -109,4 +111,5 @@ def _cut(points: Floats, simplices: Ints, plane: Plane) -> tuple[Floats, Ints]:
     crossed = crossing(heights[simplices])
     nodes = simplices[crossed]
     parts, parents = cut(points[nodes], heights[nodes])
-    return parts[..., plane.axes], crossed[parents]
+    in_plane = parts[..., plane.axes]
+    return in_plane, crossed[parents]

@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from ..base.arrays import Floats
 from .style import panels
 
 Row = Mapping[str, Any]
+Entries = dict[str, str]  # the columns of one output, each with its index, such as "0.1"
 
 # The tables of outputs, the most telling first. The others describe the solve.
 TABLES = ("forces", "coils", "inductance", "capacitance", "sections", "bodies", "electrodes", "probes")
@@ -34,31 +37,57 @@ def write_sweep(path: Path, rows: Sequence[Row], keys: Sequence[str]) -> bool:
     outputs = _outputs(rows)
     if len(rows) < 2 or not outputs:
         return False
-    varied = max(keys, key=lambda key: len({row[key] for row in rows}))
-    families: dict[str, list[Row]] = {}
-    for row in rows:
-        others = [f"{key} = {row[key]}" for key in keys if key != varied]
-        families.setdefault(", ".join(others), []).append(row)
+    varied = max(keys, key=partial(_count_values, rows))
+    families = _families(rows, keys, varied)
     is_numeric = all(_is_number(row[varied]) for row in rows)
 
     columns = min(len(outputs), COLUMNS)
-    with panels(path, columns, math.ceil(len(outputs) / columns)) as all_axes:
+    panel_rows = math.ceil(len(outputs) / columns)
+    with panels(path, columns, panel_rows) as all_axes:
         for axes, (title, entries) in zip(all_axes, outputs.items()):
             for family, own in families.items():
                 _draw(axes, own, varied, is_numeric, entries, family)
             axes.set(xlabel=varied, title=title)
             axes.grid(alpha=0.3)
-            if 1 < len(families) * len(entries) <= MOST_LABELS:
+            line_count = len(families) * len(entries)
+            if 1 < line_count <= MOST_LABELS:
                 axes.legend()
-        for axes in all_axes[len(outputs) :]:
+        spare = all_axes[len(outputs) :]
+        for axes in spare:
             axes.set_axis_off()
     return True
 
 
-def _outputs(rows: Sequence[Row]) -> dict[str, dict[str, str]]:
-    """For the title of each panel, the columns of its entries, with their indices."""
-    columns = {key: None for row in rows for key, value in row.items() if isinstance(value, float)}
-    outputs: dict[str, dict[str, str]] = {}
+def _count_values(rows: Sequence[Row], key: str) -> int:
+    values = {row[key] for row in rows}
+    return len(values)
+
+
+def _families(rows: Sequence[Row], keys: Sequence[str], varied: str) -> dict[str, list[Row]]:
+    """The rows that differ only in the `varied` key, by the label of their line."""
+    others = [key for key in keys if key != varied]
+    families = defaultdict(list)
+    for row in rows:
+        settings = [f"{key} = {row[key]}" for key in others]
+        label = ", ".join(settings)
+        families[label].append(row)
+    return families
+
+
+def _numeric_columns(rows: Sequence[Row]) -> list[str]:
+    """The columns in which some row has a float, in the order in which they appear."""
+    columns = []
+    for row in rows:
+        for column, value in row.items():
+            if isinstance(value, float):
+                columns.append(column)
+    return list(dict.fromkeys(columns))
+
+
+def _outputs(rows: Sequence[Row]) -> dict[str, Entries]:
+    """The entries of each panel, by its title."""
+    columns = _numeric_columns(rows)
+    outputs: dict[str, Entries] = {}
     for table in TABLES + FALLBACK_TABLES:
         if outputs and table == "regions":
             break
@@ -66,13 +95,16 @@ def _outputs(rows: Sequence[Row]) -> dict[str, dict[str, str]]:
             parts = COLUMN.fullmatch(column)
             assert parts
             if column.startswith(table) and not UNINTERESTING.search(column):
-                title = parts["output"] + (parts["unit"] or "")
-                outputs.setdefault(title, {})[column] = parts["entry"].lstrip(".")
+                unit = parts["unit"] or ""
+                title = parts["output"] + unit
+                entries = outputs.setdefault(title, {})
+                entries[column] = parts["entry"].lstrip(".")
     outputs = _goals(columns) | outputs
-    return dict(list(outputs.items())[:MOST_PANELS])
+    shown = list(outputs.items())[:MOST_PANELS]
+    return dict(shown)
 
 
-def _goals(columns: Iterable[str]) -> dict[str, dict[str, str]]:
+def _goals(columns: Iterable[str]) -> dict[str, Entries]:
     """The same for the goals, which have one entry each."""
     goals = {}
     for column in columns:
@@ -82,25 +114,31 @@ def _goals(columns: Iterable[str]) -> dict[str, dict[str, str]]:
     return goals
 
 
-def _draw(
-    axes: Axes, rows: list[Row], varied: str, is_numeric: bool, entries: dict[str, str], family: str
-) -> None:
+def _draw(axes: Axes, rows: list[Row], varied: str, is_numeric: bool, entries: Entries, family: str) -> None:
+    places = [row[varied] for row in rows]
     if is_numeric:
         rows = sorted(rows, key=lambda row: float(row[varied]))
-    places = [float(row[varied]) if is_numeric else row[varied] for row in rows]
+        places = sorted(map(float, places))
     for column, index in entries.items():
-        label = ", ".join(filter(None, [index and f"entry {index}", family]))
+        words = []
+        if index:
+            words.append(f"entry {index}")
+        if family:
+            words.append(family)
+        label = ", ".join(words)
         values = _values(rows, column)
         (line,) = axes.plot(places, values, "o-", label=label)
         bars = bars_of(rows, column)
         if np.isfinite(bars).any():
-            axes.errorbar(places, values, bars, fmt="none", color=line.get_color(), capsize=3)
+            colour = line.get_color()
+            axes.errorbar(places, values, bars, fmt="none", color=colour, capsize=3)
 
 
 def bars_of(rows: list[Row], column: str) -> Floats:
     """The error bars of a column, or NaN. Each component of a vector has the bar of the whole."""
     if goal := GOAL.fullmatch(column):
-        return _values(rows, "goals.{goal}.error{unit}".format_map(goal.groupdict()))
+        error_column = "goals.{goal}.error{unit}".format_map(goal.groupdict())
+        return _values(rows, error_column)
     parts = COLUMN.fullmatch(column)
     assert parts
     of_vector, _, _ = parts["entry"].rpartition(".")

@@ -92,7 +92,7 @@ def apply_override(document: dict[str, Any], override: str) -> Key:
             return key
         table = table.setdefault(part, {})
         if _is_list_of_tables(table):
-            table = {str(count): each for count, each in enumerate(table, 1)}
+            table = _numbered(table)
             if key[depth] not in table or depth == len(parents):
                 raise InputError(
                     f"--set {name}: name one of the [[{part}]] by its number, from 1 to {len(table)}, "
@@ -136,6 +136,14 @@ def _with_tolerance_tables(entries: dict[str, Any]) -> dict[str, Any]:
         else:
             goals[path] = value
     return goals
+
+
+def _numbered(tables: list[Any]) -> dict[str, Any]:
+    """A list of tables as one table, with the keys "1", "2" and so on."""
+    numbered = {}
+    for count, table in enumerate(tables, 1):
+        numbered[str(count)] = table
+    return numbered
 
 
 def _is_list_of_tables(value: Any) -> bool:

@@ -24,17 +24,20 @@ def watched(source: ProblemFile, problem: Problem, points: Mapping[str, Floats |
     """
     settings = source.settings
     wishes = settings.wishes()
-    order = settings.method(problem.mesh.dimension).order
+    dimension = problem.mesh.dimension
+    order = settings.method(dimension).order
+    has_bars = wishes.bars_at(order)
     small = {}
     for name, array in points.items():
         table = settings.probes[name]
         if table.harmonics is not None:
-            small[name] = harmonics_probe(table.harmonics.given(), problem.mesh.dimension)
-        elif wishes.bars_at(order) and array is not None and len(array) <= MOST_POINTS:
+            small[name] = harmonics_probe(table.harmonics.given(), dimension)
+        elif has_bars and array is not None and len(array) <= MOST_POINTS:
             small[name] = Probe(array, table.side)
     small = problem.mesh.comm.bcast(small)
     with naming(source.path):
-        for name in sorted(points.keys() - small.keys()):
+        without_bars = points.keys() - small.keys()
+        for name in sorted(without_bars):
             _refuse_goals_on(name, wishes.goal_names)
         problem = problem.watched(small, wishes.goal_names)
         outputs_of(wishes.goals, problem)

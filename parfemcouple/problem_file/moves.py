@@ -25,7 +25,8 @@ def with_moves(mesh: Triangulation, source: ProblemFile) -> Triangulation:
             key = ("move", name)
             rotate = None
             if table.rotate is not None:
-                rotate = formulas.constants(table.rotate.given(), (*key, "rotate"))
+                rotation = table.rotate.given()
+                rotate = formulas.constants(rotation, (*key, "rotate"))
             translate = formulas.constant(table.translate, (*key, "translate"))
             places.append(dotted(key))
             with naming(places[-1]):
@@ -46,8 +47,10 @@ def _warn_of_moving_twice(source: ProblemFile) -> None:
         amounts += table.translate or []
         if table.rotate is not None:
             amounts.append(table.rotate.degrees)
-    words = re.findall(r"\w+", " ".join(map(str, amounts)))
-    for name in sorted(script.constants.intersection(words, source.settings.definitions)):
+    text = " ".join(map(str, amounts))
+    words = re.findall(r"\w+", text)
+    used_twice = script.constants.intersection(words, source.settings.definitions)
+    for name in sorted(used_twice):
         notices.warning(
             "%s: definitions.%s moves bodies, and also sets the DefineConstant of that name in %s, "
             "so it takes effect twice. If only the move is meant, rename it.",

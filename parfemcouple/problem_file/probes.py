@@ -1,6 +1,7 @@
 """A problem file's probes as points, and the values there as CSV."""
 
 import math
+import operator
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
@@ -57,8 +58,10 @@ def csv_chunks(points: Floats, values: Mapping[str, Floats], units: Mapping[str,
 
 def harmonics_csv(values: Mapping[str, Floats]) -> Iterator[bytes]:
     """A header and a row for each multipole."""
-    yield ",".join(["n", with_unit("normal", "T"), with_unit("skew", "T")]).encode() + b"\n"
-    for order, row in enumerate(zip(values["normal"], values["skew"]), 1):
+    titles = ["n", with_unit("normal", "T"), with_unit("skew", "T")]
+    yield ",".join(titles).encode() + b"\n"
+    multipoles = zip(values["normal"], values["skew"])
+    for order, row in enumerate(multipoles, 1):
         yield b"%d," % order + _csv_rows(np.array([row]))
 
 
@@ -139,7 +142,8 @@ def _coordinates(points: list[list[float]], dimension: int) -> Floats:
 
 def _ends(span: Line | Grid, dimension: int) -> tuple[Floats, Floats]:
     start, end = _coordinates([span.start, span.end], dimension)
-    if not all(math.isfinite(b - a) for a, b in zip(span.start, span.end)):
+    extents = map(operator.sub, span.end, span.start)  # in Python's floats, which overflow without a warning
+    if not all(map(math.isfinite, extents)):
         raise InputError("from and to are too far apart to compute with. Check their exponents.")
     return start, end
 

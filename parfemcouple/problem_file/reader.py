@@ -133,10 +133,12 @@ def _located(problem_path: Path, name: str) -> Path:
 def _add_own_unit(document: dict[str, Any], path: Path, stored_unit: Callable[[], str | None]) -> None:
     """Where a physics needs `mesh.unit` and it is not given, take that of a STEP or IGES file."""
     table = document.get("mesh")
-    has_units = str(document.get("physics", "potential")).casefold() != "potential"
+    physics = str(document.get("physics", "potential"))
+    has_units = physics.casefold() != "potential"
     if not (has_units and isinstance(table, dict) and "unit" not in table):
         return
-    file = _located(path, str(table.get("file")))
+    name = str(table.get("file"))
+    file = _located(path, name)
     kind = CAD_FORMATS.get(file.suffix.lower())
     if kind is None:
         return

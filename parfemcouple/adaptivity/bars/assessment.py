@@ -79,12 +79,16 @@ class Assessment:
         self._other = other
         self._before = before
         self._comm = solution.mesh.comm
-        self._reports_higher = solution.method.order > other.solved.solution.method.order
-        lower, higher = (other, reported) if self._reports_higher else (reported, other)
-        self._weigher = Weigher(higher.solved, lower.estimates, higher.estimates, solution.method.order)
-        self._rounding = relative_floor(solution.method, solution.mesh.dimension)
+        method = solution.method
+        other_order = other.solved.solution.method.order
+        self._reports_higher = method.order > other_order
+        lower = other if self._reports_higher else reported
+        higher = reported if self._reports_higher else other
+        self._weigher = Weigher(higher.solved, lower.estimates, higher.estimates, method.order)
+        self._rounding = relative_floor(method, solution.mesh.dimension)
         self._shape = SHAPE_SAFETY * self._weigher.share_of_roots()
-        self.memory = Memory(estimator=float(sum(each.relative for each in lower.estimates)))
+        estimator = sum(each.relative for each in lower.estimates)
+        self.memory = Memory(estimator=float(estimator))
         self._energy_error = max(map(_energy_error, higher.estimates))
 
     def bar(self, output: Output[Any], is_goal: bool) -> Bar | None:
@@ -103,14 +107,18 @@ class Assessment:
         floor = self._rounding * uncertain
         of_shape = self._shape * uncertain
         plain = guarded * OF_SPREAD
-        bar = Bar(plain + of_shape + floor, float((of_shape + floor).max()))
+        irreducible = float((of_shape + floor).max())
+        bar = Bar(plain + of_shape + floor, irreducible)
         if is_goal:
-            weights = _weights(output, difference if spread.any() else value)
+            direction = difference if spread.any() else value
+            weights = _weights(output, direction)
             influence = self._weigher.of(output, weights)
             if influence is not None:
                 bar = self._sharpened(bar, plain, floor, influence)
-        bar = bar._replace(error=bar.error * self._distrust(output, value))
-        self.memory.traces[output.name] = Trace(value.tolist(), spread.tolist(), bar.error.tolist())
+        distrust = self._distrust(output, value)
+        bar = bar._replace(error=bar.error * distrust)
+        trace = Trace(value.tolist(), spread.tolist(), bar.error.tolist())
+        self.memory.traces[output.name] = trace
         return bar
 
     def _guarded(self, output: Output[Any], spread: Floats, size: Floats) -> Floats:
@@ -121,19 +129,24 @@ class Assessment:
         trace = self._trace(output, spread)
         if trace is None or not self._before.estimator:
             return np.maximum(spread, size * self._energy_error)
-        fall = min(self.memory.estimator / self._before.estimator, 1) ** 2
-        return np.maximum(spread, np.asarray(trace.spread) * fall / 2)
+        ratio = self.memory.estimator / self._before.estimator
+        fall = min(ratio, 1) ** 2
+        least = np.asarray(trace.spread) * fall / 2
+        return np.maximum(spread, least)
 
     def _sharpened(self, bar: Bar, plain: Floats, floor: Floats, influence: Influence) -> Bar:
         """The bar of a goal. The dual weighs its largest entry, which bounds the others."""
-        lower, higher, of_cells, of_roots = self._comm.bcast([float(each.sum()) for each in influence])
+        own_sums = [float(each.sum()) for each in influence]
+        lower, higher, of_cells, of_roots = self._comm.bcast(own_sums)
         of_roots *= SHAPE_SAFETY
         if not lower > 0:
             return bar
         spread = float(plain.max()) / OF_SPREAD
+        irreducible = float(floor.max()) + of_roots
         if not self._reports_higher:
-            sources = influence.lower * (OF_SPREAD * spread / lower) + influence.of_cells
-            return Bar(plain + of_roots + floor, float(floor.max()) + of_roots, sources)
+            scale = OF_SPREAD * spread / lower
+            sources = influence.lower * scale + influence.of_cells
+            return Bar(plain + of_roots + floor, irreducible, sources)
 
         uncancelled = UNCANCELLED * lower
         gain = higher / lower
@@ -148,24 +161,30 @@ class Assessment:
         predicted = min(of_fields + of_shape, OF_SPREAD * of_lower_order)
         in_proportion = predicted * plain / plain.max() if spread else predicted
         errors = np.minimum(predicted, np.maximum(plain, in_proportion))
-        sources = influence.higher * (of_fields / (higher or 1)) + influence.of_cells * (
-            of_shape / (of_cells or 1)
-        )
-        return Bar(errors + of_roots + floor, float(floor.max()) + of_roots, sources)
+        field_scale = of_fields / (higher or 1)
+        shape_scale = of_shape / (of_cells or 1)
+        sources = influence.higher * field_scale + influence.of_cells * shape_scale
+        return Bar(errors + of_roots + floor, irreducible, sources)
 
     def _distrust(self, output: Output[Any], value: Floats) -> float:
         """By how much the last level's bar fell short of the change since, or else 1."""
         trace = self._trace(output, output.sizes(value))
         if trace is None:
             return 1.0
-        change = output.sizes(value - np.asarray(trace.value)).max()
+        difference = value - np.asarray(trace.value)
+        change = output.sizes(difference).max()
         promised = np.max(trace.bar)
-        return float(np.clip(change / promised, 1, MOST_DISTRUST)) if promised else 1.0
+        if not promised:
+            return 1.0
+        shortfall = change / promised
+        return float(np.clip(shortfall, 1, MOST_DISTRUST))
 
     def _trace(self, output: Output[Any], sizes: Floats) -> Trace | None:
         """The last level's, unless a resumed run has changed the output's shape."""
         trace = self._before.traces.get(output.name)
-        return trace if trace and np.shape(trace.spread) == np.shape(sizes) else None
+        if trace and np.shape(trace.spread) == np.shape(sizes):
+            return trace
+        return None
 
 
 def _energy_error(estimate: Estimate) -> float:
@@ -173,7 +192,8 @@ def _energy_error(estimate: Estimate) -> float:
     if not estimate.norm:
         return 0.0
     in_volume = math.hypot(estimate.element, estimate.jump) / VOLUME_EFFECTIVITY
-    return (math.hypot(in_volume, estimate.trace) / estimate.norm) ** 2
+    error = math.hypot(in_volume, estimate.trace)
+    return (error / estimate.norm) ** 2
 
 
 def relative_floor(method: Method, dimension: int) -> float:
@@ -190,5 +210,6 @@ def _weights(output: Output[Any], direction: Floats) -> Floats:
     if not sizes.any():
         return _weights(output, np.ones_like(direction))
     roots = np.sqrt(sizes) * np.sqrt(sizes.sum())
-    scales = (sizes > 0) / np.where(sizes > 0, roots, 1)
+    is_nonzero = sizes > 0
+    scales = is_nonzero / np.where(is_nonzero, roots, 1)
     return (direction.T * scales.T).T

@@ -23,7 +23,8 @@ class Goal(NamedTuple):
 
     def allowed(self, size: float) -> float:
         """The largest bar that meets it, for a value of this size."""
-        return max(self.relative * size / (1 + self.relative), self.absolute)
+        of_size = self.relative * size / (1 + self.relative)
+        return max(of_size, self.absolute)
 
 
 def parse_goals(given: Any) -> list[Goal]:
@@ -41,13 +42,25 @@ def _goals_below(prefix: str, table: Mapping[Any, Any]) -> Iterator[Goal]:
     for key, entry in table.items():
         name = f"{prefix}{key}"
         if not isinstance(entry, Mapping):
-            yield Goal(name, relative=_tolerance(name, "relative", entry))
-        elif entry and all(kind in _KINDS and not isinstance(entry[kind], Mapping) for kind in entry):
-            yield Goal(name, **{kind: _tolerance(name, kind, value) for kind, value in entry.items()})
+            relative = _tolerance(name, "relative", entry)
+            yield Goal(name, relative=relative)
+        elif _is_tolerance_table(entry):
+            tolerances = {}
+            for kind, value in entry.items():
+                tolerances[kind] = _tolerance(name, kind, value)
+            yield Goal(name, **tolerances)
         elif entry:
             yield from _goals_below(f"{name}.", entry)
         else:
             raise InputError(f"the goal {name} has no tolerance. Give one, such as 1e-3.")
+
+
+def _is_tolerance_table(table: Mapping[Any, Any]) -> bool:
+    """Whether it holds one goal's tolerances, and not further goals."""
+    for kind, value in table.items():
+        if kind not in _KINDS or isinstance(value, Mapping):
+            return False
+    return bool(table)
 
 
 def _tolerance(name: str, kind: str, value: Any) -> float:
@@ -65,7 +78,8 @@ def outputs_of(goals: Sequence[Goal], problem: Problem) -> list[Output[Any]]:
     by_name: dict[str, list[Output[Any]]] = {}
     for output in problem.outputs() + problem.probe_outputs():
         if output.has_error:
-            for name in dict.fromkeys([*output.other_names(problem), output.name]):
+            names = [*output.other_names(problem), output.name]
+            for name in dict.fromkeys(names):
                 by_name.setdefault(name, []).append(output)
     return [_find(goal.name, by_name) for goal in goals]
 
@@ -79,5 +93,6 @@ def _find(name: str, by_name: Mapping[str, list[Output[Any]]]) -> Output[Any]:
         raise InputError(f"the goal {name} could mean any of {names}. Name one of these.")
     if not by_name:
         raise InputError(f"the goal {name} names no output, and this problem has none. Add a probe.")
-    nearest = ", ".join(difflib.get_close_matches(name, by_name, _LISTED, cutoff=0))
+    close = difflib.get_close_matches(name, by_name, _LISTED, cutoff=0)
+    nearest = ", ".join(close)
     raise InputError(f"the goal {name} names no output of this problem. The nearest are {nearest}.")

@@ -45,7 +45,11 @@ class Weigher:
         self._lower = lower
         self._higher = higher
         whole = solved.solution.part.mesh.whole
-        self._shape = shape_errors(whole, reported_order) if whole else ShapeErrors(np.zeros(0), np.zeros(0))
+        if whole:
+            self._shape = shape_errors(whole, reported_order)
+        else:
+            empty = np.zeros(0)
+            self._shape = ShapeErrors(empty, empty)
         self._profiles: dict[int, Profile] = {}
         self._reductions: dict[int, Floats] = {}
 
@@ -56,11 +60,13 @@ class Weigher:
             if isinstance(dual, DualLoad):
                 profile = profile_of(dual.solution.part, dual.solve())
             else:
-                profile = self._profile(case).scaled(
-                    dual * self._solved.solution.part.mesh.mirrors.device_copies
-                )
+                copies = self._solved.solution.part.mesh.mirrors.device_copies
+                profile = self._profile(case).scaled(dual * copies)
             parts.append(self._weighted(case, profile))
-        return Influence(*np.sum(parts, axis=0)) if parts else None
+        if not parts:
+            return None
+        sums = np.sum(parts, axis=0)
+        return Influence(*sums)
 
     def share_of_roots(self) -> float:
         """The share of the energy that lies between the first mesh's curved surfaces and the true ones."""
@@ -70,15 +76,18 @@ class Weigher:
         if not comm.bcast(missed.any()):
             return 0.0
         interior = solution.discrete.interior
-        measures = solution.space.gather(interior.measures[: interior.piece.owned_cells])
+        own_measures = interior.measures[: interior.piece.owned_cells]
+        measures = solution.space.gather(own_measures)
         density = self._profile(0).density
         energy = measures @ density
-        return comm.bcast(float(missed @ density / energy) if energy else 0.0)
+        share = float(missed @ density / energy) if energy else 0.0
+        return comm.bcast(share)
 
     def _weighted(self, case: int, dual: Profile) -> Influence:
         primal = self._profile(case)
         primal_gain = self._reduction(case)
-        dual_gain = np.maximum(primal_gain, np.sqrt(_ratio(dual.top, dual.below)))
+        decay = _ratio(dual.top, dual.below)
+        dual_gain = np.maximum(primal_gain, np.sqrt(decay))
         lower = np.sqrt(primal.top) * np.sqrt(dual.top)
         density = np.sqrt(primal.density) * np.sqrt(dual.density)
         return Influence(
@@ -90,7 +99,8 @@ class Weigher:
 
     def _profile(self, case: int) -> Profile:
         if case not in self._profiles:
-            self._profiles[case] = profile_of(self._solved.solutions[case].part)
+            solution = self._solved.solutions[case].part
+            self._profiles[case] = profile_of(solution)
         return self._profiles[case]
 
     def _reduction(self, case: int) -> Floats:
@@ -100,10 +110,12 @@ class Weigher:
             lower = self._lower[case].gather(root_only=True)
             # The estimator's weights h / p fall with the order, but a singular error does not follow them.
             order = self._solved.solution.method.order
-            self._reductions[case] = _ratio(higher * np.sqrt(order / (order - 1)), lower)
+            correction = np.sqrt(order / (order - 1))
+            self._reductions[case] = _ratio(higher * correction, lower)
         return self._reductions[case]
 
 
 def _ratio(numerators: Floats, denominators: Floats) -> Floats:
     """At most 1."""
-    return np.divide(numerators, denominators, out=np.ones(len(numerators)), where=numerators < denominators)
+    ones = np.ones(len(numerators))
+    return np.divide(numerators, denominators, out=ones, where=numerators < denominators)

@@ -26,16 +26,19 @@ class Profile(NamedTuple):
 
     def scaled(self, factor: float) -> "Profile":
         """That of the same fields times a number."""
-        return Profile(*(factor**2 * energies for energies in self))
+        squared = factor**2
+        return Profile._make(squared * energies for energies in self)
 
 
 def profile_of(solution: Solution, dual: Fields | None = None) -> Profile:
     """Of a solution above order 1, or of a dual solution on its space. Collective."""
-    fields = dual or Fields(solution.u, solution.phi, solution.g, solution.discrete.circulating)
+    circulating = solution.discrete.circulating
+    fields = dual or Fields(solution.u, solution.phi, solution.g, circulating)
     inside = _inside(solution, fields, with_polarisation=dual is None)
     columns = gather(solution.mesh.comm, inside)
     if solution.mesh.whole:
-        np.add.at(columns, solution.space.boundary.cells, _outside(solution, fields))
+        outside = _outside(solution, fields)
+        np.add.at(columns, solution.space.boundary.cells, outside)
     return Profile(*columns.T)
 
 
@@ -44,16 +47,20 @@ def _inside(solution: Solution, fields: Fields, with_polarisation: bool) -> Floa
     discrete = solution.discrete
     interior = discrete.interior
     space = solution.space
-    coefficients = abs(np.linalg.det(mean_tangents(solution))) ** (1 / space.dimension)
-    gradients = interior.gradients(space.halo.extend(fields.u))
+    determinants = np.linalg.det(mean_tangents(solution))
+    coefficients = abs(determinants) ** (1 / space.dimension)
+    values = space.halo.extend(fields.u)
+    gradients = interior.gradients(values)
     if fields.circulating is not None:
         gradients += fields.circulating
-    by_degree = coefficients[:, None] * spectrum(interior.rule, gradients, space.order - 1)
+    squares = spectrum(interior.rule, gradients, space.order - 1)
+    by_degree = coefficients[:, None] * squares
     density = by_degree.sum(axis=1)
     if with_polarisation and discrete.polarisation is not None:
-        density += interior.mean((discrete.polarisation**2).sum(axis=2)) / coefficients
+        strengths = (discrete.polarisation**2).sum(axis=2)
+        density += interior.mean(strengths) / coefficients
     energies = interior.measures[:, None] * by_degree
-    columns = np.column_stack([density, energies[:, -1], energies[:, -2]])
+    columns = _columns(density, energies)
     return columns[: space.piece.owned_cells]
 
 
@@ -68,7 +75,17 @@ def _outside(solution: Solution, fields: Fields) -> Floats:
     gradients = tangential + normal[..., None] * measure.normals
     by_degree = spectrum(rule, gradients, boundary.degree - 1)
 
-    widths = 1 / np.linalg.norm(boundary.hat_gradients, axis=2).max(axis=1)
+    slopes = np.linalg.norm(boundary.hat_gradients, axis=2)
+    widths = 1 / slopes.max(axis=1)
     depths = widths / (math.pi * boundary.degree)
-    energies = (depths * boundary.measures)[:, None] * by_degree
-    return np.column_stack([by_degree.sum(axis=1), energies[:, -1], energies[:, -2]])
+    volumes = depths * boundary.measures
+    energies = volumes[:, None] * by_degree
+    density = by_degree.sum(axis=1)
+    return _columns(density, energies)
+
+
+def _columns(density: Floats, energies: Floats) -> Floats:
+    """Those of a `Profile`, from the energies (k, degrees) by rising degree."""
+    top = energies[:, -1]
+    below = energies[:, -2]
+    return np.column_stack([density, top, below])

@@ -41,7 +41,9 @@ class Standing(NamedTuple):
     @property
     def miss(self) -> float:
         """The error over the largest one allowed, within bounds."""
-        return min(self.error / self.allowed, FURTHEST) if self.allowed else FURTHEST
+        if not self.allowed:
+            return FURTHEST
+        return min(self.error / self.allowed, FURTHEST)
 
     def shortfall(self) -> str:
         """By how much it is missed."""
@@ -71,7 +73,8 @@ def hopeless(standings: Sequence[Standing]) -> str | None:
             "Its value cannot be told from zero, perhaps by symmetry, so no relative tolerance can be met. "
             f"Give it an absolute one, such as {{ absolute = {2 * last.error:.1g} }}."
         )
-    if last.floor > last.allowed and last.error < 2 * last.floor and last.size > last.error:
+    is_at_floor = last.floor > last.allowed and last.error < 2 * last.floor and last.size > last.error
+    if is_at_floor:
         return (
             "The rest of its error is from the first mesh's curved shape, or from quadrature. "
             "Start afresh with a smaller mesh.size, or ask for a larger tolerance."
@@ -95,33 +98,47 @@ def _run_within_bar(standings: Sequence[Standing]) -> list[Standing]:
 
 
 def _has_stalled(standings: Sequence[Standing]) -> bool:
-    misses = [each.error / (each.allowed or 1) for each in standings[-PATIENCE - 1 :]]
+    recent = standings[-PATIENCE - 1 :]
+    misses = [each.error / (each.allowed or 1) for each in recent]
     return misses[-1] > PROGRESS * max(misses[:2])
 
 
 def aim_of(estimates: Sequence[Estimate], open_goals: Sequence[tuple[Standing, Floats | None]]) -> Aim:
     """For goals with their errors' sources by cell. The further a goal is, the more it counts. Collective."""
-    squares = [each.gather(root_only=True) ** 2 for each in estimates]
-    energy = np.mean([_shares(each) for each in squares], axis=0)
+    shares = []
+    for estimate in estimates:
+        squares = estimate.gather(root_only=True) ** 2
+        shares.append(_shares(squares))
+    energy = np.mean(shares, axis=0)
     indicators = np.zeros_like(energy)
+    fall = 1.0
     for standing, sources in open_goals:
-        of_goal = energy if sources is None else _shares(sources) + OF_ENERGY * energy
+        of_goal = energy
+        if sources is not None:
+            of_goal = _shares(sources) + OF_ENERGY * energy
         indicators += standing.miss * of_goal
-    return Aim(indicators, max(1, *(standing.miss for standing, _ in open_goals)))
+        fall = max(fall, standing.miss)
+    return Aim(indicators, fall)
 
 
 def marks_for(aim: Aim, dimension: int) -> Marks:
     """Dörfler's marks. The further the goals are, the larger the share that is marked."""
     if aim.fall < REACHED:
-        return Marks(np.empty(0, np.int32), np.empty((0, 2), np.int32))
+        no_cells = np.empty(0, np.int32)
+        no_facets = np.empty((0, 2), np.int32)
+        return Marks(no_cells, no_facets)
     excess = 1 - 1 / aim.fall
     theta = float(np.clip(1.5 * excess, LEAST_THETA, MOST_THETA))
     indicators = aim.indicators
     total = indicators.sum()
-    cells = np.flatnonzero(doerfler(indicators, theta * total))
-    deep = np.flatnonzero(doerfler(indicators, DEEP_SHARE * theta * total))
+    is_marked = doerfler(indicators, theta * total)
+    cells = np.flatnonzero(is_marked)
+    is_deep = doerfler(indicators, DEEP_SHARE * theta * total)
+    deep = np.flatnonzero(is_deep)
     sides = np.arange(dimension + 1)
-    facets = np.column_stack([deep.repeat(len(sides)), np.tile(sides, len(deep))])
+    facet_cells = deep.repeat(len(sides))
+    facet_sides = np.tile(sides, len(deep))
+    facets = np.column_stack([facet_cells, facet_sides])
     return Marks(cells.astype(np.int32), facets.astype(np.int32))
 
 

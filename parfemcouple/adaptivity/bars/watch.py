@@ -32,7 +32,8 @@ class Watch:
     def __init__(self, problem: Problem, goals: Sequence[Goal], resumed: Any = None) -> None:
         self.goals = goals
         self._targets = outputs_of(goals, problem)
-        self._outputs = [each for each in problem.outputs() + problem.probe_outputs() if each.has_error]
+        outputs = problem.outputs() + problem.probe_outputs()
+        self._outputs = [each for each in outputs if each.has_error]
         self._past = Past() if resumed is None else msgspec.convert(resumed, Past)
         self._open: list[tuple[Standing, Floats | None]] = []
 
@@ -43,10 +44,16 @@ class Watch:
 
     def assess(self, level: Level, other: Order) -> None:
         """Set the level's `errors`, `goals` and `past`, given another order's solutions on its mesh."""
-        assessment = Assessment(Order(level.solved, level.estimates), other, self._past.memory)
+        reported = Order(level.solved, level.estimates)
+        assessment = Assessment(reported, other, self._past.memory)
         wanted = {output.name for output in self._targets}
-        bars = {each.name: assessment.bar(each, each.name in wanted) for each in self._outputs}
-        level.errors = nest((each.path, _number(bars[each.name])) for each in self._outputs)
+        bars = {}
+        errors = []
+        for output in self._outputs:
+            bar = assessment.bar(output, is_goal=output.name in wanted)
+            bars[output.name] = bar
+            errors.append((output.path, _number(bar)))
+        level.errors = nest(errors)
         level.past = msgspec.to_builtins(self._past)
 
         standings = {}
@@ -58,8 +65,10 @@ class Watch:
                 raise InputError(f"the goal {goal.name} has no value in this problem. Remove it.")
             standing = _standing(goal, output, level, bar)
             level.goals.append(standing)
-            standings[goal.name] = [*self._past.standings.get(goal.name, []), standing]
-            if is_open(standings[goal.name]):
+            earlier = self._past.standings.get(goal.name, [])
+            so_far = [*earlier, standing]
+            standings[goal.name] = so_far
+            if is_open(so_far):
                 self._open.append((standing, bar.sources))
         self._past = Past(assessment.memory, standings)
 
@@ -71,7 +80,8 @@ class Watch:
         """Why the goals end the run on this level, if they do."""
         if not self.goals or self._open:
             return None
-        return "goals" if all(each.met for each in level.goals) else "unreachable"
+        all_met = all(each.met for each in level.goals)
+        return "goals" if all_met else "unreachable"
 
     def aim(self, level: Level) -> Aim:
         """What to refine for, while goals are open."""
@@ -93,7 +103,8 @@ def _number(bar: Bar | None) -> Any:
 
 
 def _standing(goal: Goal, output: Output[Any], level: Level, bar: Bar) -> Standing:
-    size = output.size(level.solved.value_of(output))
+    value = level.solved.value_of(output)
+    size = output.size(value)
     error = float(bar.error.max())
     return Standing(
         goal=goal.name,
