@@ -1,11 +1,14 @@
 """Moving arrays between ranks. Every function here is collective."""
 
 import math
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints
 from .runtime import MPI, Comm
+
+Columns = TypeVar("Columns", bound=tuple[Any, ...])
 
 
 def add_up(comm: Comm, values: Floats) -> Floats:
@@ -42,6 +45,12 @@ def scatter(comm: Comm, whole: Floats | None, starts: Ints) -> Floats:
     own = np.empty((rows[comm.rank], *row_shape), dtype)
     comm.Scatterv(None, own)
     return own
+
+
+def gather_columns(comm: Comm, own: Columns) -> Columns:
+    """A named tuple of arrays with all ranks' rows, on every rank."""
+    columns = [gather(comm, column, root_only=False) for column in own]
+    return type(own)(*columns)
 
 
 def gather(comm: Comm, own: Floats, root_only: bool = True) -> Floats:

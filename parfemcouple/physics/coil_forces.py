@@ -14,6 +14,7 @@ from .forces import Sheet, Tally
 from .integration import effort_for
 from .layers import layers_of
 from .mutual import mutual_load, vector_area
+from .quantities import at_points
 
 
 def coil_load(solution: Solution, background: Background, index: int, domain: int) -> tuple[Floats, Floats]:
@@ -28,16 +29,20 @@ def coil_load(solution: Solution, background: Background, index: int, domain: in
     layers = layers_of(solution)
     sheet = Sheet(boundary, layers.single, layers.double)
     effort = effort_for(boundary.degree, layers.accuracy)
-    tally = Tally(solution.mesh.comm, sheet, np.zeros_like(boundary.bodies), coil.center[None], effort)
+    one_part = np.zeros_like(boundary.bodies)
+    tally = Tally(solution.mesh.comm, sheet, one_part, coil.center[None], effort)
 
     def unit_field(_: Ints, measure: Measure) -> Floats:
-        return coil.unit_field(measure.x.reshape(-1, 3)).reshape(measure.x.shape)
+        return at_points(coil.unit_field, measure.x)
 
-    tally.add(np.flatnonzero(boundary.domains == domain), unit_field)
+    facets = np.flatnonzero(boundary.domains == domain)
+    tally.add(facets, unit_field)
     load = -np.concatenate(tally.totals())
-    for other, (source, felt_in) in enumerate(zip(background.coils, background.felt_in)):
+    sources = zip(background.coils, background.felt_in)
+    for other, (source, felt_in) in enumerate(sources):
         if other != index and source.strength and domain in felt_in:
-            load += source.strength * np.array(mutual_load(coil, source.coil))
+            mutual = mutual_load(coil, source.coil)
+            load += source.strength * np.array(mutual)
     force, torque = load
     if domain == 0 and background.slope.any():
         torque += np.cross(vector_area(coil), background.slope)
@@ -57,12 +62,14 @@ def hidden_loads(solution: Solution, background: Background, centres: Floats) ->
         body = _body_towards(solution.space.boundary, domain, home)
         force, torque = coil_load(solution, background, index, domain)
         forces[body] += force
-        torques[body] += torque + np.cross(coil.center - centres[body], force)
+        arm = coil.center - centres[body]
+        torques[body] += torque + np.cross(arm, force)
     return forces, torques
 
 
 def _visits(background: Background) -> Iterator[tuple[int, int]]:
-    for index, (placed, felt_in) in enumerate(zip(background.coils, background.felt_in)):
+    sources = zip(background.coils, background.felt_in)
+    for index, (placed, felt_in) in enumerate(sources):
         for domain in felt_in:
             if domain != placed.domain:
                 yield index, domain
@@ -74,7 +81,9 @@ def _body_towards(boundary: Boundary, start: int, goal: int) -> int:
 
     domains = boundary.domains.max() + 1
     size = domains + boundary.bodies.max() + 1
-    touching = np.ones(len(boundary.domains)), (boundary.domains, domains + boundary.bodies)
+    ones = np.ones(len(boundary.domains))
+    body_nodes = domains + boundary.bodies
+    touching = ones, (boundary.domains, body_nodes)
     graph = scipy.sparse.csr_matrix(touching, (size, size))
     _, towards_goal = csgraph.breadth_first_order(graph, goal, directed=False)
     return int(towards_goal[start] - domains)

@@ -44,4 +44,5 @@ class Conductors(Circuit):
     def returns(self) -> bool:
         """Whether all its current comes back."""
         shares = self.regions.values()
-        return abs(sum(shares)) <= BALANCED * sum(map(abs, shares))
+        gross = sum(map(abs, shares))
+        return abs(sum(shares)) <= BALANCED * gross

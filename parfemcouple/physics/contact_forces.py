@@ -71,7 +71,8 @@ class Parting:
             return self._gradient(own, rows, measure, others, with_background=True)
 
         count = len(own.facets)
-        tally = Tally(self._comm, own.sheet, np.zeros(count, int), centre[None], self._effort)
+        one_part = np.zeros(count, int)
+        tally = Tally(self._comm, own.sheet, one_part, centre[None], self._effort)
         at_rim = _at_rim(self._surfaces, own, others)
         tally.add(np.flatnonzero(at_rim), field, singular=True)
         tally.add(np.flatnonzero(~at_rim), field)
@@ -87,8 +88,15 @@ class Parting:
         space = self._solution.space
         own = _closed_side(self._surfaces, group)
         others = _closed_side(self._surfaces, ~group)
-        own_nodes, on_own = self._add_moments(load, own, others, lambda x: -SLOW_RIM * motion(x), True)
-        other_nodes, on_others = self._add_moments(load, others, own, lambda x: SLOW_RIM * motion(x), False)
+
+        def forwards(x: Floats) -> Floats:
+            return SLOW_RIM * motion(x)
+
+        def backwards(x: Floats) -> Floats:
+            return -forwards(x)
+
+        own_nodes, on_own = self._add_moments(load, own, others, backwards, with_background=True)
+        other_nodes, on_others = self._add_moments(load, others, own, forwards, with_background=False)
         shared, in_own, in_others = np.intersect1d(own_nodes, other_nodes, return_indices=True)
         differences = on_own[in_own] - on_others[in_others]
 
@@ -101,10 +109,13 @@ class Parting:
             witness = group
             on_own[in_own] = on_others[in_others]
         nodes = np.concatenate([own_nodes, other_nodes])
-        load.add_jump(_values_at(space.boundary.nodes, nodes, np.concatenate([on_own, on_others])))
+        potentials = np.concatenate([on_own, on_others])
+        jump = _values_at(space.boundary.nodes, nodes, potentials)
+        load.add_jump(jump)
         extension = _values_at(node_numbers(space.piece), shared, differences)
         slopes = self._solution.discrete.interior.gradients(extension)
-        load.add_flux(-slopes * witness[space.piece.labels, None, None])
+        in_witness = witness[space.piece.labels, None, None]
+        load.add_flux(-slopes * in_witness)
 
     def _add_moments(
         self, load: DualLoad, side: Side, sources: Side, motion: Motion, with_background: bool
@@ -114,7 +125,8 @@ class Parting:
         element = surface.element
         rows = own_share(self._comm, len(side.facets))
         inner_nodes = SHRUNK * element.barycentric + (1 - SHRUNK) / surface.dimension
-        inner = surface.measure(rows, Rule(inner_nodes, np.zeros(element.size)))
+        inner_rule = Rule(inner_nodes, np.zeros(element.size))
+        inner = surface.measure(rows, inner_rule)
         at_inner_nodes = self._gradient(side, rows, inner, sources, with_background)
         at_nodes = np.linalg.solve(inner.basis, at_inner_nodes)
 
@@ -122,15 +134,20 @@ class Parting:
         p = measure.values(at_nodes)
         e = motion(measure.x)
         normals = side.outwards[rows, None, None] * measure.normals
-        moments = measure.gradient_moments(scaled(dot(e, normals), p) - scaled(dot(p, normals), e))
+        e_normal = dot(e, normals)
+        p_normal = dot(p, normals)
+        field = scaled(e_normal, p) - scaled(p_normal, e)
+        moments = measure.gradient_moments(field)
         by_facet = self._surfaces.nodes[side.facets]
-        load.add_nodal(by_facet.ravel(), gather(self._comm, moments, root_only=False).ravel())
+        all_moments = gather(self._comm, moments, root_only=False)
+        load.add_nodal(by_facet.ravel(), all_moments.ravel())
 
         nodes, numbered = np.unique(by_facet.ravel(), return_inverse=True)
         own_numbers = numbered.reshape(by_facet.shape)[rows].ravel()
         w = dot(motion(measure.nodes), at_nodes)
         sums = np.bincount(own_numbers, w.ravel(), len(nodes)).astype(float)
-        return nodes, add_up(self._comm, sums) / np.bincount(numbered)
+        sharing_facets = np.bincount(numbered)
+        return nodes, add_up(self._comm, sums) / sharing_facets
 
     def _sharpest_side(self, group: Mask) -> Side:
         if self._densities is None:
@@ -142,7 +159,8 @@ class Parting:
     ) -> Floats:
         """That of the sources, just inside some facets of a side."""
         inwards = -side.outwards[rows, None, None] * measure.normals
-        x = beside(measure.x, inwards, side.sheet.surface.sizes[rows, None])
+        sizes = side.sheet.surface.sizes[rows, None]
+        x = beside(measure.x, inwards, sizes)
         gradient = sources.sheet.gradient(x, self._accuracy)
         if with_background:  # the gap may join cavities to the outside
             gradient += self._background.slope + self._background.of_all_coils(x)
@@ -151,7 +169,8 @@ class Parting:
 
 def _values_at(wanted: Ints, nodes: Ints, values: Floats) -> Floats:
     """The values of the wanted nodes, or zero for those that are not among `nodes`."""
-    table = np.zeros(max(wanted.max(initial=0), nodes.max()) + 1)
+    highest = max(wanted.max(initial=0), nodes.max())
+    table = np.zeros(highest + 1)
     table[nodes] = values
     return table[wanted]
 
@@ -159,7 +178,9 @@ def _values_at(wanted: Ints, nodes: Ints, values: Floats) -> Floats:
 def _at_rim(surfaces: LabelSurfaces, own: Side, others: Side) -> Mask:
     """Which of a side's facets touch a facet of the others that is not their own too."""
     beyond = np.setdiff1d(others.facets, own.facets)
-    return np.isin(surfaces.nodes[own.facets], surfaces.nodes[beyond]).any(axis=1)
+    own_nodes = surfaces.nodes[own.facets]
+    is_shared = np.isin(own_nodes, surfaces.nodes[beyond])
+    return is_shared.any(axis=1)
 
 
 def _within(surfaces: LabelSurfaces, group: Mask) -> Mask:
@@ -184,16 +205,20 @@ def _charged_side(surfaces: LabelSurfaces, densities: Floats, group: Mask) -> Si
     single = np.einsum("ks,ksm->km", within, densities)
     facets = np.flatnonzero(within.any(axis=1))
     outwards = np.where(within[facets, BEHIND], 1.0, -1.0)
-    return Side(Sheet(surfaces.surface, single.ravel(), None).part(facets), facets, outwards)
+    sheet = Sheet(surfaces.surface, single.ravel(), None)
+    return Side(sheet.part(facets), facets, outwards)
 
 
 def _equivalent_densities(surfaces: LabelSurfaces, a: Floats, P: Floats) -> Floats:
     """q (1 / a - 1) + P . nu / a, as a flux (k, 2, modes) for the label on each side of each facet."""
     surface = surfaces.surface
-    measure = moment_measure(surface, slice(None))
+    everywhere = slice(None)
+    measure = moment_measure(surface, everywhere)
     densities = []
     for outwards, labels in zip((1, -1), surfaces.labels.T):
-        polarisations = surface.projected(dot(P[labels, None], measure.normals), slice(None), measure)
+        normal_parts = dot(P[labels, None], measure.normals)
+        polarisations = surface.projected(normal_parts, everywhere, measure)
         material = a[labels, None]
-        densities.append(outwards * ((surfaces.flux + polarisations) / material - surfaces.flux))
+        density = (surfaces.flux + polarisations) / material - surfaces.flux
+        densities.append(outwards * density)
     return np.stack(densities, axis=1)

@@ -23,6 +23,11 @@ class Integrals(NamedTuple):
     values: Floats  # (boxes, columns)
     converged: bool
 
+    @property
+    def total(self) -> Floats:
+        """The sum (columns,) over all boxes."""
+        return self.values.sum(axis=0)
+
 
 def cubature(integrand: Integrand, widths: Floats, points: int, tolerance: float) -> Integrals:
     """The integrals over the boxes that reach from zero to `widths` (boxes, axes).
@@ -37,7 +42,8 @@ def cubature(integrand: Integrand, widths: Floats, points: int, tolerance: float
     corners = np.zeros_like(widths)
     total: Floats | float = 0.0
     for turn in range(HALVINGS + 1):
-        values, sizes = integrand(rows, corners[:, None] + widths[:, None] * unit_points)
+        x = corners[:, None] + widths[:, None] * unit_points
+        values, sizes = integrand(rows, x)
         volumes = widths.prod(axis=1)
         if not turn:
             allowed = tolerance * volumes * (sizes @ weights)
@@ -51,10 +57,13 @@ def cubature(integrand: Integrand, widths: Floats, points: int, tolerance: float
         total = total + sums_by(rows[~rough], integrals[~rough], count)
         if not rough.any():
             break
-        halved = np.eye(axes)[errors[rough].argmax(axis=1)]
-        steps = halved * widths[rough] / 2
-        corners = np.concatenate([corners[rough], corners[rough] + steps])
-        widths = np.tile(widths[rough] - steps, (2, 1))
+        roughest_axes = errors[rough].argmax(axis=1)
+        halved = np.eye(axes)[roughest_axes]
+        rough_widths = widths[rough]
+        steps = halved * rough_widths / 2
+        lower_corners = corners[rough]
+        corners = np.concatenate([lower_corners, lower_corners + steps])
+        widths = np.tile(rough_widths - steps, (2, 1))
         rows = np.tile(rows[rough], 2)
     return Integrals(np.asarray(total), converged and bool(np.isfinite(total).all()))
 
@@ -63,9 +72,12 @@ def _tensor_rule(axes: int, points: int) -> tuple[Floats, Floats, Floats]:
     """Points (q, axes) in the unit box, their weights, and those (axes * TAIL, q) of each axis's tail."""
     rule = gauss(points)
     nodes = rule.barycentric[:, 1]
-    indices = np.array(list(itertools.product(range(points), repeat=axes)))
+    combinations = itertools.product(range(points), repeat=axes)
+    indices = np.array(list(combinations))
     weights = rule.weights[indices].prod(axis=1)
     legendre = np.polynomial.legendre.legvander(2 * nodes - 1, points - 1)
-    highest = (legendre * (2 * np.arange(points) + 1))[:, -TAIL:]
-    tails = highest[indices].reshape(len(indices), -1).T * weights
+    normalisers = 2 * np.arange(points) + 1
+    highest = (legendre * normalisers)[:, -TAIL:]
+    by_point = highest[indices].reshape(len(indices), -1)
+    tails = by_point.T * weights
     return nodes[indices], weights, tails

@@ -64,10 +64,13 @@ def largest(mesh: Mesh, labels: Sequence[int], sizes: Callable[[Floats], Floats]
     if not varies:
         anywhere = np.zeros((1, mesh.dimension))
         return float(sizes(anywhere)[0])
-    cells = np.flatnonzero(np.isin(mesh.piece.labels, labels))
-    chosen = cells[:: 1 + len(cells) // SAMPLED_CELLS]
+    has_label = np.isin(mesh.piece.labels, labels)
+    cells = np.flatnonzero(has_label)
+    stride = 1 + len(cells) // SAMPLED_CELLS
+    chosen = cells[::stride]
     rule = quadratic_rule(mesh.dimension)
-    in_cells = rule.points(mesh.piece.corners(chosen))
+    corners = mesh.piece.corners(chosen)
+    in_cells = rule.points(corners)
     x = in_cells.reshape(-1, mesh.dimension)
     with agreed(mesh.comm):
         own = sizes(x).max() if len(x) else 0.0

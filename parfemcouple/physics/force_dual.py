@@ -23,10 +23,11 @@ Motion = Callable[[Floats], Floats]  # the velocities (..., d) at points (..., d
 def add_work(load: DualLoad, background: Background, moving: Mask, motion: Motion) -> None:
     """Add the derivative of the stress's work, as the bodies of the mask `moving` move. Collective."""
     boundary = load.space.boundary
+    is_moving = moving[boundary.bodies]
     for domain in np.unique(boundary.domains):
         in_domain = boundary.domains == domain
-        own = np.flatnonzero(in_domain & moving[boundary.bodies])
-        others = np.flatnonzero(in_domain & ~moving[boundary.bodies])
+        own = np.flatnonzero(in_domain & is_moving)
+        others = np.flatnonzero(in_domain & ~is_moving)
         if not len(own):
             continue
         _add_side(load, own, others, lambda x: -motion(x), background)
@@ -36,7 +37,8 @@ def add_work(load: DualLoad, background: Background, moving: Mask, motion: Motio
 
 def add_reaction(load: DualLoad, coil: Background, motion: Motion) -> None:
     """Add the derivative of the work on a coil that moves, which is the background's only one. Collective."""
-    facets = np.flatnonzero(load.space.boundary.domains == coil.coils[0].domain)
+    domain = coil.coils[0].domain
+    facets = np.flatnonzero(load.space.boundary.domains == domain)
     _add_side(load, facets, facets[:0], motion, coil)
 
 
@@ -45,8 +47,10 @@ def rigid_motion(force: Floats, torque: Floats, centre: Floats) -> Motion:
 
     def velocities(x: Floats) -> Floats:
         arms = x - centre
-        turning = np.cross(torque, arms) if len(centre) == 3 else torque * arms[..., ::-1] * [-1, 1]
-        return force + turning
+        if len(centre) == 3:
+            return force + np.cross(torque, arms)
+        turned = arms[..., ::-1] * [-1, 1]
+        return force + torque * turned
 
     return velocities
 
@@ -62,15 +66,20 @@ def _add_side(
     nodes = np.unique(boundary.facets[facets])
     x = boundary.points[nodes]
     at_nodes = np.zeros_like(boundary.points)
-    at_nodes[nodes] = _gradient(load, sources, x, background, boundary.domains[facets[0]])
+    domain = boundary.domains[facets[0]]
+    at_nodes[nodes] = _gradient(load, sources, x, background, domain)
     values = (motion(x) * at_nodes[nodes]).sum(axis=1)
 
     own, measure = load.shared_measure(facets)
-    p = measure.values(at_nodes[boundary.facets[own]])
+    own_nodes = boundary.facets[own]
+    p = measure.values(at_nodes[own_nodes])
     e = motion(measure.x)
     normals = measure.normals
-    field = p * (e * normals).sum(axis=2, keepdims=True) - e * (p * normals).sum(axis=2, keepdims=True)
-    load.add_field(nodes, values, own, measure.gradient_moments(field))
+    e_normal = (e * normals).sum(axis=2, keepdims=True)
+    p_normal = (p * normals).sum(axis=2, keepdims=True)
+    field = p * e_normal - e * p_normal
+    moments = measure.gradient_moments(field)
+    load.add_field(nodes, values, own, moments)
 
 
 def _gradient(load: DualLoad, sources: Ints, x: Floats, background: Background | None, domain: int) -> Floats:
@@ -79,7 +88,8 @@ def _gradient(load: DualLoad, sources: Ints, x: Floats, background: Background |
     targets = x[own_share(comm, len(x))]
     gradient = np.zeros_like(targets)
     if background:
-        gradient += background.gradient(targets, np.full(len(targets), domain))
+        domains = np.full(len(targets), domain)
+        gradient += background.gradient(targets, domains)
     if len(sources) and len(targets):
         layers = load.solution.layers()
         surface, nodes = boundary.part(sources)

@@ -37,7 +37,8 @@ class Sheet(NamedTuple):
     def part(self, facets: Ints) -> "Sheet":
         surface, nodes = self.surface.part(facets)
         single = self.single[self.surface.coefficients(facets)]
-        return Sheet(surface, single, None if self.double is None else self.double[nodes])
+        double = None if self.double is None else self.double[nodes]
+        return Sheet(surface, single, double)
 
     def gradient(self, x: Floats, accuracy: str) -> Floats:
         """That of their potential at points (..., d) off the surface."""
@@ -57,7 +58,8 @@ class Sheet(NamedTuple):
         single = self.surface.flux_values(self.single, facets, measure)
         traction = scaled(-single, p)
         if self.double is not None:
-            slope = measure.gradient(self.double[self.surface.facets[facets]])
+            nodes = self.surface.facets[facets]
+            slope = measure.gradient(self.double[nodes])
             traction += scaled(dot(slope, p), measure.normals)
             traction -= scaled(dot(measure.normals, p), slope)
         return traction
@@ -81,7 +83,8 @@ class Tally:
         self._centres = centres
         self._effort = effort
         self._dimension = sheet.surface.dimension
-        self._length = 2 * float(lengths(np.ptp(sheet.surface.points, axis=0)))
+        extents = np.ptp(sheet.surface.points, axis=0)
+        self._length = 2 * float(lengths(extents))
         columns = 6 if self._dimension == 3 else 3
         self._own_sums = np.zeros((len(centres), columns))
 
@@ -90,18 +93,21 @@ class Tally:
 
         The part `reacting` takes the opposite load. A `singular` field may be infinite on their edges.
         """
-        own = facets[own_share(self._comm, len(facets))]
+        share = own_share(self._comm, len(facets))
+        own = facets[share]
 
         def density(rows: Ints, rule: Rule) -> Floats:
             return self._density(own[rows], rule, field)
 
         effort = self._effort._replace(graded=singular)
         integrals = reference_means(self._comm, len(own), self._dimension, density, effort)
-        sums = sums_by(self._parts[own], integrals, len(self._centres))
+        parts = self._parts[own]
+        sums = sums_by(parts, integrals, len(self._centres))
         self._own_sums += sums
         if reacting is not None:
             arms = (self._centres - self._centres[reacting]) / self._length
-            sums[:, self._dimension :] += moments(arms, sums[:, : self._dimension])
+            forces = sums[:, : self._dimension]
+            sums[:, self._dimension :] += moments(arms, forces)
             self._own_sums[reacting] -= sums.sum(axis=0)
 
     def totals(self) -> tuple[Floats, Floats]:
@@ -114,10 +120,13 @@ class Tally:
     def _density(self, facets: Ints, rule: Rule, field: Gradient) -> Floats:
         """The traction, and its moment over a length that makes the two comparable, times the density J."""
         measure = self._sheet.surface.measure(facets, rule)
-        traction = self._sheet.traction(facets, measure, field(facets, measure))
-        arms = measure.x - self._centres[self._parts[facets], None]
+        gradient = field(facets, measure)
+        traction = self._sheet.traction(facets, measure, gradient)
+        parts = self._parts[facets]
+        arms = measure.x - self._centres[parts, None]
         turning = moments(arms / self._length, traction)
-        return scaled(measure.densities, np.concatenate([traction, turning], axis=2))
+        load = np.concatenate([traction, turning], axis=2)
+        return scaled(measure.densities, load)
 
 
 def stress_integrals(solution: Solution, background: Background, centres: Floats) -> tuple[Floats, Floats]:
@@ -139,12 +148,14 @@ def stress_integrals(solution: Solution, background: Background, centres: Floats
         return lambda _, measure: sources.gradient(measure.x, layers.accuracy)
 
     if background.present:
-        tally.add(np.arange(len(boundary.facets)), of_background)
+        all_facets = np.arange(len(boundary.facets))
+        tally.add(all_facets, of_background)
     for domain in np.unique(boundary.domains):
         in_domain = np.flatnonzero(boundary.domains == domain)
         for halves in _halves(in_domain, boundary.bodies):
             for facets, others, reacting in _turns(boundary, *halves):
-                tally.add(facets, field_of(sheet.part(others)), reacting)
+                other_sheet = sheet.part(others)
+                tally.add(facets, field_of(other_sheet), reacting)
     return tally.totals()
 
 
@@ -162,12 +173,17 @@ def _turns(boundary: Boundary, first: Ints, second: Ints) -> list[tuple[Ints, In
     Above order 1 the fields are dear, so a lone body takes the reaction. Of two that is the larger
     one, as its field is the smoother on the other's facets.
     """
-    smaller, larger = sorted((first, second), key=lambda facets: boundary.measures[facets].sum())
+
+    def area(facets: Ints) -> float:
+        return boundary.measures[facets].sum()
+
+    smaller, larger = sorted((first, second), key=area)
     if boundary.degree > 1:
         for facets, others in ((smaller, larger), (larger, smaller)):
             bodies = np.unique(boundary.bodies[others])
             if len(bodies) == 1:
-                return [(facets, others, int(bodies[0]))]
+                reacting = int(bodies[0])
+                return [(facets, others, reacting)]
     return [(first, second, None), (second, first, None)]
 
 

@@ -22,7 +22,8 @@ class Group(NamedTuple):
     def whole_bodies(self, mesh: Mesh) -> Mask | None:
         """The bodies (bodies,) that make it up, or None if it touches other regions."""
         bodies = np.bincount(mesh.bodies, self.labels) > 0
-        return bodies if (bodies[mesh.bodies] == self.labels).all() else None
+        in_those_bodies = bodies[mesh.bodies]
+        return bodies if np.array_equal(in_those_bodies, self.labels) else None
 
 
 def force_groups(mesh: Mesh, given: Mapping[str, Any] | None) -> dict[str, Group]:
@@ -30,8 +31,10 @@ def force_groups(mesh: Mesh, given: Mapping[str, Any] | None) -> dict[str, Group
     require_type("forces", {} if given is None else given, Mapping)
     groups = {}
     for name, entry in (given or {}).items():
+        if not isinstance(entry, Mapping):
+            entry = {"regions": entry}
         try:
-            groups[str(name)] = _group(mesh, entry if isinstance(entry, Mapping) else {"regions": entry})
+            groups[str(name)] = _group(mesh, entry)
         except InputError as error:
             raise InputError(f'the force "{name}": {error}') from None
     return groups
@@ -45,12 +48,16 @@ def _group(mesh: Mesh, entry: Mapping[str, Any]) -> Group:
         regions = [regions]
     labels = np.zeros(len(mesh.bodies), bool)
     for region in regions:
-        labels[list(mesh.regions.labels(region))] = True
+        of_region = list(mesh.regions.labels(region))
+        labels[of_region] = True
     if not labels.any():
-        known = ", ".join(f'"{name}"' for name, members in mesh.regions.members.items() if members)
+        all_members = mesh.regions.members
+        known = ", ".join(f'"{name}"' for name, members in all_members.items() if members)
         raise InputError(f"it names no region that has cells. The mesh has {known or 'no regions'}.")
     about = entry.get("about")
-    return Group(labels, None if about is None else vector("about", about, mesh.dimension))
+    if about is not None:
+        about = vector("about", about, mesh.dimension)
+    return Group(labels, about)
 
 
 def require_no_foil_between(mesh: Mesh, constrained: Constrained, groups: Mapping[str, Group]) -> None:
@@ -65,9 +72,11 @@ def require_no_foil_between(mesh: Mesh, constrained: Constrained, groups: Mappin
     foils &= ~constrained.labels[behind] & ~constrained.labels[in_front]
     with agreed(mesh.comm):
         for name, group in groups.items():
-            parted = cells[foils & (group.labels[behind] != group.labels[in_front])]
+            is_between = group.labels[behind] != group.labels[in_front]
+            parted = cells[foils & is_between]
             if len(parted):
-                place = position(piece.corners(parted[:1])[0].mean(axis=0))
+                corners = piece.corners(parted[:1])[0]
+                place = position(corners.mean(axis=0))
                 raise InputError(
                     f'the force "{name}": an electrode without thickness lies between its regions and the '
                     f"others, near {place}, and could stay with either. Mesh it as a thin region."

@@ -37,7 +37,8 @@ class Harmonics(ProbedField):
     def duals(self, solved: Solved[Any], weights: Floats) -> list[Dual]:
         points, transform = self._transform(solved.problem, dual.MOST_POINTS)
         load = DualLoad(solved.solution)
-        load.add_points(points, solved.problem.field_weights("Az", weights @ transform))
+        of_potential = solved.problem.field_weights("Az", weights @ transform)
+        load.add_points(points, of_potential)
         return [Dual(0, load)]
 
     def _transform(self, problem: Any, samples: int) -> tuple[Floats, Floats]:
@@ -47,7 +48,8 @@ class Harmonics(ProbedField):
         radius, count = probe.circle
         spokes = unit_circle(samples)
         orders = np.arange(1, count + 1)[:, None]
-        angles = orders * np.arctan2(spokes[:, 1], spokes[:, 0])
+        bearings = np.arctan2(spokes[:, 1], spokes[:, 0])
+        angles = orders * bearings
         waves = -np.cos(angles) if self.field == "normal" else np.sin(angles)
         scale = 2 * orders / (samples * radius * problem.metres)
         return probe.points + radius * spokes, scale * waves

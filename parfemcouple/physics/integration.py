@@ -106,8 +106,10 @@ def _graded_rule(dimension: int, count: int) -> Rule:
     if dimension == 1:
         return Rule(ends, weights)
     apex, rest = ends.T
-    points = np.column_stack([apex.repeat(count), np.kron(rest[:, None], ends)])
-    return Rule(points, np.kron(2 * rest * weights, weights))
+    others = np.kron(rest[:, None], ends)
+    points = np.column_stack([apex.repeat(count), others])
+    products = np.kron(2 * rest * weights, weights)
+    return Rule(points, products)
 
 
 def _embedded_rule(dimension: int, effort: Effort) -> tuple[Rule, Floats]:

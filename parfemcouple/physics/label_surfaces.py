@@ -15,7 +15,7 @@ from ..elements.quadrature import Rule, exact_rule
 from ..mesh.measure import Measure
 from ..mesh.piece import Piece
 from ..mesh.surface import Surface, area_vectors
-from ..parallel.exchange import add_up, gather
+from ..parallel.exchange import add_up, gather_columns
 from ..spaces.space import Space
 from .layers import normal_flux
 from .quantities import dot
@@ -49,18 +49,23 @@ def label_surfaces(solution: Solution) -> LabelSurfaces:
     boundary = space.boundary
     flux_samples = solution.discrete.flux(solution.gradient_samples())
     own = _own_interfaces(solution, flux_samples)
-    inner = _Interfaces(*(gather(space.comm, column, root_only=False) for column in own))
+    inner = gather_columns(space.comm, own)
 
-    nodes = np.concatenate([boundary.nodes[boundary.facets], inner.nodes])
-    outer_labels = np.column_stack([boundary.labels, np.full_like(boundary.labels, AIR)])
+    outer_nodes = boundary.nodes[boundary.facets]
+    nodes = np.concatenate([outer_nodes, inner.nodes])
+    air = np.full_like(boundary.labels, AIR)
+    outer_labels = np.column_stack([boundary.labels, air])
     outer_flux = normal_flux(solution).reshape(-1, boundary.modes)
-    surface = _unconnected(np.concatenate([boundary.points[boundary.facets], inner.points]))
+    outer_points = boundary.points[boundary.facets]
+    points = np.concatenate([outer_points, inner.points])
+    surface = _unconnected(points)
+    no_flux = np.zeros_like(inner.flux[:, BEHIND])
     surfaces = LabelSurfaces(
         surface=surface,
         nodes=nodes,
         labels=np.concatenate([outer_labels, inner.labels]),
         u=traces(solution, surface, nodes),
-        flux=np.concatenate([outer_flux, np.zeros_like(inner.flux[:, BEHIND])]),
+        flux=np.concatenate([outer_flux, no_flux]),
     )
 
     # An electrode's cells have no flux: its charge is on its surface.
@@ -93,7 +98,8 @@ def traces(solution: Solution, surface: Surface, nodes: Ints) -> Floats:
     """U at each facet's nodes (k, nodes of a facet), continued across any cuts. Collective."""
     values = at_nodes(solution.space, solution.u, nodes)
     if cuts := solution.problem.cuts:
-        values += cuts.at_nodes(surface.element, surface.points[surface.facets])
+        points = surface.points[surface.facets]
+        values += cuts.at_nodes(surface.element, points)
     return values
 
 
@@ -101,9 +107,11 @@ def with_moments(measure: Measure, nodes: Ints, moments: Floats) -> Floats:
     """The nodal values of the continuous function with these moments on facets (k, nodes of a facet)."""
     from scipy.sparse.linalg import cg
 
-    blocks = (measure.weights[..., None] * measure.basis).swapaxes(1, 2) @ measure.basis
+    weighted = measure.weights[..., None] * measure.basis
+    blocks = weighted.swapaxes(1, 2) @ measure.basis
     rows, columns = np.broadcast_arrays(nodes[:, :, None], nodes[:, None])
-    mass = scipy.sparse.csr_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())))
+    places = (rows.ravel(), columns.ravel())
+    mass = scipy.sparse.csr_matrix((blocks.ravel(), places))
     scales = scipy.sparse.diags(mass.diagonal() ** -0.5)  # the steps then depend on the degree alone
     values, _ = cg(scales @ mass @ scales, scales @ moments, rtol=1e-10)
     return scales @ values
@@ -125,25 +133,36 @@ def _own_interfaces(solution: Solution, flux_samples: Floats) -> _Interfaces:
     cells = cells[between]
     behind = cells[:, BEHIND]
     places = _outward_places(piece, behind, sides[between])
-    nodes = piece.cells[behind[:, None], piece.element.nodes_on(places)]
+    in_cell = piece.element.nodes_on(places)
+    nodes = piece.cells[behind[:, None], in_cell]
     surface = _unconnected(piece.points[nodes])
-    measure = surface.measure(slice(None), _rule(surface))
+    everywhere = slice(None)
+    measure = surface.measure(everywhere, _rule(surface))
 
     flux = np.empty((len(cells), 2, surface.modes))
     for side in (BEHIND, IN_FRONT):
-        vertices = piece.places_of(nodes[:, : piece.dimension], cells[:, side])
-        barycentric = measure.rule.barycentric @ np.eye(piece.dimension + 1)[vertices]
-        vectors = solution.discrete.interior.fitted(flux_samples[cells[:, side]], barycentric)
-        flux[:, side] = surface.projected(dot(vectors, measure.normals), slice(None), measure)
-    return _Interfaces(piece.points[nodes], node_numbers(piece)[nodes], piece.labels[cells], flux)
+        facet_vertices = nodes[:, : piece.dimension]
+        side_cells = cells[:, side]
+        vertices = piece.places_of(facet_vertices, side_cells)
+        vertex_count = piece.dimension + 1
+        embeddings = np.eye(vertex_count)[vertices]
+        barycentric = measure.rule.barycentric @ embeddings
+        vectors = solution.discrete.interior.fitted(flux_samples[side_cells], barycentric)
+        normal_parts = dot(vectors, measure.normals)
+        flux[:, side] = surface.projected(normal_parts, everywhere, measure)
+    numbers = node_numbers(piece)[nodes]
+    return _Interfaces(piece.points[nodes], numbers, piece.labels[cells], flux)
 
 
 def _outward_places(piece: Piece, cells: Ints, sides: Ints) -> Ints:
     """The vertices (k, d) of a side of each cell among the cell's own, ordered for an outward normal."""
     places = (sides[:, None] + np.arange(1, piece.dimension + 1)) % (piece.dimension + 1)
-    corners = piece.points[piece.cells[cells[:, None], places]]
-    opposite = piece.points[piece.cells[cells, sides]]
-    inward = dot(area_vectors(corners), opposite - corners[:, 0]) > 0
+    vertices = piece.cells[cells[:, None], places]
+    corners = piece.points[vertices]
+    apexes = piece.cells[cells, sides]
+    opposite = piece.points[apexes]
+    to_opposite = opposite - corners[:, 0]
+    inward = dot(area_vectors(corners), to_opposite) > 0
     places[inward, :2] = places[inward, 1::-1]
     return places
 
@@ -152,9 +171,11 @@ def _weak_residuals(solution: Solution, flux_samples: Floats, label: int) -> Flo
     """The moments at the owned nodes of the flux that leaves a label's cells."""
     discrete = solution.discrete
     within = discrete.space.piece.labels == label
-    residuals = discrete.interior.weak_flux(flux_samples * within[:, None, None])
+    own_flux = flux_samples * within[:, None, None]
+    residuals = discrete.interior.weak_flux(own_flux)
     if discrete.source is not None:
-        residuals -= discrete.interior.weak_source(discrete.source * within[:, None])
+        own_source = discrete.source * within[:, None]
+        residuals -= discrete.interior.weak_source(own_source)
     return residuals
 
 
@@ -165,7 +186,8 @@ def _balanced(
     surface = surfaces.surface
     behind, in_front = surfaces.labels.T
     outer = np.flatnonzero((behind == label) & (in_front == AIR))
-    outwards = np.where(behind[facets] == label, 1.0, -1.0)[:, None]
+    is_behind = behind[facets] == label
+    outwards = np.where(is_behind, 1.0, -1.0)[:, None]
     outflow = np.zeros_like(surfaces.flux)
     outflow[outer] = surfaces.flux[outer]
     outflow[facets] = outwards * flux
@@ -176,9 +198,11 @@ def _balanced(
     missing = at_nodes(solution.space, residuals, nodes)
     missing -= np.bincount(surfaces.nodes.ravel(), moments)[nodes]
     tagged = solution.space.tagged
-    on_foils = np.isin(nodes, tagged.nodes[solution.discrete.constrained.tagged])
+    foil_nodes = tagged.nodes[solution.discrete.constrained.tagged]
+    on_foils = np.isin(nodes, foil_nodes)
     missing[on_foils] = 0  # there the residual holds the charge of an electrode without thickness
 
     measure = surface.measure(facets, _rule(surface))
-    correction = measure.values(with_moments(measure, numbered, missing)[numbered])
+    at_facet_nodes = with_moments(measure, numbered, missing)[numbered]
+    correction = measure.values(at_facet_nodes)
     return flux + outwards * surface.projected(correction, facets, measure)

@@ -49,11 +49,13 @@ def drive_of(solution: Solution, problem: Physical) -> Drive:
         load += discrete.interior.weak_source(discrete.source)
     if problem.background.coils:
         own_facets = own_share(space.comm, len(boundary.facets))
-        moments = add_up(space.comm, boundary_load(discrete, own_facets))
+        own_moments = boundary_load(discrete, own_facets)
+        moments = add_up(space.comm, own_moments)
         on_boundary, in_piece = space.piece.own_nodes(boundary.nodes)
         load[in_piece] += moments[on_boundary]
     jump = problem.u0.at_nodes(boundary)
-    data = Data(load, jump, discrete.constrained.values, np.zeros(0), discrete.circulating)
+    no_sources = np.zeros(0)
+    data = Data(load, jump, discrete.constrained.values, no_sources, discrete.circulating)
     return Drive(data, discrete.source, problem.background)
 
 
@@ -68,12 +70,16 @@ def works(
         fields: Solutions on that space.
         sources: The outside sources of each field.
     """
-    on_mesh = [[_on_mesh(solution, drive.data, field) for field in fields] for drive in drives]
+    on_mesh = np.empty((len(drives), len(fields)))
+    for row, drive in enumerate(drives):
+        on_mesh[row] = [_on_mesh(solution, drive.data, field) for field in fields]
     tests = [drive.background for drive in drives]
     if not any(test.coils for test in tests):
-        return np.array(on_mesh)
-    in_space = [[_in_empty_space(test, source) for source in sources] for test in tests]
-    return np.add(on_mesh, in_space) - _displaced(solution, tests, sources)
+        return on_mesh
+    in_space = np.empty_like(on_mesh)
+    for row, test in enumerate(tests):
+        in_space[row] = [_in_empty_space(test, source) for source in sources]
+    return on_mesh + in_space - _displaced(solution, tests, sources)
 
 
 def _on_mesh(solution: Solution, data: Data, field: Response) -> float:
@@ -84,9 +90,12 @@ def _on_mesh(solution: Solution, data: Data, field: Response) -> float:
     interior = solution.discrete.interior
     on_boundary, in_piece = space.piece.own_nodes(space.boundary.nodes)
     outflows = interior.weak_flux(field.flux)[in_piece]
-    own = outflows @ data.jump[on_boundary] - data.load[in_piece] @ field.g[on_boundary]
+    of_jump = outflows @ data.jump[on_boundary]
+    of_load = data.load[in_piece] @ field.g[on_boundary]
+    own = of_jump - of_load
     if data.circulating is not None:
-        own += interior.inner(interior.resolved(field.flux), data.circulating)
+        flux = interior.resolved(field.flux)
+        own += interior.inner(flux, data.circulating)
     return total(space.comm, own)
 
 
@@ -97,7 +106,8 @@ def _in_empty_space(test: Background, source: Background) -> float:
         if not strength:
             continue
         if 0 in felt_in and source.slope.any():
-            work += strength * float(source.slope @ vector_area(coil))
+            linked = float(source.slope @ vector_area(coil))
+            work += strength * linked
         for other in source.coils:
             if other.strength and other.domain in felt_in:
                 work += strength * other.strength * mutual_inductance(coil, other.coil)
@@ -116,12 +126,15 @@ def _displaced(solution: Solution, tests: Sequence[Background], sources: Sequenc
         x = measure.x.reshape(-1, 3)
         domains = boundary.domains[facets].repeat(len(rule.weights))
         potentials = np.array([test.vector_potential(x, domains) for test in tests])
-        turned = np.cross(measure.normals, potentials.reshape(len(tests), *measure.x.shape))
+        by_facet = potentials.reshape(len(tests), *measure.x.shape)
+        turned = np.cross(measure.normals, by_facet)
         gradients = np.array([source.on_facets(boundary, facets, measure.x) for source in sources])
         products = np.einsum("tkqx,skqx->kqts", turned, gradients)
-        columns = products.reshape(*products.shape[:2], len(tests) * len(sources))
+        pairs = len(tests) * len(sources)
+        columns = products.reshape(*products.shape[:2], pairs)
         return measure.densities[..., None] * columns
 
     effort = effort_for(boundary.degree, solution.method.accuracy)
     integrals = reference_means(comm, len(own_facets), 3, density, effort)
-    return add_up(comm, integrals.sum(axis=0)).reshape(len(tests), len(sources))
+    sums = add_up(comm, integrals.sum(axis=0))
+    return sums.reshape(len(tests), len(sources))

@@ -10,7 +10,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..elements.quadrature import quintic_rule
 from ..mesh.surface import area_vectors, vertices_of_sides
-from ..parallel.exchange import add_up, gather
+from ..parallel.exchange import add_up, gather_columns
 from ..spaces.probing import own_share
 from ..spaces.space import Space
 from .background import Background
@@ -35,7 +35,8 @@ def gradient_integrals(space: Space, sources: EquivalentSources, background: Bac
     """
     boundary = space.boundary
     rule = quintic_rule(space.dimension - 1)
-    outer = Faces(boundary.corners, area_vectors(boundary.corners), boundary.labels)
+    outer_areas = area_vectors(boundary.corners)
+    outer = Faces(boundary.corners, outer_areas, boundary.labels)
     corners, areas, labels = _joined(outer, _interfaces(space))
 
     x = rule.points(corners)
@@ -81,14 +82,15 @@ def _interfaces(space: Space) -> Faces:
     across = across[between]
     nodes = vertices_of_sides(piece.cells[cells], sides)
     corners = piece.points[nodes]
-    opposite = piece.points[piece.cells[cells, sides]]
+    apexes = piece.cells[cells, sides]
+    opposite = piece.points[apexes]
     areas = area_vectors(corners)
     outwards = dot(areas, corners[:, 0] - opposite)
     areas = scaled(np.sign(outwards), areas)
     front = Faces(corners, areas, piece.labels[cells])
     back = Faces(corners, -areas, piece.labels[across])
     own = _joined(front, back)
-    return Faces(*(gather(space.comm, column, root_only=False) for column in own))
+    return gather_columns(space.comm, own)
 
 
 def _joined(first: Faces, second: Faces) -> Faces:

@@ -13,7 +13,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from .coils import Coil, Wire
 from .cubature import Integrals, cubature
-from .quantities import dot, lengths
+from .quantities import at_points, dot, lengths
 
 # Of the `cubature` over a coil, which is then good to about 1e-8.
 POINTS = 8
@@ -54,7 +54,8 @@ def mutual_load(target: Coil, source: Coil) -> tuple[Floats, Floats]:
         force, moment = _load(target, source).reshape(2, 3)
         return force, _size(target) * moment
     reaction, torque = mutual_load(source, target)
-    return -reaction, -torque - np.cross(source.center - target.center, reaction)
+    arm = source.center - target.center
+    return -reaction, -torque - np.cross(arm, reaction)
 
 
 def vector_area(coil: Coil) -> Floats:
@@ -62,17 +63,19 @@ def vector_area(coil: Coil) -> Floats:
 
     def density(x: Floats, elements: Floats) -> tuple[Floats, Floats]:
         arms = x - coil.center
-        return np.cross(arms, elements) / 2, lengths(arms) * lengths(elements)
+        sizes = lengths(arms) * lengths(elements)
+        return np.cross(arms, elements) / 2, sizes
 
-    return _over(coil, density).values.sum(axis=0)
+    return _over(coil, density).total
 
 
 @_remembered
 def _linked_flux(target: Coil, source: Coil) -> Floats:
     def density_in(potential: Callable[[Floats], Floats]) -> Density:
         def density(x: Floats, elements: Floats) -> tuple[Floats, Floats]:
-            A = potential(x.reshape(-1, 3)).reshape(x.shape)
-            return dot(A, elements)[..., None], lengths(A) * lengths(elements)
+            A = at_points(potential, x)
+            sizes = lengths(A) * lengths(elements)
+            return dot(A, elements)[..., None], sizes
 
         return density
 
@@ -86,10 +89,12 @@ def _load(target: Coil, source: Coil) -> Floats:
 
     def density_in(field: Callable[[Floats], Floats]) -> Density:
         def density(x: Floats, elements: Floats) -> tuple[Floats, Floats]:
-            H = field(x.reshape(-1, 3)).reshape(x.shape)
+            H = at_points(field, x)
             forces = np.cross(elements, H)
-            moments = np.cross((x - target.center) / size, forces)
-            return np.concatenate([forces, moments], axis=2), lengths(H) * lengths(elements)
+            arms = (x - target.center) / size
+            moments = np.cross(arms, forces)
+            sizes = lengths(H) * lengths(elements)
+            return np.concatenate([forces, moments], axis=2), sizes
 
         return density
 
@@ -107,16 +112,19 @@ def _in_field(
     if len(wires) < 2 or not _coincide(*wires):
         exact = _over(target, density_in(field))
         if exact.converged or len(wires) < 2:
-            return exact.values.sum(axis=0)
+            return exact.total
     radii = [wire.wire_radius for wire in wires if wire.wire_radius]
     if not radii:
         return np.full(_LOAD_COLUMNS, np.nan)
-    softened = functools.partial(field, softening=GEOMETRIC_MEAN_DISTANCE * max(radii))
-    return _over(target, density_in(softened)).values.sum(axis=0)
+    softening = GEOMETRIC_MEAN_DISTANCE * max(radii)
+    softened = functools.partial(field, softening=softening)
+    return _over(target, density_in(softened)).total
 
 
 def _coincide(first: Wire, second: Wire) -> bool:
-    return bool(first.holds(second.samples()).any() or second.holds(first.samples()).any())
+    on_first = first.holds(second.samples())
+    on_second = second.holds(first.samples())
+    return bool(on_first.any() or on_second.any())
 
 
 def _over(coil: Coil, density: Density) -> Integrals:
@@ -127,7 +135,8 @@ def _over(coil: Coil, density: Density) -> Integrals:
 
 
 def _size(coil: Coil) -> float:
-    return float(lengths(coil.samples() - coil.center).max())
+    arms = coil.samples() - coil.center
+    return float(lengths(arms).max())
 
 
 def _preference(coil: Coil) -> tuple[float, ...]:

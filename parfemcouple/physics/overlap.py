@@ -74,7 +74,8 @@ def _nearest_candidates(ring: Ring, triangles: Floats) -> Floats:
         for corner in ring.half_sides * _QUADRANTS:
             projections = dot(corner - starts, steps)
             shares.append(projections / dot(steps, steps))
-        shares.extend(np.moveaxis(-starts / steps, 2, 0))
+        crossings = np.moveaxis(-starts / steps, 2, 0)
+        shares.extend(crossings)
     on_edges = np.nan_to_num(shares).clip(0, 1)
     points = triangles + scaled(on_edges, edges)
     return np.concatenate(points, axis=1)

@@ -76,7 +76,8 @@ class Polygon:
         """That of the single layer potential of a unit density on it, at points (..., 3)."""
         if not x.size:
             return x
-        local = self._local_gradient(self.local(x).reshape(-1, 3))
+        rows = self.local(x).reshape(-1, 3)
+        local = self._local_gradient(rows)
         return local.reshape(x.shape) @ self.axes
 
     def _local_gradient(self, local: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The constants of nature, and the algebra of rows of vectors."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ def frame(axis: Any, direction: Any = None) -> Floats:
         raise InputError("axis must not be zero. Give a direction, such as [0, 0, 1].")
     third /= abs(third).max()  # so that its square cannot overflow
     third /= lengths(third)
-    given = np.eye(3)[abs(third).argmin()]
+    least_aligned = abs(third).argmin()
+    given = np.eye(3)[least_aligned]
     if direction is not None:
         given = vector("direction", direction, 3)
     first = given - (given @ third) * third
@@ -45,6 +47,12 @@ def lengths(vectors: Floats) -> Floats:
 def scaled(factors: Floats, vectors: Floats) -> Floats:
     """Each of the vectors (..., d) times its factor (...)."""
     return factors[..., None] * vectors
+
+
+def at_points(field: Callable[[Floats], Floats], x: Floats) -> Floats:
+    """A vector field that takes rows (k, d), at points (..., d)."""
+    rows = x.reshape(-1, x.shape[-1])
+    return field(rows).reshape(x.shape)
 
 
 def following(items: Floats, axis: int = 0) -> Floats:

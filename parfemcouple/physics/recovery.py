@@ -42,7 +42,8 @@ def recovered_gradients(solution: Solution, x: Floats, labels: Ints, in_cells: F
     counts = np.zeros(len(x))
     originals = solution.mesh.original_labels
     for label in np.unique(labels):
-        cells = np.flatnonzero(originals[piece.labels] == originals[label])
+        is_alike = originals[piece.labels] == originals[label]
+        cells = np.flatnonzero(is_alike)
         means = _means_around_nodes(solution, gradients, cells)
         means[_nodes_at_jumps(solution, label)] = np.nan
         owned_cells = cells[cells < piece.owned_cells]
@@ -103,7 +104,8 @@ def _nodes_at_jumps(solution: Solution, label: int) -> Mask:
     if problem.laws[label].varies or problem.P[label].constant is None:
         with agreed(mesh.comm):
             cells = _cells_at_jumps(problem, label)
-        own = numbers[mesh.piece.cells[cells]].ravel()
+        nodes = mesh.piece.cells[cells]
+        own = numbers[nodes].ravel()
         found.append(gather(mesh.comm, own, root_only=False))
     return np.isin(numbers, np.concatenate(found))
 

@@ -53,36 +53,43 @@ class AroundSection:
     def integral(self, facets: Ints, density: Density) -> float:
         """Over some facets. Collective."""
         own = facets[own_share(self._comm, len(facets))]
-        whole = Pieces(own, np.tile(np.eye(3), (len(own), 1, 1)))
+        identities = np.tile(np.eye(3), (len(own), 1, 1))
+        whole = Pieces(own, identities)
         pieces = self._resolved(self._on_either_side(whole))
         radii, distances = self._seen_from_rim(pieces)
         remote = distances > REMOTE * radii
         near = pieces.only(~remote)
 
         def integrand(rows: Ints, rule: Rule) -> Floats:
-            return self._weighted(near.only(rows), rule, density)[..., None]
+            values = self._weighted(near.only(rows), rule, density)
+            return values[..., None]
 
         of_near = reference_means(self._comm, len(near.facets), 3, integrand, self._effort)
         degree = self._boundary.degree
         rule = exact_rule(2, 2 if degree == 1 else 2 * degree + 2)
-        of_remote = self._weighted(pieces.only(remote), rule, density) @ rule.weights
+        at_remote = self._weighted(pieces.only(remote), rule, density)
+        of_remote = at_remote @ rule.weights
         return total(self._comm, of_near.sum() + of_remote.sum())
 
     def _weighted(self, pieces: Pieces, rule: Rule, density: Density) -> Floats:
         """Values (k, q) whose means are the integrals over the pieces."""
-        measure = self._boundary.measure(pieces.facets, Rule(rule.barycentric @ pieces.corners, rule.weights))
+        in_facets = Rule(rule.barycentric @ pieces.corners, rule.weights)
+        measure = self._boundary.measure(pieces.facets, in_facets)
         shares = abs(np.linalg.det(pieces.corners))
-        return shares[:, None] * measure.densities * density(pieces.facets, measure)
+        values = density(pieces.facets, measure)
+        return shares[:, None] * measure.densities * values
 
     def _local_corners(self, pieces: Pieces) -> Floats:
-        at_corners = self._boundary.measure(pieces.facets, Rule(pieces.corners, np.zeros(3)))
+        rule = Rule(pieces.corners, np.zeros(3))
+        at_corners = self._boundary.measure(pieces.facets, rule)
         return self._section.local(at_corners.x)
 
     def _seen_from_rim(self, pieces: Pieces) -> tuple[Floats, Floats]:
         """The pieces' radii, and their centroids' distances from the rim or a little less."""
         corners = self._local_corners(pieces)
         centroids = corners.mean(axis=1)
-        radii = lengths(corners - centroids[:, None]).max(axis=1)
+        spokes = corners - centroids[:, None]
+        radii = lengths(spokes).max(axis=1)
         in_plane = self._section.margins(centroids).min(axis=1)
         return radii, np.hypot(in_plane, centroids[:, HEIGHT])
 
@@ -91,7 +98,8 @@ class AroundSection:
         finished = []
         for _ in range(CURVED_SPLITS):
             heights = self._local_corners(pieces)[..., HEIGHT]
-            in_plane = abs(heights).min(axis=1) < np.ptp(heights, axis=1)
+            nearest = abs(heights).min(axis=1)
+            in_plane = nearest < np.ptp(heights, axis=1)
             coarse = in_plane & self._boundary.curved[pieces.facets]
             finished.append(pieces.only(~coarse))
             pieces = pieces.only(coarse).quarters()

@@ -16,29 +16,35 @@ class SurfaceEdges:
     def __init__(self, surface: Surface) -> None:
         self._surface = surface
         facets = surface.facets
-        keys = self._key(facets, following(facets, axis=1))
+        successors = following(facets, axis=1)
+        keys = self._key(facets, successors)
         self._keys, numbers = np.unique(keys, return_inverse=True)
         self.of_facets = numbers.reshape(facets.shape)
-        self.ends = np.column_stack(np.divmod(self._keys, len(surface.points)))
+        lower_and_higher = np.divmod(self._keys, len(surface.points))
+        self.ends = np.column_stack(lower_and_higher)
 
     def differences(self, at_corners: Floats) -> Floats:
         """The rises along the edges of values (facets, 3) whose differences agree between neighbours."""
         facets = self._surface.facets
-        signs = np.sign(following(facets, axis=1) - facets)
+        successors = following(facets, axis=1)
+        signs = np.sign(successors - facets)
         rises = np.empty(len(self.ends))
-        rises[self.of_facets] = signs * (following(at_corners, axis=1) - at_corners)
+        along_facets = following(at_corners, axis=1) - at_corners
+        rises[self.of_facets] = signs * along_facets
         return rises
 
     @cached_property
     def tree(self) -> Ints:
         """The edges of a spanning tree of each closed surface."""
         _, parents = self._forest
-        return self._to_parents[parents != np.arange(len(parents))]
+        is_child = parents != np.arange(len(parents))
+        return self._to_parents[is_child]
 
     def summed(self, rises: Floats) -> Floats:
         """The nodal values that have these rises along the edges of the `tree`, and zero at its roots."""
         _, parents = self._forest
-        signs = np.sign(np.arange(len(parents)) - parents)
+        nodes = np.arange(len(parents))
+        signs = np.sign(nodes - parents)
         values = signs * rises[self._to_parents]
         while (parents != parents[parents]).any():  # each turn doubles the length of the summed paths
             values = values + values[parents]
@@ -56,7 +62,8 @@ class SurfaceEdges:
         facets = self._surface.facets
         areas = self._surface.measures
         of_facets = shells[facets[:, 0]]
-        integrals = np.bincount(of_facets, areas * nodal[facets].mean(axis=1))
+        facet_means = nodal[facets].mean(axis=1)
+        integrals = np.bincount(of_facets, areas * facet_means)
         means = integrals / np.bincount(of_facets, areas)
         return nodal - means[shells]
 
@@ -70,8 +77,10 @@ class SurfaceEdges:
     def _to_parents(self) -> Ints:
         """Each node's edge in the tree, and any edge for a root."""
         _, parents = self._forest
-        keys = self._key(parents, np.arange(len(parents)))
-        return np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
+        nodes = np.arange(len(parents))
+        keys = self._key(parents, nodes)
+        last = len(self._keys) - 1
+        return np.searchsorted(self._keys, keys).clip(max=last)
 
     @cached_property
     def _forest(self) -> tuple[Ints, Ints]:

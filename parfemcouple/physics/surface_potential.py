@@ -12,7 +12,7 @@ from ..base.arrays import Floats, Ints, Mask
 from ..elements.quadrature import Rule, gauss
 from ..mesh.cuts import Cuts
 from ..mesh.surface import Boundary, Surface
-from ..parallel.exchange import gather
+from ..parallel.exchange import gather, gather_columns
 from ..parallel.runtime import Comm
 from ..spaces.probing import own_share
 from .cubature import cubature
@@ -60,7 +60,8 @@ class SurfacePotential:
         self._bulges = (first - second) / 2
         rises = first + second
         if cuts:
-            rises -= edges.differences(cuts.at_vertices(boundary.corners))
+            offsets = cuts.at_vertices(boundary.corners)
+            rises -= edges.differences(offsets)
         self.nodal = edges.centred(edges.summed(rises))
 
     def values(self, facets: Ints, barycentric: Floats) -> Floats:
@@ -84,7 +85,8 @@ class SurfacePotential:
         values = at_vertices @ self._at_nodes[nodes]
         values += _bubbles(hats) @ self._at_middles[edges]
         rough = self._rough[facets]
-        values[rough] = _on_rows(self._gradient, x[rough], boundary.domains[facets[rough]])
+        domains = boundary.domains[facets[rough]]
+        values[rough] = _on_rows(self._gradient, x[rough], domains)
         return values
 
     def _sample(self, comm: Comm) -> Along:
@@ -94,14 +96,15 @@ class SurfacePotential:
         nodes = own_share(comm, len(points))
         at_own_nodes = self._gradient(points[nodes], domains[nodes])
         self._at_nodes = gather(comm, at_own_nodes, root_only=False)
-        edges = self._edges.ends[own_share(comm, len(self._edges.ends))]
+        share = own_share(comm, len(self._edges.ends))
+        edges = self._edges.ends[share]
         own = _along(
             self._gradient,
             ends=points[edges],
             at_ends=self._at_nodes[edges],
             domains=domains[edges[:, 0]],
         )
-        return Along(*(gather(comm, part, root_only=False) for part in own))
+        return gather_columns(comm, own)
 
 
 class CurvedSurfacePotential:
@@ -110,19 +113,24 @@ class CurvedSurfacePotential:
     def __init__(self, comm: Comm, boundary: Boundary, gradient: Gradient, cuts: Cuts | None) -> None:
         self._boundary = boundary
         self._gradient = gradient
-        self._offsets = cuts.at_vertices(boundary.corners) if cuts else np.zeros(boundary.vertices.shape)
+        self._offsets = np.zeros(boundary.vertices.shape)
+        if cuts:
+            self._offsets = cuts.at_vertices(boundary.corners)
         self.nodal = nodal_potential(comm, boundary, gradient, domains_of_nodes(boundary), cuts)
 
     def values(self, facets: Ints, barycentric: Floats) -> Floats:
         """The potential (facets, q) at points (q, 3), integrated from the nearest node of each."""
         boundary = self._boundary
         of_nodes = boundary.element.barycentric
-        nearest = lengths(barycentric[:, None] - of_nodes).argmin(axis=1)
+        distances = lengths(barycentric[:, None] - of_nodes)
+        nearest = distances.argmin(axis=1)
         nodes = boundary.facets[facets][:, nearest]
         starts = boundary.points[nodes]
-        points = Rule(barycentric, np.zeros(len(barycentric)))
+        no_weights = np.zeros(len(barycentric))
+        points = Rule(barycentric, no_weights)
         steps = boundary.measure(facets, points).x - starts
-        values = self.nodal[nodes] - self._offsets[facets] @ (barycentric - of_nodes[nearest]).T
+        from_nodes = barycentric - of_nodes[nearest]
+        values = self.nodal[nodes] - self._offsets[facets] @ from_nodes.T
         for (_, share), weight in zip(*gauss(2)):
             gradients = self.gradients(facets, starts + share * steps)
             values += weight * dot(gradients, steps)
@@ -138,13 +146,17 @@ def nodal_potential(
 ) -> Floats:
     """The potential at the nodes of a surface of any degree, which face these `domains`. Collective."""
     edges = SurfaceEdges(surface.subdivided)
-    own_edges = edges.ends[edges.tree[own_share(comm, len(edges.tree))]]
-    own_rises = _rises(gradient, surface.points[own_edges], domains[own_edges[:, 0]])
+    share = own_share(comm, len(edges.tree))
+    own_edges = edges.ends[edges.tree[share]]
+    own_domains = domains[own_edges[:, 0]]
+    own_rises = _rises(gradient, surface.points[own_edges], own_domains)
     rises = np.zeros(len(edges.ends))
     rises[edges.tree] = gather(comm, own_rises, root_only=False)
     if cuts:
-        offsets = cuts.at_nodes(surface.element, surface.points[surface.facets])
-        rises -= edges.differences(offsets[:, surface.element.simplices].reshape(-1, 3))
+        points = surface.points[surface.facets]
+        offsets = cuts.at_nodes(surface.element, points)
+        at_corners = offsets[:, surface.element.simplices].reshape(-1, 3)
+        rises -= edges.differences(at_corners)
     return edges.centred(edges.summed(rises))
 
 
@@ -153,17 +165,22 @@ def _rises(gradient: Gradient, ends: Floats, domains: Ints) -> Floats:
     steps = np.diff(ends, axis=1)
 
     def slopes(rows: Ints, shares: Floats) -> tuple[Floats, Floats]:
-        x = ends[rows, :1] + scaled(shares[..., 0], steps[rows])
+        own_steps = steps[rows]
+        x = ends[rows, :1] + scaled(shares[..., 0], own_steps)
         gradients = _on_rows(gradient, x, domains[rows])
-        return dot(gradients, steps[rows])[..., None], lengths(gradients) * lengths(steps[rows])
+        along = dot(gradients, own_steps)
+        sizes = lengths(gradients) * lengths(own_steps)
+        return along[..., None], sizes
 
     whole = np.ones((len(ends), 1))
-    return cubature(slopes, whole, EDGE_POINTS, EDGE_TOLERANCE).values[:, 0]
+    integrals = cubature(slopes, whole, EDGE_POINTS, EDGE_TOLERANCE)
+    return integrals.values[:, 0]
 
 
 def _on_rows(gradient: Gradient, x: Floats, domains: Ints) -> Floats:
     """At points (k, q, 3), with one domain for each row."""
-    values = gradient(x.reshape(-1, 3), domains.repeat(x.shape[1]))
+    of_points = domains.repeat(x.shape[1])
+    values = gradient(x.reshape(-1, 3), of_points)
     return values.reshape(x.shape)
 
 

@@ -65,7 +65,7 @@ class Weigher:
             parts.append(self._weighted(case, profile))
         if not parts:
             return None
-        sums = np.sum(parts, axis=0)
+        sums: Floats = np.sum(parts, axis=0)
         return Influence(*sums)
 
     def share_of_roots(self) -> float:

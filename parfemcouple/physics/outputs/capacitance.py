@@ -1,6 +1,7 @@
 """The Maxwell matrix of all electrodes, and what is left of it while some of them float."""
 
 from dataclasses import asdict
+from itertools import compress
 
 import numpy as np
 
@@ -24,7 +25,8 @@ def _maxwell_matrix(solved: Solved[WithElectrodes]) -> Floats:
     columns = [problem.charges(solution) for solution in solutions]
     driven = problem.own_column()
     if driven is not None:
-        column = problem.charges(solved.solution) / voltages(solved)[driven]
+        volts = voltages(solved)[driven]
+        column = problem.charges(solved.solution) / volts
         columns.insert(problem.electrodes.index(driven), column)
     return np.column_stack(columns)
 
@@ -32,20 +34,32 @@ def _maxwell_matrix(solved: Solved[WithElectrodes]) -> Floats:
 def _own_duals(solved: Solved[WithElectrodes], weights: Floats) -> list[Dual]:
     """A column's error is about the energy of its case's error, so each case is its own dual."""
     problem = solved.problem
-    by_electrode = problem.coulombs * (abs(weights).sum(axis=0) + abs(weights).sum(axis=1)) / 2
+    magnitudes = abs(weights)
+    involvement = magnitudes.sum(axis=0) + magnitudes.sum(axis=1)
+    by_electrode = problem.coulombs * involvement / 2
     driven = problem.own_column()
     others = [name for name in problem.electrodes if name != driven]
     duals = []
     for name, weight in zip(problem.electrodes, by_electrode):
         if name == driven:
-            duals.append(Dual(0, weight / voltages(solved)[name] ** 2))
+            volts = voltages(solved)[name]
+            duals.append(Dual(0, weight / volts**2))
         else:
-            duals.append(Dual(1 + others.index(name), weight))
+            case = 1 + others.index(name)
+            duals.append(Dual(case, weight))
     return duals
 
 
 def _floating(problem: WithElectrodes) -> Mask:
     return np.array([isinstance(each.value, Floating) for each in problem.constraints])
+
+
+def _induced(matrix: Floats, floating: Mask) -> Floats:
+    """Minus the voltages (floating, driven) of the uncharged floating electrodes, for 1 V on each other."""
+    of_floating = matrix[floating]
+    among_themselves = of_floating[:, floating]
+    with_driven = of_floating[:, ~floating]
+    return np.linalg.solve(among_themselves, with_driven)
 
 
 class MatrixOutput(PhysicalOutput[WithElectrodes]):
@@ -100,7 +114,8 @@ class ReducedNames(ReducedOutput):
 
     def value(self, solved: Solved[WithElectrodes]) -> list[str]:
         problem = solved.problem
-        return [name for name, floats in zip(problem.electrodes, _floating(problem)) if not floats]
+        driven = ~_floating(problem)
+        return list(compress(problem.electrodes, driven))
 
 
 class ReducedMatrix(ReducedOutput):
@@ -114,16 +129,15 @@ class ReducedMatrix(ReducedOutput):
         matrix = _maxwell_matrix(solved)
         floating = _floating(solved.problem)
         driven = ~floating
-        of_floating = matrix[floating]
         of_driven = matrix[driven]
-        induced = np.linalg.solve(of_floating[:, floating], of_floating[:, driven])
+        induced = _induced(matrix, floating)
         return of_driven[:, driven] - of_driven[:, floating] @ induced
 
     def duals(self, solved: Solved[WithElectrodes], weights: Floats) -> list[Dual]:
         matrix = _maxwell_matrix(solved)
         floating = _floating(solved.problem)
         voltages = np.eye(len(matrix))[:, ~floating]
-        voltages[floating] = -np.linalg.solve(matrix[floating][:, floating], matrix[floating][:, ~floating])
+        voltages[floating] = -_induced(matrix, floating)
         return _own_duals(solved, voltages @ weights @ voltages.T)
 
 

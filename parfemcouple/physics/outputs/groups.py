@@ -26,7 +26,8 @@ def _pivot(solved: Solved[Physical], group: Group) -> Floats:
     if group.about is not None:
         return group.about
     origin, by_label = label_moments(solved)
-    return origin + group.labels @ by_label / (group.labels @ label_measures(solved))
+    measure = group.labels @ label_measures(solved)
+    return origin + group.labels @ by_label / measure
 
 
 def _loads_on(solved: Solved[Physical], group: Group) -> Loads:
@@ -34,7 +35,8 @@ def _loads_on(solved: Solved[Physical], group: Group) -> Loads:
     pivot = _pivot(solved, group)
     bodies = group.whole_bodies(problem.mesh)
     if bodies is None:
-        return in_si_units(problem, *parting(solved).stress_integrals(group.labels, pivot))
+        integrals = parting(solved).stress_integrals(group.labels, pivot)
+        return in_si_units(problem, *integrals)
     forces, torques = body_loads(solved)
     arms = problem.metres * (body_centroids(solved) - pivot)
     about_pivot = torques + moments(arms, forces).reshape(torques.shape)
@@ -55,7 +57,8 @@ class GroupOutput(PhysicalOutput[Physical]):
         """Those of the sum of its force and its torque with these weights."""
         problem = solved.problem
         group = problem.force_groups[self.item]
-        motion = motion_in_si_units(problem, force, torque, _pivot(solved, group))
+        pivot = _pivot(solved, group)
+        motion = motion_in_si_units(problem, force, torque, pivot)
         load = DualLoad(solved.solution)
         bodies = group.whole_bodies(problem.mesh)
         if bodies is None:
@@ -77,7 +80,8 @@ class GroupForce(GroupOutput):
         return _group_loads(solved)[self.item].forces
 
     def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
-        no_torque = np.zeros_like(_group_loads(solved)[self.item].torques)
+        torque = _group_loads(solved)[self.item].torques
+        no_torque = np.zeros_like(torque)
         return self._work_duals(solved, weights, no_torque)
 
 
@@ -89,7 +93,8 @@ class GroupTorque(GroupOutput):
         return _group_loads(solved)[self.item].torques
 
     def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
-        return self._work_duals(solved, np.zeros(solved.problem.mesh.dimension), weights)
+        no_force = np.zeros(solved.problem.mesh.dimension)
+        return self._work_duals(solved, no_force, weights)
 
 
 GROUP_OUTPUTS = (GroupForce, GroupTorque)

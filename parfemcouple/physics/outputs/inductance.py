@@ -15,13 +15,15 @@ def _saturates(solved: Solved[WithCoils]) -> bool:
 def _matrix_of(solved: Solved[WithCoils], fields: list[Response]) -> Floats:
     """From the field of each coil at one ampere. Only the symmetric coupling makes it symmetric by itself."""
     each = list(drives(solved).values())
-    found = works(solved.solution, each, fields, [drive.background for drive in each])
+    backgrounds = [drive.background for drive in each]
+    found = works(solved.solution, each, fields, backgrounds)
     return solved.problem.joules * (found + found.T) / 2
 
 
 def _linearised(solved: Solved[WithCoils], is_frozen: bool) -> Floats:
     sources = [drive.data for drive in drives(solved).values()]
-    return _matrix_of(solved, responses(solved.solution, sources, is_frozen))
+    fields = responses(solved.solution, sources, is_frozen)
+    return _matrix_of(solved, fields)
 
 
 @shared
@@ -29,14 +31,17 @@ def _apparent(solved: Solved[WithCoils]) -> Floats:
     """Without saturation the coils' fields are the problem's other cases, if those were given."""
     cases = solved.solutions[1:]
     if cases:
-        return _matrix_of(solved, [own_response(case) for case in cases])
+        fields = [own_response(case) for case in cases]
+        return _matrix_of(solved, fields)
     return _linearised(solved, is_frozen=True)
 
 
 def _own_duals(solved: Solved[WithCoils], weights: Floats) -> list[Dual]:
     """An entry's error is the product of two cases' errors, so each case is its own dual."""
-    by_coil = (abs(weights).sum(axis=0) + abs(weights).sum(axis=1)) / 2
-    return [Dual(case, solved.problem.joules * weight) for case, weight in enumerate(by_coil, 1)]
+    magnitudes = abs(weights)
+    by_coil = (magnitudes.sum(axis=0) + magnitudes.sum(axis=1)) / 2
+    joules = solved.problem.joules
+    return [Dual(case, joules * weight) for case, weight in enumerate(by_coil, 1)]
 
 
 class InductanceOutput(PhysicalOutput[WithCoils]):
@@ -86,7 +91,9 @@ class Incremental(Apparent):
         return None
 
     def value(self, solved: Solved[WithCoils]) -> Floats:
-        return _linearised(solved, is_frozen=False) if _saturates(solved) else _apparent(solved)
+        if _saturates(solved):
+            return _linearised(solved, is_frozen=False)
+        return _apparent(solved)
 
 
 INDUCTANCE_OUTPUTS = (InductanceNames, Apparent, Incremental)

@@ -82,15 +82,18 @@ class MeanField(RegionOutput):
     field: ClassVar[str]
 
     def value(self, solved: Solved[Physical]) -> Floats:
-        return self.mean(solved, _field_integrals(solved)[self.field])
+        integrals = _field_integrals(solved)[self.field]
+        return self.mean(solved, integrals)
 
     def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
         mesh = solved.problem.mesh
         by_label = np.zeros((len(mesh.bodies), mesh.dimension))
         labels = list(mesh.regions.members[self.item])
-        by_label[labels] = weights / self.total(solved, label_measures(solved))
+        measure = self.total(solved, label_measures(solved))
+        by_label[labels] = weights / measure
         load = DualLoad(solved.solution)
-        load.add_integrals(solved.problem.field_weights(self.field, by_label))
+        of_field = solved.problem.field_weights(self.field, by_label)
+        load.add_integrals(of_field)
         return [Dual(0, load)]
 
 

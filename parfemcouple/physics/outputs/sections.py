@@ -30,7 +30,8 @@ class SectionFlux(PhysicalOutput[Physical]):
         problem = solved.problem
         section = problem.sections[self.item]
         if isinstance(section, Section):  # the core's flux is -B
-            return 0.0 - problem.metres**2 * _fluxes(solved).through(section)
+            flux = _fluxes(solved).through(section)
+            return 0.0 - problem.metres**2 * flux
         start, end = problem.at_points(solved.solution, section).u  # in 2D, the vector potential
         return float(problem.metres * (start - end))
 
@@ -39,8 +40,10 @@ class SectionFlux(PhysicalOutput[Physical]):
         section = problem.sections[self.item]
         load = DualLoad(solved.solution)
         if isinstance(section, Section):
-            _fluxes(solved).add_derivative(load, section, -(problem.metres**2) * float(weights))
+            weight = -(problem.metres**2) * float(weights)
+            _fluxes(solved).add_derivative(load, section, weight)
             return [Dual(0, load)]
         of_ends = problem.metres * weights * np.array([1, -1])
-        load.add_points(section, Weights(of_ends, 0 * section, 0 * section))
+        no_weights = 0 * section
+        load.add_points(section, Weights(of_ends, no_weights, no_weights))
         return [Dual(0, load)]
