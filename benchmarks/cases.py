@@ -17,6 +17,7 @@ import time
 import numpy as np
 
 import parfemcouple as pfc
+from parfemcouple.adaptivity import layering
 from parfemcouple.adaptivity import loop as adaptive
 from parfemcouple.adaptivity import marking
 from parfemcouple.coupled.discretisation import Discretisation
@@ -55,7 +56,7 @@ def count_serial_work(result):
 
     for owner, name in [
         (marking, "doerfler"),
-        (adaptive, "bisected"),
+        (layering, "bisected"),
         (adaptive, "_obstacle"),
         (distributed, "_outline"),
         (distributed.Refinement, "nodal"),

@@ -38,20 +38,20 @@ usual_import, calls = importlib.import_module, itertools.count()
 def import_and_patch(name, package=None):
     module = usual_import(name, package)
     if name in (".solve", ".sweep"):
-        from parfemcouple.adaptivity import loop
-        usual = loop.{function}
+        from parfemcouple.adaptivity import layering, loop, solving
+        usual = {function}
         def patched(*arguments, **options):
             rank = loop.stopping.MPI.COMM_WORLD.rank
             if next(calls) == 2:
                 {code}
             return usual(*arguments, **options)
-        loop.{function} = patched
+        {function} = patched
     return module
 importlib.import_module = import_and_patch
 """
 
 
-def on_level_two(code, function="solve_equations"):
+def on_level_two(code, function="solving.solve_equations"):
     """A prelude that runs a line of code before the loop calls one of its functions the third time."""
     return _PATCHED_LOOP.format(code=code, function=function)
 

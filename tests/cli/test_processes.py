@@ -74,7 +74,7 @@ def test_a_run_under_nohup_outlives_a_hang_up_and_its_reader():
 
 def test_a_crash_in_refining_keeps_the_solved_level():
     assert solve("-o", "unbroken", adapt__max_levels=4) == 0
-    crash = on_level_two("os._exit(9)", function="bisected")
+    crash = on_level_two("os._exit(9)", function="layering.bisected")
     assert finish(start([*SOLVE, "--set=adapt.max_levels=4"], 1, crash))[0] == 9
     assert len(summary()["levels"]) == 3
     assert solve("--resume", adapt__max_levels=4) == 0
