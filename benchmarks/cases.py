@@ -17,9 +17,8 @@ import time
 import numpy as np
 
 import parfemcouple as pfc
-from parfemcouple.adaptivity import layering
+from parfemcouple.adaptivity import layering, marking
 from parfemcouple.adaptivity import loop as adaptive
-from parfemcouple.adaptivity import marking
 from parfemcouple.coupled.discretisation import Discretisation
 from parfemcouple.data.expressions import Expression, define
 from parfemcouple.mesh.shapes import make_shape

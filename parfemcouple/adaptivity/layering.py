@@ -67,15 +67,17 @@ def next_mesh(level: Level, marks: Marks | None, plan: Plan, aim: Aim | None = N
 
     def run() -> Refinement:
         whole = mesh.require_whole().at_order(order)
-        chosen = marks
         depths = np.zeros(len(whole.points), int)
         if whole.layers is not None:
             depths[whole.layers.nodes] = whole.layers.depths
         if automatic and aim is not None:
-            depths, rest = _deepened(whole, depths, aim, order, plan.max_cells)
-            if has_goals:
-                chosen = marks_for(rest, whole.dimension)
-        return bisect_beneath_layers(whole, chosen.cells, chosen.facets, depths, order)
+            deepened, rest = _deepened(whole, depths, aim, order, plan.max_cells)
+            chosen = marks_for(rest, whole.dimension) if has_goals else marks
+            refinement = bisect_beneath_layers(whole, *chosen, deepened, order)
+            is_deeper = (deepened > depths).any()
+            if len(refinement.mesh.cells) <= plan.max_cells or not is_deeper:
+                return refinement
+        return bisect_beneath_layers(whole, *marks, depths, order)  # which may fit where new layers do not
 
     return on_root(mesh.comm, run)
 

@@ -14,14 +14,16 @@ from pathlib import Path
 import numpy as np
 
 from .. import __version__
+from ..adaptivity.estimator import estimate
 from ..adaptivity.loop import adapt
 from ..adaptivity.marking import refine
 from ..coupled.reporting import Problem
+from ..coupled.solving import solve
 from ..data.exact import Exact
 from ..data.materials import Isotropic
 from ..figures.raster import Window, paint
 from ..figures.section import Patches
-from ..io.meshes.sources import read_mesh
+from ..io.meshes.sources import read_mesh, shape
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI, PETSc
 from ..solvers.couplings import COUPLINGS
@@ -114,7 +116,7 @@ def _simplex(dimension: int) -> Mesh:
 
 
 def _exercise(mesh: Mesh) -> None:
-    """Solve tiny problems that between them call every kernel but the figures' one."""
+    """Solve tiny problems that between them call the solver's kernels, at order 1 and above it."""
     inside_near_and_far = [0.3, 1.01, 50]
     diagonal = np.ones(mesh.dimension)
     points = np.outer(inside_near_and_far, diagonal)
@@ -126,3 +128,9 @@ def _exercise(mesh: Mesh) -> None:
             *_, last = levels
             last.solution.evaluate(points)
             last.mesh.release()
+
+    higher = solve(
+        Problem(shape("square" if mesh.dimension == 2 else "cube", 1), f=1), order=2, operators="fmm"
+    )
+    higher.evaluate(points)
+    estimate(higher)

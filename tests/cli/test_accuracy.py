@@ -2,13 +2,13 @@
 
 import csv
 import io
+import math
 import re
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import EXAMPLES
 from commands import snapshot, solve, summary
 
 from parfemcouple.cli import main
@@ -176,9 +176,23 @@ def test_a_run_with_goals_is_probed_and_drawn_later():
 
 
 def test_the_bars_of_a_faceted_round_part_come_with_a_caution(capsys):
-    Path("p.toml").write_text((EXAMPLES / "shield.toml").read_text())
-    mesh = (EXAMPLES / "shield.msh").as_posix()
-    assert solve(mesh__file=mesh, adapt__mode="none", output="{ errors = true, plots = false }") == 0
+    rim = [f"{math.cos(k * math.pi / 12)} {math.sin(k * math.pi / 12)} 0" for k in range(24)]
+    fan = [f"{k + 1} {(k + 1) % 24 + 1} 25 1" for k in range(24)]
+    lines = [
+        "MeshVersionFormatted 2",
+        "Dimension 2",
+        "Vertices",
+        "25",
+        *rim,
+        "0 0 0",
+        "Triangles",
+        "24",
+        *fan,
+    ]
+    Path("disc.mesh").write_text("\n".join([*lines, "End", ""]))
+    keys = 'mesh = { file = "disc.mesh", unit = "mm" }', "interior.mu_r = 5", "applied.B = [0, 0.1]"
+    Path("p.toml").write_text("\n".join(['physics = "magnetostatics"', *keys]))
+    assert solve(adapt__mode="none", output="{ errors = true, plots = false }") == 0
     assert summary()["order"] == 1 and summary()["faceted"]
     assert "no bar covers" in capsys.readouterr().out
 
