@@ -12,6 +12,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..mesh.frames import Frame, Frames
 from .fields import Field, Sample
+from .functions import Function
 from .materials import Isotropic, Law, Linear
 
 Value = TypeVar("Value")
@@ -24,8 +25,9 @@ class CarriedField(Field):
         self._frame = frame
 
     def _evaluate(self, sample: Sample) -> Floats:
-        before = sample._replace(x=self._frame.origins(sample.x))
-        return self._frame.turned(self._value(before))
+        origins = self._frame.origins(sample.x)
+        before = self._value(sample._replace(x=origins))
+        return self._frame.turned(before)
 
 
 class CarriedLaw(Law):
@@ -37,12 +39,17 @@ class CarriedLaw(Law):
         self._frame = frame
 
     def flux(self, x: Floats, p: Floats) -> Floats:
-        frame = self._frame
-        return frame.turned(self._law.flux(frame.origins(x), p @ frame.rotation))
+        return self._carried(self._law.flux, x, p)
 
     def tangent(self, x: Floats, p: Floats) -> Floats:
+        return self._carried(self._law.tangent, x, p)
+
+    def _carried(self, method: Function, x: Floats, p: Floats) -> Floats:
         frame = self._frame
-        return frame.turned(self._law.tangent(frame.origins(x), p @ frame.rotation))
+        origins = frame.origins(x)
+        turned_back = p @ frame.rotation
+        before = method(origins, turned_back)
+        return frame.turned(before)
 
 
 def carried_fields(fields: Sequence[Field | None], frames: Frames) -> list[Field | None]:
@@ -88,7 +95,12 @@ def _carried_law(law: Law, frame: Frame) -> Law:
         return law
     if not isinstance(law, Linear):
         return CarriedLaw(law, frame)
-    nowhere = np.zeros((1, len(frame.offset)))
-    tensor = law.tangent(nowhere, nowhere)
-    is_scalar = np.array_equal(tensor[0], tensor[0, 0, 0] * np.eye(nowhere.size))
-    return law if is_scalar else Linear(frame.turned(tensor)[0])
+    dimension = len(frame.offset)
+    nowhere = np.zeros((1, dimension))
+    tensors = law.tangent(nowhere, nowhere)
+    (tensor,) = tensors
+    scalar = tensor[0, 0] * np.eye(dimension)
+    if np.array_equal(tensor, scalar):
+        return law
+    (turned,) = frame.turned(tensors)
+    return Linear(turned)

@@ -35,11 +35,13 @@ class Smooth:
             return field(Sample(x))
         if not self._is_formula:
             raise InputError(f"{self.name} is a function, so give Exact its gradient too, or use a formula.")
-        return self._evaluate(x, list(_AXES[:dimension]))
+        axes = list(_AXES[:dimension])
+        return self._evaluate(x, axes)
 
     def value_and_gradient(self, x: Floats) -> tuple[Floats, Floats]:
         if not self._is_formula:
-            return self.value(Sample(x)), self.gradient(x)
+            values = self.value(Sample(x))
+            return values, self.gradient(x)
         axes = _AXES[: x.shape[1]]
         both = self._evaluate(x, ["", *axes])
         return both[:, 0], both[:, 1:]
@@ -50,7 +52,8 @@ class Smooth:
             hessian = _jacobian(self.gradient, sample)
             return np.sum(weights * hessian, axis=(1, 2))
         entries = np.argwhere(weights.any(axis=0))
-        axes = [_AXES[min(entry)] + _AXES[max(entry)] for entry in entries]
+        ascending = np.sort(entries, axis=1)
+        axes = [_AXES[i] + _AXES[j] for i, j in ascending]
         terms = self._evaluate(sample.x, axes)
         total = np.zeros(())
         for (i, j), term in zip(entries, terms.T):
@@ -122,7 +125,9 @@ class Exact:
         """u0 = u - u_ext"""
 
         def u0(sample: Sample) -> Floats:
-            return self.inside.value(sample) - self.outside.value(sample)
+            inside = self.inside.value(sample)
+            outside = self.outside.value(sample)
+            return inside - outside
 
         return Derived("u0", u0)
 
@@ -139,7 +144,8 @@ class Exact:
 
 
 def _divergence(function: Function, sample: Sample) -> Floats:
-    return np.einsum("kii->k", _jacobian(function, sample))
+    jacobian = _jacobian(function, sample)
+    return np.einsum("kii->k", jacobian)
 
 
 def _jacobian(function: Function, sample: Sample) -> Floats:

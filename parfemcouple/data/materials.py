@@ -100,7 +100,9 @@ class Isotropic(Law):
     def __init__(self, g: Profile, dg: Profile | None = None) -> None:
         self._name = "g"
         self._g = _profile(g, "g")
-        self._dg = None if dg is None else _profile(dg, "dg")
+        self._dg: Function | None = None
+        if dg is not None:
+            self._dg = _profile(dg, "dg")
         if isinstance(self._g, Expression):
             self._name = f'g = "{self._g}"'
             self._dg = self._dg or self._g.derivative("t")
@@ -163,7 +165,9 @@ class Nonlinear(Law):
 
 
 def as_law(name: str, value: Any) -> Law:
-    return value if isinstance(value, Law) else Linear(value, name)
+    if isinstance(value, Law):
+        return value
+    return Linear(value, name)
 
 
 def _of_field(field: Field, x: Floats) -> Floats:
@@ -177,7 +181,9 @@ def _of_any_shape(name: str, function: Function, x: Floats) -> Floats:
 
 
 def _profile(given: Profile, name: str) -> Function:
-    return given if callable(given) else Expression(given, where=name)
+    if callable(given):
+        return given
+    return Expression(given, where=name)
 
 
 def _of_profile(name: str, profile: Function, x: Floats, t: Floats) -> Floats:
@@ -187,7 +193,8 @@ def _of_profile(name: str, profile: Function, x: Floats, t: Floats) -> Floats:
 
 
 def _lengths(vectors: Floats) -> Floats:
-    return np.sqrt(np.einsum("ki,ki->k", vectors, vectors))
+    squares = np.einsum("ki,ki->k", vectors, vectors)
+    return np.sqrt(squares)
 
 
 def _nesting(value: Any) -> tuple[int, ...]:

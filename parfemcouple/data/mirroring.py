@@ -25,7 +25,8 @@ def mirrored_laws(laws: Sequence[Law], mirrors: Mirrors, dimension: int) -> list
     """The laws of the labels of all copies, from those of the first."""
     extended = list(laws)
     for frame in mirrors.frames(dimension)[1:]:
-        images = carried_laws(laws, dict.fromkeys(range(len(laws)), frame))
+        frames = dict.fromkeys(range(len(laws)), frame)
+        images = carried_laws(laws, frames)
         extended += [law for law in images if law is not None]
     return extended
 

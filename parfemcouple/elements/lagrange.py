@@ -32,7 +32,8 @@ class Lagrange:
     def barycentric(self) -> Floats:
         """The nodes (nodes, dimension + 1). At degree 0 the one node is the centroid."""
         if self.degree == 0:
-            return np.full(self.indices.shape, 1 / (self.dimension + 1))
+            share = 1 / (self.dimension + 1)
+            return np.full(self.indices.shape, share)
         return self.indices / self.degree
 
     def values(self, barycentric: Floats) -> Floats:
@@ -49,20 +50,30 @@ class Lagrange:
         slopes = np.ascontiguousarray((partials[1:] - partials[:1]).T)
         return slopes.reshape(*barycentric.shape[:-1], self.size, self.dimension)
 
+    @functools.cached_property
+    def multinomials(self) -> Floats:
+        """The factor (nodes,) of each Bernstein polynomial: the degree's factorial over its indices'."""
+        counts = range(self.degree + 1)
+        factorials = np.array([math.factorial(count) for count in counts])
+        denominators = factorials[self.indices].prod(axis=1)
+        return factorials[-1] / denominators
+
     def bernstein(self, barycentric: Floats) -> Floats:
         """The Bernstein polynomials (..., nodes) of this degree, in the order of the nodes."""
-        factorials = np.array([math.factorial(count) for count in range(self.degree + 1)])
-        multinomials = factorials[-1] / factorials[self.indices].prod(axis=1)
-        return multinomials * (barycentric[..., None, :] ** self.indices).prod(axis=-1)
+        powers = barycentric[..., None, :] ** self.indices
+        return self.multinomials * powers.prod(axis=-1)
 
     @functools.cached_property
     def to_bernstein(self) -> Floats:
         """The matrix from nodal values to Bernstein coefficients, whose hull holds the polynomial."""
-        return np.linalg.inv(self.bernstein(self.barycentric))
+        at_nodes = self.bernstein(self.barycentric)
+        return np.linalg.inv(at_nodes)
 
     def nodes_at(self, indices: Ints) -> Ints:
         """The numbers of the nodes that have these rows (..., dimension + 1) in `indices`."""
-        return (indices[..., None, :] == self.indices).all(axis=-1).argmax(axis=-1)
+        equal = indices[..., None, :] == self.indices
+        matches = equal.all(axis=-1)
+        return matches.argmax(axis=-1)
 
     def nodes_on(self, facets: Ints) -> Ints:
         """The nodes (k, facet's nodes) of facets that are given by this element's vertices (k, dimension).
@@ -70,9 +81,11 @@ class Lagrange:
         They are in the order of the facet's own element.
         """
         own = lagrange(self.dimension - 1, self.degree)
-        embeddings = np.eye(self.dimension + 1, dtype=int)[facets]
+        vertices = np.eye(self.dimension + 1, dtype=int)
+        embeddings = vertices[facets]
         distinct, inverse = np.unique(embeddings, axis=0, return_inverse=True)
-        return self.nodes_at(own.indices @ distinct)[inverse.ravel()]
+        nodes = self.nodes_at(own.indices @ distinct)
+        return nodes[inverse.ravel()]
 
     @functools.cached_property
     def simplices(self) -> Ints:
@@ -82,10 +95,13 @@ class Lagrange:
         """
         vertices = np.eye(self.dimension + 1, dtype=int)
         steps = np.diff(vertices, axis=0)
-        orders = np.array(list(itertools.permutations(range(self.dimension))))
-        paths = np.pad(steps[orders].cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
-        candidates = (self.indices[:, None, None] + paths).reshape(-1, *vertices.shape)
-        inside = candidates[(candidates >= 0).all(axis=(1, 2))]
+        orders = list(itertools.permutations(range(self.dimension)))
+        ordered_steps = steps[np.array(orders)]
+        paths = np.insert(ordered_steps.cumsum(axis=1), 0, 0, axis=1)
+        from_nodes = self.indices[:, None, None] + paths
+        candidates = from_nodes.reshape(-1, *vertices.shape)
+        is_inside = (candidates >= 0).all(axis=(1, 2))
+        inside = candidates[is_inside]
         simplices = self.nodes_at(inside)
         mirrored = np.linalg.det(inside) < 0
         simplices[mirrored, :2] = simplices[mirrored, 1::-1]
@@ -117,10 +133,17 @@ class Lagrange:
 @functools.cache
 def lagrange(dimension: int, degree: int) -> Lagrange:
     """The element of this degree on the simplex of this dimension."""
-    candidates = itertools.product(range(degree, -1, -1), repeat=dimension + 1)
+    descending = range(degree, -1, -1)
+    candidates = itertools.product(descending, repeat=dimension + 1)
     indices = [index for index in candidates if sum(index) == degree]
-    indices.sort(key=lambda index: (np.count_nonzero(index), np.flatnonzero(index).tolist()))
+    indices.sort(key=_entity)
     return Lagrange(dimension, degree, np.array(indices))
+
+
+def _entity(index: tuple[int, ...]) -> tuple[int, list[int]]:
+    """The vertex, edge, face or cell that a node lies inside: how many vertices span it, and which."""
+    spanning = np.flatnonzero(index).tolist()
+    return len(spanning), spanning
 
 
 def lagrange_with(dimension: int, nodes: int) -> Lagrange:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Floats
-from .lagrange import lagrange
+from .lagrange import Lagrange, lagrange
 from .quadrature import Rule, exact_rule
 
 
@@ -29,34 +29,44 @@ class Modes:
         return len(self.nodal)
 
     @property
+    def _element(self) -> Lagrange:
+        return lagrange(self.dimension, self.degree)
+
+    @property
     def nodes(self) -> Floats:
         """The points (modes, dimension + 1) that the rows of `nodal` belong to."""
-        return lagrange(self.dimension, self.degree).barycentric
+        return self._element.barycentric
 
     def values(self, barycentric: Floats) -> Floats:
         """The modes (..., modes) at some points."""
-        return lagrange(self.dimension, self.degree).values(barycentric) @ self.nodal
+        return self._element.values(barycentric) @ self.nodal
 
     def slopes(self, barycentric: Floats) -> Floats:
         """Their derivatives (..., modes, dimension) by the reference coordinates."""
-        return self.nodal.T @ lagrange(self.dimension, self.degree).slopes(barycentric)
+        return self.nodal.T @ self._element.slopes(barycentric)
 
 
 @functools.cache
 def modes(dimension: int, degree: int) -> Modes:
     """Gram-Schmidt on the monomials of the reference coordinates, in the order of their degree."""
     element = lagrange(dimension, degree)
-    exponents = np.array(sorted(element.indices[:, 1:].tolist(), key=lambda row: (sum(row), row[::-1])))
-    centred = element.barycentric[:, 1:] - 1 / (dimension + 1)
-    monomials = (centred[:, None] ** exponents).prod(axis=2)
+    exponents = element.indices[:, 1:]
+    degrees = exponents.sum(axis=1)
+    by_degree = np.lexsort((*exponents.T, degrees))
+    centroid = 1 / (dimension + 1)
+    centred = element.barycentric[:, 1:] - centroid
+    powers = centred[:, None] ** exponents[by_degree]
+    monomials = powers.prod(axis=2)
     if degree == 0:
         return Modes(dimension, degree, monomials)
 
     rule = exact_rule(dimension, 2 * degree)
     sampled = element.values(rule.barycentric) @ monomials
-    gram = sampled.T @ (rule.weights[:, None] * sampled)
+    weighted = rule.weights[:, None] * sampled
+    gram = sampled.T @ weighted
     factor = np.linalg.cholesky(gram)
-    return Modes(dimension, degree, np.linalg.solve(factor, monomials.T).T)
+    orthonormal = np.linalg.solve(factor, monomials.T)
+    return Modes(dimension, degree, orthonormal.T)
 
 
 def spectrum(rule: Rule, samples: Floats, degree: int) -> Floats:
@@ -66,9 +76,13 @@ def spectrum(rule: Rule, samples: Floats, degree: int) -> Floats:
     last part includes all of a higher degree.
     """
     dimension = rule.barycentric.shape[1] - 1
-    basis = modes(dimension, degree - 1).values(rule.barycentric)
+    lower_modes = modes(dimension, degree - 1)
+    basis = lower_modes.values(rule.barycentric)
     coefficients = (basis.T * rule.weights) @ samples
     starts = [math.comb(dimension + lower - 1, dimension) for lower in range(degree)]
-    parts = np.add.reduceat((coefficients**2).sum(axis=2), starts, axis=1)
+    by_mode = (coefficients**2).sum(axis=2)
+    parts = np.add.reduceat(by_mode, starts, axis=1)
     rest = samples - basis @ coefficients
-    return np.column_stack([parts, (rest**2).sum(axis=2) @ rule.weights])
+    rest_squares = (rest**2).sum(axis=2)
+    last_part = rest_squares @ rule.weights
+    return np.column_stack([parts, last_part])

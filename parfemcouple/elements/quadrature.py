@@ -17,6 +17,12 @@ class Rule(NamedTuple):
     barycentric: Floats  # (q, dimension + 1)
     weights: Floats  # (q,), adding up to one
 
+    @classmethod
+    def at(cls, barycentric: Floats) -> "Rule":
+        """One point for each simplex, from their coordinates (k, vertices)."""
+        weights = np.ones(1)
+        return cls(barycentric[:, None], weights)
+
     def points(self, corners: Floats) -> Floats:
         """The rule's points (k, q, d) in simplices (k, vertices, d)."""
         origins = corners[:, :1]
@@ -37,10 +43,13 @@ def exact_rule(dimension: int, degree: int) -> Rule:
     import basix  # only higher orders need it
 
     cell = basix.CellType.triangle if dimension == 2 else basix.CellType.tetrahedron
-    tabulated = degree <= _XIAO_GIMBUTAS[dimension]
-    family = basix.QuadratureType.xiao_gimbutas if tabulated else basix.QuadratureType.gauss_jacobi
-    points, weights = map(np.array, basix.make_quadrature(cell, degree, family))
-    barycentric = np.column_stack([1 - points.sum(axis=1), points])
+    family = basix.QuadratureType.xiao_gimbutas
+    if degree > _XIAO_GIMBUTAS[dimension]:
+        family = basix.QuadratureType.gauss_jacobi
+    tables = basix.make_quadrature(cell, degree, family)
+    points, weights = map(np.array, tables)
+    first = 1 - points.sum(axis=1)
+    barycentric = np.column_stack([first, points])
     return Rule(barycentric, weights / weights.sum())
 
 
@@ -48,14 +57,17 @@ def exact_rule(dimension: int, degree: int) -> Rule:
 def gauss(count: int) -> Rule:
     """Gauss-Legendre on a segment."""
     points, weights = np.polynomial.legendre.leggauss(count)
-    return Rule(np.column_stack([1 - points, 1 + points]) / 2, weights / 2)
+    barycentric = np.column_stack([1 - points, 1 + points]) / 2
+    return Rule(barycentric, weights / 2)
 
 
 @functools.cache
 def quadratic_rule(dimension: int) -> Rule:
     """Exact to degree 2, with one point towards each vertex, in the vertices' order."""
-    small = (1 - 1 / np.sqrt(dimension + 2)) / (dimension + 1)
-    return _orbits([(_towards_vertex(dimension, small), 1 / (dimension + 1))])
+    corners = dimension + 1
+    small = (1 - 1 / np.sqrt(dimension + 2)) / corners
+    point = _towards_vertex(dimension, small)
+    return _orbits([(point, 1 / corners)])
 
 
 @functools.cache
@@ -69,24 +81,29 @@ def quintic_rule(dimension: int) -> Rule:
         orbits = [(centroid, 9 / 40)]
         for sign in (-1, 1):
             point = _towards_vertex(2, (6 + sign * root) / 21)
-            orbits.append((point, (155 + sign * root) / 1200))
+            weight = (155 + sign * root) / 1200
+            orbits.append((point, weight))
         return _orbits(orbits)
 
     orbits = [(centroid, 16 / 135)]
     for sign in (-1, 1):
         point = _towards_vertex(3, (7 + sign * root) / 34)
-        orbits.append((point, (2665 - sign * 14 * root) / 37800))
+        weight = (2665 - sign * 14 * root) / 37800
+        orbits.append((point, weight))
     small = (10 - 2 * root) / 40
     large = 1 / 2 - small
-    orbits.append(((small, small, large, large), 10 / 189))
+    towards_edge = (small, small, large, large)
+    orbits.append((towards_edge, 10 / 189))
     return _orbits(orbits)
 
 
 def _towards_vertex(dimension: int, others: float) -> Point:
     """The point whose barycentric coordinates are all `others`, but for the first."""
-    if others == 1 / (dimension + 1):
-        return (others,) * (dimension + 1)  # rounding must not tell the centroid's coordinates apart
-    return (1 - dimension * others, *[others] * dimension)
+    corners = dimension + 1
+    if others == 1 / corners:
+        return (others,) * corners  # rounding must not tell the centroid's coordinates apart
+    first = 1 - dimension * others
+    return (first, *[others] * dimension)
 
 
 def _orbits(orbits: list[tuple[Point, float]]) -> Rule:
@@ -94,7 +111,8 @@ def _orbits(orbits: list[tuple[Point, float]]) -> Rule:
     points: list[Point] = []
     weights: list[float] = []
     for point, weight in orbits:
-        permuted = sorted(set(itertools.permutations(point)), reverse=True)
+        distinct = set(itertools.permutations(point))
+        permuted = sorted(distinct, reverse=True)
         points += permuted
         weights += [weight] * len(permuted)
     return Rule(np.array(points), np.array(weights))

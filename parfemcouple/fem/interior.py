@@ -24,7 +24,8 @@ Cells = Ints | slice
 def chunks(cells: Cells, size: int = CHUNK) -> Iterator[Cells]:
     if isinstance(cells, slice):
         for start in range(cells.start, cells.stop, size):
-            yield slice(start, min(start + size, cells.stop))
+            stop = min(start + size, cells.stop)
+            yield slice(start, stop)
     else:
         for start in range(0, len(cells), size):
             yield cells[start : start + size]
@@ -100,29 +101,38 @@ class Interior(ABC):
         """The integral over the owned cells of the dot product of two fields' samples."""
         products = np.einsum("kqx,kqx->kq", first, second)
         owned = slice(self.piece.owned_cells)
-        return float(self.mean(products)[owned] @ self.measures[owned])
+        means = self.mean(products)[owned]
+        return float(means @ self.measures[owned])
 
     def sample(self, fields: ByRegion[Field]) -> Floats | None:
         """Samples of data, or None if they vanish everywhere."""
         labels = self.piece.labels
-        if all(field.constant is not None for field in fields.values):
-            table = np.array([field.constant for field in fields.values])[fields.index]
-            return table[labels, None] if table.any() else None
+        constants = [field.constant for field in fields.values]
+        if all(constant is not None for constant in constants):
+            table = np.array(constants)[fields.index]
+            if not table.any():
+                return None
+            return table[labels, None]
 
         count = len(self.rule.weights)
         shape = fields.values[0].shape
         samples = np.empty((len(labels), count, *shape))
         for field, region in fields.split(labels):
             for cells in chunks(region):
-                widths = self.measures[cells] ** (1 / self.piece.dimension)
-                where = Sample(self.points(cells, self.rule), size=np.repeat(widths, count))
-                samples[cells] = field(where).reshape(-1, count, *shape)
+                measures = self.measures[cells]
+                widths = measures ** (1 / self.piece.dimension)
+                x = self.points(cells, self.rule)
+                sizes = np.repeat(widths, count)
+                where = Sample(x, size=sizes)
+                values = field(where)
+                samples[cells] = values.reshape(-1, count, *shape)
         return samples
 
     def flux(self, gradients: Floats) -> Floats:
         """Samples of A(grad U), from those of grad U."""
-        count = len(self.rule.weights) if self.varies else gradients.shape[1]
-        samples = np.empty((len(gradients), count, self.piece.dimension))
+        count = self._count(self.varies, gradients)
+        shape = (len(gradients), count, self.piece.dimension)
+        samples = np.empty(shape)
         for cells, values in self._evaluate(lambda law: law.flux, gradients):
             samples[cells] = values
         return samples
@@ -130,13 +140,16 @@ class Interior(ABC):
     def tangent(self, gradients: Floats | None = None) -> Tensors:
         """A'(grad U) as the stiffness matrix sees it, by default at grad U = 0."""
         dimension = self.piece.dimension
-        if (self.linear or gradients is None) and not self.varies:
+        same_for_all_gradients = self.linear or gradients is None
+        if same_for_all_gradients and not self.varies:
             zero = np.zeros((1, dimension))
-            table = np.concatenate([law.tangent(zero, zero) for law in self.laws.values])
-            return Tensors(table, self.laws.index[self.piece.labels])
+            by_law = [law.tangent(zero, zero) for law in self.laws.values]
+            rows = self.laws.index[self.piece.labels]
+            return Tensors(np.concatenate(by_law), rows)
 
         if gradients is None:
-            gradients = self.gradients(np.zeros(len(self.piece.points)))
+            zeros = np.zeros(len(self.piece.points))
+            gradients = self.gradients(zeros)
         samples = np.empty((*gradients.shape, dimension))
         for cells, values in self._evaluate(lambda law: law.tangent, gradients):
             samples[cells] = self.resolved(values)
@@ -157,25 +170,39 @@ class Interior(ABC):
         if not len(places):
             return
         cell = places[0, 0]
-        centroid = self.piece.corners(places[:1, 0])[0].mean(axis=0)
-        law = self.laws[self.piece.labels[cell]]
-        remedy = "A must be positive definite." if law.linear else "Its flux must rise with |grad u|."
+        (corners,) = self.piece.corners(places[:1, 0])
+        centroid = corners.mean(axis=0)
+        label = self.piece.labels[cell]
+        remedy = "Its flux must rise with |grad u|."
+        if self.laws[label].linear:
+            remedy = "A must be positive definite."
         raise InputError(
             f"the material at {position(centroid)} is not strongly monotone: "
             f"its tangent has the eigenvalue {eigenvalues[cell].min():.3g}. {remedy}"
         )
+
+    def _count(self, varies: bool, gradients: Floats) -> int:
+        """How many samples in each cell a law needs, which `varies` with the position or not."""
+        if varies:
+            return len(self.rule.weights)
+        return int(gradients.shape[1])
 
     def _evaluate(
         self, method: Callable[[Law], Callable[[Floats, Floats], Floats]], gradients: Floats
     ) -> Iterator[tuple[Cells, Floats]]:
         """Samples of a method of each cell's law, a chunk of cells at a time."""
         dimension = self.piece.dimension
+        chunk_size = CHUNK // gradients.shape[1]
         for law, region in self.laws.split(self.piece.labels):
-            count = len(self.rule.weights) if law.varies else gradients.shape[1]
-            for cells in chunks(region, CHUNK // gradients.shape[1]):
+            count = self._count(law.varies, gradients)
+            for cells in chunks(region, chunk_size):
                 slopes = gradients[cells]
-                slopes = np.broadcast_to(slopes, (len(slopes), count, dimension))
+                shape = (len(slopes), count, dimension)
+                slopes = np.broadcast_to(slopes, shape)
                 p = slopes.reshape(-1, dimension)
-                x = self.points(cells, self.rule) if law.varies else p
+                x = p  # any points do for a law that does not vary
+                if law.varies:
+                    x = self.points(cells, self.rule)
                 values = method(law)(x, p)
-                yield cells, values.reshape(-1, count, *values.shape[1:])
+                value_shape = values.shape[1:]
+                yield cells, values.reshape(-1, count, *value_shape)

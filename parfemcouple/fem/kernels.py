@@ -83,7 +83,8 @@ def _put_row(hats: Floats, row: int, vector: Vector, scale: float) -> None:
 
 @helper(inline=True)
 def new_hats(axes: Axes) -> Floats:
-    return np.empty((len(axes) + 1, len(axes)))
+    dimension = len(axes)
+    return np.empty((dimension + 1, dimension))
 
 
 @kernel(fastmath=True)
@@ -104,7 +105,8 @@ def differentiate(points: Floats, cells: Ints, axes: Axes, values: Floats, gradi
         for axis in range(len(axes)):
             slope = 0.0
             for vertex in range(1, len(axes) + 1):
-                rise = values[cells[cell, vertex]] - base
+                node = cells[cell, vertex]
+                rise = values[node] - base
                 slope += rise * hats[vertex, axis]
             gradients[cell, axis] = slope
 
@@ -172,7 +174,8 @@ def _plane_extremes(tensors: Floats, k: int) -> tuple[float, float]:
     yy = tensors[k, 1, 1]
     xy = _symmetric(tensors, k, 0, 1)
     centre = (xx + yy) / 2
-    radius = math.sqrt((xx - yy) ** 2 / 4 + xy * xy)
+    half_difference = (xx - yy) / 2
+    radius = math.sqrt(half_difference**2 + xy * xy)
     return centre - radius, centre + radius
 
 
@@ -198,8 +201,14 @@ def _spatial_extremes(tensors: Floats, k: int) -> tuple[float, float]:
     determinant = xx * (yy * zz - yz * yz)
     determinant -= xy * (xy * zz - yz * xz)
     determinant += xz * (xy * yz - yy * xz)
-    cosine = determinant / (2 * radius**3) if radius**3 > 0 else 0.0
-    angle = math.acos(max(-1.0, min(1.0, cosine))) / 3
-    smallest = mean + 2 * radius * math.cos(angle + 2 * math.pi / 3)
-    largest = mean + 2 * radius * math.cos(angle)
+    cube = radius**3
+    cosine = 0.0
+    if cube > 0:
+        cosine = determinant / (2 * cube)
+    cosine = max(-1.0, min(1.0, cosine))
+    angle = math.acos(cosine) / 3
+    third_turn = 2 * math.pi / 3
+    diameter = 2 * radius
+    smallest = mean + diameter * math.cos(angle + third_turn)
+    largest = mean + diameter * math.cos(angle)
     return smallest, largest

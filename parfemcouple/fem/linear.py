@@ -19,7 +19,8 @@ class LinearInterior(Interior):
     """Its kernels store no geometry. The rule has d + 1 points of equal weight."""
 
     def __init__(self, piece: Piece, laws: ByRegion[Law]) -> None:
-        super().__init__(piece, laws, quadratic_rule(piece.dimension))
+        rule = quadratic_rule(piece.dimension)
+        super().__init__(piece, laws, rule)
         self._geometry = piece.points, piece.cells, piece.axes
 
     @cached_property
@@ -31,7 +32,8 @@ class LinearInterior(Interior):
     def points(self, cells: Cells, rule: Rule) -> Floats:
         piece = self.piece
         chosen = piece.cells[cells]
-        placed = np.empty((len(chosen), len(rule.weights), piece.dimension))
+        shape = (len(chosen), len(rule.weights), piece.dimension)
+        placed = np.empty(shape)
         kernels.place_points(piece.points, chosen, piece.axes, rule.barycentric, placed)
         return placed.reshape(-1, piece.dimension)
 
@@ -39,10 +41,12 @@ class LinearInterior(Interior):
         piece = self.piece
         offsets = piece.points - origin
         vertices = piece.cells[: piece.owned_cells].T
-        return np.asarray(sum(offsets[nodes] for nodes in vertices)) / len(vertices)
+        total = sum(offsets[nodes] for nodes in vertices)
+        return np.asarray(total) / len(vertices)
 
     def gradients(self, values: Floats) -> Floats:
-        gradients = np.empty((len(self.piece.cells), self.piece.dimension))
+        piece = self.piece
+        gradients = np.empty((len(piece.cells), piece.dimension))
         kernels.differentiate(*self._geometry, values, gradients)
         return gradients[:, None]
 
@@ -81,17 +85,21 @@ class LinearInterior(Interior):
         residual = divergence(piece, at_vertices)[:, None]
         if source is not None:
             residual = residual + source[: piece.owned_cells]
-        mean_squares = np.einsum("kq,kq->k", residual, residual) / residual.shape[1]
+        squares = np.einsum("kq,kq->k", residual, residual)
+        mean_squares = squares / residual.shape[1]
         measures = self.measures[: piece.owned_cells]
-        return measures ** (1 + 2 / piece.dimension) * mean_squares, jumps
+        weights = measures ** (1 + 2 / piece.dimension)  # h_T^2 |T|
+        return weights * mean_squares, jumps
 
     def fitted(self, samples: Floats, barycentric: Floats) -> Floats:
         if samples.shape[1] == 1:
-            return np.repeat(samples, barycentric.shape[1], axis=1)
+            count = barycentric.shape[1]
+            return np.repeat(samples, count, axis=1)
         return barycentric @ self._at_vertices(samples)
 
     def _at_vertices(self, samples: Floats) -> Floats:
         """The vertex values of the affine function through each cell's samples."""
         if samples.shape[1] == 1:
             return samples
-        return np.linalg.inv(self.rule.barycentric) @ samples
+        extrapolation = np.linalg.inv(self.rule.barycentric)
+        return extrapolation @ samples

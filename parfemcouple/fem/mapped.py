@@ -11,6 +11,7 @@ from ..data.regions import ByRegion
 from ..elements.lagrange import lagrange
 from ..elements.modes import modes
 from ..elements.quadrature import Rule, exact_rule
+from ..elements.simplex import side_vertices
 from ..mesh.measure import Measure
 from ..mesh.piece import Piece
 from .interior import Cells, Interior, chunks
@@ -23,41 +24,48 @@ class MappedInterior(Interior):
     """It keeps the weights (m, q) and the inverse Jacobians (m, q, d, d) of a rule of twice the degree."""
 
     def __init__(self, piece: Piece, laws: ByRegion[Law]) -> None:
-        self.element = piece.element
+        element = piece.element
         dimension = piece.dimension
-        super().__init__(piece, laws, exact_rule(dimension, 2 * self.element.degree))
-        self._basis = self.element.values(self.rule.barycentric)
-        self._slopes = self.element.slopes(self.rule.barycentric)
-        self._slope_table = self._slopes.transpose(1, 0, 2).reshape(self.element.size, -1)
+        rule = exact_rule(dimension, 2 * element.degree)
+        super().__init__(piece, laws, rule)
+        self.element = element
+        self._basis = element.values(rule.barycentric)
+        self._slopes = element.slopes(rule.barycentric)
+        by_node = self._slopes.transpose(1, 0, 2)
+        self._slope_table = by_node.reshape(element.size, -1)
 
-        shape = len(piece.cells), len(self.rule.weights)
+        shape = len(piece.cells), len(rule.weights)
         self._weights = np.empty(shape)
         self._inverses = np.empty((*shape, dimension, dimension))
         for cells in self._chunks():
-            measure = piece.measure(cells, self.rule)
+            measure = piece.measure(cells, rule)
             self._weights[cells] = measure.weights
             self._inverses[cells] = measure.inverse_jacobians
 
         # A fit is the projection onto the polynomials of the space's degree, in reference coordinates.
-        self._modes = modes(dimension, self.element.degree)
-        self._projection = self._modes.values(self.rule.barycentric).T * self.rule.weights
+        self._modes = modes(dimension, element.degree)
+        at_points = self._modes.values(rule.barycentric)
+        self._projection = at_points.T * rule.weights
 
     @cached_property
     def measures(self) -> Floats:
         return self._weights.sum(axis=1)
 
     def points(self, cells: Cells, rule: Rule) -> Floats:
-        return self.piece.measure(cells, rule).x.reshape(-1, self.piece.dimension)
+        measure = self.piece.measure(cells, rule)
+        return measure.x.reshape(-1, self.piece.dimension)
 
     def centroids(self, origin: Floats) -> Floats:
         piece = self.piece
         offsets = piece.points - origin
-        return self.mean(self._basis @ offsets[piece.cells])[: piece.owned_cells]
+        at_points = self._basis @ offsets[piece.cells]
+        return self.mean(at_points)[: piece.owned_cells]
 
     def gradients(self, values: Floats) -> Floats:
         nodal = values[self.piece.cells]
         rises = nodal - nodal[:, :1]  # so that constants drop out
-        slopes = (rises @ self._slope_table).reshape(self._inverses.shape[:3])
+        slopes = rises @ self._slope_table
+        slopes = slopes.reshape(self._inverses.shape[:3])
         return np.einsum("kqr,kqrx->kqx", slopes, self._inverses)
 
     def mean(self, samples: Floats) -> Floats:
@@ -72,15 +80,18 @@ class MappedInterior(Interior):
     def weak_flux(self, samples: Floats) -> Floats:
         weighted = self._weights[..., None] * samples
         pulled_back = np.einsum("kqrx,kqx->kqr", self._inverses, weighted)
-        columns = pulled_back.reshape(-1, self._slope_table.shape[1])
-        return self._summed(columns @ self._slope_table.T)
+        table = self._slope_table.T
+        columns = pulled_back.reshape(-1, len(table))
+        return self._summed(columns @ table)
 
     def weak_source(self, samples: Floats) -> Floats:
-        return self._summed((self._weights * samples) @ self._basis)
+        weighted = self._weights * samples
+        return self._summed(weighted @ self._basis)
 
     def stiffness(self, pattern: Pattern, tensors: Tensors) -> Floats:
         size = self.element.size
-        products = np.einsum("qir,qjs->qrsij", self._slopes, self._slopes).reshape(-1, size * size)
+        products = np.einsum("qir,qjs->qrsij", self._slopes, self._slopes)
+        table = products.reshape(-1, size * size)
         entries = np.zeros(len(pattern.columns))
         for cells in self._chunks():
             inverses = self._inverses[cells]
@@ -88,55 +99,70 @@ class MappedInterior(Interior):
             if coefficients.ndim == 3:
                 coefficients = coefficients[:, None]
             pulled_back = inverses @ coefficients @ inverses.swapaxes(2, 3)
-            pulled_back *= self._weights[cells][..., None, None]
-            blocks = pulled_back.reshape(len(inverses), -1) @ products
-            add_blocks(self.piece.cells[cells], blocks.reshape(-1, size, size), pattern, entries)
+            weights = self._weights[cells]
+            pulled_back *= weights[..., None, None]
+            flat = pulled_back.reshape(len(inverses), -1) @ table
+            blocks = flat.reshape(-1, size, size)
+            nodes = self.piece.cells[cells]
+            add_blocks(nodes, blocks, pattern, entries)
         return entries
 
     def residuals(self, flux: Floats, source: Floats | None) -> tuple[Floats, Floats]:
         piece = self.piece
         owned = slice(piece.owned_cells)
         fits = self._fits(flux)
-        mode_slopes = self._modes.slopes(self.rule.barycentric).transpose(0, 2, 1)
-        flux_slopes = mode_slopes.reshape(-1, self._modes.size) @ fits[owned]
+        mode_slopes = self._modes.slopes(self.rule.barycentric)
+        modes_last = mode_slopes.transpose(0, 2, 1)
+        table = modes_last.reshape(-1, self._modes.size)
         inverses = self._inverses[owned]
-        residual = np.einsum("kqrx,kqrx->kq", flux_slopes.reshape(inverses.shape), inverses)
+        flux_slopes = (table @ fits[owned]).reshape(inverses.shape)
+        residual = np.einsum("kqrx,kqrx->kq", flux_slopes, inverses)
         if source is not None:
             residual += source[owned]
 
-        widths = self.measures[owned] ** (1 / piece.dimension) / self.element.degree
-        squares = np.einsum("kq,kq->k", self._weights[owned], residual**2)
+        widths = self._widths(self.measures[owned], piece.dimension)
+        weights = self._weights[owned]
+        squares = np.einsum("kq,kq->k", weights, residual**2)
         return widths**2 * squares, self._jumps(fits)
 
     def fitted(self, samples: Floats, barycentric: Floats) -> Floats:
         return self._modes.values(barycentric) @ self._fits(samples)
 
+    def _widths(self, measures: Floats, dimension: int) -> Floats:
+        """h over the degree, of simplices of this dimension."""
+        sizes = measures ** (1 / dimension)
+        return sizes / self.element.degree
+
     def _fits(self, samples: Floats) -> Floats:
         """The coefficients (k, modes, d) of the polynomials that fit the samples."""
-        shape = len(samples), len(self.rule.weights), samples.shape[2]
+        count, _, components = samples.shape
+        shape = count, len(self.rule.weights), components
         return self._projection @ np.broadcast_to(samples, shape)
 
     def _jumps(self, fits: Floats) -> Floats:
         piece = self.piece
         dimension = piece.dimension
-        facet_element = lagrange(dimension - 1, self.element.degree)
-        rule = exact_rule(dimension - 1, 2 * self.element.degree)
+        corners = dimension + 1
+        degree = self.element.degree
+        facet_element = lagrange(dimension - 1, degree)
+        rule = exact_rule(dimension - 1, 2 * degree)
 
         # Both cells see a facet through the list of their own vertices that span it, in one order.
-        views = np.array(list(itertools.permutations(range(dimension + 1), dimension)))
-        embeddings = np.eye(dimension + 1)[views]
+        orders = itertools.permutations(range(corners), dimension)
+        views = np.array(list(orders))
+        embeddings = np.eye(corners)[views]
         modes_by_view = self._modes.values(rule.barycentric @ embeddings)
         nodes_by_view = self.element.nodes_on(views)
-        view_numbers = np.zeros((dimension + 1,) * dimension, int)
+        view_numbers = np.zeros((corners,) * dimension, int)
         view_numbers[tuple(views.T)] = np.arange(len(views))
 
         jumps = np.zeros(piece.neighbours.shape)
-        for chunk in chunks(slice(0, piece.owned_cells), CHUNK):
-            assert isinstance(chunk, slice)
-            cells, sides = np.nonzero(piece.neighbours[chunk] >= 0)
-            cells += chunk.start
+        for start in range(0, piece.owned_cells, CHUNK):
+            across = piece.neighbours[start : start + CHUNK]
+            cells, sides = np.nonzero(across >= 0)
+            cells += start
             others = piece.neighbours[cells, sides]
-            own_places = (sides[:, None] + np.arange(1, dimension + 1)) % (dimension + 1)
+            own_places = side_vertices(sides, corners)
             vertices = piece.cells[cells[:, None], own_places]
             other_places = piece.places_of(vertices, others)
             own_views = view_numbers[tuple(own_places.T)]
@@ -144,18 +170,23 @@ class MappedInterior(Interior):
 
             differences = modes_by_view[own_views] @ fits[cells]
             differences -= modes_by_view[other_views] @ fits[others]
-            nodes = piece.cells[cells[:, None], nodes_by_view[own_views]]
+            node_places = nodes_by_view[own_views]
+            nodes = piece.cells[cells[:, None], node_places]
             measure = Measure(facet_element, piece.points[nodes], rule)
             normal_jumps = np.einsum("kqx,kqx->kq", differences, measure.normals)
-            widths = measure.weights.sum(axis=1) ** (1 / (dimension - 1)) / self.element.degree
-            jumps[cells, sides] = widths * measure.integral(normal_jumps**2)
+            areas = measure.weights.sum(axis=1)
+            widths = self._widths(areas, dimension - 1)
+            squares = measure.integral(normal_jumps**2)
+            jumps[cells, sides] = widths * squares
         return jumps
 
     def _summed(self, by_cell: Floats) -> Floats:
         """The sums at the owned nodes of each cell's values (m, nodes)."""
         piece = self.piece
-        sums = np.bincount(piece.cells.ravel(), by_cell.ravel(), len(piece.points))
+        nodes = piece.cells.ravel()
+        sums = np.bincount(nodes, by_cell.ravel(), len(piece.points))
         return sums[: piece.owned_nodes].astype(float)
 
     def _chunks(self) -> list[Cells]:
-        return list(chunks(slice(0, len(self.piece.cells)), CHUNK))
+        all_cells = slice(0, len(self.piece.cells))
+        return list(chunks(all_cells, CHUNK))

@@ -18,7 +18,8 @@ def divergence(piece: Piece, flux: Floats) -> Floats:
     """div flux on the owned cells."""
     result = np.zeros(piece.owned_cells)
     if flux.shape[1] > 1:
-        _divergence(piece.points, piece.cells, piece.axes, flux, result)
+        geometry = piece.points, piece.cells, piece.axes
+        _divergence(*geometry, flux, result)
     return result
 
 
@@ -51,14 +52,18 @@ def _jumps(points: Floats, cells: Ints, neighbours: Ints, axes: Axes, flux: Floa
         for side in range(dimension + 1):
             other = max(neighbours[cell, side], cell)  # a cell has no jump against itself
             if flux.shape[1] == 1:
-                jump = _jump(axes, flux, hats, side, (cell, 0), (other, 0))
+                here = (cell, 0)
+                there = (other, 0)
+                jump = _jump(axes, flux, hats, side, here, there)
                 mean_square = jump * jump
             else:
                 mean_square = _affine_jump(cells, axes, flux, hats, cell, side, other)
             # This is |E| ||jump||^2, and h_E / |E| is 1 in 2D and |E|^(-1/2) in 3D.
             indicator = scale * scale * mean_square
             if dimension == 3:
-                square = hats[side, 0] ** 2 + hats[side, 1] ** 2 + hats[side, 2] ** 2
+                square = 0.0
+                for axis in range(dimension):
+                    square += hats[side, axis] ** 2
                 area = scale * math.sqrt(square)
                 indicator /= math.sqrt(area)
             result[cell, side] = indicator
@@ -90,7 +95,10 @@ def _affine_jump(
         node = cells[cell, vertex]
         for twin in range(dimension + 1):
             if vertex != side and cells[other, twin] == node:
-                jump = _jump(axes, flux, hats, side, (cell, vertex), (other, twin))
+                here = (cell, vertex)
+                there = (other, twin)
+                jump = _jump(axes, flux, hats, side, here, there)
                 total += jump
                 squares += jump * jump
-    return (squares + total * total) / (dimension * (dimension + 1))
+    denominator = dimension * (dimension + 1)
+    return (squares + total * total) / denominator

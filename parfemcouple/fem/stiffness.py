@@ -25,11 +25,14 @@ class Tensors(NamedTuple):
         rows = np.arange(cells * count, dtype=np.int32)
         if count > 1:
             rows = rows.reshape(cells, count)
-        return cls(samples.reshape(-1, dimension, dimension), rows)
+        table = samples.reshape(-1, dimension, dimension)
+        return cls(table, rows)
 
     def times(self, samples: Floats) -> Floats:
         """The products with a vector field's samples (m, q or 1, d)."""
-        rows = self.rows[:, None] if self.rows.ndim == 1 else self.rows
+        rows = self.rows
+        if rows.ndim == 1:
+            rows = rows[:, None]
         return np.einsum("...ij,...j->...i", self.table[rows], samples)
 
 
@@ -55,7 +58,8 @@ def sparsity(piece: Piece) -> Pattern:
     diagonal = np.empty(rows, np.int32)
     last_rows = np.full(len(piece.points), -1, np.int32)
     _compress(ends, columns, last_rows, starts, diagonal)
-    return Pattern(starts, columns[: starts[-1]].copy(), diagonal)
+    entry_count = starts[-1]
+    return Pattern(starts, columns[:entry_count].copy(), diagonal)
 
 
 def linear_stiffness(piece: Piece, pattern: Pattern, tensors: Tensors) -> Floats:

@@ -5,7 +5,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..mesh.bernstein import Polynomials, element_with
+from ..elements.lagrange import lagrange_with
+from ..mesh.bernstein import Polynomials
 from ..mesh.frames import Frame
 from ..mesh.geometry import Geometry
 from ..mesh.mirrors import Mirror, Mirrors
@@ -92,7 +93,7 @@ def _geometry(record: dict[str, Any], arrays: Arrays, group: str) -> Geometry:
     coefficients = arrays[f"{group}/bulges"]
     _, nodes, dimension = coefficients.shape
     return Geometry(
-        bulges=Polynomials(element_with(dimension, nodes), coefficients),
+        bulges=Polynomials(lagrange_with(dimension, nodes), coefficients),
         at_order_one=record["at_order_one"],
         **_in_group(arrays, group, _GEOMETRY_ARRAYS),
     )

@@ -21,11 +21,13 @@ def find_neighbours(cells: Ints) -> Ints:
     Facets are put in buckets by their lowest node and matched there by hashing, in linear time.
     """
     cells = np.ascontiguousarray(cells, np.int32)
-    ends = np.zeros(cells.max(initial=0) + 2, np.int64)
+    node_count = cells.max(initial=0) + 1
+    ends = np.zeros(node_count + 1, np.int64)
     facets = np.empty((cells.size, 4), np.int32)
     _bucket_facets(cells, ends, facets)
-    fullest = np.diff(ends, prepend=0).max()
-    slots = np.empty((2 * SLOTS_PER_FACET * fullest + 1, 2), np.int64)
+    bucket_sizes = np.diff(ends, prepend=0)
+    most_slots = 2 * SLOTS_PER_FACET * bucket_sizes.max() + 1
+    slots = np.empty((most_slots, 2), np.int64)
     neighbours = np.full(cells.shape, -1, np.int32)
     _match_facets(facets, ends, slots, neighbours)
     return neighbours

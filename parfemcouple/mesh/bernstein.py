@@ -1,7 +1,6 @@
 """Vector-valued polynomials on simplices, in the Bernstein basis."""
 
 import functools
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,15 +24,12 @@ class Polynomials:
 
     def at(self, which: Ints, barycentric: Floats) -> Floats:
         """The values (k, q, components) of the polynomials `which` (k,), each at points (k, q, d + 1)."""
-        degree = self.element.degree
-        indices = self.element.indices
-        factorials = np.array([math.factorial(count) for count in range(degree + 1)], float)
-        multinomials = factorials[degree] / factorials[indices].prod(axis=1)
-        values = np.zeros((*barycentric.shape[:2], self.coefficients.shape[2]))
+        components = self.coefficients.shape[2]
+        values = np.zeros((*barycentric.shape[:2], components))
         _evaluate(
             np.ascontiguousarray(self.coefficients),
-            indices,
-            multinomials,
+            self.element.indices,
+            self.element.multinomials,
             np.array(which, np.int64),
             np.array(barycentric, float, order="C"),
             values,
@@ -45,19 +41,13 @@ class Polynomials:
         """By the reference coordinates. Component c * j + i is that of component i by coordinate j."""
         dimension = self.element.dimension
         lower = lagrange(dimension, self.element.degree - 1)
-        raised = lower.indices[:, None] + np.eye(dimension + 1, dtype=int)
-        around = self.coefficients[:, self.element.nodes_at(raised)]
-        slopes = self.element.degree * (around[:, :, 1:] - around[:, :, :1])
+        unit_steps = np.eye(dimension + 1, dtype=int)
+        raised = self.element.nodes_at(lower.indices[:, None] + unit_steps)
+        around = self.coefficients[:, raised]
+        rises = around[:, :, 1:] - around[:, :, :1]
+        slopes = self.element.degree * rises
         components = dimension * self.coefficients.shape[2]
         return Polynomials(lower, slopes.reshape(len(slopes), lower.size, components))
-
-
-def element_with(dimension: int, nodes: int) -> Lagrange:
-    """The Lagrange element that has this many nodes."""
-    degree = 1
-    while math.comb(degree + dimension, dimension) < nodes:
-        degree += 1
-    return lagrange(dimension, degree)
 
 
 @kernel

@@ -22,7 +22,8 @@ class BoxTree:
     def __init__(self, boxes: Floats) -> None:
         count, _, dimension = boxes.shape
         size = 1 << (count - 1).bit_length()
-        order = curve_order(boxes.mean(axis=1))
+        centres = boxes.mean(axis=1)
+        order = curve_order(centres)
         nodes = np.empty((2 * size, 2, dimension))
         nodes[:, LOW] = np.inf
         nodes[:, HIGH] = -np.inf
@@ -31,23 +32,26 @@ class BoxTree:
         self.first_leaf = size
         self.nodes = nodes
         while size > ROOT:
-            left = nodes[size : 2 * size : 2]
-            right = nodes[size + 1 : 2 * size : 2]
+            level = nodes[size : 2 * size]
+            left = level[0::2]
+            right = level[1::2]
             parents = nodes[size // 2 : size]
-            parents[:, LOW] = np.minimum(left[:, LOW], right[:, LOW])
-            parents[:, HIGH] = np.maximum(left[:, HIGH], right[:, HIGH])
+            for corner, outermost in ((LOW, np.minimum), (HIGH, np.maximum)):
+                parents[:, corner] = outermost(left[:, corner], right[:, corner])
             size //= 2
 
     def meeting(self, queries: Floats) -> Iterator[Ints]:
         """Batches (2, p) of a query's number and the number of a box that it meets."""
         starts = np.full(len(queries), ROOT, np.int64)
         for asking, met in self._batches(queries, starts):
-            yield np.stack([asking, self.order[met]])
+            numbers = self.order[met]
+            yield np.stack([asking, numbers])
 
     def meeting_each_other(self) -> Iterator[Ints]:
         """Batches (2, p) of the numbers of two boxes that meet, each pair once."""
         leaves = self.first_leaf + np.arange(len(self.order))
-        for pairs in self._batches(self.nodes[leaves], leaves + 1):
+        boxes = self.nodes[leaves]
+        for pairs in self._batches(boxes, leaves + 1):
             yield self.order[pairs]
 
     def _batches(self, queries: Floats, starts: Ints) -> Iterator[Ints]:

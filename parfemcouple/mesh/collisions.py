@@ -6,11 +6,12 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
+from ..elements.simplex import on_each_side
 from .box_tree import BoxTree
 from .checks.boundary import connected, outward_facets
 from .checks.cells import cell_shapes
 from .checks.overlap import CROSSES, Shell
-from .crossings import crossing_facets
+from .crossings import bounding_boxes, crossing_facets
 from .surface import Surface
 from .triangulation import Triangulation
 
@@ -29,19 +30,23 @@ def refuse_collisions(mesh: Triangulation) -> None:
 
     vertices = mesh.cells[cells]
     facets = outward_facets(mesh.points, vertices, sides)
-    surface, _ = Surface(mesh.points, facets).part(np.arange(len(facets)))
-    shell = Shell(surface, cell_shapes(mesh.points, vertices).heights)
+    numbers = np.arange(len(facets))
+    surface, _ = Surface(mesh.points, facets).part(numbers)
+    heights = cell_shapes(mesh.points, vertices).heights
+    shell = Shell(surface, heights)
     if contact := shell.contact():
-        pair = labels[[contact.facet, contact.other]]
+        pair = [contact.facet, contact.other]
+        is_curved = mesh.curved[cells[pair]].any()
         remedy = APART
-        if contact.kind == CROSSES and mesh.curved[cells[[contact.facet, contact.other]]].any():
+        if contact.kind == CROSSES and is_curved:
             remedy += " If only the flat facets between the nodes meet, mesh finer, with a smaller size."
-        raise _collision(mesh, pair, contact.place, remedy)
+        raise _collision(mesh, labels[pair], contact.place, remedy)
 
     starts = surface.facets[:, :-1]
     ends = surface.facets[:, 1:]
     parts = connected(starts, ends, len(surface.points))
-    buried = shell.buried_facet(parts[surface.facets[:, 0]])
+    facet_parts = parts[surface.facets[:, 0]]
+    buried = shell.buried_facet(facet_parts)
     if buried is not None:
         place = _rounded(mesh, surface.centroids[buried])
         name = region_of(mesh, labels[buried])
@@ -61,40 +66,49 @@ def region_of(mesh: Triangulation, label: int) -> str:
 def _refuse_true_crossings(mesh: Triangulation, cells: Ints, sides: Ints) -> None:
     dimension = mesh.dimension
     lattice, parts = _subdivision(dimension)
-    on_sides = np.stack([np.insert(lattice, side, 0, axis=1) for side in range(dimension + 1)])
-    points = mesh.positions(cells, on_sides[sides])
+    barycentric = on_each_side(lattice)[sides]
+    points = mesh.positions(cells, barycentric)
     labels = mesh.labels[cells]
     bodies = mesh.bodies[labels]
 
-    boxes = np.stack([points.min(axis=1), points.max(axis=1)], axis=1)
+    tree = BoxTree(bounding_boxes(points))
     is_near = np.zeros(len(cells), bool)
-    for pairs in BoxTree(boxes).meeting_each_other():
+    for pairs in tree.meeting_each_other():
         first, second = bodies[pairs]
-        is_near[pairs[:, first != second]] = True
+        of_two_bodies = pairs[:, first != second]
+        is_near[of_two_bodies] = True
     near = np.flatnonzero(is_near)
     if not len(near):
         return
 
     points = points[near].reshape(-1, dimension)
     starts = len(lattice) * np.arange(len(near))
-    facets = (starts[:, None, None] + parts).reshape(-1, dimension)
+    facets = starts[:, None, None] + parts
+    facets = facets.reshape(-1, dimension)
     owners = np.repeat(near, len(parts))
-    largest = np.bincount(bodies[owners]).argmax()  # one of each pair is enough
-    pairs = crossing_facets(points, facets, np.flatnonzero(bodies[owners] != largest))
-    first, second = bodies[owners[pairs]]
+    facet_bodies = bodies[owners]
+    largest = np.bincount(facet_bodies).argmax()
+    suspects = np.flatnonzero(facet_bodies != largest)  # one of each pair is enough
+    pairs = crossing_facets(points, facets, suspects)
+    first, second = facet_bodies[pairs]
     for pair in pairs.T[first != second]:
-        place = points[facets[pair]].mean(axis=(0, 1))
-        raise _collision(mesh, labels[owners[pair]], place, APART)
+        corners = points[facets[pair]]
+        place = corners.mean(axis=(0, 1))
+        colliding = labels[owners[pair]]
+        raise _collision(mesh, colliding, place, APART)
 
 
 def _subdivision(dimension: int) -> tuple[Floats, Ints]:
     """Barycentric points (q, d) on a facet, and the flat parts (p, d) between them."""
     steps = itertools.product(range(DIVISIONS + 1), repeat=dimension)
-    lattice = np.array([index for index in steps if sum(index) == DIVISIONS])
-    adjacent = np.abs(lattice[:, None] - lattice).sum(axis=2) <= 2
+    indices = [index for index in steps if sum(index) == DIVISIONS]
+    lattice = np.array(indices)
+    differences = np.abs(lattice[:, None] - lattice)
+    adjacent = differences.sum(axis=2) <= 2
     candidates = itertools.combinations(range(len(lattice)), dimension)
     parts = np.array(list(candidates))
-    is_part = adjacent[parts[:, :, None], parts[:, None]].all(axis=(1, 2))
+    joined = adjacent[parts[:, :, None], parts[:, None]]
+    is_part = joined.all(axis=(1, 2))
     return lattice / DIVISIONS, parts[is_part]
 
 
@@ -105,5 +119,7 @@ def _collision(mesh: Triangulation, labels: Ints, place: Floats, remedy: str) ->
 
 def _rounded(mesh: Triangulation, place: Floats) -> str:
     noise = 1e-9 * np.abs(mesh.points).max()
-    shown = np.where(np.abs(place) > noise, place, 0)
-    return "(" + ", ".join(f"{value:.6g}" for value in shown) + ")"
+    significant = np.abs(place) > noise
+    shown = np.where(significant, place, 0)
+    coordinates = ", ".join(f"{value:.6g}" for value in shown)
+    return f"({coordinates})"

@@ -53,13 +53,18 @@ def onto_surface(surface: Surface, x: Floats) -> Floats:
     if not surface.curved.any():
         return x
     nodes = surface.points[surface.facets]
-    heights = np.einsum("knx,kx->kn", nodes - nodes[:, :1], surface.normals)
-    widths = np.linalg.norm(nodes - nodes[:, :1], axis=2).max(axis=1)
+    spokes = nodes - nodes[:, :1]
+    heights = np.einsum("knx,kx->kn", spokes, surface.normals)
+    widths = np.linalg.norm(spokes, axis=2).max(axis=1)
     bulges = abs(heights).max(axis=1)
-    reach = 2 * bulges**2 / widths + ON_TRUE_SHAPE * surface.sizes
-    reach[bulges <= _reach(surface)] = 0
-    pairs = _touching_pairs(surface, x, np.arange(len(x)), reach + _reach(surface))
-    nearest_first = pairs.only(np.argsort(pairs.distances, kind="stable"))
+    on_facet = _reach(surface)
+    reach = 2 * bulges**2 / widths
+    reach += ON_TRUE_SHAPE * surface.sizes
+    reach[bulges <= on_facet] = 0
+    candidates = np.arange(len(x))
+    pairs = _touching_pairs(surface, x, candidates, reach + on_facet)
+    by_distance = np.argsort(pairs.distances, kind="stable")
+    nearest_first = pairs.only(by_distance)
     rows, first = np.unique(nearest_first.rows, return_index=True)
     moved = x.copy()
     moved[rows] = nearest_first.feet[first]
@@ -82,57 +87,74 @@ def find_contact(surface: Surface, x: Floats, candidates: Ints, marked: Mask) ->
     np.add.at(normals, of_pairs, pairs.normals)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     cosines = np.einsum("kx,kx->k", normals[of_pairs], pairs.normals)
+    facet_counts = np.bincount(of_pairs)
+    total_sizes = np.bincount(of_pairs, surface.sizes[facets])
+    creases = np.bincount(of_pairs, cosines < CREASE)
+    marks = np.bincount(of_pairs, marked[facets])
     return Contact(
         rows=rows,
         feet=pairs.feet[first],
         facets=facets[first],
         normals=normals,
-        sizes=np.bincount(of_pairs, surface.sizes[facets]) / np.bincount(of_pairs),
-        smooth=np.bincount(of_pairs, cosines < CREASE) == 0,
-        marked=np.bincount(of_pairs, marked[facets]) > 0,
+        sizes=total_sizes / facet_counts,
+        smooth=creases == 0,
+        marked=marks > 0,
     )
 
 
 def _reach(surface: Surface) -> Floats:
     """Up to which distance a point lies on each facet."""
-    return ON_FACET * surface.sizes + ROUNDING * abs(surface.points).max()
+    extent = abs(surface.points).max()
+    return ON_FACET * surface.sizes + ROUNDING * extent
 
 
 def _touching_pairs(surface: Surface, x: Floats, candidates: Ints, reach: Floats) -> Pairs:
     """Each point with each facet that is within its `reach`, in order."""
     if not len(candidates):
-        return Pairs(candidates, candidates, x[:0], x[:0], np.zeros(0))
+        no_vectors = x[:0]
+        return Pairs(candidates, candidates, no_vectors, no_vectors, np.zeros(0))
     nodes = surface.points[surface.facets]
-    controls = nodes[:, :1] + surface.element.to_bernstein @ (nodes - nodes[:, :1])
+    origins = nodes[:, :1]
+    controls = origins + surface.element.to_bernstein @ (nodes - origins)
     low = controls.min(axis=1) - reach[:, None]
     high = controls.max(axis=1) + reach[:, None]
-    tree = BoxTree(np.stack([low, high], axis=1))
+    boxes = np.stack([low, high], axis=1)
+    tree = BoxTree(boxes)
     queries = x[candidates, None].repeat(2, axis=1)
-    asking, facets = np.hstack([batch.copy() for batch in tree.meeting(queries)])
+    batches = [batch.copy() for batch in tree.meeting(queries)]
+    asking, facets = np.hstack(batches)
     order = np.lexsort((facets, asking))
-    pairs = _projected(surface, x, candidates[asking[order]], facets[order])
-    return pairs.only(np.flatnonzero(pairs.distances <= reach[pairs.facets]))
+    rows = candidates[asking[order]]
+    pairs = _projected(surface, x, rows, facets[order])
+    touching = pairs.distances <= reach[pairs.facets]
+    return pairs.only(np.flatnonzero(touching))
 
 
 def _projected(surface: Surface, x: Floats, rows: Ints, facets: Ints) -> Pairs:
     """Drop each point onto its facet."""
-    offsets = x[rows] - surface.corners[facets, 0]
+    points = x[rows]
+    offsets = points - surface.corners[facets, 0]
     normals = surface.normals[facets]
     heights = np.einsum("kx,kx->k", offsets, normals)
     slopes = surface.hat_gradients[facets]
     hats = np.einsum("kjx,kx->kj", slopes, offsets)
     hats[:, 0] += 1
     margins = hats / np.linalg.norm(slopes, axis=2)
-    distances = np.maximum(abs(heights), -margins.min(axis=1))
-    feet = x[rows] - heights[:, None] * normals
+    beyond_rim = -margins.min(axis=1)
+    distances = np.maximum(abs(heights), beyond_rim)
+    feet = points - heights[:, None] * normals
 
     curved = surface.curved[facets]
     if curved.any():
-        nodes = surface.points[surface.facets[facets[curved]]]
-        at_feet = _nearest(surface, nodes - nodes[:, :1], offsets[curved], hats[curved])
-        feet[curved] = nodes[:, 0] + at_feet.x[:, 0]
+        numbers = surface.facets[facets[curved]]
+        nodes = surface.points[numbers]
+        spokes = nodes - nodes[:, :1]
+        targets = offsets[curved]
+        at_feet = _nearest(surface, spokes, targets, hats[curved])
+        nearest = at_feet.x[:, 0]
+        feet[curved] = nodes[:, 0] + nearest
         normals[curved] = at_feet.normals[:, 0]
-        distances[curved] = np.linalg.norm(offsets[curved] - at_feet.x[:, 0], axis=1)
+        distances[curved] = np.linalg.norm(targets - nearest, axis=1)
     return Pairs(rows, facets, feet, normals, distances)
 
 
@@ -142,12 +164,16 @@ def _nearest(surface: Surface, nodes: Floats, targets: Floats, guesses: Floats) 
     def within_facets(barycentric: Floats) -> Measure:
         inside = barycentric.clip(0)
         inside /= inside.sum(axis=1, keepdims=True)
-        return Measure(surface.element, nodes, Rule(inside[:, None], np.ones(1)))
+        rule = Rule.at(inside)
+        return Measure(surface.element, nodes, rule)
 
     measure = within_facets(guesses)
     for _ in range(NEWTON_STEPS):
         misses = targets - measure.x[:, 0]
-        steps = np.einsum("krx,kx->kr", measure.inverse_jacobians[:, 0], misses)
-        changes = np.column_stack([-steps.sum(axis=1), steps])
-        measure = within_facets(measure.rule.barycentric[:, 0] + changes)
+        inverses = measure.inverse_jacobians[:, 0]
+        steps = np.einsum("krx,kx->kr", inverses, misses)
+        of_first = -steps.sum(axis=1)
+        changes = np.column_stack([of_first, steps])
+        current = measure.rule.barycentric[:, 0]
+        measure = within_facets(current + changes)
     return measure

@@ -23,8 +23,10 @@ def locate_curved(element: Lagrange, points: Floats, cells: Ints, targets: Float
         return locate(points, cells, targets)
     is_curved = bent(element, points[cells])
     straight = np.flatnonzero(~is_curved)
-    found, barycentric = locate(points, cells[straight, : element.dimension + 1], targets)
-    found = np.append(straight, len(cells))[found]
+    vertices = cells[straight, : element.dimension + 1]
+    found, barycentric = locate(points, vertices, targets)
+    no_cell = len(cells)  # above all numbers, so that any cell is lower
+    found = np.append(straight, no_cell)[found]
 
     curved = np.flatnonzero(is_curved)
     if len(curved) and len(targets):
@@ -35,10 +37,11 @@ def locate_curved(element: Lagrange, points: Floats, cells: Ints, targets: Float
             rows, held, guesses = _candidates(element, nodes, tree, targets)
             inside, coordinates = _invert(element, nodes[rows], targets[held], guesses)
             holders = chunk[rows[inside]]
-            np.minimum.at(found, held[inside], holders)
-            lowest = found[held[inside]] == holders
-            barycentric[held[inside][lowest]] = coordinates[inside][lowest]
-    found[found == len(cells)] = -1
+            held = held[inside]
+            np.minimum.at(found, held, holders)
+            lowest = found[held] == holders
+            barycentric[held[lowest]] = coordinates[inside[lowest]]
+    found[found == no_cell] = -1
     return found, barycentric
 
 
@@ -52,16 +55,23 @@ def _candidates(
     origins = nodes[:, :1]
     controls = element.to_bernstein @ (nodes - origins)
     middles = controls.mean(axis=1, keepdims=True)
-    radii = np.linalg.norm(controls - middles, axis=2).max(axis=1)
-    nearby = tree.query_ball_point((origins + middles)[:, 0], 1.001 * radii, return_sorted=False)
-    rows = np.repeat(np.arange(len(nodes)), [len(each) for each in nearby])
-    held = np.fromiter(itertools.chain.from_iterable(nearby), int, len(rows))
+    distances = np.linalg.norm(controls - middles, axis=2)
+    radii = 1.001 * distances.max(axis=1)
+    centres = (origins + middles)[:, 0]
+    nearby = tree.query_ball_point(centres, radii, return_sorted=False)
+    counts = [len(each) for each in nearby]
+    rows = np.arange(len(nodes)).repeat(counts)
+    listed = itertools.chain.from_iterable(nearby)
+    held = np.fromiter(listed, int, len(rows))
 
-    inverses = np.linalg.inv(controls[:, 1 : element.dimension + 1])
+    edges = controls[:, 1 : element.dimension + 1]
+    inverses = np.linalg.inv(edges)
     lowest = _completed(controls @ inverses).min(axis=1)
     offsets = targets[held] - origins[rows, 0]
-    guesses = _completed(np.einsum("kx,kxr->kr", offsets, inverses[rows]))
-    close = (guesses >= lowest[rows] - 1e-3).all(axis=1)
+    reference = np.einsum("kx,kxr->kr", offsets, inverses[rows])
+    guesses = _completed(reference)
+    floors = lowest[rows] - 1e-3
+    close = (guesses >= floors).all(axis=1)
     return rows[close], held[close], guesses[close]
 
 
@@ -74,19 +84,25 @@ def _invert(element: Lagrange, nodes: Floats, targets: Floats, guesses: Floats) 
     slack = np.full(len(nodes), -np.inf)  # stays so where the method does not settle
     active = np.arange(len(nodes))
     for _ in range(NEWTON_STEPS):
-        measure = Measure(element, relative[active], Rule(coordinates[active, None], np.ones(1)))
+        rule = Rule.at(coordinates[active])
+        measure = Measure(element, relative[active], rule)
         with np.errstate(all="ignore"):
             inverses = measure.inverse_jacobians[:, 0]
-            steps = np.einsum("krx,kx->kr", inverses, offsets[active] - measure.x[:, 0])
-            noise = ROUNDING * np.einsum("krx,kx->k", abs(inverses), abs(targets[active]))
-        coordinates[active] = _completed(coordinates[active, 1:] + steps)
-        settled = abs(steps).max(axis=1) <= SETTLED + noise
+            misses = offsets[active] - measure.x[:, 0]
+            steps = np.einsum("krx,kx->kr", inverses, misses)
+            magnitudes = abs(targets[active])
+            noise = ROUNDING * np.einsum("krx,kx->k", abs(inverses), magnitudes)
+        stepped = _completed(coordinates[active, 1:] + steps)
+        coordinates[active] = stepped
+        step_sizes = abs(steps).max(axis=1)
+        settled = step_sizes <= SETTLED + noise
         slack[active[settled]] = TOLERANCE + noise[settled]
-        in_reach = coordinates[active].min(axis=1) > -REACH
+        in_reach = stepped.min(axis=1) > -REACH
         active = active[~settled & in_reach]
         if not len(active):
             break
-    return np.flatnonzero(coordinates.min(axis=1) >= -slack), coordinates
+    inside = coordinates.min(axis=1) >= -slack
+    return np.flatnonzero(inside), coordinates
 
 
 def _completed(reference: Floats) -> Floats:

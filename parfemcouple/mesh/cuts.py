@@ -28,7 +28,9 @@ class Cut(NamedTuple):
 
 
 def _crossings_of_image(cut: Cut, frame: Frame, starts: Floats, ends: Floats) -> Ints:
-    return cut.crossings(frame.origins(starts), frame.origins(ends))
+    starts = frame.origins(starts)
+    ends = frame.origins(ends)
+    return cut.crossings(starts, ends)
 
 
 class Cuts:
@@ -59,8 +61,9 @@ class Cuts:
     def at_vertices(self, corners: Floats) -> Floats:
         """The offsets (k, vertices) of cells or facets (k, vertices, d)."""
         offsets = np.zeros(corners.shape[:2])
+        origins = corners[:, 0]
         for vertex in range(1, corners.shape[1]):
-            offsets[:, vertex] = self.along(corners[:, 0], corners[:, vertex])
+            offsets[:, vertex] = self.along(origins, corners[:, vertex])
         return offsets
 
     def at_nodes(self, element: Lagrange, nodes: Floats) -> Floats:
@@ -70,10 +73,13 @@ class Cuts:
 
     def gradients(self, piece: Piece, rule: Rule) -> Floats:
         """The offsets' gradient (m, q or 1, d) at a rule's points in the owned and ghost cells."""
-        element = piece.element
-        offsets = self.at_vertices(piece.corners(slice(None)))
+        corners = piece.corners(slice(None))
+        offsets = self.at_vertices(corners)
         crossed = np.flatnonzero(offsets.any(axis=1))
-        in_crossed = piece.measure(crossed, rule).gradient(offsets[crossed] @ element.barycentric.T)
-        gradients = np.zeros((len(offsets), *in_crossed.shape[1:]))
+        at_nodes = offsets[crossed] @ piece.element.barycentric.T
+        measure = piece.measure(crossed, rule)
+        in_crossed = measure.gradient(at_nodes)
+        _, *shape = in_crossed.shape
+        gradients = np.zeros((len(offsets), *shape))
         gradients[crossed] = in_crossed
         return gradients

@@ -28,7 +28,9 @@ _TOP_OF_TRIANGLE: Cases = {
 def crossing(heights: Floats) -> Ints:
     """The rows of `heights` (k, corners) whose simplices have corners on both sides."""
     above = heights > 0
-    return np.flatnonzero(above.any(axis=1) & ~above.all(axis=1))
+    reaching_up = above.any(axis=1)
+    reaching_down = ~above.all(axis=1)
+    return np.flatnonzero(reaching_up & reaching_down)
 
 
 def cut(corners: Floats, heights: Floats) -> tuple[Floats, Ints]:
@@ -42,9 +44,12 @@ def cut(corners: Floats, heights: Floats) -> tuple[Floats, Ints]:
 
 def clip(triangles: Floats, heights: Floats) -> tuple[Floats, Ints]:
     """The parts of triangles above the plane, in any orientation, and the triangle of each."""
-    whole = np.flatnonzero((heights > 0).all(axis=1))
+    above = heights > 0
+    whole = np.flatnonzero(above.all(axis=1))
     parts, parents = _parts(triangles, heights, _TOP_OF_TRIANGLE)
-    return np.concatenate([triangles[whole], parts]), np.concatenate([whole, parents])
+    parts = np.concatenate([triangles[whole], parts])
+    parents = np.concatenate([whole, parents])
+    return parts, parents
 
 
 def _parts(corners: Floats, heights: Floats, cases: Cases) -> tuple[Floats, Ints]:
@@ -54,12 +59,16 @@ def _parts(corners: Floats, heights: Floats, cases: Cases) -> tuple[Floats, Ints
     for count, pattern in cases.items():
         chosen = np.flatnonzero(below == count)
         ranked = np.argsort(heights[chosen], axis=1)
-        edges = ranked[:, pattern].reshape(-1, len(pattern[0]), 2)
+        part_corners = len(pattern[0])
+        edges = ranked[:, pattern].reshape(-1, part_corners, 2)
         simplices = chosen.repeat(len(pattern))
         low = simplices[:, None], edges[..., 0]
         high = simplices[:, None], edges[..., 1]
         rise = heights[high] - heights[low]
-        share = -heights[low] / np.where(rise > 0, rise, 1)
-        parts.append(corners[low] + share[..., None] * (corners[high] - corners[low]))
+        divisor = np.where(rise > 0, rise, 1)
+        share = -heights[low] / divisor
+        starts = corners[low]
+        along = corners[high] - starts
+        parts.append(starts + share[..., None] * along)
         parents.append(simplices)
     return np.concatenate(parts), np.concatenate(parents)

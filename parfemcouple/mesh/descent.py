@@ -31,7 +31,8 @@ class Refinement:
     def cell_parents(self) -> Ints:
         """The old cell (m,) that each new one lies in."""
         old_numbers = np.arange(len(self.old_cells), dtype=np.int32)
-        return np.repeat(old_numbers, np.diff(self.first_children))
+        child_counts = np.diff(self.first_children)
+        return np.repeat(old_numbers, child_counts)
 
     def nodal(self, values: Floats) -> Floats:
         """The same piecewise linear function (old nodes, ...) at the new nodes."""
@@ -40,12 +41,14 @@ class Refinement:
     def in_parents(self, cells: Ints) -> Floats:
         """The barycentric coordinates (k, vertices, d + 1), in their parents, of some new cells' vertices."""
         corners = self.old_cells.shape[1]
-        ancestors = np.full((len(self.numbers), corners), -1, np.int32)
+        shape = (len(self.numbers), corners)
+        ancestors = np.full(shape, -1, np.int32)
         weights = np.zeros(ancestors.shape)
         _trace_ancestors(self.edges, self.shares, self.numbers, ancestors, weights)
         parents = self.old_cells[self.cell_parents[cells]]
         coordinates = np.zeros((len(cells), corners, corners))
-        _place_in_parents(self.mesh.cells[cells], parents, ancestors, weights, coordinates)
+        children = self.mesh.cells[cells]
+        _place_in_parents(children, parents, ancestors, weights, coordinates)
         return coordinates
 
     def then(self, later: "Refinement") -> "Refinement":
@@ -53,19 +56,23 @@ class Refinement:
         count = len(self.numbers)
         places = np.arange(len(later.numbers), dtype=np.int32)
         places[self.numbers] = np.arange(count)
+        later_edges = places[later.edges]
+        earlier_nodes = later.numbers[self.numbers]
+        later_nodes = later.numbers[count:]
         return Refinement(
             mesh=later.mesh,
             facet_parents=self.facet_parents[later.facet_parents],
-            edges=np.concatenate([self.edges, places[later.edges]]),
+            edges=np.concatenate([self.edges, later_edges]),
             shares=np.concatenate([self.shares, later.shares]),
-            numbers=np.concatenate([later.numbers[self.numbers], later.numbers[count:]]),
+            numbers=np.concatenate([earlier_nodes, later_nodes]),
             old_cells=self.old_cells,
             first_children=later.first_children[self.first_children],
         )
 
     def with_changes(self, **changes: Any) -> "Refinement":
         """The same descent, with some of the new mesh's attributes replaced."""
-        return dataclasses.replace(self, mesh=dataclasses.replace(self.mesh, **changes))
+        mesh = dataclasses.replace(self.mesh, **changes)
+        return dataclasses.replace(self, mesh=mesh)
 
 
 def inherit_geometry(old: Triangulation, refinement: Refinement) -> Refinement:
@@ -73,7 +80,8 @@ def inherit_geometry(old: Triangulation, refinement: Refinement) -> Refinement:
     if old.geometry is None:
         return refinement
     cells, rows = old.geometry.find(refinement.cell_parents)
-    geometry = old.geometry.inherited(cells, rows, refinement.in_parents(cells))
+    in_parents = refinement.in_parents(cells)
+    geometry = old.geometry.inherited(cells, rows, in_parents)
     return refinement.with_changes(geometry=geometry)
 
 
@@ -83,7 +91,8 @@ def inherit_facets(old: Triangulation, rows: Ints, cells: Ints, sides: Ints) -> 
     Returns:
         The new facets in the order of their cells, and the parents of those on the boundary.
     """
-    keys = cells.astype(np.int64) * old.cells.shape[1] + sides
+    side_count = old.cells.shape[1]
+    keys = cells.astype(np.int64) * side_count + sides
     order = np.argsort(keys, kind="stable")
     rows = rows[order]
     listed = Facets(
@@ -92,8 +101,10 @@ def inherit_facets(old: Triangulation, rows: Ints, cells: Ints, sides: Ints) -> 
         labels=old.facets.labels[rows],
         domains=old.facets.domains[rows],
     )
-    boundary_numbers = np.cumsum(old.facets.domains >= 0, dtype=np.int32) - 1
-    return listed, boundary_numbers[rows[listed.domains >= 0]]
+    was_outer = old.facets.domains >= 0
+    boundary_numbers = np.cumsum(was_outer, dtype=np.int32) - 1
+    outer_rows = rows[listed.domains >= 0]
+    return listed, boundary_numbers[outer_rows]
 
 
 def interpolate(values: Floats, edges: Ints, shares: Floats, numbers: Ints) -> Floats:
@@ -104,7 +115,8 @@ def interpolate(values: Floats, edges: Ints, shares: Floats, numbers: Ints) -> F
         raise ValueError(f"expected values at {old_count} nodes, not {len(values)}")
     result = np.empty((len(numbers), *values.shape[1:]))
     columns = values.reshape(len(values), -1)
-    _interpolate(columns, edges, shares, numbers, result.reshape(len(result), -1))
+    result_columns = result.reshape(len(result), -1)
+    _interpolate(columns, edges, shares, numbers, result_columns)
     return result
 
 
@@ -123,7 +135,8 @@ def _interpolate(values: Floats, edges: Ints, shares: Floats, numbers: Ints, res
         for column in range(columns):
             first = result[start, column]
             last = result[end, column]
-            result[node, column] = (first + last) / 2 + beyond_middle * (last - first)
+            middle = (first + last) / 2
+            result[node, column] = middle + beyond_middle * (last - first)
 
 
 @helper(inline=True)

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints, Mask
+from ..base.arrays import Floats, Ints
+from ..elements.simplex import edge_vectors
 from .adjacency import components
+from .crossings import axis_crossings
 from .surface import area_vectors, vertices_of_sides
 
 # Unrelated irrational numbers, so that no ray meets an edge of a mesh that somebody would draw.
@@ -25,8 +27,9 @@ def exterior_domains(points: Floats, cells: Ints, sides: Ints, bodies: Ints) -> 
         return np.zeros(len(facets), np.int32)
 
     corners = points[facets]
-    behind = cells[np.arange(len(cells)), sides]
-    volumes = _signed_volumes(corners, points[behind], shells, firsts)
+    rows = np.arange(len(cells))
+    behind = points[cells[rows, sides]]
+    volumes = _signed_volumes(corners, behind, shells, firsts)
     by_size = np.argsort(-volumes, kind="stable")  # outer shells, then cavities from small to large
     shell_bodies = bodies[firsts]
     _, largest = np.unique(shell_bodies[by_size], return_index=True)
@@ -35,13 +38,16 @@ def exterior_domains(points: Floats, cells: Ints, sides: Ints, bodies: Ints) -> 
     domains = np.zeros(len(firsts), np.int32)
     domains[cavities] = 1 + np.arange(len(cavities))
     if body_count > 1:
-        walls = domains[shells] > 0
+        facet_domains = domains[shells]
+        walls = facet_domains > 0
         first_cells = cells[firsts[outer]]
         origins = _inner_points(points[first_cells])
         inside, around = _enclosures(origins, corners[walls], shells[walls])
         nearest_first = np.argsort(-volumes[around], kind="stable")
-        enclosed, nearest = np.unique(inside[nearest_first], return_index=True)
-        homes = around[nearest_first[nearest]]
+        inside = inside[nearest_first]
+        around = around[nearest_first]
+        enclosed, nearest = np.unique(inside, return_index=True)
+        homes = around[nearest]
         domains[outer[enclosed]] = domains[homes]
     return domains[shells]
 
@@ -49,8 +55,8 @@ def exterior_domains(points: Floats, cells: Ints, sides: Ints, bodies: Ints) -> 
 def _shells(facets: Ints, bodies: Ints, node_count: int) -> Ints:
     """Number the sets of facets that hang together by nodes within one body."""
     offsets = bodies.astype(np.int64) * node_count
-    keys = facets + offsets[:, None]
-    _, firsts, inverse = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+    keys = (facets + offsets[:, None]).ravel()
+    _, firsts, inverse = np.unique(keys, return_index=True, return_inverse=True)
     first_facets = firsts[inverse] // facets.shape[1]
     return components(first_facets.reshape(facets.shape))
 
@@ -67,19 +73,25 @@ def _signed_volumes(corners: Floats, behind: Floats, shells: Ints, firsts: Ints)
 
 def _inner_points(corners: Floats) -> Floats:
     dimension = corners.shape[2]
-    edges = corners[:, 1:] - corners[:, :1]
-    return corners[:, 0] + ORIGIN_WEIGHTS[:dimension] @ edges
+    edges = edge_vectors(corners)
+    weights = ORIGIN_WEIGHTS[:dimension]
+    return corners[:, 0] + weights @ edges
 
 
 def _enclosures(origins: Floats, corners: Floats, shells: Ints) -> tuple[Ints, Ints]:
     """All pairs (origin, shell) where a ray from the origin crosses the shell an odd number of times."""
-    corners = _sheared(corners - origins[0])
-    origins = _sheared(origins - origins[0])
-    rays, facets = _near_pairs(origins[:, 1:], corners[:, :, 1:])
-    hits = _on_first_axis(corners[facets] - origins[rays, None])
-    crossings = np.stack([rays, shells[facets]])
-    pairs, counts = np.unique(crossings[:, hits], axis=1, return_counts=True)
-    inside, around = pairs[:, counts % 2 == 1]
+    anchor = origins[0]
+    corners = _sheared(corners - anchor)
+    origins = _sheared(origins - anchor)
+    shadows = corners[:, :, 1:]  # as seen along the rays
+    rays, facets = _near_pairs(origins[:, 1:], shadows)
+    spokes = corners[facets] - origins[rays, None]
+    hits = axis_crossings(spokes) != 0
+    tried = np.stack([rays, shells[facets]])
+    crossings = tried[:, hits]
+    pairs, counts = np.unique(crossings, axis=1, return_counts=True)
+    odd = counts % 2 == 1
+    inside, around = pairs[:, odd]
     return inside, around
 
 
@@ -96,21 +108,11 @@ def _near_pairs(points: Floats, corners: Floats) -> tuple[Ints, Ints]:
 
     centres = corners.mean(axis=1)
     spokes = corners - centres[:, None]
-    radii = np.linalg.norm(spokes, axis=2).max(axis=1)
-    near = cKDTree(points).query_ball_point(centres, radii)
+    distances = np.linalg.norm(spokes, axis=2)
+    radii = distances.max(axis=1)
+    tree = cKDTree(points)
+    near = tree.query_ball_point(centres, radii)
     counts = [len(found) for found in near]
     simplices = np.repeat(np.arange(len(near)), counts)
-    return np.concatenate(near).astype(np.int64), simplices
-
-
-def _on_first_axis(spokes: Floats) -> Mask:
-    """Whether that axis is a positive combination of the vectors (k, d, d) to a facet's corners."""
-    if spokes.shape[1] == 2:
-        cofactors = spokes[:, ::-1, 1] * [1, -1]
-    else:
-        after = np.roll(spokes, -1, axis=1)
-        before = np.roll(spokes, 1, axis=1)
-        cofactors = np.cross(after, before)[:, :, 0]
-    determinants = np.einsum("kj,kj->k", cofactors, spokes[:, :, 0])
-    weights = cofactors * np.sign(determinants)[:, None]
-    return (weights > 0).all(axis=1)
+    held = np.concatenate(near).astype(np.int64)
+    return held, simplices

@@ -5,7 +5,6 @@ with it, and all take their edges in one order. So the mesh stays conforming, an
 """
 
 import dataclasses
-import itertools
 from numbers import Integral
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints, Mask
 from ..base.errors import InputError, notices
+from ..elements.simplex import local_edges
 from .adjacency import find_neighbours
 from .bisection.refinement import onto_true_shape
 from .bisection.rules import mark_longest_edges
@@ -75,7 +75,8 @@ def with_edge_layers(mesh: Triangulation, edge_layers: int | str | None, order: 
     if not len(ridges):
         notices.info("the mesh has no sharp edges or corners, so it gets no edge layers")
         return mesh
-    return add_layers(used, int(edge_layers) * _mask(used, ridges), order).mesh
+    depths = int(edge_layers) * _mask(used, ridges)
+    return add_layers(used, depths, order).mesh
 
 
 def add_layers(mesh: Triangulation, depths: Ints, order: int) -> Refinement:
@@ -90,51 +91,68 @@ def add_layers(mesh: Triangulation, depths: Ints, order: int) -> Refinement:
     counts = depths[ridges].min(axis=1)
     refinement = _separate(mesh, ridges[counts > 0])
     for layer in range(counts.max(initial=0)):
-        deeper = refinement.numbers[ridges[counts > layer]]
-        remaining = np.zeros(len(refinement.mesh.points), int)
-        np.maximum.at(remaining, deeper, counts[counts > layer, None] - layer)
-        refinement = refinement.then(_add_layer(refinement.mesh, remaining, order))
+        unfinished = counts > layer
+        deeper = refinement.numbers[ridges[unfinished]]
+        left = counts[unfinished, None] - layer
+        current = refinement.mesh
+        remaining = np.zeros(len(current.points), int)
+        np.maximum.at(remaining, deeper, left)
+        layering = _add_layer(current, remaining, order)
+        refinement = refinement.then(layering)
     refinement = onto_true_shape(refinement, order)
     if mesh.dimension == 2:  # layers at a corner have no needles, and bisect as well as any cells
         return refinement
+    all_cells = np.arange(len(refinement.mesh.cells))
     layers = Layers(
         base=mesh,
         depths=depths,
         nodes=refinement.numbers[: len(mesh.points)],
         parents=refinement.cell_parents,
-        corners=refinement.in_parents(np.arange(len(refinement.mesh.cells))),
+        corners=refinement.in_parents(all_cells),
     )
     return refinement.with_changes(layers=layers)
 
 
 def edges_at(mesh: Triangulation, nodes: Mask) -> Ints:
     """The edges (k, 2) that start at one of these nodes, each once."""
-    cells = mesh.cells[nodes[mesh.cells].any(axis=1)]
-    edges = cells[:, _local_edges(mesh.dimension)].reshape(-1, 2)
-    edges = edges[nodes[edges].any(axis=1)]
-    _, firsts = np.unique(edge_keys(*edges.T), return_index=True)
+    touching = nodes[mesh.cells].any(axis=1)
+    cells = mesh.cells[touching]
+    local = local_edges(mesh.dimension + 1)
+    edges = cells[:, local].reshape(-1, 2)
+    at_nodes = nodes[edges].any(axis=1)
+    edges = edges[at_nodes]
+    keys = edge_keys(*edges.T)
+    _, firsts = np.unique(keys, return_index=True)
     edges = edges[firsts]
-    return np.where(nodes[edges[:, :1]], edges, edges[:, ::-1])
+    starts_there = nodes[edges[:, :1]]
+    turned = edges[:, ::-1]
+    return np.where(starts_there, edges, turned)
 
 
 def _separate(mesh: Triangulation, ridges: Ints) -> Refinement:
     """Halve the other edges between the ridges' nodes, so that each edge leaves at most one ridge."""
     on_ridges = _mask(mesh, ridges)
     edges = edges_at(mesh, on_ridges)
-    along = np.isin(edge_keys(*edges.T), edge_keys(ridges[:, 0], ridges[:, -1]))
-    across = edges[on_ridges[edges[:, 1]] & ~along]
-    return _cut(mesh, across, np.full(len(across), 0.5))
+    starts, ends = edges.T
+    ridge_keys = edge_keys(ridges[:, 0], ridges[:, -1])
+    along = np.isin(edge_keys(starts, ends), ridge_keys)
+    across = edges[on_ridges[ends] & ~along]
+    halves = np.full(len(across), 0.5)
+    return _cut(mesh, across, halves)
 
 
 def _add_layer(mesh: Triangulation, remaining: Ints, order: int) -> Refinement:
     """Cut the edges that leave the nodes which have layers `remaining` (n,), this one included."""
     on_ridges = remaining > 0
     edges = edges_at(mesh, on_ridges)
-    leaving = edges[~on_ridges[edges[:, 1]]]
+    ends = edges[:, 1]
+    leaving = edges[~on_ridges[ends]]
     if order > 1:
-        return _cut(mesh, leaving, np.full(len(leaving), RATIOS[order]))
-    count = remaining[leaving[:, 0]]
-    return _cut(mesh, leaving, (count / (count + 1)) ** GRADING)
+        shares = np.full(len(leaving), RATIOS[order])
+    else:
+        count = remaining[leaving[:, 0]]
+        shares = (count / (count + 1)) ** GRADING
+    return _cut(mesh, leaving, shares)
 
 
 def _mask(mesh: Triangulation, nodes: Ints) -> Mask:
@@ -143,18 +161,18 @@ def _mask(mesh: Triangulation, nodes: Ints) -> Mask:
     return mask
 
 
-def _local_edges(dimension: int) -> Ints:
-    return np.array(list(itertools.combinations(range(dimension + 1), 2)))
-
-
 def _cut(mesh: Triangulation, edges: Ints, shares: Floats) -> Refinement:
     """Cut `edges` (k, 2) at these shares (k,) from their starts, the longest first. No node moves."""
-    vectors = mesh.points[edges[:, 1]] - mesh.points[edges[:, 0]]
-    longest_first = np.argsort(-np.linalg.norm(vectors, axis=1), kind="stable")
+    starts, ends = mesh.points[edges.T]
+    lengths = np.linalg.norm(ends - starts, axis=1)
+    longest_first = np.argsort(-lengths, kind="stable")
     edges = edges[longest_first]
     facets = np.full(mesh.cells.shape, -1)
-    facets[mesh.facets.cells, mesh.facets.sides] = np.arange(len(mesh.facets.cells))
-    pieces = _Pieces(mesh.cells.copy(), np.arange(len(mesh.cells)), facets, _new_nodes(mesh, edges))
+    listed = mesh.facets
+    facets[listed.cells, listed.sides] = np.arange(len(listed.cells))
+    parents = np.arange(len(mesh.cells))
+    cuts = _new_nodes(mesh, edges)
+    pieces = _Pieces(mesh.cells.copy(), parents, facets, cuts)
     while (pieces.cuts != UNCUT).any():
         pieces = _cut_first_edges(pieces)
     return _assembled(mesh, pieces, edges, shares[longest_first])
@@ -162,22 +180,28 @@ def _cut(mesh: Triangulation, edges: Ints, shares: Floats) -> Refinement:
 
 def _new_nodes(mesh: Triangulation, edges: Ints) -> Ints:
     """For each edge of each cell, the number of the node that will cut it, or UNCUT."""
-    local = _local_edges(mesh.dimension)
-    in_cells = edge_keys(mesh.cells[:, local[:, 0]], mesh.cells[:, local[:, 1]])
+    starts, ends = local_edges(mesh.dimension + 1).T
+    in_cells = edge_keys(mesh.cells[:, starts], mesh.cells[:, ends])
     keys = np.append(edge_keys(*edges.T), UNCUT)
     ascending = np.argsort(keys)
-    rows = ascending[np.searchsorted(keys[ascending], in_cells)]
-    return np.where(keys[rows] == in_cells, len(mesh.points) + rows, UNCUT)
+    places = np.searchsorted(keys[ascending], in_cells)
+    rows = ascending[places]
+    is_cut = keys[rows] == in_cells
+    return np.where(is_cut, len(mesh.points) + rows, UNCUT)
 
 
 def _cut_first_edges(pieces: _Pieces) -> _Pieces:
     """Cut each cell at the first of its edges that is due. Its halves take its place."""
-    local = _local_edges(pieces.vertices.shape[1] - 1)
+    corners = pieces.vertices.shape[1]
+    local = local_edges(corners)
     nodes = pieces.cuts.min(axis=1)
-    split = np.flatnonzero(nodes != UNCUT)
-    ends = local[pieces.cuts[split].argmin(axis=1)]
-    copies = 1 + (nodes != UNCUT)
-    halves = _Pieces(*(np.repeat(array, copies, axis=0) for array in pieces))
+    is_split = nodes != UNCUT
+    split = np.flatnonzero(is_split)
+    due = pieces.cuts[split].argmin(axis=1)
+    ends = local[due]
+    copies = 1 + is_split
+    repeated = [np.repeat(array, copies, axis=0) for array in pieces]
+    halves = _Pieces(*repeated)
     firsts = split + np.arange(len(split))
     for half in range(2):
         rows = firsts + half
@@ -185,7 +209,8 @@ def _cut_first_edges(pieces: _Pieces) -> _Pieces:
         replaced = ends[:, 1 - half]
         halves.vertices[rows, replaced] = nodes[split]
         halves.facets[rows, kept] = -1  # the side between the halves
-        at_new_node = (local == replaced[:, None, None]).any(axis=2)
+        is_replaced = local == replaced[:, None, None]
+        at_new_node = is_replaced.any(axis=2)
         halves.cuts[rows] = np.where(at_new_node, UNCUT, halves.cuts[rows])
     return halves
 
@@ -193,14 +218,16 @@ def _cut_first_edges(pieces: _Pieces) -> _Pieces:
 def _assembled(mesh: Triangulation, pieces: _Pieces, edges: Ints, shares: Floats) -> Refinement:
     """The pieces as a mesh that is ready for bisection."""
     node_count = len(mesh.points) + len(edges)
-    points = interpolate(mesh.points, edges, shares, np.arange(node_count, dtype=np.int32))
+    unchanged = np.arange(node_count, dtype=np.int32)
+    points = interpolate(mesh.points, edges, shares, unchanged)
     cells = pieces.vertices.copy()
     kinds = mark_longest_edges(points, cells)
 
     owners, sides = np.nonzero(pieces.facets >= 0)
     rows = pieces.facets[owners, sides]
     opposite = pieces.vertices[owners, sides]
-    sides = (cells[owners] == opposite[:, None]).argmax(axis=1)
+    is_opposite = cells[owners] == opposite[:, None]
+    sides = is_opposite.argmax(axis=1)
     listed, facet_parents = inherit_facets(mesh, rows, owners, sides)
 
     numbers = number_by_first_use(cells, node_count)
@@ -213,6 +240,7 @@ def _assembled(mesh: Triangulation, pieces: _Pieces, edges: Ints, shares: Floats
         kinds=kinds,
         facets=listed,
     )
-    first_children = np.searchsorted(pieces.parents, np.arange(len(mesh.cells) + 1))
+    old_numbers = np.arange(len(mesh.cells) + 1)
+    first_children = np.searchsorted(pieces.parents, old_numbers)
     refinement = Refinement(layered, facet_parents, edges, shares, numbers, mesh.cells, first_children)
     return inherit_geometry(mesh, refinement)

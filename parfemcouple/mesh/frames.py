@@ -32,7 +32,8 @@ class Frame:
         if earlier is None:
             return self
         rotation = self.rotation
-        return Frame.of(rotation @ earlier.rotation, rotation @ earlier.shift + self.shift)
+        shift = rotation @ earlier.shift + self.shift
+        return Frame.of(rotation @ earlier.rotation, shift)
 
     def origins(self, x: Floats) -> Floats:
         """Where points (k, d) were before the motion."""

@@ -11,9 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+from ..elements.lagrange import lagrange_with
 from ..elements.quadrature import exact_rule
-from .bernstein import Polynomials, element_with
-from .jacobians import determinants
+from ..elements.simplex import edge_vectors, whole_simplices
+from .bernstein import Polynomials
+from .jacobians import determinants, simplex_determinants
 
 # A node that is this near its straight place counts as being there.
 STRAIGHT = 1e-6  # as a share of the size of the edge, face or cell that it lies in
@@ -38,18 +40,20 @@ class Geometry:
     @classmethod
     def from_nodes(cls, nodes: Floats) -> "Geometry | None":
         """The geometry of cells with Lagrange nodes (m, nodes, d), or None if they are all straight."""
-        dimension = nodes.shape[2]
-        element = element_with(dimension, nodes.shape[1])
+        _, size, dimension = nodes.shape
+        element = lagrange_with(dimension, size)
         offsets = offsets_from_straight(nodes)
-        cells = np.flatnonzero(offsets.any(axis=(1, 2)))
-        if not len(cells):
+        is_curved = offsets.any(axis=(1, 2))
+        cells = np.flatnonzero(is_curved)
+        count = len(cells)
+        if not count:
             return None
         return cls(
             vertices=nodes[cells, : dimension + 1],
             bulges=Polynomials.through(element, offsets[cells]),
             cells=cells.astype(np.int32),
-            roots=np.arange(len(cells), dtype=np.int32),
-            corners=np.tile(np.eye(dimension + 1), (len(cells), 1, 1)),
+            roots=np.arange(count, dtype=np.int32),
+            corners=whole_simplices(count, dimension + 1),
         )
 
     @property
@@ -59,15 +63,18 @@ class Geometry:
 
     def find(self, cells: Ints) -> tuple[Ints, Ints]:
         """The places of the curved ones among some cells of the mesh, and their rows."""
-        rows = np.searchsorted(self.cells, cells).clip(max=len(self.cells) - 1)
-        places = np.flatnonzero(self.cells[rows] == cells)
+        last = len(self.cells) - 1
+        rows = np.searchsorted(self.cells, cells).clip(max=last)
+        is_curved = self.cells[rows] == cells
+        places = np.flatnonzero(is_curved)
         return places, rows[places]
 
     def positions(self, rows: Ints, barycentric: Floats) -> Floats:
         """Where the roots' maps put the points: (k, q, d)."""
         roots = self.roots[rows]
         in_roots = barycentric @ self.corners[rows]
-        return in_roots @ self.vertices[roots] + self.bulges.at(roots, in_roots)
+        straight = in_roots @ self.vertices[roots]
+        return straight + self.bulges.at(roots, in_roots)
 
     def offsets(self, rows: Ints, barycentric: Floats) -> Floats:
         """How far (k, q, d) the points lie from the straight cells on the true vertices."""
@@ -82,26 +89,31 @@ class Geometry:
         roots = self.roots[rows]
         corners = self.corners[rows]
         dimension = self.vertices.shape[2]
-        slopes = self.bulges.derivatives.at(roots, barycentric @ corners)
+        in_roots = barycentric @ corners
+        slopes = self.bulges.derivatives.at(roots, in_roots)
         slopes = slopes.reshape(*slopes.shape[:2], dimension, dimension)
         vertices = self.vertices[roots]
-        edges = vertices[:, 1:] - vertices[:, :1]
-        shares = determinants(corners[:, 1:, 1:] - corners[:, :1, 1:])
-        return determinants(edges[:, None] + slopes) * shares[:, None]
+        edges = edge_vectors(vertices)
+        of_roots = determinants(edges[:, None] + slopes)
+        shares = simplex_determinants(corners[:, :, 1:])
+        return of_roots * shares[:, None]
 
     def central_determinants(self, rows: Ints) -> Floats:
         """Those (k,) at the cells' centroids. Their signs are the cells' orientations."""
         corners = self.corners.shape[1]
-        return self.determinants(rows, np.full((1, corners), 1 / corners))[:, 0]
+        centroid = np.full((1, corners), 1 / corners)
+        return self.determinants(rows, centroid)[:, 0]
 
     def root_measures(self) -> Floats:
         """The true area or volume (roots,) of each root."""
         count, corners, dimension = self.vertices.shape
         numbers = np.arange(count)
-        whole = np.broadcast_to(np.eye(corners), (count, corners, corners))
+        whole = whole_simplices(count, corners)
         roots = replace(self, cells=numbers, roots=numbers, corners=whole)
-        rule = exact_rule(dimension, dimension * (self.degree - 1))
-        means = roots.determinants(numbers, rule.barycentric) @ rule.weights
+        determinant_degree = dimension * (self.degree - 1)
+        rule = exact_rule(dimension, determinant_degree)
+        at_points = roots.determinants(numbers, rule.barycentric)
+        means = at_points @ rule.weights
         return np.abs(means) / math.factorial(dimension)
 
     def inherited(self, cells: Ints, rows: Ints, in_parents: Floats) -> "Geometry":
@@ -129,16 +141,19 @@ def offsets_from_straight(nodes: Floats) -> Floats:
 
     What is noise depends on the node's own edge, face or cell alone, so all cells at a node agree.
     """
-    dimension = nodes.shape[2]
-    element = element_with(dimension, nodes.shape[1])
+    _, node_count, dimension = nodes.shape
+    element = lagrange_with(dimension, node_count)
     relative = nodes - nodes[:, :1]
     vertices = relative[:, : dimension + 1]
     offsets = relative - element.barycentric @ vertices
-    lengths = np.linalg.norm(vertices[:, :, None] - vertices[:, None], axis=3)
+    edges = vertices[:, :, None] - vertices[:, None]
+    lengths = np.linalg.norm(edges, axis=3)
     for node, index in enumerate(element.indices):
         spanning = np.flatnonzero(index)
-        size = lengths[:, spanning[:, None], spanning].max(axis=(1, 2))
-        reach = np.abs(nodes[:, node]).max(axis=1)
+        own_lengths = lengths[:, spanning[:, None], spanning]
+        size = own_lengths.max(axis=(1, 2))
+        coordinates = nodes[:, node]
+        reach = np.abs(coordinates).max(axis=1)
         noise = STRAIGHT * size + COORDINATE_NOISE * reach
         distance = np.linalg.norm(offsets[:, node], axis=1)
         offsets[distance <= noise, node] = 0

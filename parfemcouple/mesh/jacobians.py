@@ -5,13 +5,12 @@ one of its values is not. Between the two the cell is halved, and the halves are
 Remacle and Geuzaine, J. Comput. Phys. 233, 2013).
 """
 
-import itertools
-
 import numpy as np
 
 from ..base.arrays import Floats, Mask
-from ..elements.lagrange import Lagrange, lagrange
-from .bernstein import Polynomials, element_with
+from ..elements.lagrange import Lagrange, lagrange, lagrange_with
+from ..elements.simplex import edge_vectors, local_edges, whole_simplices
+from .bernstein import Polynomials
 
 LEAST_JACOBIAN = 1e-3  # of the cell's largest; below it the cell counts as pinched
 MOST_HALVINGS = 12  # a cell that is still undecided then is too close to call, and counts as tangled
@@ -23,14 +22,18 @@ def determinants(matrices: Floats) -> Floats:
     first = matrices[..., 0, :]
     second = matrices[..., 1, :]
     if matrices.shape[-1] == 2:
-        return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
-    normals = np.cross(second, matrices[..., 2, :])
+        falling = first[..., 0] * second[..., 1]
+        rising = first[..., 1] * second[..., 0]
+        return falling - rising
+    third = matrices[..., 2, :]
+    normals = np.cross(second, third)
     return np.einsum("...x,...x->...", first, normals)
 
 
 def simplex_determinants(corners: Floats) -> Floats:
     """The signed measures, times d!, of straight simplices (..., d + 1, d)."""
-    return determinants(corners[..., 1:, :] - corners[..., :1, :])
+    edges = edge_vectors(corners)
+    return determinants(edges)
 
 
 def tangled_cells(nodes: Floats, signs: Floats | None = None) -> Mask:
@@ -42,9 +45,11 @@ def tangled_cells(nodes: Floats, signs: Floats | None = None) -> Mask:
     """
     count, size, dimension = nodes.shape
     if signs is None:
-        signs = np.sign(simplex_determinants(nodes[:, : dimension + 1]))
-    element = element_with(dimension, size)
-    of_determinant = lagrange(dimension, max(dimension * (element.degree - 1), 1))
+        vertices = nodes[:, : dimension + 1]
+        signs = np.sign(simplex_determinants(vertices))
+    element = lagrange_with(dimension, size)
+    degree = dimension * (element.degree - 1)
+    of_determinant = lagrange(dimension, max(degree, 1))
     batch = BATCH_VALUES // of_determinant.size
     tangled = np.zeros(count, bool)
     for start in range(0, count, batch):
@@ -56,37 +61,50 @@ def tangled_cells(nodes: Floats, signs: Floats | None = None) -> Mask:
 def _tangled(nodes: Floats, signs: Floats, element: Lagrange, of_determinant: Lagrange) -> Mask:
     count, _, dimension = nodes.shape
     corners = dimension + 1
-    jacobians = Polynomials.through(element, nodes - nodes[:, :1]).derivatives
+    relative = nodes - nodes[:, :1]
+    jacobians = Polynomials.through(element, relative).derivatives
     tangled = np.zeros(count, bool)
     cells = np.arange(count)
-    parts = np.tile(np.eye(corners), (count, 1, 1))  # the undecided parts of `cells`
+    parts = whole_simplices(count, corners)  # the undecided parts of `cells`
     for halvings in range(MOST_HALVINGS + 1):
         entries = jacobians.at(cells, of_determinant.barycentric @ parts)
         matrices = entries.reshape(len(cells), -1, dimension, dimension)
         values = signs[cells, None] * determinants(matrices)
         if halvings == 0:
             floors = LEAST_JACOBIAN * np.abs(values).max(axis=1)
-        failing = ~(values.min(axis=1) > floors[cells])
+        least = values.min(axis=1)
+        failing = ~(least > floors[cells])
         tangled[cells[failing]] = True
-        bounds = (values @ of_determinant.to_bernstein.T).min(axis=1)
+        coefficients = values @ of_determinant.to_bernstein.T
+        bounds = coefficients.min(axis=1)
         undecided = (bounds <= 0) & ~tangled[cells]
         cells = np.repeat(cells[undecided], 2)
         if not len(cells):
             break
-        parts = _halves(parts[undecided])
+        parts = halves(parts[undecided])
     tangled[cells] = True
     return tangled
 
 
-def _halves(parts: Floats) -> Floats:
-    """Cut simplices (k, d + 1, d + 1) at their longest edges. The two halves of each are adjacent."""
-    edges = np.array(list(itertools.combinations(range(parts.shape[1]), 2)))
-    vectors = parts[:, edges[:, 0]] - parts[:, edges[:, 1]]
-    longest = np.linalg.norm(vectors, axis=2).argmax(axis=1)
-    starts, ends = edges[longest].T
+def halves(parts: Floats, cell_corners: Floats | None = None) -> Floats:
+    """Cut simplices at their longest edges. The two halves of each are adjacent.
+
+    Args:
+        parts: The barycentric coordinates (k, d + 1, d + 1) of their vertices in some cells.
+        cell_corners: With these (k, d + 1, d), lengths are taken in space.
+    """
+    corners = parts.shape[1]
+    first, second = local_edges(corners).T
+    vectors = parts[:, first] - parts[:, second]
+    if cell_corners is not None:
+        vectors = vectors @ cell_corners
+    squares = (vectors**2).sum(axis=2)
+    longest = squares.argmax(axis=1)
+    starts = first[longest]
+    ends = second[longest]
     rows = np.arange(len(parts))
     midpoints = (parts[rows, starts] + parts[rows, ends]) / 2
-    halves = np.repeat(parts, 2, axis=0)
-    halves[2 * rows, starts] = midpoints
-    halves[2 * rows + 1, ends] = midpoints
-    return halves
+    children = np.repeat(parts, 2, axis=0)
+    children[2 * rows, starts] = midpoints
+    children[2 * rows + 1, ends] = midpoints
+    return children

@@ -49,7 +49,8 @@ def locate(points: Floats, cells: Ints, targets: Floats) -> tuple[Ints, Floats]:
 
 def _box_tree(points: Floats, cells: Ints) -> Floats:
     """Lowest and highest corners (nodes, 2, 3). The root is node 1, and i has the children 2 i, 2 i + 1."""
-    leaves = 1 << ((len(cells) - 1) // LEAF_SIZE).bit_length()
+    last_leaf = (len(cells) - 1) // LEAF_SIZE
+    leaves = 1 << last_leaf.bit_length()
     boxes = np.empty((2 * leaves, 2, 3))
     _fill_boxes(points, cells, boxes)
     return boxes
@@ -57,7 +58,9 @@ def _box_tree(points: Floats, cells: Ints) -> Floats:
 
 @helper(inline=True)
 def _point(points: Floats, node: int) -> Vector:
-    z = points[node, 2] if points.shape[1] == 3 else 0.0
+    z = 0.0
+    if points.shape[1] == 3:
+        z = points[node, 2]
     return points[node, 0], points[node, 1], z
 
 
@@ -76,19 +79,22 @@ def _fill_boxes(points: Floats, cells: Ints, boxes: Floats) -> None:
     leaves = len(boxes) // 2
     for leaf in range(leaves):
         first = leaf * LEAF_SIZE
+        stop = min(first + LEAF_SIZE, len(cells))
         low = (np.inf, np.inf, np.inf)
         high = (-np.inf, -np.inf, -np.inf)
-        for cell in range(first, min(first + LEAF_SIZE, len(cells))):
+        for cell in range(first, stop):
             for corner in range(cells.shape[1]):
-                x, y, z = _point(points, cells[cell, corner])
+                vertex = cells[cell, corner]
+                x, y, z = _point(points, vertex)
                 low = (min(low[0], x), min(low[1], y), min(low[2], z))
                 high = (max(high[0], x), max(high[1], y), max(high[2], z))
+        box = boxes[leaves + leaf]
         for axis in range(3):
             width = high[axis] - low[axis]
             reach = max(-low[axis], high[axis])
             pad = PADDING * max(TOLERANCE * width + ROUNDING * reach, 0.0)
-            boxes[leaves + leaf, LOW, axis] = low[axis] - pad
-            boxes[leaves + leaf, HIGH, axis] = high[axis] + pad
+            box[LOW, axis] = low[axis] - pad
+            box[HIGH, axis] = high[axis] + pad
     for node in range(leaves - 1, 0, -1):
         left = boxes[2 * node]
         right = boxes[2 * node + 1]
@@ -106,7 +112,9 @@ def _try_cell(
     solid = cells.shape[1] == 4
     a = minus(_point(points, cells[cell, 1]), origin)
     b = minus(_point(points, cells[cell, 2]), origin)
-    c = minus(_point(points, cells[cell, 3]), origin) if solid else (0.0, 0.0, 1.0)
+    c = (0.0, 0.0, 1.0)
+    if solid:
+        c = minus(_point(points, cells[cell, 3]), origin)
     scale = 1 / dot(a, cross(b, c))
     u_gradient = scaled(scale, cross(b, c))
     v_gradient = scaled(scale, cross(c, a))
@@ -151,16 +159,17 @@ def _descend(
     node = 1
     level = 1
     while level:
-        low = _point(boxes[node], LOW)
-        high = _point(boxes[node], HIGH)
+        box = boxes[node]
+        left, front, bottom = _point(box, LOW)
+        right, back, top = _point(box, HIGH)
         count = 0
         for place in range(counts[level - 1]):
             target = lists[level - 1, place]
             x = targets[target, 0]
             y = targets[target, 1]
             z = targets[target, 2]
-            above = (x >= low[0]) & (y >= low[1]) & (z >= low[2])
-            below = (x <= high[0]) & (y <= high[1]) & (z <= high[2])
+            above = (x >= left) & (y >= front) & (z >= bottom)
+            below = (x <= right) & (y <= back) & (z <= top)
             lists[level, np.uint64(count)] = target
             count += above & below & (found[target] < 0)
         counts[level] = count
@@ -172,7 +181,8 @@ def _descend(
         if count:
             first = (node - leaves) * LEAF_SIZE
             listed = lists[level, :count]
-            for cell in range(first, min(first + LEAF_SIZE, len(cells))):
+            stop = min(first + LEAF_SIZE, len(cells))
+            for cell in range(first, stop):
                 _try_cell(points, cells, cell, targets, listed, found, barycentric)
         while node & 1:
             node //= 2

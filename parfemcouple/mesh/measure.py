@@ -19,10 +19,13 @@ def bent(element: Lagrange, nodes: Floats) -> Mask:
     if element.degree == 1:
         return np.zeros(len(nodes), bool)
     offsets = nodes - nodes[:, :1]
-    affine = element.barycentric @ offsets[:, : element.dimension + 1]
-    bulges = abs(offsets - affine).max(axis=(1, 2))
+    vertices = offsets[:, : element.dimension + 1]
+    deviations = offsets - element.barycentric @ vertices
+    bulges = abs(deviations).max(axis=(1, 2))
     extents = abs(offsets).max(axis=(1, 2))
-    return bulges > _STRAIGHT * extents + _ROUNDING * abs(nodes[:, 0]).max(axis=1)
+    origins = nodes[:, 0]
+    noise = _ROUNDING * abs(origins).max(axis=1)
+    return bulges > _STRAIGHT * extents + noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +59,11 @@ class Measure:
     @cached_property
     def densities(self) -> Floats:
         """J (k, q): the measure that a simplex would have if it were everywhere as at this point."""
-        if self.element.dimension == self.nodes.shape[2]:
-            return abs(self._determinants) / math.factorial(self.element.dimension)
+        simplices_in_cube = math.factorial(self.element.dimension)
+        if self._on_cells:
+            return abs(self._determinants) / simplices_in_cube
         lengths = np.linalg.norm(self._across, axis=-1)
-        return lengths / math.factorial(self.element.dimension)
+        return lengths / simplices_in_cube
 
     @cached_property
     def weights(self) -> Floats:
@@ -69,27 +73,31 @@ class Measure:
     @cached_property
     def normals(self) -> Floats:
         """Of facets, (k, q, d)."""
-        return self._across / np.linalg.norm(self._across, axis=-1, keepdims=True)
+        lengths = np.linalg.norm(self._across, axis=-1, keepdims=True)
+        return self._across / lengths
 
     @cached_property
     def inverse_jacobians(self) -> Floats:
         """The gradients (k, q, reference axes, d) of the reference coordinates, along a facet."""
-        if self.element.dimension == self.nodes.shape[2]:
+        if self._on_cells:
             return self._cofactors / self._determinants[..., None, None]
-        frame = np.concatenate([self.tangents, self.normals[..., None, :]], axis=-2)
+        normal_row = self.normals[..., None, :]
+        frame = np.concatenate([self.tangents, normal_row], axis=-2)
         cofactors = _cofactors(frame)[..., :-1, :]
-        determinants = np.einsum("...x,...x->...", cofactors[..., 0, :], frame[..., 0, :])
+        determinants = _expanded(frame, cofactors)
         return cofactors / determinants[..., None, None]
 
     def values(self, nodal: Floats) -> Floats:
         """A function (k, q, ...) at the points, from its values (k, nodes, ...) at the nodes."""
-        columns = nodal.reshape(*nodal.shape[:2], math.prod(nodal.shape[2:]))
+        count, size, *components = nodal.shape
+        columns = nodal.reshape(count, size, math.prod(components))
         values = self.basis @ columns
-        return values.reshape(*values.shape[:2], *nodal.shape[2:])
+        return values.reshape(*values.shape[:2], *components)
 
     def gradient(self, nodal: Floats) -> Floats:
         """Its gradient (k, q, d), along a facet, from its values (k, nodes) at the nodes."""
-        slopes = self._by_reference(nodal[..., None])[..., 0]
+        column = nodal[..., None]
+        slopes = self._by_reference(column)[..., 0]
         return self.chained(slopes)
 
     def chained(self, slopes: Floats) -> Floats:
@@ -106,8 +114,16 @@ class Measure:
 
     def gradient_moments(self, field: Floats) -> Floats:
         """The integrals (k, nodes) of a field (k, q, d) dotted with each basis function's gradient."""
-        pulled_back = np.einsum("...rx,...x->...r", self.inverse_jacobians, field * self.weights[..., None])
-        return np.tensordot(pulled_back, self.element.slopes(self.rule.barycentric), ((1, 2), (0, 2)))
+        weighted = field * self.weights[..., None]
+        pulled_back = np.einsum("...rx,...x->...r", self.inverse_jacobians, weighted)
+        slopes = self.element.slopes(self.rule.barycentric)
+        points_and_axes = ((1, 2), (0, 2))
+        return np.tensordot(pulled_back, slopes, points_and_axes)
+
+    @property
+    def _on_cells(self) -> bool:
+        """Whether the simplices have the dimension of the space, as facets do not."""
+        return self.element.dimension == self.nodes.shape[2]
 
     def _by_reference(self, nodal: Floats) -> Floats:
         """The derivatives (k, q, axes, columns) of nodal values (k, nodes, columns).
@@ -117,10 +133,14 @@ class Measure:
         rises = nodal[:, 1:] - nodal[:, :1]
         if self.element.degree == 1:
             return rises[:, None]
-        slopes = self.element.slopes(self.rule.barycentric)[..., 1:, :]
+        all_slopes = self.element.slopes(self.rule.barycentric)
+        slopes = all_slopes[..., 1:, :]
         *leading, points, nodes, axes = slopes.shape
-        table = slopes.swapaxes(-1, -2).reshape(*leading, points * axes, nodes)
-        return (table @ rises).reshape(len(rises), points, axes, rises.shape[2])
+        nodes_last = slopes.swapaxes(-1, -2)
+        table = nodes_last.reshape(*leading, points * axes, nodes)
+        count, _, columns = rises.shape
+        derivatives = table @ rises
+        return derivatives.reshape(count, points, axes, columns)
 
     @cached_property
     def _across(self) -> Floats:
@@ -128,7 +148,8 @@ class Measure:
         first = self.tangents[..., 0, :]
         if self.element.dimension == 1:
             return _turned_right(first)
-        return np.cross(first, self.tangents[..., 1, :])
+        second = self.tangents[..., 1, :]
+        return np.cross(first, second)
 
     @cached_property
     def _cofactors(self) -> Floats:
@@ -136,11 +157,19 @@ class Measure:
 
     @cached_property
     def _determinants(self) -> Floats:
-        return np.einsum("...x,...x->...", self._cofactors[..., 0, :], self.tangents[..., 0, :])
+        return _expanded(self.tangents, self._cofactors)
+
+
+def _expanded(matrices: Floats, cofactors: Floats) -> Floats:
+    """The determinants of matrices (..., d, d), by expansion along their first rows."""
+    first_rows = matrices[..., 0, :]
+    return np.einsum("...x,...x->...", cofactors[..., 0, :], first_rows)
 
 
 def _turned_right(vectors: Floats) -> Floats:
-    return np.stack([vectors[..., 1], -vectors[..., 0]], axis=-1)
+    x = vectors[..., 0]
+    y = vectors[..., 1]
+    return np.stack([y, -x], axis=-1)
 
 
 def _cofactors(rows: Floats) -> Floats:
@@ -149,4 +178,6 @@ def _cofactors(rows: Floats) -> Floats:
         first = _turned_right(rows[..., 1, :])
         second = -_turned_right(rows[..., 0, :])
         return np.stack([first, second], axis=-2)
-    return np.cross(rows[..., [1, 2, 0], :], rows[..., [2, 0, 1], :])
+    following = rows[..., [1, 2, 0], :]
+    preceding = rows[..., [2, 0, 1], :]
+    return np.cross(following, preceding)

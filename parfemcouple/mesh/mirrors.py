@@ -56,12 +56,18 @@ class Mirror(NamedTuple):
         dimension = points.shape[1]
         distances = abs(self.heights(points))
         slack = ROUNDING * abs(self.position)
-        extent = np.ptp(points, axis=0).max() if len(points) else 0.0
+        extent = 0.0
+        if len(points):
+            extent = np.ptp(points, axis=0).max()
         is_near = distances <= IN_PLANE * extent + slack
-        near = simplices[is_near[simplices].any(axis=1)]
-        widths = np.ptp(points[near[:, : dimension + 1]], axis=1).max(axis=1, keepdims=True)
+        has_near_node = is_near[simplices].any(axis=1)
+        near = simplices[has_near_node]
+        corners = points[near[:, : dimension + 1]]
+        extents = np.ptp(corners, axis=1)
+        widths = extents.max(axis=1, keepdims=True)
+        in_plane = distances[near] <= IN_PLANE * widths + slack
         held = np.zeros(len(points), bool)
-        held[near[distances[near] <= IN_PLANE * widths + slack]] = True
+        held[near[in_plane]] = True
         return held
 
 
@@ -80,7 +86,9 @@ class Mirrors(tuple[Mirror, ...]):
 
     @property
     def half_space(self) -> Mirror | None:
-        return None if not self or self[-1].is_symmetry else self[-1]
+        if not self or self[-1].is_symmetry:
+            return None
+        return self[-1]
 
     @property
     def odd(self) -> tuple[Mirror, ...]:
@@ -91,17 +99,21 @@ class Mirrors(tuple[Mirror, ...]):
     def signs(self) -> Floats:
         """u in each copy, over u in the first."""
         factors = [mirror.sign for mirror in self]
-        return np.where(self._bits, factors, 1.0).prod(axis=1)
+        by_mirror = np.where(self._bits, factors, 1.0)
+        return by_mirror.prod(axis=1)
 
     @property
     def turned(self) -> Mask:
         """The copies whose orientation is reversed."""
-        return self._bits.sum(axis=1) % 2 == 1
+        reflections = self._bits.sum(axis=1)
+        return reflections % 2 == 1
 
     @property
     def _bits(self) -> Mask:
-        """(copies, mirrors)"""
-        return (self.copies[:, None] >> np.arange(len(self))) % 2 == 1
+        """Whether each copy is reflected in each mirror: (copies, mirrors)."""
+        places = np.arange(len(self))
+        shifted = self.copies[:, None] >> places
+        return shifted % 2 == 1
 
     def flips(self, dimension: int) -> Floats:
         """The factors (copies, d) of a vector's components."""
@@ -120,19 +132,28 @@ class Mirrors(tuple[Mirror, ...]):
     def frames(self, dimension: int) -> list[Frame]:
         """The motion that leads to each copy."""
         corner = self.corner(dimension)
-        return [Frame.of(np.diag(flip), corner - flip * corner) for flip in self.flips(dimension)]
+        frames = []
+        for flip in self.flips(dimension):
+            shift = corner - flip * corner
+            frames.append(Frame.of(np.diag(flip), shift))
+        return frames
 
     def images(self, points: Floats) -> Floats:
         """Points (..., d) in each copy: (copies, ..., d)."""
         dimension = points.shape[-1]
         corner = self.corner(dimension)
-        return np.array([flip * points + (1 - flip) * corner for flip in self.flips(dimension)])
+        images = []
+        for flip in self.flips(dimension):
+            shift = (1 - flip) * corner
+            images.append(flip * points + shift)
+        return np.array(images)
 
     def node_cuts(self, points: Floats, simplices: Ints) -> Ints:
         """For each node (n,) of some cells or facets, the planes that it lies in."""
         cuts = np.zeros(len(points), int)
         for bit, mirror in enumerate(self):
-            cuts[mirror.holds(points, simplices)] += 1 << bit
+            in_plane = mirror.holds(points, simplices)
+            cuts[in_plane] += 1 << bit
         return cuts
 
     def glued(self, cuts: Ints) -> Ints:

@@ -25,7 +25,8 @@ def frame_of(dimension: int, rotate: Mapping[str, Any] | None, translate: Any) -
     shift = np.zeros(dimension)
     if rotate is not None:
         rotation = _rotation(dimension, rotate)
-        centre = vector("rotate.center", rotate.get("center", shift), dimension)
+        given = rotate.get("center", shift)
+        centre = vector("rotate.center", given, dimension)
         shift = centre - rotation @ centre
     if translate is not None:
         shift += vector("translate", translate, dimension)
@@ -39,12 +40,17 @@ def _rotation(dimension: int, rotate: Mapping[str, Any]) -> Floats:
         raise InputError(f"in {dimension}D, rotate takes {keys} and a center unless that is the origin.")
     degrees = number("rotate.degrees", rotate["degrees"])
     angle = np.radians(degrees % 360)
-    axis = vector("rotate.axis", rotate.get("axis", [0, 0, 1]), 3)
+    given = rotate.get("axis", [0, 0, 1])
+    axis = vector("rotate.axis", given, 3)
     if not axis.any():
         raise InputError("rotate.axis must not be zero.")
     axis = axis / np.abs(axis).max()
-    cross = np.cross(np.eye(3), axis / np.linalg.norm(axis))
-    rotation = np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
+    axis /= np.linalg.norm(axis)
+    identity = np.eye(3)
+    cross = np.cross(identity, axis)
+    sine = np.sin(angle)
+    versine = 1 - np.cos(angle)
+    rotation = identity + sine * cross + versine * cross @ cross  # Rodrigues' formula
     return rotation[:dimension, :dimension]
 
 
@@ -54,10 +60,15 @@ def labels_of_bodies(mesh: Triangulation, regions: Any) -> Ints:
     names = list(regions) if is_list else [regions]
     if not names:
         raise InputError("name at least one region to move.")
-    labels = np.unique([label for name in names for label in mesh.regions.labels(name)])
-    attached = np.flatnonzero(np.isin(mesh.bodies, mesh.bodies[labels]))
+    named: list[int] = []
+    for name in names:
+        named.extend(mesh.regions.labels(name))
+    labels = np.unique(named)
+    bodies = mesh.bodies[labels]
+    attached = np.flatnonzero(np.isin(mesh.bodies, bodies))
     for left in np.setdiff1d(attached, labels):
-        moving = labels[mesh.bodies[labels] == mesh.bodies[left]][0]
+        in_same_body = bodies == mesh.bodies[left]
+        moving = labels[in_same_body][0]
         raise InputError(
             f"{region_of(mesh, moving)} is joined to {region_of(mesh, left)}, and only whole bodies "
             "can move. Move both, or leave a gap between them."
@@ -77,7 +88,9 @@ def moved(mesh: Triangulation, labels: Ints, rotation: Floats, shift: Floats) ->
         rotation: An orthogonal matrix (d, d).
         shift: A vector (d,).
     """
-    reach = max(np.ptp(mesh.points, axis=0).max() * FARTHEST, 2 * np.abs(mesh.points).sum(axis=1).max())
+    extent = np.ptp(mesh.points, axis=0).max()
+    from_origin = np.abs(mesh.points).sum(axis=1)
+    reach = max(extent * FARTHEST, 2 * from_origin.max())
     if not np.abs(shift).max() <= reach:
         raise InputError("so far away, the bodies' shape is lost to rounding. Move them less.")
     moving = np.isin(mesh.labels, labels)
@@ -100,7 +113,8 @@ def moved(mesh: Triangulation, labels: Ints, rotation: Floats, shift: Floats) ->
 
     layers = mesh.layers
     if layers is not None:
-        layers = layers._replace(base=moved(layers.base, labels, rotation, shift))
+        base = moved(layers.base, labels, rotation, shift)
+        layers = layers._replace(base=base)
     frame = Frame.of(rotation, shift)
     frames = dict(mesh.frames)
     for label in map(int, labels):

@@ -26,7 +26,8 @@ def with_nodes(mesh: Triangulation, degree: int) -> Triangulation:
     origins = corners[:, :1]
     points = np.empty((count, mesh.dimension))
     points[cells] = origins + element.barycentric @ (corners - origins)
-    points[cells[:, : mesh.dimension + 1]] = corners
+    vertices = cells[:, : mesh.dimension + 1]
+    points[vertices] = corners
     if mesh.geometry is not None:
         points += _bulges(mesh.geometry, element, points, cells)
     return dataclasses.replace(mesh, points=points, cells=cells)
@@ -38,14 +39,16 @@ def _bulges(geometry: Geometry, element: Lagrange, straight: Floats, cells: Ints
     rows = np.arange(len(curved))
     bulges = np.zeros_like(straight)
     bulges[curved] = geometry.offsets(rows, element.barycentric)
-    bulges[curved[:, : element.dimension + 1]] = 0
+    vertices = curved[:, : element.dimension + 1]
+    bulges[vertices] = 0
     signs = np.sign(geometry.central_determinants(rows))
     for halving in range(HALVINGS):
         nodes = straight[curved] + bulges[curved]
         tangled = tangled_cells(nodes, signs)
         if not tangled.any():
             return bulges
-        place = position(nodes[tangled][0].mean(axis=0))
+        first_tangled = nodes[tangled.argmax()]
+        place = position(first_tangled.mean(axis=0))
         if not halving:
             notices.warning(
                 "%d cells, as near %s, are too coarse to be curved fully at order %d. Refinement mends that.",
@@ -53,7 +56,8 @@ def _bulges(geometry: Geometry, element: Lagrange, straight: Floats, cells: Ints
                 place,
                 element.degree,
             )
-        bulges[np.unique(curved[tangled])] /= 2
+        culprits = np.unique(curved[tangled])
+        bulges[culprits] /= 2
     raise InputError(
         f"the cells near {place} are tangled at order {element.degree}. "
         "Use a finer first mesh there, or set mesh.curved = false."
@@ -66,10 +70,15 @@ def _numbered(mesh: Triangulation, element: Lagrange) -> tuple[Ints, int]:
     A node is the mean of `degree` vertices, some of them repeated. Sorted, they name it in every cell.
     """
     places = np.arange(mesh.dimension + 1)
-    spanning = np.array([np.repeat(places, index) for index in element.indices])
-    vertices = np.sort(mesh.cells[:, spanning], axis=2).reshape(-1, element.degree)
+    spanning = [np.repeat(places, index) for index in element.indices]
+    by_cell = mesh.cells[:, np.array(spanning)]
+    by_cell.sort(axis=2)
+    vertices = by_cell.reshape(-1, element.degree)
     numbers = vertices[:, 0]
     for column in vertices.T[1:]:
-        pairs = numbers.astype(np.int64) * len(mesh.points) + column
+        so_far = numbers.astype(np.int64)
+        pairs = so_far * len(mesh.points) + column
         _, numbers = np.unique(pairs, return_inverse=True)
-    return numbers.reshape(-1, element.size).astype(np.int32), int(numbers.max()) + 1
+    count = int(numbers.max()) + 1
+    cells = numbers.reshape(-1, element.size)
+    return cells.astype(np.int32), count

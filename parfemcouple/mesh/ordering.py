@@ -58,7 +58,8 @@ def _hilbert_table(dimension: int) -> Ints:
         odd = (rank - 1) | 1
         turn = 0
         if rank:
-            turn = (odd ^ (odd + 1)).bit_length() - 1
+            changed_bits = odd ^ (odd + 1)
+            turn = changed_bits.bit_length() - 1
         next_axis = (axis + turn + 1) % dimension
         next_corner = corner ^ rotated_gray_code(even, axis + 1)
         next_state = (next_axis * size + next_corner) * size

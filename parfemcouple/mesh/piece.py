@@ -45,28 +45,33 @@ class Piece:
         """Kernels take this tuple, as its length is known when they are compiled."""
         return tuple(range(self.dimension))
 
+    def _vertices(self, cells: Ints | slice) -> Ints:
+        return self.cells[cells, : self.dimension + 1]
+
     def corners(self, cells: Ints | slice) -> Floats:
-        """(k, d + 1, d)"""
-        return self.points.take(self.cells[cells, : self.dimension + 1], axis=0)
+        """The coordinates (k, d + 1, d) of some cells' vertices."""
+        return self.points.take(self._vertices(cells), axis=0)
 
     def measure(self, cells: Ints | slice, rule: Rule) -> Measure:
         """The rule in some of the cells, in their curved shape."""
-        return Measure(self.element, self.points[self.cells[cells]], rule)
+        nodes = self.points[self.cells[cells]]
+        return Measure(self.element, nodes, rule)
 
     def places_of(self, vertices: Ints, cells: Ints) -> Ints:
         """Where each row of `vertices` (k, j) stands among those of its cell (k,)."""
-        return places_among(vertices, self.cells[cells, : self.dimension + 1])
+        return places_among(vertices, self._vertices(cells))
 
     def places_of_whole(self, vertices: Ints, cells: Ints) -> Ints:
         """Likewise, for vertices that are numbered as in the whole mesh."""
-        candidates = self.whole_numbers(self.cells[cells, : self.dimension + 1])
+        candidates = self.whole_numbers(self._vertices(cells))
         return places_among(vertices, candidates)
 
     def whole_numbers(self, nodes: Ints) -> Ints:
         """The numbers in the whole mesh of nodes that are numbered as here."""
         numbers = self.first_node + nodes
         ghosts = nodes >= self.owned_nodes
-        numbers[ghosts] = self.ghost_nodes[nodes[ghosts] - self.owned_nodes]
+        among_ghosts = nodes[ghosts] - self.owned_nodes
+        numbers[ghosts] = self.ghost_nodes[among_ghosts]
         return numbers
 
     def own_cells(self, cells: Ints) -> tuple[Ints, Ints]:
@@ -80,18 +85,21 @@ class Piece:
 
 def places_among(vertices: Ints, candidates: Ints) -> Ints:
     """Where each entry of `vertices` (k, j) stands in its row of `candidates` (k, n)."""
-    return (vertices[:, :, None] == candidates[:, None]).argmax(axis=2)
+    matches = vertices[:, :, None] == candidates[:, None]
+    return matches.argmax(axis=2)
 
 
 def _within(numbers: Ints, first: int, count: int) -> tuple[Ints, Ints]:
-    which = np.flatnonzero((numbers >= first) & (numbers < first + count))
+    stop = first + count
+    which = np.flatnonzero((numbers >= first) & (numbers < stop))
     return which, numbers[which] - first
 
 
 def outside(numbers: Ints, first: int, stop: int) -> Ints:
     """The flat positions of the entries that are neither in [first, stop) nor negative."""
     found = np.empty(numbers.size, np.int64)
-    return found[: _find_outside(numbers.reshape(-1), first, stop, found)].copy()
+    count = _find_outside(numbers.reshape(-1), first, stop, found)
+    return found[:count].copy()
 
 
 @kernel

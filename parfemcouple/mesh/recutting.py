@@ -37,7 +37,8 @@ class Recut(Refinement):
         return self.parents
 
     def nodal(self, values: Floats) -> Floats:
-        at_vertices = values[self.old.cells[self.node_cells]]
+        vertices = self.old.cells[self.node_cells]
+        at_vertices = values[vertices]
         return np.einsum("nj,nj...->n...", self.node_weights, at_vertices)
 
     def in_parents(self, cells: Ints) -> Floats:
@@ -80,9 +81,11 @@ def _with_layers(bisection: Refinement, depths: Ints, order: int) -> Refinement:
     """Followed by the layers for `depths` at its old nodes. A midpoint gets the lesser of its ends'."""
     if not depths.any():
         return bisection
-    reached = depths[:, None] > np.arange(depths.max())
+    layer_numbers = np.arange(depths.max())
+    reached = depths[:, None] > layer_numbers
     at_both_ends = bisection.nodal(reached) == 1
-    layering = add_layers(bisection.mesh, at_both_ends.sum(axis=1), order)
+    new_depths = at_both_ends.sum(axis=1)
+    layering = add_layers(bisection.mesh, new_depths, order)
     return bisection.then(layering)
 
 
@@ -90,12 +93,15 @@ def _marks_beneath(layers: Layers, cells: Ints, facets: Ints) -> tuple[Ints, Int
     """A marked facet marks the side of the base that it lies in, or else the cell."""
     owners, sides = facets.T
     corners = layers.corners[owners]
-    corners[np.arange(len(owners)), sides] = 0
+    rows = np.arange(len(owners))
+    corners[rows, sides] = 0
     in_sides = ~corners.any(axis=1)
     rows, base_sides = np.nonzero(in_sides)
     inner = owners[~in_sides.any(axis=1)]
-    base_cells = layers.parents[np.concatenate([cells, inner])]
-    return base_cells, np.column_stack([layers.parents[owners[rows]], base_sides])
+    marked = np.concatenate([cells, inner])
+    base_owners = layers.parents[owners[rows]]
+    base_facets = np.column_stack([base_owners, base_sides])
+    return layers.parents[marked], base_facets
 
 
 def _related(old: Triangulation, layers: Layers, from_base: Refinement) -> Recut:
@@ -103,27 +109,35 @@ def _related(old: Triangulation, layers: Layers, from_base: Refinement) -> Recut
     new = from_base.mesh
     count, width = new.cells.shape
     inverses = np.linalg.inv(layers.corners)
-    starts = np.searchsorted(layers.parents, np.arange(len(layers.base.cells) + 1))
+    base_count = len(layers.base.cells)
+    starts = np.searchsorted(layers.parents, np.arange(base_count + 1))
     base_cells = from_base.cell_parents
-    in_base = from_base.in_parents(np.arange(count))
+    all_cells = np.arange(count)
+    in_base = from_base.in_parents(all_cells)
 
     def locate(cells: Ints, points: Floats) -> tuple[Ints, Floats]:
         holders = np.empty(len(cells), np.int32)
-        _find_holders(starts, inverses, base_cells[cells], np.ascontiguousarray(points), holders)
-        return holders, np.einsum("ki,kij->kj", points, inverses[holders])
+        points = np.ascontiguousarray(points)
+        _find_holders(starts, inverses, base_cells[cells], points, holders)
+        barycentric = np.einsum("ki,kij->kj", points, inverses[holders])
+        return holders, barycentric
 
     uses = np.empty(len(new.points), np.int64)
     uses[new.cells.ravel()] = np.arange(new.cells.size)
     cells, vertices = np.divmod(uses, width)
     node_cells, node_weights = locate(cells, in_base[cells, vertices])
 
-    parents, _ = locate(np.arange(count), in_base.mean(axis=1))
+    centroids = in_base.mean(axis=1)
+    parents, _ = locate(all_cells, centroids)
     corners = (in_base @ inverses[parents]).clip(0)
     corners /= corners.sum(axis=2, keepdims=True)
 
     cells, sides = _boundary_sides(new)
-    middles = (in_base[cells].sum(axis=1) - in_base[cells, sides]) / (width - 1)
-    facet_parents = _nearest_boundary_facets(old, *locate(cells, middles))
+    sums = in_base[cells].sum(axis=1)
+    of_facets = sums - in_base[cells, sides]
+    middles = of_facets / (width - 1)
+    holders, barycentric = locate(cells, middles)
+    facet_parents = _nearest_boundary_facets(old, holders, barycentric)
 
     fields: dict[str, Any] = vars(from_base) | {"facet_parents": facet_parents}
     return Recut(
@@ -132,8 +146,9 @@ def _related(old: Triangulation, layers: Layers, from_base: Refinement) -> Recut
 
 
 def _boundary_sides(mesh: Triangulation) -> tuple[Ints, Ints]:
-    outer = mesh.facets.domains >= 0
-    return mesh.facets.cells[outer], mesh.facets.sides[outer]
+    facets = mesh.facets
+    outer = facets.domains >= 0
+    return facets.cells[outer], facets.sides[outer]
 
 
 def _nearest_boundary_facets(mesh: Triangulation, cells: Ints, barycentric: Floats) -> Ints:
@@ -141,8 +156,10 @@ def _nearest_boundary_facets(mesh: Triangulation, cells: Ints, barycentric: Floa
     owners, sides = _boundary_sides(mesh)
     numbers = np.zeros(mesh.cells.shape, np.int32)
     numbers[owners, sides] = np.arange(len(owners))
-    heights = np.where(mesh.neighbours[cells] < 0, barycentric, np.inf)
-    return numbers[cells, heights.argmin(axis=1)]
+    on_boundary = mesh.neighbours[cells] < 0
+    heights = np.where(on_boundary, barycentric, np.inf)
+    nearest = heights.argmin(axis=1)
+    return numbers[cells, nearest]
 
 
 @kernel

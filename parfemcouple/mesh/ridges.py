@@ -24,15 +24,17 @@ def ridges_of(mesh: Triangulation) -> Ridges:
     cells, sides, labels = _surface_facets(mesh)
     corners = mesh.dimension + 1
     # A hinge is a facet less one of its vertices, the tip.
-    facets, tips = np.nonzero(sides[:, None] != np.arange(corners))
+    is_tip = sides[:, None] != np.arange(corners)
+    facets, tips = np.nonzero(is_tip)
     cells = cells[facets]
-    in_hinge = np.ones((len(cells), corners), bool)
-    in_hinge[np.arange(len(cells)), sides[facets]] = False
-    in_hinge[np.arange(len(cells)), tips] = False
-    local = np.nonzero(in_hinge)[1].reshape(len(cells), -1)
-    nodes = np.sort(mesh.cells[cells[:, None], local], axis=1)
+    labels = labels[facets]
+    local = _other_vertices(sides[facets], tips, corners)
+    nodes = mesh.cells[cells[:, None], local]
+    nodes.sort(axis=1)
 
-    keys = edge_keys(nodes[:, 0], nodes[:, -1])
+    lowest = nodes[:, 0]
+    highest = nodes[:, -1]
+    keys = edge_keys(lowest, highest)
     order = np.argsort(keys, kind="stable")
     _, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
     first = order[starts]
@@ -40,30 +42,47 @@ def ridges_of(mesh: Triangulation) -> Ridges:
     conormals = _conormals(mesh, cells, local, tips)
     cosines = -np.einsum("kx,kx->k", conormals[first], conormals[last])
     for mirror in mesh.mirrors:  # a facet that ends at a plane goes on in its image
-        meets_image = (counts == 1) & mirror.holds(mesh.points, mesh.cells)[nodes[first]].all(axis=1)
-        cosines[meets_image] = 2 * conormals[first[meets_image], mirror.axis] ** 2 - 1
+        in_plane = mirror.holds(mesh.points, mesh.cells)
+        hinge_in_plane = in_plane[nodes[first]].all(axis=1)
+        meets_image = (counts == 1) & hinge_in_plane
+        from_plane = conormals[first[meets_image], mirror.axis]
+        cosines[meets_image] = 2 * from_plane**2 - 1
         counts[meets_image] = 2
     sharp = cosines < np.cos(np.radians(SHARP_DEGREES))
     sharp |= counts != 2
-    sharp |= labels[facets[first]] != labels[facets[last]]
-    hinges = first[sharp]
-    return Ridges(nodes[hinges], _chains(nodes[hinges]))
+    sharp |= labels[first] != labels[last]
+    ridges = nodes[first[sharp]]
+    return Ridges(ridges, _chains(ridges))
 
 
 def edge_keys(starts: Ints, ends: Ints) -> Ints:
     """One number for each edge, whichever way it runs."""
     lower = np.minimum(starts, ends).astype(np.int64)
-    return lower << 32 | np.maximum(starts, ends)
+    higher = np.maximum(starts, ends)
+    return lower << 32 | higher
+
+
+def _other_vertices(sides: Ints, tips: Ints, corners: int) -> Ints:
+    """The places (k, d - 1), ascending, of a cell's vertices but these two."""
+    rows = np.arange(len(sides))
+    is_other = np.ones((len(sides), corners), bool)
+    is_other[rows, sides] = False
+    is_other[rows, tips] = False
+    _, places = np.nonzero(is_other)
+    return places.reshape(len(sides), -1)
 
 
 def _surface_facets(mesh: Triangulation) -> tuple[Ints, Ints, Ints]:
     """Cell, side and facet label or -1 of the facets on the boundary, on interfaces and in groups."""
     labels = np.full(mesh.cells.shape, -1)
-    labels[mesh.facets.cells, mesh.facets.sides] = mesh.facets.labels
-    later = mesh.neighbours > np.arange(len(mesh.cells))[:, None]
-    on_surface = later & (mesh.labels[mesh.neighbours] != mesh.labels[:, None])
-    is_cut_face = (mesh.facets.domains < 0) & (mesh.facets.labels < 0)
-    on_surface[mesh.facets.cells, mesh.facets.sides] = ~is_cut_face
+    listed = mesh.facets
+    labels[listed.cells, listed.sides] = listed.labels
+    numbers = np.arange(len(mesh.cells))
+    later = mesh.neighbours > numbers[:, None]
+    labels_across = mesh.labels[mesh.neighbours]
+    on_surface = later & (labels_across != mesh.labels[:, None])
+    is_cut_face = (listed.domains < 0) & (listed.labels < 0)
+    on_surface[listed.cells, listed.sides] = ~is_cut_face
     cells, sides = np.nonzero(on_surface)
     return cells, sides, labels[cells, sides]
 
@@ -73,13 +92,16 @@ def _conormals(mesh: Triangulation, cells: Ints, hinges: Ints, tips: Ints) -> Fl
     vertices = np.eye(mesh.dimension + 1)
     middles = vertices[hinges].mean(axis=1)
     inwards = middles + STEP * (vertices[tips] - middles)
-    onwards = middles + STEP * (vertices[hinges[:, 0]] - middles)
-    positions = mesh.positions(cells, np.stack([middles, inwards, onwards], axis=1))
+    starts = vertices[hinges[:, 0]]
+    onwards = middles + STEP * (starts - middles)
+    barycentric = np.stack([middles, inwards, onwards], axis=1)
+    positions = mesh.positions(cells, barycentric)
     middle, inward, onward = positions.transpose(1, 0, 2)
     conormals = inward - middle
     if mesh.dimension == 3:
         along = _normalised(onward - middle)
-        conormals -= np.einsum("kx,kx->k", conormals, along)[:, None] * along
+        components_along = np.einsum("kx,kx->k", conormals, along)
+        conormals -= components_along[:, None] * along
     return _normalised(conormals)
 
 
@@ -93,5 +115,7 @@ def _chains(nodes: Ints) -> Ints:
     _, firsts, inverse, counts = np.unique(
         nodes.ravel(), return_index=True, return_inverse=True, return_counts=True
     )
-    links = np.where(counts[inverse] == 2, firsts[inverse] // nodes.shape[1], -1)
+    has_two = counts[inverse] == 2
+    first_ridges = firsts[inverse] // nodes.shape[1]
+    links = np.where(has_two, first_ridges, -1)
     return components(links.reshape(nodes.shape))

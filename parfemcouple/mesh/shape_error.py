@@ -7,8 +7,10 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..elements.lagrange import lagrange
 from ..elements.quadrature import exact_rule
+from ..elements.simplex import side_vertices
 from .geometry import Geometry
 from .measure import Measure
+from .slivers import sides_on_surfaces
 from .triangulation import Triangulation
 
 # A polynomial through points of an arc of the angle t misses it, on average, by a share of what the
@@ -32,22 +34,28 @@ def shape_errors(mesh: Triangulation, order: int) -> ShapeErrors:
     geometry = mesh.geometry
     if geometry is None:
         return ShapeErrors(np.zeros(count), np.zeros(count))
-    across = mesh.neighbours[geometry.cells]
-    labels = mesh.labels[geometry.cells, None]
-    rows, sides = np.nonzero((across < 0) | (mesh.labels[across] != labels))
-    shares = np.where(across[rows, sides] < 0, 1, 1 / 2)  # an interface has a cell on either side
+    rows, sides = sides_on_surfaces(mesh, geometry)
+    cells = geometry.cells[rows]
+    on_boundary = mesh.neighbours[cells, sides] < 0
+    shares = np.where(on_boundary, 1, 1 / 2)  # an interface has a cell on either side
 
     corners = mesh.dimension + 1
-    embeddings = np.eye(corners)[(sides[:, None] + np.arange(1, corners)) % corners]
+    local = side_vertices(sides, corners)
+    embeddings = np.eye(corners)[local]
     element = lagrange(mesh.dimension - 1, order)
     rule = exact_rule(mesh.dimension - 1, 2 * order + 2)
-    measure = Measure(element, geometry.positions(rows, element.barycentric @ embeddings), rule)
+    nodes = geometry.positions(rows, element.barycentric @ embeddings)
+    measure = Measure(element, nodes, rule)
     true = geometry.positions(rows, rule.barycentric @ embeddings)
-    missed = abs(measure.integral(((true - measure.x) * measure.normals).sum(axis=2)))
+    offsets = true - measure.x
+    heights = (offsets * measure.normals).sum(axis=2)
+    missed = abs(measure.integral(heights))
 
-    normals = Measure(element, measure.nodes, exact_rule(element.dimension, 1)).normals.mean(axis=1)
-    of_roots = measure.weights.sum(axis=1) * _root_misses(geometry, rows, embeddings, normals)
-    cells = geometry.cells[rows]
+    central_rule = exact_rule(element.dimension, 1)
+    central = Measure(element, nodes, central_rule)
+    normals = central.normals.mean(axis=1)
+    areas = measure.weights.sum(axis=1)
+    of_roots = areas * _root_misses(geometry, rows, embeddings, normals)
     return ShapeErrors(
         of_cells=np.bincount(cells, shares * missed, count),
         of_roots=np.bincount(cells, shares * of_roots, count),
@@ -60,14 +68,20 @@ def _root_misses(geometry: Geometry, rows: Ints, embeddings: Floats, normals: Fl
     starts, ends = np.triu_indices(dimension, 1)
     steps = embeddings[:, ends] - embeddings[:, starts]
     middles = embeddings[:, starts] + steps / 2
-    sags = abs(np.einsum("kex,kx->ke", geometry.offsets(rows, middles), normals))
-    chords = np.linalg.norm(steps @ geometry.positions(rows, np.eye(dimension + 1)), axis=2)
+    offsets = geometry.offsets(rows, middles)
+    sags = abs(np.einsum("kex,kx->ke", offsets, normals))
+    vertices = geometry.positions(rows, np.eye(dimension + 1))
+    chords = np.linalg.norm(steps @ vertices, axis=2)
 
-    growths = 1 / abs(steps @ geometry.corners[rows]).max(axis=2)  # from an edge to one across its root
+    steps_in_roots = steps @ geometry.corners[rows]
+    growths = 1 / abs(steps_in_roots).max(axis=2)  # from an edge to one across its root
     angles = growths * 8 * sags / chords
     of_chords = 2 / 3 * growths**2 * sags
     if dimension == 2:
-        shares = (angles**2 / ARC) ** (geometry.degree // 2)
+        per_two_degrees = angles**2 / ARC
+        shares = per_two_degrees ** (geometry.degree // 2)
+    elif geometry.degree < 4:
+        shares = angles**2 * SURFACE_BELOW_4
     else:
-        shares = angles**2 * (SURFACE_FROM_4 if geometry.degree >= 4 else SURFACE_BELOW_4)
+        shares = angles**2 * SURFACE_FROM_4
     return (of_chords * shares).mean(axis=1)

@@ -7,6 +7,8 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..elements.quadrature import quadratic_rule
+from ..elements.simplex import side_vertices
+from .geometry import Geometry
 from .jacobians import simplex_determinants
 from .surface import area_vectors
 from .triangulation import Triangulation
@@ -20,24 +22,36 @@ class Slivers(NamedTuple):
     measures: Floats  # the area or volume between the flat side and the true one
 
 
+def sides_on_surfaces(mesh: Triangulation, geometry: Geometry) -> tuple[Ints, Ints]:
+    """The geometry's row and the side (k,), wherever a curved cell meets the boundary or an interface."""
+    across = mesh.neighbours[geometry.cells]
+    labels = mesh.labels[geometry.cells, None]
+    on_boundary = across < 0
+    on_interface = mesh.labels[across] != labels
+    rows, sides = np.nonzero(on_boundary | on_interface)
+    return rows, sides
+
+
 def slivers_of(mesh: Triangulation) -> Slivers | None:
     """None if all cells are straight."""
     geometry = mesh.geometry
     if geometry is None:
         return None
-    across = mesh.neighbours[geometry.cells]
-    labels = mesh.labels[geometry.cells, None]
-    rows, sides = np.nonzero((across < 0) | (mesh.labels[across] != labels))
+    rows, sides = sides_on_surfaces(mesh, geometry)
     cells = geometry.cells[rows]
 
     corners = mesh.dimension + 1
-    local = (sides[:, None] + np.arange(1, corners)) % corners
-    vertices = mesh.points[mesh.cells[cells[:, None], local]]
+    local = side_vertices(sides, corners)
+    numbers = mesh.cells[cells[:, None], local]
+    vertices = mesh.points[numbers]
     rule = quadratic_rule(mesh.dimension - 1)
-    true = geometry.positions(rows, rule.barycentric @ np.eye(corners)[local])
+    in_cells = rule.barycentric @ np.eye(corners)[local]
+    true = geometry.positions(rows, in_cells)
     offsets = true - rule.barycentric @ vertices
-    heights = np.einsum("kqx,kx->kq", offsets, area_vectors(vertices))
-    return Slivers(cells, sides, np.abs(heights) @ rule.weights)
+    areas = area_vectors(vertices)
+    heights = np.einsum("kqx,kx->kq", offsets, areas)
+    measures = np.abs(heights) @ rule.weights
+    return Slivers(cells, sides, measures)
 
 
 def measure_ratios(mesh: Triangulation) -> Floats | None:
@@ -50,6 +64,8 @@ def measure_ratios(mesh: Triangulation) -> Floats | None:
     straight = np.abs(determinants) / math.factorial(mesh.dimension)
     root_labels = np.empty(len(geometry.vertices), int)
     root_labels[geometry.roots] = mesh.labels[geometry.cells]
+    uncurved = straight * ~mesh.curved
     true = np.bincount(root_labels, geometry.root_measures(), count)
-    true += np.bincount(mesh.labels, straight * ~mesh.curved, count)
-    return true / np.bincount(mesh.labels, straight, count)
+    true += np.bincount(mesh.labels, uncurved, count)
+    faceted = np.bincount(mesh.labels, straight, count)
+    return true / faceted

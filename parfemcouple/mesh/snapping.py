@@ -41,38 +41,47 @@ class Snapping:
         self.mesh = mesh
         self.geometry: Geometry = mesh.geometry
         self.targets = true_points(mesh)
-        self.moving: Mask = (self.targets != mesh.points).any(axis=1)
+        differs = self.targets != mesh.points
+        self.moving: Mask = differs.any(axis=1)
         outer = mesh.facets.domains >= 0
         self.owners = mesh.facets.cells[outer]
         self.sides = mesh.facets.sides[outer]
-        self.facets = vertices_of_sides(mesh.cells[self.owners], self.sides)
+        vertices = mesh.cells[self.owners]
+        self.facets = vertices_of_sides(vertices, self.sides)
 
     def flaws(self, order: int) -> Flaws:
         """Those of the full move, for elements of this order. Only order 1 computes on straight cells."""
-        cells = self._flattened(self.targets, self.moving) if order == 1 else self.tangled(order)
         pairs = self._crossing(self.targets, self.moving)
-        return Flaws(cells, self._protruding(pairs))
+        facets = self._protruding(pairs)
+        if order > 1:
+            return Flaws(self.tangled(order), facets)
+        flat = self._flattened(self.targets, self.moving)
+        return Flaws(flat, facets)
 
     def safe_points(self) -> Floats:
         """The points (n, d) after as much of the move as leaves the straight cells valid."""
         points = self.targets.copy()
+        origins = self.mesh.points
         halvings = np.zeros(len(points), int)
         changed = self.moving
         while changed.any():
             culprits = np.zeros(len(points), bool)
-            culprits[self.mesh.cells[self._flattened(points, changed)]] = True
-            culprits[self.facets[self._crossing(points, changed)]] = True
+            flat = self._flattened(points, changed)
+            crossing = self._crossing(points, changed)
+            culprits[self.mesh.cells[flat]] = True
+            culprits[self.facets[crossing]] = True
             changed = culprits & self.moving & (halvings <= SHORTENED_STEPS)
             halvings[changed] += 1
-            points[changed] = (points[changed] + self.mesh.points[changed]) / 2
+            points[changed] = (points[changed] + origins[changed]) / 2
             staying = halvings > SHORTENED_STEPS
-            points[staying] = self.mesh.points[staying]
+            points[staying] = origins[staying]
         return points
 
     def _rows_at(self, nodes: Mask) -> Ints:
         """The geometry's rows of the cells that have one of these nodes."""
         vertices = self.mesh.cells[self.geometry.cells]
-        return np.flatnonzero(nodes[vertices].any(axis=1))
+        touching = nodes[vertices].any(axis=1)
+        return np.flatnonzero(touching)
 
     def _flattened(self, points: Floats, changed: Mask) -> Ints:
         """The cells at changed nodes that are too flat at `points`, and flatter than they were."""
@@ -83,7 +92,9 @@ class Snapping:
         after = simplex_determinants(points[vertices]) * np.sign(before)
         shrunk = np.flatnonzero(after < np.abs(before))
         true = self.geometry.central_determinants(rows[shrunk])
-        return cells[shrunk[after[shrunk] < LEAST_MEASURE * np.abs(true)]]
+        least = LEAST_MEASURE * np.abs(true)
+        too_flat = shrunk[after[shrunk] < least]
+        return cells[too_flat]
 
     def tangled(self, order: int) -> Ints:
         """The cells whose interpolant of this degree is tangled, or that of the curved degree below.
@@ -94,35 +105,51 @@ class Snapping:
         rows = np.arange(len(geometry.cells))
         signs = np.sign(geometry.central_determinants(rows))
         tangled = np.zeros(len(rows), bool)
-        for degree in range(max(order - 1, 2), min(order + 1, geometry.degree)):
+        lowest = max(order - 1, 2)
+        highest = min(order, geometry.degree - 1)
+        for degree in range(lowest, highest + 1):
             element = lagrange(self.mesh.dimension, degree)
-            tangled |= tangled_cells(geometry.positions(rows, element.barycentric), signs)
+            nodes = geometry.positions(rows, element.barycentric)
+            tangled |= tangled_cells(nodes, signs)
         return geometry.cells[tangled]
 
     def _crossing(self, points: Floats, changed: Mask) -> Ints:
         """The pairs (2, p) of boundary facets that cross at `points`, one of each at a changed node."""
-        suspects = np.flatnonzero(changed[self.facets].any(axis=1))
+        touching = changed[self.facets].any(axis=1)
+        suspects = np.flatnonzero(touching)
         return crossing_facets(points, self.facets, suspects)
 
     def _protruding(self, pairs: Ints) -> Ints:
         """Cell and side (j, 2) of that facet of each pair which stands further out of its true body."""
-        cells = self.owners[pairs.ravel()]
-        sides = self.sides[pairs.ravel()]
-        vertices = self.mesh.cells[cells]
-        corners = self.targets[self.facets[pairs.ravel()]]
-        normals = area_vectors(corners)
-        outwards = corners[:, 0] - self.targets[vertices[np.arange(len(cells)), sides]]
-        normals *= np.sign(np.einsum("kx,kx->k", normals, outwards))[:, None]
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(np.finfo(float).tiny)
+        facets = pairs.ravel()
+        cells = self.owners[facets]
+        sides = self.sides[facets]
+        corners = self.targets[self.facets[facets]]
+        opposite = self.mesh.cells[cells, sides]
+        normals = _unit_normals(corners, self.targets[opposite])
 
         dimension = self.mesh.dimension
-        middles = (1 - np.eye(dimension + 1)[sides, None]) / dimension
+        on_side = 1 - np.eye(dimension + 1)
+        middles = on_side[sides, None] / dimension
         places, rows = self.geometry.find(cells)
         offsets = np.zeros(normals.shape)
-        offsets[places] = self.geometry.offsets(rows, middles[places])[:, 0]
-        heights = np.einsum("kx,kx->k", normals, offsets).reshape(pairs.shape)
-        chosen = np.unique(pairs[heights == heights.min(axis=0)])
+        at_middles = self.geometry.offsets(rows, middles[places])
+        offsets[places] = at_middles[:, 0]
+        heights = np.einsum("kx,kx->k", normals, offsets)
+        heights = heights.reshape(pairs.shape)
+        further_out = heights == heights.min(axis=0)
+        chosen = np.unique(pairs[further_out])
         return np.column_stack([self.owners[chosen], self.sides[chosen]])
+
+
+def _unit_normals(corners: Floats, behind: Floats) -> Floats:
+    """Of facets (k, d, d), pointing away from the points `behind` (k, d). A collapsed facet has zero."""
+    normals = area_vectors(corners)
+    outwards = corners[:, 0] - behind
+    signs = np.sign(np.einsum("kx,kx->k", normals, outwards))
+    normals *= signs[:, None]
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    return normals / lengths.clip(np.finfo(float).tiny)
 
 
 def true_points(mesh: Triangulation) -> Floats:
@@ -136,10 +163,13 @@ def true_points(mesh: Triangulation) -> Floats:
     uses[vertices] = np.arange(len(vertices))
     nodes = np.flatnonzero(uses >= 0)
     rows, local = np.divmod(uses[nodes], corners)
-    positions = geometry.positions(rows, np.eye(corners)[local, None])[:, 0]
+    barycentric = np.eye(corners)[local, None]
+    positions = geometry.positions(rows, barycentric)[:, 0]
     reaches = np.abs(geometry.vertices).max(axis=(1, 2))
     noise = COORDINATE_NOISE * reaches[geometry.roots[rows]]
-    off = np.abs(positions - mesh.points[nodes]).max(axis=1) > noise
+    moves = positions - mesh.points[nodes]
+    distances = np.abs(moves).max(axis=1)
+    off = distances > noise
     points = mesh.points.copy()
     points[nodes[off]] = positions[off]
     return points

@@ -12,6 +12,7 @@ from ..base.arrays import Floats, Ints, Mask
 from ..elements.lagrange import Lagrange, lagrange_with
 from ..elements.modes import Modes, modes
 from ..elements.quadrature import Rule, exact_rule
+from ..elements.simplex import edge_vectors, side_vertices
 from .measure import Measure, bent
 from .mirrors import NO_MIRRORS, Mirrors
 from .triangulation import Triangulation
@@ -21,16 +22,26 @@ _BY_FACET = ("cells", "sides", "labels", "bodies", "domains")  # a boundary's ar
 
 def vertices_of_sides(cells: Ints, sides: Ints) -> Ints:
     """The vertices (k, d) of each cell (k, d + 1) but the one at its side."""
-    corners = cells.shape[1]
-    return np.take_along_axis(cells, (sides[:, None] + np.arange(1, corners)) % corners, axis=1)
+    places = side_vertices(sides, cells.shape[1])
+    return np.take_along_axis(cells, places, axis=1)
+
+
+def compacted(facets: Ints) -> tuple[Ints, Ints]:
+    """The nodes that some facets use, ascending, and the facets with their places among these."""
+    nodes, places = np.unique(facets, return_inverse=True)
+    renumbered = places.reshape(facets.shape)
+    return nodes, renumbered.astype(np.int32)
 
 
 def area_vectors(corners: Floats) -> Floats:
     """Normals (k, d) of facets (k, d, d), as long as the facets' measures."""
-    edges = corners[:, 1:] - corners[:, :1]
+    edges = edge_vectors(corners)
+    first = edges[:, 0]
     if corners.shape[2] == 2:
-        return np.column_stack([edges[:, 0, 1], -edges[:, 0, 0]])
-    return np.cross(edges[:, 0], edges[:, 1]) / 2
+        x, y = first.T
+        return np.column_stack([y, -x])
+    second = edges[:, 1]
+    return np.cross(first, second) / 2
 
 
 @dataclass(frozen=True)
@@ -88,7 +99,8 @@ class Surface:
 
     @cached_property
     def measures(self) -> Floats:
-        return np.linalg.norm(area_vectors(self.corners), axis=1)
+        areas = area_vectors(self.corners)
+        return np.linalg.norm(areas, axis=1)
 
     @cached_property
     def sizes(self) -> Floats:
@@ -97,7 +109,8 @@ class Surface:
 
     @cached_property
     def normals(self) -> Floats:
-        return area_vectors(self.corners) / self.measures[:, None]
+        areas = area_vectors(self.corners)
+        return areas / self.measures[:, None]
 
     @cached_property
     def centroids(self) -> Floats:
@@ -118,7 +131,8 @@ class Surface:
 
     def measure(self, facets: Ints | slice, rule: Rule) -> Measure:
         """The rule on some of the facets, in their curved shape."""
-        return Measure(self.element, self.points[self.facets[facets]], rule)
+        nodes = self.points[self.facets[facets]]
+        return Measure(self.element, nodes, rule)
 
     def gradient(self, values: Floats) -> Floats:
         """The surface gradient (k, d) of the linear interpolant of nodal values.
@@ -127,25 +141,30 @@ class Surface:
         """
         at_vertices = values[self.vertices]
         rises = at_vertices[:, 1:] - at_vertices[:, :1]
-        return np.einsum("kj,kjx->kx", rises, self.hat_gradients[:, 1:])
+        hats = self.hat_gradients[:, 1:]
+        return np.einsum("kj,kjx->kx", rises, hats)
 
     def coefficients(self, facets: Ints) -> Ints:
         """The positions in a flux of these facets' coefficients."""
         if self.modes == 1:
             return facets
-        return (self.modes * facets[:, None] + np.arange(self.modes)).ravel()
+        firsts = self.modes * facets
+        positions = firsts[:, None] + np.arange(self.modes)
+        return positions.ravel()
 
     def flux_values(self, flux: Floats, facets: Ints | slice, measure: Measure) -> Floats:
         """A flux (k, q) at the points of a measure on some facets."""
         coefficients = flux.reshape(-1, self.modes)[facets]
         basis = self.flux_element.values(measure.rule.barycentric)
         polynomials = np.einsum("...m,...m->...", coefficients[:, None], basis)
-        return polynomials * (self.measures[facets, None] / measure.densities)
+        scales = self.measures[facets, None] / measure.densities
+        return polynomials * scales
 
     def projected(self, values: Floats, facets: Ints | slice, measure: Measure) -> Floats:
         """The coefficients (k, modes) of the flux with the moments of values (k, q) at a measure's points."""
         basis = self.flux_element.values(measure.rule.barycentric)
-        return (values * measure.weights) @ basis / self.measures[facets, None]
+        moments = (values * measure.weights) @ basis
+        return moments / self.measures[facets, None]
 
     def flux_integrals(self, flux: Floats) -> Floats:
         """The integral (k,) of a flux over each facet."""
@@ -156,7 +175,9 @@ class Surface:
         if self.degree == 1:
             return flux.copy()
         rule = exact_rule(self.dimension - 1, 2 * self.degree + 2)
-        return self.flux_integrals(flux) / self.measure(slice(None), rule).weights.sum(axis=1)
+        measure = self.measure(slice(None), rule)
+        areas = measure.weights.sum(axis=1)
+        return self.flux_integrals(flux) / areas
 
     def constant_flux(self, means: Floats) -> Floats:
         """The flux that has these multiples (k,) of each facet's first basis function."""
@@ -166,38 +187,48 @@ class Surface:
 
     def lumped(self, densities: Floats) -> Floats:
         """The integral of a density (k,) over each facet, shared equally among its nodes: (n,)."""
-        shares = densities * self.measures / self.element.size
-        return np.bincount(self.facets.ravel(), shares.repeat(self.element.size), len(self.points))
+        size = self.element.size
+        shares = densities * self.measures / size
+        nodes = self.facets.ravel()
+        return np.bincount(nodes, shares.repeat(size), len(self.points))
 
     @cached_property
     def mass(self) -> scipy.sparse.csr_matrix:
         """M: the integrals of the fluxes' basis functions, by row, times those of the nodes."""
         rule = exact_rule(self.dimension - 1, 2 * self.degree)
         fluxes = self.flux_element.values(rule.barycentric)
-        means = (fluxes.T * rule.weights) @ self.element.values(rule.barycentric)
+        traces = self.element.values(rule.barycentric)
+        means = (fluxes.T * rule.weights) @ traces
         entries = self.measures[:, None, None] * means
         columns = self.facets.repeat(self.modes, axis=0)
-        starts = self.element.size * np.arange(len(columns) + 1)
-        return scipy.sparse.csr_matrix((entries.ravel(), columns.ravel(), starts))
+        rows = np.arange(len(columns) + 1)
+        starts = self.element.size * rows
+        compressed = entries.ravel(), columns.ravel(), starts
+        return scipy.sparse.csr_matrix(compressed)
 
     @cached_property
     def subdivided(self) -> Self:
         """A surface of degree 1 on the same nodes: each facet in turn, cut into flat ones."""
         if self.degree == 1:
             return self
-        pieces = self.element.simplices
-        return self._with_facets(self.facets[:, pieces].reshape(-1, self.dimension))
+        pieces = self.facets[:, self.element.simplices]
+        facets = pieces.reshape(-1, self.dimension)
+        return self._with_facets(facets)
 
     @cached_property
     def from_subdivided(self) -> scipy.sparse.csr_matrix:
         """The matrix that takes a flux on `subdivided` to the one here with the same moments."""
         pieces = self.element.barycentric[self.element.simplices]
         rule = exact_rule(self.dimension - 1, self.degree)
-        means = rule.weights @ self.flux_element.values(rule.barycentric @ pieces)
-        shares = self.subdivided.measures.reshape(-1, len(pieces)) / self.measures[:, None]
+        in_pieces = rule.barycentric @ pieces
+        means = rule.weights @ self.flux_element.values(in_pieces)
+        areas = self.subdivided.measures.reshape(-1, len(pieces))
+        shares = areas / self.measures[:, None]
         blocks = shares[:, None] * means.T
         places = np.arange(len(blocks) + 1)
-        return scipy.sparse.bsr_matrix((blocks, places[:-1], places)).tocsr()
+        columns = places[:-1]
+        diagonal = scipy.sparse.bsr_matrix((blocks, columns, places))
+        return diagonal.tocsr()
 
     def _with_facets(self, facets: Ints) -> Self:
         """With each facet replaced by equally many others."""
@@ -205,8 +236,7 @@ class Surface:
 
     def part(self, facets: Ints) -> tuple["Surface", Ints]:
         """Some facets as a surface of their own, and the numbers that its nodes have here."""
-        nodes, renumbered = np.unique(self.facets[facets], return_inverse=True)
-        renumbered = renumbered.reshape(-1, self.element.size).astype(np.int32)
+        nodes, renumbered = compacted(self.facets[facets])
         return Surface(self.points[nodes], renumbered), nodes
 
 
@@ -224,7 +254,9 @@ class Boundary(Surface):
 
     def _with_facets(self, facets: Ints) -> Self:
         count = len(facets) // len(self.facets)
-        inherited = {name: getattr(self, name).repeat(count) for name in _BY_FACET}
+        inherited = {}
+        for name in _BY_FACET:
+            inherited[name] = getattr(self, name).repeat(count)
         return dataclasses.replace(self, facets=facets, **inherited)
 
 
@@ -239,11 +271,11 @@ def boundary_of(mesh: Triangulation) -> Boundary:
     flipped = turns * mesh.orientations(cells) < 0
     facets[flipped, :2] = facets[flipped, 1::-1]
 
-    nodes, renumbered = np.unique(facets, return_inverse=True)
+    nodes, renumbered = compacted(facets)
     labels = mesh.labels[cells]
     return Boundary(
         points=mesh.points[nodes],
-        facets=renumbered.reshape(facets.shape).astype(np.int32),
+        facets=renumbered,
         nodes=nodes,
         cells=cells,
         sides=sides,

@@ -26,18 +26,22 @@ def with_mirrors(mesh: Triangulation, mirrors: Mirrors) -> Triangulation:
                 raise InputError(f"the mesh was cut at {AXES[axis]} = 0. Give the problem that symmetry too.")
     points = mesh.points.copy()
     for mirror in mirrors:
-        points[mirror.holds(points, mesh.cells), mirror.axis] = mirror.position
+        in_plane = mirror.holds(points, mesh.cells)
+        points[in_plane, mirror.axis] = mirror.position
         _require_one_side(mirror, points)
     mesh = replace(mesh, points=points, mirrors=mirrors)
     in_planes = _facet_cuts(mesh, _node_cuts(mesh))
     domains = np.where(in_planes, -1, mesh.facets.domains)
-    facets = mesh.facets._replace(labels=_without_cut_faces(mesh, in_planes), domains=domains)
+    labels = _without_cut_faces(mesh, in_planes)
+    facets = mesh.facets._replace(labels=labels, domains=domains)
     mesh = replace(mesh, facets=facets)
-    mesh = replace(mesh, facets=facets._replace(domains=_true_domains(mesh)))
+    facets = facets._replace(domains=_true_domains(mesh))
+    mesh = replace(mesh, facets=facets)
     if mesh.layers is None:
         return mesh
     base = with_mirrors(mesh.layers.base, mirrors)
-    return replace(mesh, layers=mesh.layers._replace(base=base))
+    layers = mesh.layers._replace(base=base)
+    return replace(mesh, layers=layers)
 
 
 def unfolded(part: Triangulation) -> Triangulation:
@@ -49,18 +53,23 @@ def unfolded(part: Triangulation) -> Triangulation:
     node_cuts = _node_cuts(part)
     facet_cuts = _facet_cuts(part, node_cuts)
     nodes = mirrors.glued(node_cuts)
-    points = np.empty((nodes.max() + 1, part.dimension))
-    points[nodes[::-1]] = mirrors.images(part.points)[::-1]
+    node_count = nodes.max() + 1
+    images = mirrors.images(part.points)
+    points = np.empty((node_count, part.dimension))
+    points[nodes[::-1]] = images[::-1]  # so that a node in a plane keeps its first copy's place
 
     label_count = len(part.bodies)
-    label_cuts = _combined(facet_cuts, part.labels[part.facets.cells], label_count)
-    body_cuts = _combined(label_cuts, part.bodies, part.bodies.max() + 1)
+    owner_labels = part.labels[part.facets.cells]
+    label_cuts = _combined(facet_cuts, owner_labels, label_count)
+    body_count = part.bodies.max() + 1
+    body_cuts = _combined(label_cuts, part.bodies, body_count)
+    bodies = mirrors.glued(body_cuts)
     labels = part.labels + label_count * mirrors.copies[:, None]
 
-    listed = part.facets
-    vertices = vertices_of_sides(part.cells[listed.cells], listed.sides)
+    vertices = _facet_vertices(part)
     touched = np.bitwise_or.reduce(node_cuts[vertices], axis=1)
-    group_cuts = _combined(touched, listed.labels, facet_label_count(part.facet_groups))
+    group_count = facet_label_count(part.facet_groups)
+    group_cuts = _combined(touched, part.facets.labels, group_count)
     return Triangulation(
         points=points,
         cells=_stacked(nodes[:, part.cells]),
@@ -68,7 +77,7 @@ def unfolded(part: Triangulation) -> Triangulation:
         labels=_stacked(labels),
         kinds=np.tile(part.kinds, len(mirrors.copies)),
         facets=_facets(part, facet_cuts, touched),
-        bodies=_stacked(mirrors.glued(body_cuts)[:, part.bodies]),
+        bodies=_stacked(bodies[:, part.bodies]),
         regions=_with_images(part.regions, label_cuts, mirrors),
         facet_groups=_with_images(part.facet_groups, group_cuts, mirrors),
         geometry=_geometry(part),
@@ -79,8 +88,10 @@ def unfolded(part: Triangulation) -> Triangulation:
 
 def facet_label_count(groups: Groups) -> int:
     """What a facet's label grows by from one copy to the next."""
-    labels = [label for members in groups.members.values() for label in members]
-    return max(labels, default=-1) + 1
+    highest = -1
+    for members in groups.members.values():
+        highest = max([highest, *members])
+    return highest + 1
 
 
 def _require_one_side(mirror: Mirror, points: np.ndarray) -> None:
@@ -99,9 +110,14 @@ def _node_cuts(part: Triangulation) -> Ints:
     return part.mirrors.node_cuts(part.points, part.cells)
 
 
+def _facet_vertices(part: Triangulation) -> Ints:
+    listed = part.facets
+    return vertices_of_sides(part.cells[listed.cells], listed.sides)
+
+
 def _facet_cuts(part: Triangulation, node_cuts: Ints) -> Ints:
     """For each listed facet, the plane that it lies in, or 0."""
-    vertices = vertices_of_sides(part.cells[part.facets.cells], part.facets.sides)
+    vertices = _facet_vertices(part)
     return np.bitwise_and.reduce(node_cuts[vertices], axis=1)
 
 
@@ -120,11 +136,16 @@ def _stacked(by_copy: Ints) -> Ints:
 def _without_cut_faces(mesh: Triangulation, facet_cuts: Ints) -> Ints:
     """The facets' labels. A group keeps facets in a plane of symmetry only if it has no others."""
     labels = mesh.facets.labels.copy()
-    is_cut_face = (facet_cuts > 0) & (facet_cuts < mesh.mirrors.device_copies)
-    elsewhere = set(np.unique(labels[~is_cut_face]).tolist())
-    sheets = [own for own in mesh.facet_groups.members.values() if elsewhere.isdisjoint(own)]
-    kept = [label for own in sheets for label in own]
-    labels[is_cut_face & ~np.isin(labels, kept)] = -1
+    in_plane = facet_cuts > 0
+    is_cut_face = in_plane & (facet_cuts < mesh.mirrors.device_copies)
+    other_labels = np.unique(labels[~is_cut_face])
+    elsewhere = set(other_labels.tolist())
+    kept: list[int] = []
+    for own in mesh.facet_groups.members.values():
+        if elsewhere.isdisjoint(own):
+            kept.extend(own)
+    dropped = is_cut_face & ~np.isin(labels, kept)
+    labels[dropped] = -1
     return labels
 
 
@@ -134,10 +155,12 @@ def _true_domains(part: Triangulation) -> Ints:
     outer = whole.facets.domains >= 0
     cells = whole.facets.cells[outer]
     bodies = whole.bodies[whole.labels[cells]]
-    found = exterior_domains(whole.points, whole.cells[cells], whole.facets.sides[outer], bodies)
+    sides = whole.facets.sides[outer]
+    found = exterior_domains(whole.points, whole.cells[cells], sides, bodies)
     domains = part.facets.domains.copy()
     own: Mask = domains >= 0
-    _, domains[own] = np.unique(found[: own.sum()], return_inverse=True)
+    in_first_copy = found[: own.sum()]
+    _, domains[own] = np.unique(in_first_copy, return_inverse=True)
     return domains
 
 
@@ -149,7 +172,8 @@ def _neighbours(part: Triangulation, facet_cuts: Ints) -> Ints:
     in_planes = facet_cuts > 0
     cells = part.facets.cells[in_planes]
     sides = part.facets.sides[in_planes]
-    neighbours[:, cells, sides] = cells + count * (copies ^ facet_cuts[in_planes])
+    copies_across = copies ^ facet_cuts[in_planes]
+    neighbours[:, cells, sides] = cells + count * copies_across
     return _stacked(neighbours)
 
 
@@ -160,16 +184,24 @@ def _facets(part: Triangulation, facet_cuts: Ints, touched: Ints) -> Facets:
     listed = part.facets
     label_count = facet_label_count(part.facet_groups)
     grouped = (listed.labels >= 0) & (listed.labels < label_count)
-    labels = np.where(grouped, listed.labels + label_count * copies, -1)
+    shifted = listed.labels + label_count * copies
+    labels = np.where(grouped, shifted, -1)
 
-    domain_cuts = _combined(touched, listed.domains, listed.domains.max() + 1)
+    domain_count = listed.domains.max() + 1
+    domain_cuts = _combined(touched, listed.domains, domain_count)
     domain_cuts[0] = mirrors.copies[-1]  # there is one outside
-    domains = np.where(listed.domains >= 0, mirrors.glued(domain_cuts)[:, listed.domains], -1)
+    glued = mirrors.glued(domain_cuts)
+    outer = listed.domains >= 0
+    domains = np.where(outer, glued[:, listed.domains], -1)
 
-    kept = (facet_cuts == 0) | (grouped & (copies & facet_cuts == 0))
+    is_first_copy = copies & facet_cuts == 0
+    kept = (facet_cuts == 0) | (grouped & is_first_copy)
     cells = listed.cells + len(part.cells) * copies
     sides = np.broadcast_to(listed.sides, kept.shape)
-    return Facets(*(column[kept].astype(np.int32) for column in (cells, sides, labels, domains)))
+    columns = []
+    for column in (cells, sides, labels, domains):
+        columns.append(column[kept].astype(np.int32))
+    return Facets(*columns)
 
 
 def _with_images(groups: Groups, label_cuts: Ints, mirrors: Mirrors) -> Groups:
@@ -192,12 +224,17 @@ def _geometry(part: Triangulation) -> Geometry | None:
         return None
     mirrors = part.mirrors
     copies = mirrors.copies[:, None]
-    bulges = [flip * geometry.bulges.coefficients for flip in mirrors.flips(part.dimension)]
+    element = geometry.bulges.element
+    flips = mirrors.flips(part.dimension)
+    bulges = [flip * geometry.bulges.coefficients for flip in flips]
+    vertices = mirrors.images(geometry.vertices)
+    cells = geometry.cells + len(part.cells) * copies
+    roots = geometry.roots + len(geometry.vertices) * copies
     return replace(
         geometry,
-        vertices=np.concatenate(mirrors.images(geometry.vertices)),
-        bulges=Polynomials(geometry.bulges.element, np.concatenate(bulges)),
-        cells=_stacked(geometry.cells + len(part.cells) * copies),
-        roots=_stacked(geometry.roots + len(geometry.vertices) * copies),
+        vertices=np.concatenate(vertices),
+        bulges=Polynomials(element, np.concatenate(bulges)),
+        cells=_stacked(cells),
+        roots=_stacked(roots),
         corners=np.tile(geometry.corners, (len(copies), 1, 1)),
     )

@@ -42,13 +42,16 @@ class Domain(NamedTuple):
 
     def densities(self, phi: Floats, g: Floats | None) -> tuple[Floats, Floats | None]:
         """Its parts of a flux and of a trace on the whole boundary."""
-        return phi[self.fluxes], None if g is None else g[self.nodes]
+        trace = None if g is None else g[self.nodes]
+        return phi[self.fluxes], trace
 
 
 def domains_of(boundary: Boundary) -> list[Domain]:
     """The outside first, then the cavities."""
     order = np.argsort(boundary.domains, kind="stable")
-    groups = np.split(order, np.cumsum(np.bincount(boundary.domains))[:-1])
+    sizes = np.bincount(boundary.domains)
+    ends = np.cumsum(sizes)
+    groups = np.split(order, ends[:-1])
     domains = []
     for facets in groups:
         surface, nodes = boundary.part(facets)
@@ -58,8 +61,11 @@ def domains_of(boundary: Boundary) -> list[Domain]:
 
 def kernel_length(boundary: Boundary) -> float:
     """The L of -log(|z| / L): twice the diameter, which makes V definite in 2D."""
-    box = np.array([boundary.points.min(axis=0), boundary.points.max(axis=0)])
-    extent = np.ptp(boundary.mirrors.images(box), axis=(0, 1))
+    low = boundary.points.min(axis=0)
+    high = boundary.points.max(axis=0)
+    box = np.array([low, high])
+    images = boundary.mirrors.images(box)
+    extent = np.ptp(images, axis=(0, 1))
     return 2 * float(np.linalg.norm(extent))
 
 
@@ -67,7 +73,12 @@ def mirrors_of(boundary: Boundary, number: int, surface: Surface) -> Mirrors:
     """The planes whose images a domain sees: all for the outside, and for a cavity those that cut it."""
     if number == 0:
         return boundary.mirrors
-    return Mirrors(each for each in boundary.mirrors if each.holds(surface.points, surface.facets).any())
+    cutting = []
+    for mirror in boundary.mirrors:
+        in_plane = mirror.holds(surface.points, surface.facets)
+        if in_plane.any():
+            cutting.append(mirror)
+    return Mirrors(cutting)
 
 
 class Handover:
@@ -85,11 +96,13 @@ def exterior_of(mesh: Mesh, accuracy: str, operators: str, order: int = 1) -> "E
     """The mesh's operators, built once. Collective."""
 
     def build() -> Exterior:
-        stores = mesh.keep("pair stores", None, lambda: None)
+        by_order = mesh.keep("pair stores", None, lambda: None)
+        stores = None if by_order is None else by_order[order]
         boundary = space_of(mesh, order).boundary
-        return Exterior(boundary, mesh.comm, accuracy, operators, None if stores is None else stores[order])
+        return Exterior(boundary, mesh.comm, accuracy, operators, stores)
 
-    return mesh.keep("exterior", (accuracy, operators, order), build)
+    settings = accuracy, operators, order
+    return mesh.keep("exterior", settings, build)
 
 
 class Exterior:
@@ -107,24 +120,29 @@ class Exterior:
         self.length = kernel_length(boundary)
         self.domains = domains_of(boundary)
         if operators == "dense":
-            shapes = [(len(each.fluxes), len(each.nodes)) for each in self.domains]
-            entries = sum(fluxes * (fluxes + nodes) for fluxes, nodes in shapes)
-            require_memory(comm, len(boundary.mirrors.copies) * entries)
+            entries = sum(map(_dense_entries, self.domains))
+            copies = len(boundary.mirrors.copies)
+            require_memory(comm, copies * entries)
         self._team = Team(comm.rank, comm.size, lambda values: add_up(comm, values))
         # Only the 2D kernel depends on the length.
-        rules = accuracy, self.length if boundary.dimension == 2 else None
+        length = self.length if boundary.dimension == 2 else None
+        rules = accuracy, length
         self.blocks: list[LayerOperators] = []
-        for number, (surface, _, _) in enumerate(self.domains):
+        block: LayerOperators
+        rows = []
+        for number, domain in enumerate(self.domains):
+            surface = domain.surface
             store = PairStore() if stores is None else stores[number]
             settings = self.length, accuracy, operators, self._team, store
             if mirrors := mirrors_of(boundary, number, surface):
                 images = Images(surface, mirrors)
                 with store.level(images.surface, rules):
-                    self.blocks.append(MirroredOperators(images, *settings))
+                    block = MirroredOperators(images, *settings)
             else:
                 with store.level(surface, rules):
-                    self.blocks.append(layer_operators(surface, *settings))
-        rows = [domain.facets[block.rows] for domain, block in zip(self.domains, self.blocks)]
+                    block = layer_operators(surface, *settings)
+            self.blocks.append(block)
+            rows.append(domain.facets[block.rows])
         self.rows = np.concatenate(rows)
         self.flux_rows = boundary.coefficients(self.rows)
         stopping.poll(comm)
@@ -134,7 +152,8 @@ class Exterior:
         on_rows = []
         on_nodes = np.zeros(len(self.boundary.points))
         for domain, block in zip(self.domains, self.blocks):
-            products = block.apply(*domain.densities(phi, g), nodal)
+            flux, trace = domain.densities(phi, g)
+            products = block.apply(flux, trace, nodal)
             on_rows.append(products.on_rows)
             if products.on_nodes is not None:
                 on_nodes[domain.nodes] += products.on_nodes
@@ -146,24 +165,31 @@ class Exterior:
         """The principal value of grad(SL phi - DL g), as (rows, q, d). For order 1."""
         parts = []
         for domain, block in zip(self.domains, self.blocks):
-            parts.append(block.gradient(*domain.densities(phi, g), barycentric))
+            flux, trace = domain.densities(phi, g)
+            parts.append(block.gradient(flux, trace, barycentric))
         return np.concatenate(parts)
 
     def tested(self, phi: Floats, g: Floats | None) -> Tested:
         """The projections (rows, modes) of V phi - K g, and without g of K' phi. For orders above 1."""
         parts = []
         for domain, block in zip(self.domains, self.blocks):
-            parts.append(block.tested(*domain.densities(phi, g)))
+            flux, trace = domain.densities(phi, g)
+            parts.append(block.tested(flux, trace))
         residuals, adjoints = zip(*parts)
-        return Tested(np.concatenate(residuals), np.concatenate(adjoints) if g is None else None)
+        residual = np.concatenate(residuals)
+        if g is not None:
+            return Tested(residual, None)
+        return Tested(residual, np.concatenate(adjoints))
 
     def whole(self, on_rows: Floats) -> Floats:
         """Values on all facets, from each rank's on its `rows`."""
-        return self._gathered(on_rows, self.rows, len(self.boundary.facets))
+        count = len(self.boundary.facets)
+        return self._gathered(on_rows, self.rows, count)
 
     def whole_flux(self, on_rows: Floats) -> Floats:
         """All coefficients of a flux, from each rank's `flux_rows`."""
-        return self._gathered(on_rows, self.flux_rows, len(self.boundary.facets) * self.boundary.modes)
+        count = len(self.boundary.facets) * self.boundary.modes
+        return self._gathered(on_rows, self.flux_rows, count)
 
     def _gathered(self, own: Floats, positions: Ints, count: int) -> Floats:
         values = np.zeros((count, *own.shape[1:]))
@@ -174,16 +200,24 @@ class Exterior:
         """An approximate solution phi of V phi = `on_rows`, on all facets."""
         values = self.whole_flux(on_rows)
         for domain, inverse in zip(self.domains, self._inverses):
-            values[domain.fluxes] = inverse(values[domain.fluxes])
+            own = domain.fluxes
+            values[own] = inverse(values[own])
         return values
 
     @cached_property
     def _inverses(self) -> list[SingleLayerInverse]:
-        bodies = self.boundary.bodies
-        return [
-            SingleLayerInverse(each.surface, bodies[each.facets], self.length, self._team)
-            for each in self.domains
-        ]
+        inverses = []
+        for surface, facets, _ in self.domains:
+            bodies = self.boundary.bodies[facets]
+            inverse = SingleLayerInverse(surface, bodies, self.length, self._team)
+            inverses.append(inverse)
+        return inverses
+
+
+def _dense_entries(domain: Domain) -> int:
+    """Those of V and K."""
+    fluxes = len(domain.fluxes)
+    return fluxes * (fluxes + len(domain.nodes))
 
 
 def require_memory(comm: Comm, entries: int) -> None:

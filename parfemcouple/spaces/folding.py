@@ -10,7 +10,8 @@ from .space import space_of
 
 def folding_of(mesh: Mesh, order: int) -> "Folding":
     """That of an unfolded mesh, built once. Collective."""
-    return mesh.keep(f"folding of order {order}", order, lambda: Folding(mesh, order))
+    name = f"folding of order {order}"
+    return mesh.keep(name, order, lambda: Folding(mesh, order))
 
 
 class Folding:
@@ -19,20 +20,25 @@ class Folding:
     def __init__(self, mesh: Mesh, order: int) -> None:
         self._unfolded = space_of(mesh, order)
         self._part = space_of(mesh.part, order)
-        self._signs = mesh.part.mirrors.signs
+        mirrors = mesh.part.mirrors
+        self._signs = mirrors.signs
         boundary = self._part.boundary
-        self._images = Images(boundary, mesh.part.mirrors)
+        self._images = Images(boundary, mirrors)
 
         # For each copy (copies, n), the number in the unfolded boundary of each of the part's nodes.
-        facets = self._unfolded.boundary.facets.reshape(len(self._signs), *boundary.facets.shape).copy()
-        turned = mesh.part.mirrors.turned
-        facets[turned] = facets[turned][..., self._images.swapped_nodes]
+        by_copy = (len(mirrors.copies), *boundary.facets.shape)
+        all_facets = self._unfolded.boundary.facets
+        facets = all_facets.reshape(by_copy).copy()
+        turned = facets[mirrors.turned]
+        facets[mirrors.turned] = turned[..., self._images.swapped_nodes]
         self.boundary_nodes = _by_node(boundary.facets, facets)
 
     def nodal(self, own: Floats) -> Floats:
         """The values at the owned nodes of all copies, from those at the part's owned nodes."""
         values = self._part.gather(own)
-        extended = None if self._part.whole is None else self._extended(values, self._nodes())
+        extended = None
+        if self._part.whole is not None:
+            extended = self._extended(values, self._nodes())
         return self._unfolded.scatter(extended)
 
     def trace(self, g: Floats) -> Floats:
@@ -46,7 +52,9 @@ class Folding:
     def nodal_load(self, own: Floats) -> Floats:
         """The load on the part that does the same work on a field as this one does on its extension."""
         loads = self._unfolded.gather(own)
-        gathered = None if self._part.whole is None else self._gathered(loads, self._nodes())
+        gathered = None
+        if self._part.whole is not None:
+            gathered = self._gathered(loads, self._nodes())
         return self._part.scatter(gathered)
 
     def boundary_load(self, loads: Floats) -> Floats:
@@ -62,7 +70,8 @@ class Folding:
         part = self._part.whole
         unfolded = self._unfolded.whole
         assert part is not None and unfolded is not None
-        return _by_node(part.cells, unfolded.cells.reshape(-1, *part.cells.shape))
+        by_copy = unfolded.cells.reshape(-1, *part.cells.shape)
+        return _by_node(part.cells, by_copy)
 
     def _extended(self, values: Floats, nodes: Ints) -> Floats:
         extended = np.empty(nodes.max() + 1)
@@ -71,10 +80,12 @@ class Folding:
 
     def _gathered(self, loads: Floats, nodes: Ints) -> Floats:
         uses = np.bincount(nodes.ravel())
-        return self._signs @ (loads / uses)[nodes]
+        shares = loads / uses
+        return self._signs @ shares[nodes]
 
 
 def _by_node(simplices: Ints, by_copy: Ints) -> Ints:
-    nodes = np.empty((len(by_copy), simplices.max() + 1), np.int32)
+    node_count = simplices.max() + 1
+    nodes = np.empty((len(by_copy), node_count), np.int32)
     nodes[:, simplices] = by_copy
     return nodes

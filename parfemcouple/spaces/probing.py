@@ -68,21 +68,28 @@ def evaluate(
     A point on the boundary counts as inside, unless `side` is "outside".
     """
     require_side(side)
-    x = onto_surface(space.boundary, common_points(space, points))
+    boundary = space.boundary
+    asked = common_points(space, points)
+    x = onto_surface(boundary, asked)
     u, gradient, labels, near_face = in_cells(space, nodal, x, cuts=cuts)
-    values = Values(u, gradient, labels, np.full(len(x), -1))
+    domains = np.full(len(x), -1)
+    values = Values(u, gradient, labels, domains)
     fill_air(values, space, layers, x)
     if side == "outside":
-        unmarked = np.zeros(len(space.boundary.facets), bool)
-        contact = find_contact(space.boundary, x, np.flatnonzero(near_face), unmarked)
-        u[contact.rows], gradient[contact.rows] = outer_limit(space, layers, contact)
-        labels[contact.rows] = -1
-        values.domains[contact.rows] = space.boundary.domains[contact.facets]
+        unmarked = np.zeros(len(boundary.facets), bool)
+        candidates = np.flatnonzero(near_face)
+        contact = find_contact(boundary, x, candidates, unmarked)
+        rows = contact.rows
+        u[rows], gradient[rows] = outer_limit(space, layers, contact)
+        labels[rows] = -1
+        domains[rows] = boundary.domains[contact.facets]
     return values
 
 
 def require_side(side: object) -> None:
-    if side is not None and not (isinstance(side, str) and side in SIDES):
+    if side is None:
+        return
+    if not isinstance(side, str) or side not in SIDES:
         raise InputError(f'side must be "inside" or "outside", not {side!r}.')
 
 
@@ -111,7 +118,8 @@ def as_points(points: ArrayLike, dimension: int) -> Floats:
         raise InputError(f"points must be rows of {dimension} numbers.") from None
     if targets.size == 0:
         return targets.reshape(0, dimension)
-    if targets.ndim != 2 or targets.shape[1] != dimension or not np.isfinite(targets).all():
+    is_table = targets.shape[1:] == (dimension,)
+    if not is_table or not np.isfinite(targets).all():
         raise InputError(
             f"points must be finite, and of shape (k, {dimension}) on this mesh; these are {targets.shape}."
         )
@@ -120,7 +128,8 @@ def as_points(points: ArrayLike, dimension: int) -> Floats:
 
 def own_share(comm: Comm, count: int) -> Ints:
     """This rank's positions among so many items that all ranks know."""
-    return np.array_split(np.arange(count), comm.size)[comm.rank]
+    shares = np.array_split(np.arange(count), comm.size)
+    return shares[comm.rank]
 
 
 def in_cells(
@@ -134,31 +143,40 @@ def in_cells(
     comm = space.comm
     piece = space.piece
     values = space.halo.extend(nodal)
-    owned = slice(piece.owned_cells)
-    allowed = owned if among is None else np.flatnonzero(among[piece.labels[owned]])
+    allowed: Ints | slice = slice(piece.owned_cells)
+    if among is not None:
+        owned_labels = piece.labels[allowed]
+        allowed = np.flatnonzero(among[owned_labels])
     candidates = piece.cells[allowed]
     cells, barycentric = locate_curved(space.element, piece.points, candidates, x)
-    holders = np.where(cells >= 0, comm.rank, comm.size).astype(np.int32)
+    ranks = np.where(cells >= 0, comm.rank, comm.size)
+    holders = ranks.astype(np.int32)
     comm.Allreduce(MPI.IN_PLACE, holders, MPI.MIN)
 
     own = np.flatnonzero(holders == comm.rank)
-    nodes = candidates[cells[own]]
-    in_own_cells = Rule(barycentric[own, None], np.ones(1))
+    found = cells[own]
+    nodes = candidates[found]
+    in_own_cells = Rule.at(barycentric[own])
     measure = Measure(space.element, piece.points[nodes], in_own_cells)
-    gradient = measure.gradient(values[nodes])
+    at_nodes = values[nodes]
+    u = measure.values(at_nodes)
+    gradient = measure.gradient(at_nodes)
     if cuts:
-        gradient += measure.gradient(cuts.at_nodes(space.element, measure.nodes))
+        offsets = cuts.at_nodes(space.element, measure.nodes)
+        gradient += measure.gradient(offsets)
 
     def on_all_ranks(own_rows: Floats) -> Floats:
-        rows = np.zeros((len(x), *own_rows.shape[1:]), own_rows.dtype)
+        shape = (len(x), *own_rows.shape[1:])
+        rows = np.zeros(shape, own_rows.dtype)
         rows[own] = own_rows
         return add_up(comm, rows)
 
+    labels = piece.labels[allowed][found]
     near_face = barycentric[own].min(axis=1) < _NEAR_FACE
     return InCells(
-        u=on_all_ranks(measure.values(values[nodes])[:, 0]),
+        u=on_all_ranks(u[:, 0]),
         gradient=on_all_ranks(gradient[:, 0]),
-        labels=on_all_ranks(piece.labels[allowed][cells[own]] + 1) - 1,
+        labels=on_all_ranks(labels + 1) - 1,
         near_face=on_all_ranks(near_face.astype(np.int8)) > 0,
     )
 
@@ -166,9 +184,12 @@ def in_cells(
 def fill_air(values: Values, space: Space, layers: Layers, x: Floats) -> None:
     """Write u_ext, its gradient and the exterior domain into the rows without a label. Collective."""
     air = np.flatnonzero(values.labels < 0)
-    domains = exterior_domains(space, x[air])
+    points = x[air]
+    domains = exterior_domains(space, points)
+    u, gradient = layer_field(space, layers, points, domains)
+    values.u[air] = u
+    values.gradient[air] = gradient
     values.domains[air] = domains
-    values.u[air], values.gradient[air] = layer_field(space, layers, x[air], domains)
 
 
 def exterior_domains(space: Space, x: Floats) -> Ints:
@@ -176,15 +197,20 @@ def exterior_domains(space: Space, x: Floats) -> Ints:
     length = kernel_length(space.boundary)
     own = x[own_share(space.comm, len(x))]
     domains = np.zeros(len(own), int)
-    for number, (surface, facets, nodes) in enumerate(domains_of(space.boundary)[1:], 1):
+    _, *cavities = domains_of(space.boundary)
+    for number, cavity in enumerate(cavities, 1):
+        surface, facets, nodes = cavity
         above = own > surface.points.min(axis=0)
         below = own < surface.points.max(axis=0)
-        boxed = np.flatnonzero((above & below).all(axis=1))
+        in_box = (above & below).all(axis=1)
+        boxed = np.flatnonzero(in_box)
         if len(boxed):  # DL 1 is one in the cavity and zero elsewhere
             single = np.zeros(len(facets) * surface.modes)
             double = -np.ones(len(nodes))
-            winding, _ = layer_potential(surface, length, "standard", "auto", single, double, own[boxed])
-            domains[boxed[winding > 0.5]] = number
+            targets = own[boxed]
+            winding, _ = layer_potential(surface, length, "standard", "auto", single, double, targets)
+            enclosed = boxed[winding > 0.5]
+            domains[enclosed] = number
     return gather(space.comm, domains, root_only=False)
 
 
@@ -195,19 +221,26 @@ def layer_field(space: Space, layers: Layers, x: Floats, domains: Ints) -> tuple
     parts = domains_of(space.boundary) if len(own) else []
     u = np.empty(len(own))
     gradient = np.empty((len(own), space.dimension))
-    for number in np.unique(domains[own]):
+    own_domains = domains[own]
+    for number in np.unique(own_domains):
         domain = parts[number]
-        here = domains[own] == number
+        here = own_domains == number
+        targets = x[own[here]]
         densities = domain.densities(layers.single, layers.double)
-        u[here], gradient[here] = layer_potential(domain.surface, *settings, *densities, x[own[here]])
+        u[here], gradient[here] = layer_potential(domain.surface, *settings, *densities, targets)
     u = gather(space.comm, u, root_only=False)
-    return u + layers.offset, gather(space.comm, gradient, root_only=False)
+    gradient = gather(space.comm, gradient, root_only=False)
+    return u + layers.offset, gradient
 
 
 def outer_limit(space: Space, layers: Layers, contact: Contact) -> tuple[Floats, Floats]:
     """u_ext and its gradient at points on the boundary. Collective."""
     domains = space.boundary.domains[contact.facets]
-    return one_sided_limit(lambda x: layer_field(space, layers, x, domains), contact, contact.normals)
+
+    def field(x: Floats) -> tuple[Floats, Floats]:
+        return layer_field(space, layers, x, domains)
+
+    return one_sided_limit(field, contact, contact.normals)
 
 
 def beside(x: Floats, directions: Floats, sizes: Floats) -> Floats:
@@ -217,7 +250,8 @@ def beside(x: Floats, directions: Floats, sizes: Floats) -> Floats:
 
 def _steps(x: Floats, sizes: Floats) -> Floats:
     least = _LEAST_STEP * abs(x).max(axis=-1)
-    return np.maximum(_STEP * sizes, least)[..., None]
+    steps = np.maximum(_STEP * sizes, least)
+    return steps[..., None]
 
 
 def one_sided_limit(
@@ -231,5 +265,6 @@ def one_sided_limit(
     steps = _steps(contact.feet, contact.sizes)
     u, nearer = field(contact.feet + steps * directions)
     _, farther = field(contact.feet + np.e * steps * directions)
-    logarithms = np.log(_RESOLVED * contact.sizes[:, None] / steps)
+    resolved = _RESOLVED * contact.sizes[:, None]
+    logarithms = np.log(resolved / steps)
     return u, nearer + (farther - nearer) * logarithms

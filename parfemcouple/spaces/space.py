@@ -8,7 +8,7 @@ from ..base.arrays import Floats, Ints
 from ..elements.lagrange import lagrange
 from ..mesh.nodes import with_nodes
 from ..mesh.piece import places_among
-from ..mesh.surface import Boundary
+from ..mesh.surface import Boundary, compacted
 from ..mesh.triangulation import Triangulation
 from ..parallel import exchange
 from ..parallel.distribution import distribute
@@ -18,7 +18,8 @@ from ..parallel.mesh import Mesh, Tagged
 
 def space_of(mesh: Mesh, order: int = 1) -> "Space":
     """The mesh's space of this order, built once. Collective."""
-    return mesh.keep(f"space of order {order}", order, lambda: Space(mesh, order))
+    name = f"space of order {order}"
+    return mesh.keep(name, order, lambda: Space(mesh, order))
 
 
 class Space:
@@ -43,10 +44,11 @@ class Space:
             self.halo = mesh.halo
             return
 
-        self.whole = on_root(self.comm, lambda: with_nodes(mesh.require_whole(), order))
-        outline = on_root(self.comm, lambda: self._outline(mesh))
-        self.boundary, self.tagged = self.comm.bcast(outline)
-        self.piece, self.halo = distribute(self.comm, self.whole, mesh.cells)
+        comm = self.comm
+        self.whole = on_root(comm, lambda: with_nodes(mesh.require_whole(), order))
+        outline = on_root(comm, lambda: self._outline(mesh))
+        self.boundary, self.tagged = comm.bcast(outline)
+        self.piece, self.halo = distribute(comm, self.whole, mesh.cells)
 
     @property
     def dimension(self) -> int:
@@ -59,7 +61,8 @@ class Space:
     def scatter(self, nodal: Floats | None) -> Floats:
         """The owned part of the values at all nodes that rank 0 passes. Collective."""
         starts = exchange.starts_of(self.comm, self.piece.owned_nodes)
-        return exchange.scatter(self.comm, nodal if self.whole else None, starts)
+        given = nodal if self.whole else None
+        return exchange.scatter(self.comm, given, starts)
 
     def at_vertices(self, nodal: Floats) -> Floats:
         """The values at the mesh's owned vertices, from those at the owned nodes.
@@ -69,9 +72,12 @@ class Space:
         if self.order == 1:
             return nodal
         owned = slice(self.piece.owned_cells)
-        nodes = np.empty(len(self._vertex_piece.points), np.int32)
-        nodes[self._vertex_piece.cells[owned]] = self.piece.cells[owned, : self.dimension + 1]
-        return nodal[nodes[: self._vertex_piece.owned_nodes]]
+        linear = self._vertex_piece
+        vertices = self.piece.cells[owned, : self.dimension + 1]
+        nodes = np.empty(len(linear.points), np.int32)
+        nodes[linear.cells[owned]] = vertices
+        owned_vertices = nodes[: linear.owned_nodes]
+        return nodal[owned_vertices]
 
     def _outline(self, mesh: Mesh) -> tuple[Boundary, Tagged]:
         """The mesh's boundary and tagged facets with all their nodes. For rank 0."""
@@ -79,13 +85,17 @@ class Space:
         assert whole is not None
 
         def nodes_of(cells: Ints, vertices: Ints) -> Ints:
-            places = places_among(vertices, mesh.require_whole().cells[cells])
-            return whole.cells[cells[:, None], self.element.nodes_on(places)]
+            candidates = mesh.require_whole().cells[cells]
+            places = places_among(vertices, candidates)
+            node_places = self.element.nodes_on(places)
+            return whole.cells[cells[:, None], node_places]
 
         straight = mesh.boundary
-        facets = nodes_of(straight.cells, straight.nodes[straight.facets])
-        nodes, renumbered = np.unique(facets, return_inverse=True)
-        renumbered = renumbered.reshape(facets.shape).astype(np.int32)
-        boundary = dataclasses.replace(straight, points=whole.points[nodes], facets=renumbered, nodes=nodes)
-        tagged = mesh.tagged._replace(nodes=nodes_of(mesh.tagged.cells, mesh.tagged.nodes))
+        vertices = straight.nodes[straight.facets]
+        facets = nodes_of(straight.cells, vertices)
+        nodes, renumbered = compacted(facets)
+        points = whole.points[nodes]
+        boundary = dataclasses.replace(straight, points=points, facets=renumbered, nodes=nodes)
+        tagged_nodes = nodes_of(mesh.tagged.cells, mesh.tagged.nodes)
+        tagged = mesh.tagged._replace(nodes=tagged_nodes)
         return boundary, tagged

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+from ..elements.simplex import whole_simplices
 from ..mesh.cuts import Cuts
 from ..mesh.piece import places_among
 from ..parallel.mesh import Mesh
@@ -39,7 +40,10 @@ class Transfer:
         """The coefficients on the whole new boundary, from those on the old."""
         if self._unchanged:
             return phi
-        return self._new.comm.bcast(self._whole_flux(phi) if self._new.whole else None)
+        carried = None
+        if self._new.whole:
+            carried = self._whole_flux(phi)
+        return self._new.comm.bcast(carried)
 
     def _whole_nodal(self, values: Floats) -> Floats:
         if self._refinement and self._linear:
@@ -47,11 +51,13 @@ class Transfer:
         old = self._old
         new = self._new
         assert old.whole and new.whole
-        parents, vertices = self._in_parents(np.arange(self._new_mesh.cells))
+        cells = np.arange(self._new_mesh.cells)
+        parents, vertices = self._in_parents(cells)
         basis = old.element.values(new.element.barycentric @ vertices)
         in_parents = values[old.whole.cells[parents]]
         carried = np.empty(len(new.whole.points))
-        carried[new.whole.cells] = (basis @ in_parents[..., None])[..., 0]
+        in_children = basis @ in_parents[..., None]
+        carried[new.whole.cells] = in_children[..., 0]
         return carried
 
     def _change_of_offsets(self, cuts: Cuts) -> Floats:
@@ -61,13 +67,19 @@ class Transfer:
         old_whole = self._old_mesh.require_whole()
         old_corners = old_whole.points[old_whole.cells]
         old_offsets = cuts.at_vertices(old_corners)
-        parents, vertices = self._in_parents(np.arange(self._new_mesh.cells))
+        cells = np.arange(self._new_mesh.cells)
+        parents, vertices = self._in_parents(cells)
         nodes = new.whole.cells
-        corners = new.whole.points[nodes[:, : new.dimension + 1]]
-        inherited = (vertices @ old_offsets[parents, :, None])[..., 0]
-        inherited -= cuts.along(old_corners[parents, 0], corners[:, 0])[:, None]
+        vertex_nodes = nodes[:, : new.dimension + 1]
+        corners = new.whole.points[vertex_nodes]
+        of_parents = old_offsets[parents, :, None]
+        inherited = (vertices @ of_parents)[..., 0]
+        old_origins = old_corners[parents, 0]
+        shifts = cuts.along(old_origins, corners[:, 0])
+        inherited -= shifts[:, None]
+        lacking = inherited - cuts.at_vertices(corners)
         changes = np.empty(len(new.whole.points))
-        changes[nodes] = (inherited - cuts.at_vertices(corners)) @ new.element.barycentric.T
+        changes[nodes] = lacking @ new.element.barycentric.T
         return changes
 
     def _whole_flux(self, phi: Floats) -> Floats:
@@ -77,26 +89,34 @@ class Transfer:
         parents = self._refinement.facet_parents if self._refinement else facets
         coefficients = phi.reshape(-1, old.modes)[parents]
         if old.modes == 1:
-            return np.pad(coefficients, ((0, 0), (0, new.modes - 1))).ravel()
+            padded = np.zeros((len(facets), new.modes))
+            padded[:, :1] = coefficients
+            return padded.ravel()
 
         _, in_cells = self._in_parents(new.cells)
         rows = _facet_places(self._new_mesh)
         columns = _facet_places(self._old_mesh)[parents]
-        vertices = in_cells[facets[:, None, None], rows[:, :, None], columns[:, None]]
+        of_vertices = in_cells[facets[:, None], rows]
+        vertices = np.take_along_axis(of_vertices, columns[:, None], axis=2)
         nodes = new.flux_element.nodes @ vertices
-        values = old.flux_element.values(nodes) @ coefficients[..., None]
-        return (values[..., 0] @ np.linalg.inv(new.flux_element.nodal).T).ravel()
+        basis = old.flux_element.values(nodes)
+        values = basis @ coefficients[..., None]
+        to_modes = np.linalg.inv(new.flux_element.nodal)
+        carried = values[..., 0] @ to_modes.T
+        return carried.ravel()
 
     def _in_parents(self, cells: Ints) -> tuple[Ints, Floats]:
         """The parents of new cells, and the barycentric coordinates of their vertices there."""
         if self._refinement:
-            return self._refinement.cell_parents[cells], self._refinement.in_parents(cells)
-        identity = np.eye(self._new.dimension + 1)
-        return cells, np.tile(identity, (len(cells), 1, 1))
+            parents = self._refinement.cell_parents[cells]
+            return parents, self._refinement.in_parents(cells)
+        corners = self._new.dimension + 1
+        return cells, whole_simplices(len(cells), corners)
 
 
 def _facet_places(mesh: Mesh) -> Ints:
     """Where each boundary facet's vertices stand in its cell. For rank 0."""
     boundary = mesh.boundary
     cells = mesh.require_whole().cells[boundary.cells]
-    return places_among(boundary.nodes[boundary.facets], cells)
+    vertices = boundary.nodes[boundary.facets]
+    return places_among(vertices, cells)

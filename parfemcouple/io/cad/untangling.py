@@ -10,8 +10,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.linalg import spsolve
 
 from ...base.arrays import Floats, Ints, Mask
+from ...elements.lagrange import lagrange_with
 from ...elements.quadrature import quadratic_rule
-from ...mesh.bernstein import element_with
 from ...mesh.jacobians import simplex_determinants, tangled_cells
 from ...mesh.measure import bent
 
@@ -29,7 +29,7 @@ def untangled(points: Floats, cells: Ints, on_faces: Mask, extents: Floats) -> t
         extents: That of each cell's solid (m,).
     """
     dimension = points.shape[1]
-    element = element_with(dimension, cells.shape[1])
+    element = lagrange_with(dimension, cells.shape[1])
     vertices = cells[:, : dimension + 1]
     tangled = np.zeros(len(cells), bool)
     curved = np.flatnonzero(on_faces[cells[:, dimension + 1 :]].any(axis=1))
@@ -68,7 +68,7 @@ def _with_bent_edges(points: Floats, cells: Ints, on_faces: Mask, near: Mask) ->
     straight cells, as far as that is of degree 2.
     """
     dimension = points.shape[1]
-    element = element_with(dimension, cells.shape[1])
+    element = lagrange_with(dimension, cells.shape[1])
     starts, ends = np.triu_indices(dimension + 1, 1)
     hats = element.barycentric
     bubbles = 4 * hats[:, starts] * hats[:, ends]  # (nodes, edges)

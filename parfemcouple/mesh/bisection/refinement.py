@@ -40,14 +40,16 @@ def bisect(mesh: Triangulation, cells: Ints, facets: Ints, order: int = 1) -> Re
         order: The degree to which the solver will curve the cells, which must not tangle them.
     """
     cells, facets = _checked(mesh, cells, facets)
-    straight = _divide(mesh.at_order(order), cells, facets, REFINEMENT_EDGE)
+    used = mesh.at_order(order)
+    straight = _divide(used, cells, facets, REFINEMENT_EDGE)
     return onto_true_shape(straight, order)
 
 
 def bisect_uniformly(mesh: Triangulation, order: int = 1) -> Refinement:
     """Bisect every edge. That gives 2^d times the cells, or more in 3D after local refinement."""
     cells = np.arange(len(mesh.cells), dtype=np.int32)
-    straight = _divide(mesh.at_order(order), cells, NO_FACETS, ALL_EDGES)
+    used = mesh.at_order(order)
+    straight = _divide(used, cells, NO_FACETS, ALL_EDGES)
     return onto_true_shape(straight, order)
 
 
@@ -64,12 +66,14 @@ def onto_true_shape(straight: Refinement, order: int) -> Refinement:
     if repaired is not None:
         return repaired
     if order == 1:
-        return straight.with_changes(points=Snapping(straight.mesh).safe_points())
+        points = Snapping(straight.mesh).safe_points()
+        return straight.with_changes(points=points)
     for _ in range(UNTANGLING_ROUNDS):
         tangled = Snapping(straight.mesh).tangled(order)
         if not len(tangled):
             break
-        straight = straight.then(_halved(straight.mesh, Flaws(tangled, NO_FACETS)))
+        halving = _halved(straight.mesh, Flaws(tangled, NO_FACETS))
+        straight = straight.then(halving)
     return straight.with_changes(points=true_points(straight.mesh))
 
 
@@ -80,7 +84,8 @@ def _repaired(refinement: Refinement, order: int, most_cells: int) -> Refinement
         flaws = snapping.flaws(order)
         if not flaws.found:
             return refinement.with_changes(points=snapping.targets)
-        refinement = refinement.then(_halved(refinement.mesh, flaws))
+        halving = _halved(refinement.mesh, flaws)
+        refinement = refinement.then(halving)
         if len(refinement.mesh.cells) > most_cells:
             break
     return None
@@ -89,8 +94,9 @@ def _repaired(refinement: Refinement, order: int, most_cells: int) -> Refinement
 def _halved(mesh: Triangulation, flaws: Flaws) -> Refinement:
     """Split the flawed cells and facets once."""
     sides = np.full(len(flaws.cells), SIDE_WITH_REFINEMENT_EDGE)
-    facets = np.concatenate([np.column_stack([flaws.cells, sides]), flaws.facets])
-    return _divide(mesh, NO_CELLS, facets.astype(np.int32), REFINEMENT_EDGE)
+    of_cells = np.column_stack([flaws.cells, sides])
+    facets = np.concatenate([of_cells, flaws.facets], dtype=np.int32)
+    return _divide(mesh, NO_CELLS, facets, REFINEMENT_EDGE)
 
 
 def at_resolution(mesh: Triangulation, cells: Ints, facets: Ints) -> bool:
@@ -98,8 +104,9 @@ def at_resolution(mesh: Triangulation, cells: Ints, facets: Ints) -> bool:
     cells, facets = _checked(mesh, cells, facets)
     marked = np.concatenate([cells, facets[:, 0]])
     near_surface = mesh.cells[mesh.facets.cells, 0]  # these nodes span the mesh closely enough
-    extent = np.ptp(mesh.points[near_surface], axis=0).max()
-    return _any_unresolved(mesh.points, mesh.cells, marked, ORIGIN_SCALE * float(extent))
+    extents = np.ptp(mesh.points[near_surface], axis=0)
+    floor = ORIGIN_SCALE * float(extents.max())
+    return _any_unresolved(mesh.points, mesh.cells, marked, floor)
 
 
 def _checked(mesh: Triangulation, cells: Ints, facets: Ints) -> tuple[Ints, Ints]:
@@ -108,9 +115,12 @@ def _checked(mesh: Triangulation, cells: Ints, facets: Ints) -> tuple[Ints, Ints
     cells = np.asarray(cells).reshape(-1)
     facets = np.asarray(facets).reshape(-1, 2)
     _require_below(cells, cell_count)
-    _require_below(facets[:, 0], cell_count)
-    _require_below(facets[:, 1], side_count)
-    return np.ascontiguousarray(cells, np.int32), np.ascontiguousarray(facets, np.int32)
+    owners, sides = facets.T
+    _require_below(owners, cell_count)
+    _require_below(sides, side_count)
+    cells = np.ascontiguousarray(cells, np.int32)
+    facets = np.ascontiguousarray(facets, np.int32)
+    return cells, facets
 
 
 def _require_below(numbers: Ints, count: int) -> None:
@@ -130,7 +140,8 @@ def _divide(mesh: Triangulation, cells: Ints, facets: Ints, edges_of_tetrahedra:
     new = division.cells
     edges = division.edges
     shares = np.full(len(edges), 0.5)
-    numbers = number_by_first_use(new.vertices, len(mesh.points) + len(edges))
+    node_count = len(mesh.points) + len(edges)
+    numbers = number_by_first_use(new.vertices, node_count)
     listed, facet_parents = inherit_facets(mesh, *division.facets)
     refined = dataclasses.replace(
         mesh,
@@ -158,7 +169,8 @@ def _any_unresolved(points: Floats, vertices: Ints, cells: Ints, floor: float) -
         size = floor
         for axis in range(points.shape[1]):
             coordinate = points[start, axis]
-            length = max(length, abs(coordinate - points[end, axis]))
+            span = abs(coordinate - points[end, axis])
+            length = max(length, span)
             size = max(size, abs(coordinate))
         if length < RESOLUTION * size:
             return True

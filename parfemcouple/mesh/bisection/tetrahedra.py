@@ -41,7 +41,8 @@ def divide_tetrahedra(mesh: Triangulation, cells: Ints, facets: Ints, edges_of_c
     owners, sides = facets.T
     for side in range(4):
         marked = owners[sides == side]
-        wanted[marked] |= MARKED_EDGES[mesh.kinds[marked], side]
+        kinds = mesh.kinds[marked]
+        wanted[marked] |= MARKED_EDGES[kinds, side]
     old = cells_of(mesh)
     forest, edges = grow_forest(old, len(mesh.points), wanted)
     new, places = spread(old, forest.extra)
@@ -54,7 +55,8 @@ def divide_tetrahedra(mesh: Triangulation, cells: Ints, facets: Ints, edges_of_c
     _link_families(old.neighbours, forest, places, stack, leaves, new.neighbours)
 
     listed = mesh.facets
-    most_pieces = len(listed.cells) + forest.extra[listed.cells].sum()
+    bisections = forest.extra[listed.cells].sum()
+    most_pieces = len(listed.cells) + bisections
     pieces = np.empty((most_pieces, 3), np.int32)
     count = _divide_facets(listed.cells, listed.sides, forest, places, stack, leaves, pieces)
     return Division(new, places, edges, pieces[:count].T)
@@ -162,7 +164,8 @@ def _link_families(
                 continue
             facing = 0
             for its_side in range(1, 4):
-                facing += its_side * (old_neighbours[other, its_side] == cell)
+                leads_back = old_neighbours[other, its_side] == cell
+                facing += its_side * leads_back
             count = _list_leaves(rows, root, side, stack, leaves, 0)
             if its_root:
                 count = _list_leaves(rows, its_root, facing, stack, leaves, count)

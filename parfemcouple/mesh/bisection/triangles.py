@@ -62,7 +62,8 @@ def _tables() -> tuple[Ints, Ints, Ints]:
             end = (side + 2 - half) % 3
             if pattern >> side & 1:
                 end = MIDPOINTS + side
-            [(child, its_side)] = owners[frozenset({start, end})]
+            edge = frozenset({start, end})
+            [(child, its_side)] = owners[edge]
             middle = family[child].index(end)
             halves[pattern, side, half] = child, its_side, middle
     return children, siblings, halves
@@ -75,23 +76,28 @@ CHILDREN, SIBLINGS, HALVES = _tables()
 
 def divide_triangles(mesh: Triangulation, cells: Ints, facets: Ints) -> Division:
     """Bisect all edges of `cells` (k,), the `facets` (j, 2), and whatever else conformity needs."""
-    patterns = np.zeros(len(mesh.cells), np.int8)
-    extra = np.zeros(len(mesh.cells), np.int32)
+    count = len(mesh.cells)
+    patterns = np.zeros(count, np.int8)
+    extra = np.zeros(count, np.int32)
     edge_count = _close(mesh.neighbours, cells, facets, patterns, extra)
     edges = np.empty((edge_count, 2), np.int32)
     old = cells_of(mesh)
     new, places = spread(old, extra)
     nodes = np.empty(6, np.int32)
-    _write_families(old, patterns, places, len(mesh.points), nodes, new, edges)
-    return Division(new, places, edges, _facet_pieces(mesh, patterns, places))
+    node_count = len(mesh.points)
+    _write_families(old, patterns, places, node_count, nodes, new, edges)
+    pieces = _facet_pieces(mesh, patterns, places)
+    return Division(new, places, edges, pieces)
 
 
 def _facet_pieces(mesh: Triangulation, patterns: Ints, places: Ints) -> Ints:
     """The halves of the listed facets, or the facets whole, as a `Division` holds them."""
-    split = patterns[mesh.facets.cells] >> mesh.facets.sides & 1
-    rows, halves = np.nonzero(split[:, None] >= np.arange(2))
-    owners = mesh.facets.cells[rows]
-    sides = mesh.facets.sides[rows]
+    listed = mesh.facets
+    split = patterns[listed.cells] >> listed.sides & 1
+    has_half = split[:, None] >= np.arange(2)
+    rows, halves = np.nonzero(has_half)
+    owners = listed.cells[rows]
+    sides = listed.sides[rows]
     pieces = HALVES[patterns[owners], sides, halves]
     cells = places[owners] + pieces[:, CHILD]
     return np.stack([rows, cells, pieces[:, SIDE]])
@@ -169,7 +175,8 @@ def _write_families(
             if other >= 0 and (other < cell or patterns[other] == 0):
                 its_pattern = patterns[other]
                 facing = _side_towards(old.neighbours, other, cell)
-                flip = old.vertices[other, (facing + 1) % 3] != start
+                its_start = old.vertices[other, (facing + 1) % 3]
+                flip = its_start != start
                 for half in range(2):
                     its_half = half ^ flip
                     own = place + HALVES[pattern, side, half, CHILD]
@@ -182,7 +189,8 @@ def _write_families(
                 nodes[MIDPOINTS + side] = new.vertices[across, middle]
             elif pattern >> side & 1:
                 edges[count, 0] = start
-                edges[count, 1] = old.vertices[cell, (side + 2) % 3]
+                end = old.vertices[cell, (side + 2) % 3]
+                edges[count, 1] = end
                 nodes[MIDPOINTS + side] = node_count + count
                 count += 1
 

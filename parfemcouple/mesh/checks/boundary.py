@@ -179,7 +179,8 @@ def _count_fans(skin: Skin) -> Ints:
     ends = np.roll(facets, -1, axis=1).ravel()
     keys = starts * node_count + ends
     edges = np.argsort(keys)
-    repeated = np.flatnonzero(np.diff(keys[edges]) == 0)
+    key_steps = np.diff(keys[edges])
+    repeated = np.flatnonzero(key_steps == 0)
     if len(repeated):
         edge = edges[repeated[0]]
         start = skin.node(starts[edge])

@@ -86,7 +86,8 @@ def _refuse_folds(draft: Draft, cells: Ints, neighbours: Ints, positive: Mask) -
     cell, side = _find_fold(cells, neighbours, positive)
     if cell == NO_FOLD:
         return
-    place = draft.centre(np.delete(cells[cell], side))
+    facet_nodes = np.delete(cells[cell], side)
+    place = draft.centre(facet_nodes)
     neighbour = draft.cell(neighbours[cell, side])
     raise InputError(
         f"the mesh is folded near {place}: {draft.cell(cell)} and {neighbour} "

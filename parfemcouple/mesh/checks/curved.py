@@ -65,14 +65,18 @@ def _checked_geometry(draft: Draft, nodes: Floats, neighbours: Ints) -> Geometry
 
 
 def _refuse_misfits(draft: Draft, geometry: Geometry, neighbours: Ints) -> None:
-    rows, sides = np.nonzero(neighbours[geometry.cells] >= 0)
+    is_inner = neighbours[geometry.cells] >= 0
+    rows, sides = np.nonzero(is_inner)
     cells = geometry.cells[rows]
     others = neighbours[cells, sides]
-    facing = (neighbours[others] == cells[:, None]).argmax(axis=1)
+    leads_back = neighbours[others] == cells[:, None]
+    facing = leads_back.argmax(axis=1)
     own = _facet_offsets(draft, geometry, cells, sides)
     across = _facet_offsets(draft, geometry, others, facing)
-    extents = np.ptp(geometry.vertices, axis=1).max(axis=1)
-    misfits = np.abs(own - across).max(axis=1) > MISFIT * extents[rows]
+    spans = np.ptp(geometry.vertices, axis=1)
+    extents = spans.max(axis=1)
+    gaps = np.abs(own - across).max(axis=1)
+    misfits = gaps > MISFIT * extents[rows]
     if misfits.any():
         first = misfits.argmax()
         raise InputError(
@@ -87,11 +91,13 @@ def _facet_offsets(draft: Draft, geometry: Geometry, cells: Ints, sides: Ints) -
     places, rows = geometry.find(cells)
     vertices = draft.cells.vertices[cells[places]]
     vertices[np.arange(len(places)), sides[places]] = -1
-    ranks = vertices.argsort(axis=1).argsort(axis=1)
+    ascending = vertices.argsort(axis=1)
+    ranks = ascending.argsort(axis=1)
     weights = np.append(0, PROBE_WEIGHTS[:dimension])
     barycentric = weights[ranks] / weights.sum()
     offsets = np.zeros((len(cells), dimension))
-    offsets[places] = geometry.offsets(rows, barycentric[:, None])[:, 0]
+    at_points = geometry.offsets(rows, barycentric[:, None])
+    offsets[places] = at_points[:, 0]
     return offsets
 
 

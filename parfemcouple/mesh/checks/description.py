@@ -8,6 +8,7 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...elements.lagrange import lagrange
 from ...elements.quadrature import quintic_rule
+from ...elements.simplex import on_each_side
 from ..measure import Measure
 from ..surface import Surface, vertices_of_sides
 from ..triangulation import Groups, Triangulation
@@ -50,7 +51,8 @@ class Description(NamedTuple):
 
 def describe(mesh: Triangulation) -> Description:
     shapes = cell_shapes(mesh.points, mesh.cells)
-    measures, centroids = _true_cells(mesh, np.abs(shapes.measures))
+    straight = np.abs(shapes.measures)
+    measures, centroids = _true_cells(mesh, straight)
     facets = mesh.facets
     facet_vertices = vertices_of_sides(mesh.cells[facets.cells], facets.sides)
     surface = Surface(mesh.points, facet_vertices)
@@ -84,17 +86,20 @@ def describe(mesh: Triangulation) -> Description:
 def _true_cells(mesh: Triangulation, straight: Floats) -> tuple[Floats, Floats]:
     """The measures (m,) and centroids (m, d) of the cells on the true shape."""
     measures = straight.copy()
+    corners = mesh.dimension + 1
     centroids = np.zeros((len(mesh.cells), mesh.dimension))
     for vertices in mesh.cells.T:
-        centroids += mesh.points[vertices] / len(mesh.cells.T)
+        centroids += mesh.points[vertices] / corners
     geometry = mesh.geometry
     if geometry is not None and geometry.at_order_one:
         element = lagrange(mesh.dimension, geometry.degree)
         nodes = mesh.positions(geometry.cells, element.barycentric)
-        measure = Measure(element, nodes, quintic_rule(mesh.dimension))
+        rule = quintic_rule(mesh.dimension)
+        measure = Measure(element, nodes, rule)
         own = measure.weights.sum(axis=1)
         measures[geometry.cells] = own
-        centroids[geometry.cells] = measure.integral(measure.x) / own[:, None]
+        moments = measure.integral(measure.x)
+        centroids[geometry.cells] = moments / own[:, None]
     return measures, centroids
 
 
@@ -105,11 +110,15 @@ def _true_areas(mesh: Triangulation, straight: Floats) -> Floats:
     if geometry is not None and geometry.at_order_one:
         dimension = mesh.dimension
         element = lagrange(dimension - 1, geometry.degree)
-        on_sides = [np.insert(element.barycentric, side, 0, axis=1) for side in range(dimension + 1)]
-        curved, _ = geometry.find(mesh.facets.cells)
-        places = np.stack(on_sides)[mesh.facets.sides[curved]]
-        nodes = mesh.positions(mesh.facets.cells[curved], places)
-        areas[curved] = Measure(element, nodes, quintic_rule(dimension - 1)).weights.sum(axis=1)
+        on_sides = on_each_side(element.barycentric)
+        facets = mesh.facets
+        curved, _ = geometry.find(facets.cells)
+        sides = facets.sides[curved]
+        places = on_sides[sides]
+        nodes = mesh.positions(facets.cells[curved], places)
+        rule = quintic_rule(dimension - 1)
+        measure = Measure(element, nodes, rule)
+        areas[curved] = measure.weights.sum(axis=1)
     return areas
 
 
@@ -131,21 +140,29 @@ def _quality(mesh: Triangulation, shapes: CellShapes) -> Quality:
 
 
 def _all_labels(groups: Groups) -> list[int]:
-    return [label for members in groups.members.values() for label in members]
+    labels: list[int] = []
+    for members in groups.members.values():
+        labels.extend(members)
+    return labels
 
 
 def _groups(groups: Groups, labels: Ints, measures: Floats, centroids: Floats) -> tuple[Group, ...]:
     label_count = 1 + max(_all_labels(groups), default=0)
     used = labels >= 0
-    sizes = np.bincount(labels[used], minlength=label_count)
-    sums = np.bincount(labels[used], measures[used], label_count)
-    moments = [np.bincount(labels[used], (measures * x)[used], label_count) for x in centroids.T]
+    labels = labels[used]
+    measures = measures[used]
+    sizes = np.bincount(labels, minlength=label_count)
+    sums = np.bincount(labels, measures, label_count)
+    weighted = centroids[used].T * measures
+    moments = np.array([np.bincount(labels, x, label_count) for x in weighted])
     described = []
     for name, members in groups.members.items():
         own = list(members)
-        numbers = [number for number in groups.numbers if groups.numbers[number] == name]
+        numbers = [number for number, named in groups.numbers.items() if named == name]
         size = int(sizes[own].sum())
         measure = float(sums[own].sum())
-        centroid = np.array(moments)[:, own].sum(axis=1) / (measure or 1)
-        described.append(Group(name, tuple(numbers), size, measure, _plain(centroid)))
+        moment = moments[:, own].sum(axis=1)
+        centroid = _plain(moment / (measure or 1))
+        group = Group(name, tuple(numbers), size, measure, centroid)
+        described.append(group)
     return tuple(described)

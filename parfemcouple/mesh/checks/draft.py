@@ -54,7 +54,8 @@ class Draft:
         return f' of region "{smallest}"'
 
     def centre(self, nodes: Ints) -> str:
-        return position(self.points[nodes].mean(axis=0))
+        centre = self.points[nodes].mean(axis=0)
+        return position(centre)
 
 
 def position(point: Floats) -> str:

@@ -34,7 +34,10 @@ class Hinges(NamedTuple):
 
 def looks_faceted(mesh: Triangulation) -> bool:
     """Whether it has no true shape, and flat facets that seem to stand for a round one."""
-    return mesh.geometry is None and _share(missing_volume(mesh), mesh) >= LEAST_SHARE
+    if mesh.geometry is not None:
+        return False
+    missing = missing_volume(mesh)
+    return _share(missing, mesh) >= LEAST_SHARE
 
 
 def _share(missing: float, mesh: Triangulation) -> float:
@@ -77,7 +80,8 @@ def missing_volume(mesh: Triangulation) -> float:
     is_round = smooth & ~flat
     is_round &= ~inside_face[hinges.apexes].any(axis=0)
 
-    normals = surface.normals[hinges.facets[:, is_round].ravel()]
+    round_facets = hinges.facets[:, is_round]
+    normals = surface.normals[round_facets.ravel()]
     if _count_directions(normals) < FEWEST_DIRECTIONS:
         return 0.0
     first, second = hinges.facets
@@ -96,7 +100,8 @@ def _walls(mesh: Triangulation) -> tuple[Surface, Ints]:
     outside = -1
     labels = np.append(mesh.labels, np.int32(outside))
     across = labels[mesh.neighbours]
-    cells, sides = np.nonzero(across < mesh.labels[:, None])
+    on_wall = across < mesh.labels[:, None]
+    cells, sides = np.nonzero(on_wall)
     other = across[cells, sides].astype(np.int64)
     walls = other * len(mesh.bodies) + labels[cells]
     walls[other == outside] = outside
@@ -109,7 +114,8 @@ def _hinges(facets: Ints, walls: Ints) -> Hinges:
     others = [np.delete(facets, apex, axis=1) for apex in range(dimension)]
     by_facet = np.stack(others, axis=1)
     nodes = by_facet.reshape(-1, dimension - 1)  # opposite each entry of `facets`
-    keys = nodes.min(axis=1).astype(np.int64) << 32
+    lowest = nodes.min(axis=1)
+    keys = lowest.astype(np.int64) << 32
     keys += nodes.max(axis=1)
     walls = np.repeat(walls, dimension)
     order = np.lexsort([keys, walls])
@@ -117,7 +123,9 @@ def _hinges(facets: Ints, walls: Ints) -> Hinges:
     same_wall = np.diff(walls[order]) == 0
     same = same_nodes & same_wall
     padded = np.pad(same, 1)
-    just_two = same & ~padded[:-2] & ~padded[2:]
+    one_before = padded[:-2]
+    one_after = padded[2:]
+    just_two = same & ~one_before & ~one_after
     places = np.flatnonzero(just_two)
     entries = order[np.stack([places, places + 1])]
     return Hinges(

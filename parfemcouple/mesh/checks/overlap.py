@@ -6,7 +6,9 @@ import numpy as np
 
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
+from ...elements.simplex import edge_vectors
 from ..box_tree import BoxTree
+from ..crossings import axis_crossings
 from ..surface import Surface
 from .draft import ROUND_OFF
 
@@ -44,7 +46,8 @@ class Shell:
         corners = surface.corners.transpose(1, 0, 2)
         lowest = np.minimum.reduce(corners)
         highest = np.maximum.reduce(corners)
-        reaches = np.maximum(-lowest, highest).max(axis=1)
+        magnitudes = np.maximum(-lowest, highest)
+        reaches = magnitudes.max(axis=1)
         self.noise = ROUND_OFF * reaches
         self.margins = TOUCHING * heights + self.noise  # what is nearer to a facet touches it
         lowest -= self.margins[:, None]
@@ -65,7 +68,8 @@ class Shell:
         for pairs in self.tree.meeting_each_other():
             both_ways = np.hstack([pairs, pairs[::-1]])
             pairs = np.ascontiguousarray(both_ways, np.int64)
-            results = np.zeros((pairs.shape[1], 4))
+            pair_count = pairs.shape[1]
+            results = np.zeros((pair_count, 4))
             _classify(points, facets, planes, self.heights, self.noise, pairs, scratch, results)
             kinds = results[:, KIND]
             if kinds.max(initial=APART) > best_kind:
@@ -84,7 +88,8 @@ class Shell:
         start, end = self.surface.points[ends]
         share = result[SHARE]
         place = (1 - share) * start + share * end
-        return Contact(int(result[KIND]), facet, other, ends, place)
+        kind = int(result[KIND])
+        return Contact(kind, facet, other, ends, place)
 
     def buried_facet(self, parts: Ints) -> int | None:
         """A facet of a connected part (k,) that has material outside it, if no facets meet.
@@ -97,7 +102,7 @@ class Shell:
         last_of_part = np.diff(parts[order], append=-1) != 0
         sources = order[last_of_part]  # each faces along +x
         corners = surface.corners[sources]
-        edges = corners[:, 1:] - corners[:, :1]
+        edges = edge_vectors(corners)
         weights = RAY_WEIGHTS[: surface.dimension - 1]
         origins = corners[:, 0] + weights @ edges
         far_ends = origins.copy()
@@ -107,7 +112,7 @@ class Shell:
         cover = np.zeros(len(sources))
         for ray, facet in self.tree.meeting(rays):
             spokes = surface.corners[facet] - origins[ray, None]
-            signs = _crossings(spokes)
+            signs = axis_crossings(spokes)
             signs[facet == sources[ray]] = 0
             cover += np.bincount(ray, signs, len(sources))
         if cover.max() > 0:
@@ -118,21 +123,10 @@ class Shell:
         """Unit vectors (k, d + 1, d): into each facet from the side opposite each vertex, then its normal."""
         gradients = self.surface.hat_gradients
         squares = np.einsum("kjx,kjx->kj", gradients, gradients)
-        inwards = gradients / np.sqrt(squares)[..., None]
+        lengths = np.sqrt(squares)
+        inwards = gradients / lengths[..., None]
         normals = self.surface.normals[:, None]
         return np.concatenate([inwards, normals], axis=1)
-
-
-def _crossings(spokes: Floats) -> Floats:
-    """sign(n_x) where the x axis is a positive combination of a facet's spokes (p, d, d), or else 0."""
-    x = spokes[..., 0]
-    y = spokes[..., 1]
-    in_plane = spokes.shape[1] == 2
-    cofactors = y[:, ::-1] * [1, -1] if in_plane else np.cross(y, spokes[..., 2])
-    signs = np.sign(np.einsum("pj,pj->p", cofactors, x))
-    weights = cofactors * signs[:, None]
-    inside = np.all(weights > 0, axis=1)
-    return signs * inside
 
 
 @helper(inline=True)

@@ -20,7 +20,8 @@ def without_unused_nodes(draft: Draft) -> Draft:
     if used.all():
         return draft
     if draft.curved_nodes is None:  # or else these are the curved nodes, which are kept
-        dropped = counted(int(np.sum(~used)), "node")
+        unused_count = int(np.sum(~used))
+        dropped = counted(unused_count, "node")
         notices.info("dropped %s that no cell has as a corner", dropped)
     rows = np.cumsum(used, dtype=np.int32) - 1
     rows[~used] = UNUSED
