@@ -58,10 +58,15 @@ class Links(NamedTuple):
         around a closed pot core with a hole through its post.
         """
         homes = np.array([placed.domain for placed in coils], int)
-        foreign = self._currents(coils) * (homes[:, None] != self.domains)
-        reached = np.isin(self.domains, self.domains[_circulating(foreign)])
-        visited = [self.domains[reached & (through != 0)] for through in foreign]
-        return [np.union1d(others, home).tolist() for home, others in zip(homes, visited)]
+        is_foreign = homes[:, None] != self.domains
+        foreign = self._currents(coils) * is_foreign
+        linked_domains = self.domains[_circulating(foreign)]
+        reached = np.isin(self.domains, linked_domains)
+        felt_in = []
+        for home, currents in zip(homes, foreign):
+            others = self.domains[reached & (currents != 0)]
+            felt_in.append(np.union1d(others, home).tolist())
+        return felt_in
 
     def _currents(self, coils: Sequence[Placed]) -> Floats:
         strengths = np.array([placed.strength for placed in coils])
@@ -70,7 +75,9 @@ class Links(NamedTuple):
 
 def _circulating(currents: Floats) -> Mask:
     """The paths through which the coils' currents (coils, paths) do not cancel."""
-    return abs(currents.sum(axis=0)) > CANCELLED * abs(currents).max(initial=0)
+    net = currents.sum(axis=0)
+    largest = abs(currents).max(initial=0)
+    return abs(net) > CANCELLED * largest
 
 
 def place(mesh: Mesh, coils: Sequence[Coil], scale: float) -> tuple[list[Placed], Links]:

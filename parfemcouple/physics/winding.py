@@ -94,13 +94,15 @@ class Winding(Coil):
         return _in_space(field / unit, self._frame), _in_space(potential, self._frame)
 
     def _of_racetrack(self, bent: Bar, local: Floats, unit: float) -> Floats:
+        """As `_turned` gives them. Each arc, with the bar that leads into it, is turned onto the first."""
         straight = bent._replace(is_bent=False)
         up = local[:, _Z]
         fields = np.zeros((2, 2, len(local)), complex)
         for quarter, centre in enumerate(self._arc_centres / unit):
             start = 1j**quarter
             offsets = (_in_plane(local) - complex(*centre)) / start
-            first = -np.angle(offsets * np.exp(-0.5j * QUARTER)) - QUARTER / 2
+            from_middle = np.angle(offsets * np.exp(-0.5j * QUARTER))
+            first = -from_middle - QUARTER / 2
             of_arc = bar_fields(bent, abs(offsets), up, first, first + QUARTER)
             fields += _turned(of_arc, start * np.exp(-1j * first))
             if length := self._bar_lengths[quarter] / unit:
@@ -112,22 +114,29 @@ class Winding(Coil):
     @property
     def pieces(self) -> Floats:
         """The four arcs by their angles, and then any bars by their lengths."""
-        along = [QUARTER] * len(self._arc_centres) + [length for length in self._bar_lengths if length]
-        return np.array([(extent, 1.0, 1.0) for extent in along])
+        arcs = [QUARTER] * len(self._arc_centres)
+        bars = [length for length in self._bar_lengths if length]
+        return np.array([(along, 1.0, 1.0) for along in arcs + bars])
 
     def elements(self, pieces: Ints, places: Floats) -> tuple[Floats, Floats]:
         along, across, up = np.moveaxis(places, 2, 0)
         arcs = len(self._arc_centres)
-        quarters = np.append(np.arange(arcs), np.flatnonzero(self._bar_lengths))[pieces, None]
+        bars = np.flatnonzero(self._bar_lengths)
+        quarters = np.append(np.arange(arcs), bars)[pieces, None]
         is_arc = pieces[:, None] < arcs
         radii = self._inner + across * (self._outer - self._inner)
         angles = QUARTER * quarters + is_arc * along
         outwards = np.stack([np.cos(angles), np.sin(angles)], axis=2)
         forwards = outwards[..., ::-1] * [-1, 1]
-        in_plane = self._arc_centres[quarters] + scaled(radii, outwards) - scaled(~is_arc * along, forwards)
-        x = self.center + in_plane @ self._frame[:_Z] + scaled((up - 0.5) * self._height, self._frame[_Z])
-        steps = scaled(np.where(is_arc, radii, 1), forwards)
-        return x, steps @ self._frame[:_Z]
+
+        in_plane = self._arc_centres[quarters] + scaled(radii, outwards)
+        before_arc = ~is_arc * along
+        in_plane -= scaled(before_arc, forwards)
+        heights = (up - 0.5) * self._height
+        local = np.dstack([in_plane, heights])
+        speeds = np.where(is_arc, radii, 1)
+        steps = scaled(speeds, forwards) @ self._frame[:_Z]
+        return self.center + local @ self._frame, steps
 
     def reflected(self, mirror: Frame, ampere_turns: float) -> "Winding":
         direction, _, axis = self._frame @ mirror.rotation

@@ -45,6 +45,15 @@ def test_the_field_inside_a_winding_has_its_current_as_curl():
     assert slopes[1][2] - slopes[2][1] == pytest.approx(1, rel=1e-3)
 
 
+@pytest.mark.parametrize("point", [[1, -3, 1], [7, 3, -2], [-5.5, -1.5, 2.4], [0, 9, 1]])
+def test_the_field_in_and_around_a_racetrack_is_the_curl_of_its_potential(point):
+    coil = pfc.Winding([0, 0, 0], UP, 2, 6, 5, 1, straight=[8, 0], direction=[1, 0, 0])
+    steps = 1e-3 * np.eye(3)
+    slopes = (coil.unit_potential(point + steps) - coil.unit_potential(point - steps)) / 2e-3
+    curl = np.cross(np.eye(3), slopes).sum(axis=0)
+    assert deviation(curl, coil.field(np.array([point], float))[0]) < 1e-6
+
+
 def test_points_on_conductors_give_numbers(caplog):
     coils = [
         pfc.Loop([0, 0, 5], UP, 2, 1),
