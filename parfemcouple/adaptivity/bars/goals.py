@@ -74,13 +74,15 @@ def _tolerance(name: str, kind: str, value: Any) -> float:
 
 
 def outputs_of(goals: Sequence[Goal], problem: Problem) -> list[Output[Any]]:
-    """The output that each goal names."""
-    by_name: dict[str, list[Output[Any]]] = {}
+    """The output that each goal names. In `bodies.1.force`, a region "1" goes before the body's number."""
+    by_path: dict[str, list[Output[Any]]] = {}
+    by_other_name: dict[str, list[Output[Any]]] = {}
     for output in problem.outputs() + problem.probe_outputs():
         if output.has_error:
-            names = [*output.other_names(problem), output.name]
-            for name in dict.fromkeys(names):
-                by_name.setdefault(name, []).append(output)
+            by_path.setdefault(output.name, []).append(output)
+            for name in dict.fromkeys(output.other_names(problem)):
+                by_other_name.setdefault(name, []).append(output)
+    by_name = by_path | by_other_name
     return [_find(goal.name, by_name) for goal in goals]
 
 

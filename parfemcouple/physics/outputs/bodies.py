@@ -156,7 +156,7 @@ class BodyOutput(PhysicalOutput[Physical]):
     def other_names(self, problem: Physical) -> list[str]:
         """A body goes by any of its regions."""
         regions = _regions_by_body(problem.mesh).get(self.item, [])
-        return [f"bodies.{region}.{self.quantity}" for region in regions if not region.isdecimal()]
+        return [f"bodies.{region}.{self.quantity}" for region in regions]
 
     def _work_duals(self, solved: Solved[Physical], force: Floats, torque: Floats) -> list[Dual]:
         """Those of the sum of its force and its torque with these weights."""
