@@ -26,7 +26,7 @@ from .planes import with_planes
 from .point_sources import Given, placed_sources, read_sources
 
 _WHERE_MATERIALS_HOLD = (
-    "A fixed or floating region has no material, the space outside is always empty, and in a problem file "
+    "A fixed or floating region has no material, the space outside has its own, and in a problem file "
     "a region with Br or current has mu_r = 1 unless it gives its own."
 )
 

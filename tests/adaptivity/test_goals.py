@@ -59,6 +59,23 @@ def test_a_force_across_a_thin_gap_is_reached_by_the_name_of_a_region():
     reach(problem, f"bodies.{body}.force", [force, 0], 1e-3, goal="bodies.first.force")
 
 
+def test_the_bar_holds_where_a_gap_is_far_thinner_than_facets_that_do_not_face_each_other():
+    mesh = pfc.move(two_discs(3), ["first"], rotate={"degrees": 11.25}, translate=[0.99, 0])
+    problem = pfc.Electrostatics(mesh, "m", voltage={"first": 1, "second": 0})
+    reach(problem, "electrodes.first.charge", math.pi * EPS0 / math.acosh(1.005), 1e-2)
+
+
+def test_a_number_in_a_bodys_goal_means_the_region_of_that_name():
+    one = pfc.shape("square", 1).gather()
+    points = np.vstack([one.points, one.points + np.array([2, 0])])
+    cells = np.vstack([one.cells, one.cells + len(one.points)])
+    mesh = pfc.Mesh(points, cells, regions=np.repeat([1, 2], len(one.cells)))
+    problem = pfc.Electrostatics(mesh, "m", voltage={"1": 1, "2": 0})
+    level = next(pfc.adapt(problem, goals={"bodies.1.force": 0.1, "bodies.2.force": 0.1}, mode="none"))
+    bodies = [standing.output.removesuffix(".force") for standing in level.goals]
+    assert [list(at(level.outputs, f"{body}.regions")) for body in bodies] == [["1"], ["2"]]
+
+
 @pytest.mark.parametrize("coupling", ["johnson-nedelec", "bielak-maccamy"])
 def test_a_goal_switches_the_matrix_on(coupling):
     problem = pfc.Electrostatics(two_discs(2.5), "m", voltage={"first": 1, "second": 0})
@@ -127,6 +144,12 @@ def test_a_goal_that_cannot_be_met_ends_with_advice(goal, advice, caplog):
         *_, last = pfc.adapt(problem, goals={goal: 1e-3}, probes=probes, order=2, max_levels=20)
     assert last.stopped_by == "unreachable"
     assert caplog.text.count(advice) == 1
+
+
+def test_a_force_of_zero_is_given_up_although_its_bar_falls_short_on_some_levels():
+    problem = pfc.Magnetostatics(pfc.shape("square", 2), "m", mu_r=10, applied=[1, 0])
+    *_, last = pfc.adapt(problem, goals={"bodies.domain.force": 1e-2}, max_levels=12)
+    assert last.stopped_by == "unreachable"
 
 
 def test_a_limit_says_which_goal_it_missed(caplog):

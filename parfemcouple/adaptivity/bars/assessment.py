@@ -114,7 +114,8 @@ class Assessment:
             weights = _weights(output, direction)
             influence = self._weigher.of(output, weights)
             if influence is not None:
-                bar = self._sharpened(bar, plain, floor, influence)
+                least_gain = self._least_gain(spread, size)
+                bar = self._sharpened(bar, plain, floor, influence, least_gain)
         distrust = self._distrust(output, value)
         bar = bar._replace(error=bar.error * distrust)
         trace = Trace(value.tolist(), spread.tolist(), bar.error.tolist())
@@ -134,7 +135,20 @@ class Assessment:
         least = np.asarray(trace.spread) * fall / 2
         return np.maximum(spread, least)
 
-    def _sharpened(self, bar: Bar, plain: Floats, floor: Floats, influence: Influence) -> Bar:
+    def _least_gain(self, spread: Floats, size: Floats) -> float:
+        """One more order gains no more than the lower ones have on average, but for the safety factor.
+
+        The indicators promise far more where a gap is much thinner than the facets beside it.
+        """
+        if not size.any():
+            return 0.0
+        lower_order = self._other.solved.solution.method.order
+        relative_error = float(spread.max() / size.max())
+        return relative_error ** (1 / lower_order) / SAFETY
+
+    def _sharpened(
+        self, bar: Bar, plain: Floats, floor: Floats, influence: Influence, least_gain: float
+    ) -> Bar:
         """The bar of a goal. The dual weighs its largest entry, which bounds the others."""
         own_sums = [float(each.sum()) for each in influence]
         lower, higher, of_cells, of_roots = self._comm.bcast(own_sums)
@@ -157,7 +171,7 @@ class Assessment:
         of_lower_order = max(spread, uncancelled)
         # The spread holds the lower order's error of shape too, whose parts may cancel, as in a thin wall.
         of_shape = min(SHAPE_SAFETY * of_cells, of_lower_order)
-        of_fields = SAFETY * gain * of_lower_order
+        of_fields = SAFETY * max(gain * of_lower_order, least_gain * spread)
         predicted = min(of_fields + of_shape, OF_SPREAD * of_lower_order)
         in_proportion = predicted * plain / plain.max() if spread else predicted
         errors = np.minimum(predicted, np.maximum(plain, in_proportion))

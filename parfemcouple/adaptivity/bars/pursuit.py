@@ -68,7 +68,7 @@ def hopeless(standings: Sequence[Standing]) -> str | None:
         return None
     lost = _run_within_bar(standings)
     has_vanished = len(lost) >= 3 and max(each.error for each in lost) > VANISHED * last.error
-    if last.is_relative and (has_vanished or len(lost) >= PATIENCE):
+    if last.is_relative and (has_vanished or len(lost) >= PATIENCE or _is_mostly_lost(standings)):
         return (
             "Its value cannot be told from zero, perhaps by symmetry, so no relative tolerance can be met. "
             f"Give it an absolute one, such as {{ absolute = {2 * last.error:.1g} }}."
@@ -95,6 +95,13 @@ def _run_within_bar(standings: Sequence[Standing]) -> list[Standing]:
             break
         run.append(standing)
     return run
+
+
+def _is_mostly_lost(standings: Sequence[Standing]) -> bool:
+    """Whether the value is within its bar now and on most recent levels, as a bar may fall short."""
+    recent = standings[-2 * PATIENCE :]
+    is_lost = [each.size <= each.error for each in recent]
+    return is_lost[-1] and sum(is_lost) > PATIENCE
 
 
 def _has_stalled(standings: Sequence[Standing]) -> bool:
