@@ -20,5 +20,6 @@ dependencies:
   - threadpoolctl
   - pytest
   - pytest-mpi
+  - pytest-xdist
   - pip
   - setuptools

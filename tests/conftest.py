@@ -8,7 +8,10 @@ import pytest
 
 from parfemcouple.parallel.runtime import MPI
 
+# The ranks that tests start share the cores with other tests, so those that wait should sleep.
 os.environ.setdefault("OMPI_MCA_rmaps_base_oversubscribe", "1")
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "100")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -32,7 +32,7 @@ import itertools, os, sys
 calls = itertools.count()
 def dying(frame, event, _):
     global armed
-    armed = armed or frame.f_code.co_name == "adapt"
+    armed = armed or frame.f_code.co_name == "turns"
     if armed and event == "call" and "parfemcouple" in frame.f_code.co_filename and next(calls) == {}:
         os.kill(os.getpid(), 9)
 armed = False

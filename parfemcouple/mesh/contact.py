@@ -48,7 +48,7 @@ class Pairs(NamedTuple):
 def onto_surface(surface: Surface, x: Floats) -> Floats:
     """The points (n, d), with those of the true surface moved onto the curved facets that stand for it.
 
-    A facet of size h that bulges by b misses a round shape by less than 2 b^2 / h.
+    A facet of degree p and size h that bulges by b misses a round shape by less than 2 b (b / h)^(p - 1).
     """
     if not surface.curved.any():
         return x
@@ -58,7 +58,7 @@ def onto_surface(surface: Surface, x: Floats) -> Floats:
     widths = np.linalg.norm(spokes, axis=2).max(axis=1)
     bulges = abs(heights).max(axis=1)
     on_facet = _reach(surface)
-    reach = 2 * bulges**2 / widths
+    reach = 2 * bulges * (bulges / widths) ** (surface.degree - 1)
     reach += ON_TRUE_SHAPE * surface.sizes
     reach[bulges <= on_facet] = 0
     candidates = np.arange(len(x))
