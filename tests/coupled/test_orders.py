@@ -91,7 +91,7 @@ def test_a_solution_is_carried_to_a_child_and_to_a_higher_order(dimension):
 @pytest.mark.mpi
 def test_points_between_a_chord_and_its_arc_are_inside():
     exact = pfc.Exact("1 + x - 2*y")
-    solution = pfc.solve(pfc.Problem(ball(2), exact=exact), order=3, rtol=1e-12)
+    solution = pfc.solve(pfc.Problem(ball(2, splits=2), exact=exact), order=3, rtol=1e-12)
     angles = np.linspace(0, 2 * np.pi, 50)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
 
