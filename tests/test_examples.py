@@ -71,6 +71,7 @@ CLAIMS = {
     "cube-capacitance": Claim("# pF", lambda r: 1e12 * r["capacitance"]["matrix"][0][0], 1000, 0.01),
     "dipole": Claim("# T in the middle", lambda r: math.hypot(*r["probes"]["centre"]["B"][0]), 2000, 0.02),
     "edge-singularity": Claim("H1 error near # on about 94,000", error_on_94000_cells, 3000, 0.2),
+    "holding-magnet": Claim("it takes # N", lambda r: -r["forces"]["pot"]["force"][2], 1, 0.02),
     "horseshoe": Claim("du/dx = #", probe("gap", "grad", 0, 0), 2000, 0.03),
     "magnet-and-plate": Claim("pulled up with # N", force_on_plate, 2000, 0.05),
     "motor": Claim("the torque is # N m", lambda r: r["forces"]["rotor"]["torque"], 1, 0.05),
