@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .coupled.reporting import Problem
     from .coupled.solution import Solution
     from .coupled.solving import solve
+    from .data.arrays import Cellwise, Nodal
     from .data.exact import Exact
     from .data.materials import Isotropic, Linear, Nonlinear
     from .figures.plot import plot
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from .spaces.constraints import Floating
 
 _MODULES = {
+    "data.arrays": ["Cellwise", "Nodal"],
     "figures.plot": ["plot"],
     "coupled.matrices": ["system"],
     "adaptivity.loop": ["Level", "adapt"],
@@ -75,6 +77,7 @@ _MODULES = {
 __all__ = [
     "BHCurve",
     "BoundaryOperators",
+    "Cellwise",
     "Conductors",
     "Electrostatics",
     "Error",
@@ -89,6 +92,7 @@ __all__ = [
     "Magnetostatics",
     "Marks",
     "Mesh",
+    "Nodal",
     "Nonlinear",
     "Polyline",
     "Problem",

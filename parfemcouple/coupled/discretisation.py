@@ -17,6 +17,7 @@ from ..parallel.exchange import add_up
 from ..parallel.failure import from_root
 from ..spaces.constraints import Constrained
 from ..spaces.space import space_of
+from .array_data import sampled
 from .problem import ProblemData
 
 
@@ -50,12 +51,12 @@ class Discretisation:
     @cached_property
     def source(self) -> Floats | None:
         """Samples of f, or None if it vanishes."""
-        return self.interior.sample(self.f)
+        return sampled(self.problem.mesh, self.interior, self.f)
 
     @cached_property
     def polarisation(self) -> Floats | None:
         """Samples of P, or None if it vanishes."""
-        return self.interior.sample(self._P)
+        return sampled(self.problem.mesh, self.interior, self._P)
 
     @cached_property
     def circulating(self) -> Floats | None:

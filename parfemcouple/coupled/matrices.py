@@ -60,7 +60,7 @@ def system(
     equations = assemble(discrete, method)
     coupled = equations.system
     space = discrete.space
-    matrix = _matrix(coupled, has_entries=operators == "dense")
+    matrix = _matrix(coupled, is_dense=operators == "dense")
     rhs = matrix.createVecLeft()
     rhs.setArray(equations.right_side())
     stiffness = coupled.matrices.matrix(coupled.stiffness.plain_entries())
@@ -69,8 +69,8 @@ def system(
     return LinearSystem(matrix, rhs, stiffness.copy(), _mass(space), points, *_indices(coupled))
 
 
-def _matrix(coupled: System, has_entries: bool) -> PETSc.Mat:
-    if has_entries:
+def _matrix(coupled: System, is_dense: bool) -> PETSc.Mat:
+    if is_dense:
         blocks = coupled.blocks
         return coupled_matrix(blocks, coupled.matrices, coupled.stiffness, coupled.unknowns, blocks.exterior)
     size = len(coupled.scale)

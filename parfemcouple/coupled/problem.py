@@ -20,6 +20,7 @@ from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from ..spaces.constraints import Constrained, resolve
 from ..spaces.space import space_of
+from .array_data import placed
 from .images import fields_with_images, laws_with_images, require_symmetric_surface_data
 from .interfaces import require_continuous_flux
 from .planes import with_planes
@@ -60,9 +61,9 @@ class ProblemData:
         self.mesh = with_planes(mesh, symmetry, half_space)
         self.warned: set[str] = set()  # shared with all copies, on refinements and with other data
         self.medium = coefficient_of(exterior, "A")  # all data are kept relative to it
-        self._take_materials(A)
+        self._take_materials(**placed(self.mesh, {"A": A}))
         data = {"f": f, "P": P, "u0": u0, "phi0": phi0, "exact": exact, "fixed": fixed, "sources": sources}
-        self._given = snapshot(data)
+        self._given = snapshot(placed(self.mesh, data))
         self._take_data(**self._data())
 
     @property
@@ -106,7 +107,7 @@ class ProblemData:
         """
         require_replaceable(data, self._given)
         changed = copy.copy(self)
-        changed._given = self._given | snapshot(data)
+        changed._given = self._given | snapshot(placed(self.mesh, data))
         changed._take_data(**changed._data())
         return changed
 

@@ -155,6 +155,11 @@ class Solution(Displayed):
         middles = piece.corners(owned).mean(axis=1)
         return self.problem.points.inner.field(middles, self.mesh.bodies[piece.labels[owned]]).gradient
 
+    def mean_gradients(self) -> Floats:
+        """The mean (cells, d) of grad U in each cell of `mesh.gather()`, on every rank. Collective."""
+        own = self.cell_gradients()[: self.mesh.piece.owned_cells]
+        return exchange.gather(self.mesh.comm, np.ascontiguousarray(own), root_only=False)
+
     def gather(self) -> Gathered:
         """The whole solution on every rank. Collective."""
         at_vertices = self.space.at_vertices(self.nodal_values())

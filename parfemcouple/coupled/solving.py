@@ -1,6 +1,7 @@
 """Solving a problem on its mesh."""
 
 import math
+import weakref
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..base.arrays import Floats
 from ..base.checks import require_type
 from ..base.errors import InputError
 from ..parallel.exchange import add_up
+from ..solvers.condensed import Repeats
 from ..solvers.equations import Equations
 from ..solvers.extended import Extended
 from ..solvers.krylov import solve_linear
@@ -64,7 +66,12 @@ def solve_equations(
     if start is not None and start.method == method:
         system.inverses.skip_to(start.stage)
     run = solve_linear if system.interior.linear else solve_nonlinear
-    outcome = run(equations, _first_guess(discrete, equations, start), method.rtol)
+    guess = _first_guess(discrete, equations, start)
+    outcome = None
+    if method.solver == "direct":
+        repeats = discrete.problem.mesh.keep("repeats", weakref.ref(system), Repeats)
+        outcome = repeats.solve(equations, method.rtol)
+    outcome = outcome or run(equations, guess, method.rtol)
     warn_if_unproven(discrete.problem, system)
 
     x = outcome.x

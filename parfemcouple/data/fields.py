@@ -56,6 +56,11 @@ class Field:
         else:
             self.constant = self._number()
 
+    @property
+    def given(self) -> Any:
+        """The number, formula, function or list of entries that it was made from."""
+        return self._value
+
     def _take_entries(self, given: Any) -> None:
         count, *rest = self.shape
         if len(given) != count:

@@ -5,6 +5,7 @@ docs/commands.md describes the formats. A file has the oldest one that can hold 
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -64,9 +65,16 @@ def load(path: PathLike, problem: ProblemData) -> Level:
             raise InputError(
                 "its mesh has another shape than the problem's. Give the Problem that was solved."
             )
+        _adopt_origin(state.mesh, problem.mesh.part)
         level = state.level(problem.on(state.mesh))
     level.estimates = [estimate(solution) for solution in level.solutions]
     return level
+
+
+def _adopt_origin(stored: Mesh, given: Mesh) -> None:
+    """No file holds the user's numbering, since the problem's own mesh has it."""
+    if stored.whole and given.whole:
+        stored.whole = replace(stored.whole, origin=given.whole.origin)
 
 
 class State(NamedTuple):

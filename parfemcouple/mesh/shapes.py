@@ -4,6 +4,7 @@ import itertools
 import math
 import numbers
 import os
+from dataclasses import replace
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from .bisection.cells import MOST_CELLS
+from .origin import Origin
 from .topology import triangulate
 from .triangulation import Triangulation
 
@@ -63,12 +65,12 @@ def make_shape(name: str, divisions: int | None = None) -> Triangulation:
             raise InputError(f'the shape "{name}" takes no divisions; use refine to make it finer.')
         points = np.array(PAPER_POINTS) / 8
         cells = np.array(PAPER_CELLS[: PAPER_SHAPES[name]])
-        return triangulate(points, cells)
+        return _in_own_numbering(triangulate(points, cells))
     if divisions is None:
         divisions = DEFAULT_DIVISIONS
     _check_divisions(name, divisions)
     points, cells = _kuhn_simplices(BOXES[name], int(divisions))
-    return triangulate(points, cells)
+    return _in_own_numbering(triangulate(points, cells))
 
 
 def _check_divisions(name: str, divisions: int) -> None:
@@ -117,3 +119,10 @@ def _grid(dimension: int, count: int) -> Ints:
     """All rows (count^d, d) of numbers below `count`, with the last running fastest."""
     indices = np.indices((count,) * dimension)
     return indices.reshape(dimension, -1).T
+
+
+def _in_own_numbering(mesh: Triangulation) -> Triangulation:
+    """Users know a built-in mesh only as they gather it."""
+    nodes = np.arange(len(mesh.points), dtype=np.int32)
+    cells = np.arange(len(mesh.cells), dtype=np.int32)
+    return replace(mesh, origin=Origin(mesh.points, mesh.cells, nodes, cells, len(nodes), len(cells)))

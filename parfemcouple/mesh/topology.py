@@ -11,6 +11,7 @@ from .bisection.rules import mark_longest_edges
 from .domains import exterior_domains
 from .geometry import Geometry
 from .ordering import curve_order, number_by_first_use
+from .origin import Origin
 from .surface import vertices_of_sides
 from .triangulation import Facets, Groups, Triangulation
 
@@ -53,7 +54,8 @@ def triangulate(
 
     numbers = number_by_first_use(cells, len(points))
     unused = np.count_nonzero(numbers < 0)
-    points = points.take(np.argsort(numbers)[unused:], axis=0)
+    node_rows = np.argsort(numbers)[unused:].astype(np.int32)
+    points = points.take(node_rows, axis=0)
     neighbours = find_neighbours(cells)
     cell_bodies = components(neighbours)
 
@@ -79,6 +81,7 @@ def triangulate(
         regions=regions,
         facet_groups=facet_groups or Groups(),
         geometry=geometry,
+        origin=Origin(points, cells, node_rows, order.astype(np.int32), len(numbers), len(cells)),
     )
 
 

@@ -11,6 +11,7 @@ from .frames import Frames
 from .geometry import Geometry
 from .jacobians import simplex_determinants
 from .mirrors import NO_MIRRORS, Mirrors
+from .origin import Origin, before_motions
 
 COLLAPSED = 0.02  # a straight cell with less than this share of its curved one's measure
 
@@ -75,6 +76,7 @@ class Triangulation:
     unit: str | None = None  # of length, if the file stated one
     layers: Layers | None = None
     mirrors: Mirrors = NO_MIRRORS  # the planes at which it ends; its facets there face no domain
+    origin: Origin | None = None  # the user's own mesh, from which this one descends
 
     @property
     def dimension(self) -> int:
@@ -87,6 +89,35 @@ class Triangulation:
         if self.geometry is not None:
             curved[self.geometry.cells] = True
         return curved
+
+    @property
+    def original_nodes(self) -> Ints:
+        """Each node's row (n,) in the user's array or file, or -1 if refinement made it."""
+        origin = self.require_origin()
+        if len(self.cells) == len(origin.cells):
+            return origin.node_rows.copy()
+        return origin.rows_of_nodes(self._points_as_given())
+
+    @property
+    def original_cells(self) -> Ints:
+        """For each cell (m,), the row in the user's array or file of the cell that it lies in."""
+        origin = self.require_origin()
+        if len(self.cells) == len(origin.cells):
+            return origin.cell_rows.copy()
+        return origin.rows_of_cells(self._points_as_given(), self.cells)
+
+    def require_origin(self) -> Origin:
+        if self.origin is None:
+            raise InputError(
+                "this mesh has no numbering of your own. Use the mesh that you made or read, "
+                "or a level's mesh, which has no mirror images."
+            )
+        return self.origin
+
+    def _points_as_given(self) -> Floats:
+        if self.geometry is not None:
+            raise InputError("a curved mesh loses your numbering when refined. Read it with curved=False.")
+        return before_motions(self.points, self.cells, self.labels, self.frames)
 
     def at_order(self, order: int) -> "Triangulation":
         """The mesh as elements of this order use it: without a true shape that they ignore."""

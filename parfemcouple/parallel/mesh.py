@@ -187,6 +187,10 @@ class Mesh(Displayed):
             self._built[slot] = key, build()
         return self._built[slot][1]
 
+    def kept(self, slot: str) -> Any:
+        """What `keep` holds in a slot, or None."""
+        return self._built[slot][1] if slot in self._built else None
+
     def release(self) -> None:
         """Free the operators and preconditioners that were kept for further solves. Collective."""
         self._built.clear()

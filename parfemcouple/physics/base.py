@@ -10,6 +10,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..base.units import METRES, length_unit
+from ..coupled.array_data import placed
 from ..coupled.dual import Weights
 from ..coupled.outputs import Output
 from ..coupled.problem import require_replaceable
@@ -63,7 +64,7 @@ class Physical(Problem, ABC):
         self.unit = spelled
         self.metres = METRES[spelled]
         self.force_groups = force_groups(mesh, forces)
-        self.sources = snapshot(sources)
+        self.sources = snapshot(placed(mesh, sources))
         self._material_regions = list(A)
         super().__init__(mesh, A=A, exterior=medium)
 
@@ -121,7 +122,7 @@ class Physical(Problem, ABC):
         """
         require_replaceable(data, self.sources)
         changed = copy.copy(self)
-        changed.sources = self.sources | snapshot(data)
+        changed.sources = self.sources | snapshot(placed(self.mesh, data))
         changed._take_data(**changed._data())
         return changed
 
@@ -221,9 +222,10 @@ def _named_labels(mesh: Mesh, regions: Iterable[Any]) -> set[int]:
     return labels
 
 
-def linear_materials(name: str, given: Any, dimension: int) -> dict[Any, Linear]:
+def linear_materials(name: str, given: Any, mesh: Mesh) -> dict[Any, Linear]:
     """By region: a scalar, a diagonal or a tensor, refused here if it is constant and not positive."""
-    nowhere = np.zeros((1, dimension))
+    given = placed(mesh, {name: given})[name]
+    nowhere = np.zeros((1, mesh.dimension))
     laws = {}
     for region, value in by_region(given).items():
         title = titled(name, region)

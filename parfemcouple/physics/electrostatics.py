@@ -94,7 +94,7 @@ class Electrostatics(WithElectrodes):
     ) -> None:
         mesh = with_planes(mesh, symmetry, half_space)
         self.capacitance = capacitance
-        laws = linear_materials("eps_r", eps_r, mesh.dimension)
+        laws = linear_materials("eps_r", eps_r, mesh)
         materials = with_vacuum(mesh, laws, by_region(charge_density))
         sources = {
             "charge_density": charge_density,

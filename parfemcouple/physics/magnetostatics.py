@@ -112,7 +112,7 @@ class Magnetostatics(WithCoils):
         dimension = mesh.dimension
         mesh = with_planes(mesh, symmetry, half_space, is_turned=dimension == 2)
         curves = _curves(bh)
-        permeabilities = linear_materials("mu_r", mu_r, dimension)
+        permeabilities = linear_materials("mu_r", mu_r, mesh)
         laws = _core_laws(curves, permeabilities, dimension)
         currents = region_currents(checked_coils(mesh, coils), by_region(current))
         materials = with_vacuum(mesh, laws, by_region(Br) | currents)

@@ -1,6 +1,7 @@
 """From a user's mesh to a `Triangulation`: repair what is harmless, and refuse what is wrong."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,7 @@ def validated(draft: Draft, curved: bool | None = True) -> Triangulation:
         draft: The mesh as it was given.
         curved: Whether to keep the shape of its curved cells. None keeps it for orders above 1 only.
     """
+    given = draft
     draft = without_unused_nodes(draft)
     _check_coordinates(draft)
     draft = in_plane(draft)
@@ -66,9 +68,20 @@ def validated(draft: Draft, curved: bool | None = True) -> Triangulation:
         labels, regions = _labelled(cells)
     if cells.groups or draft.facets.groups:
         facet_labels, facet_groups = _labelled(facets)
-    return triangulate(
+    mesh = triangulate(
         draft.points, cells.vertices, labels, regions, facets.vertices, facet_labels, facet_groups, geometry
     )
+    if len(mesh.points) == len(given.points) and len(mesh.cells) == len(given.cells.vertices):
+        return mesh
+    return _in_rows_of(given, mesh)
+
+
+def _in_rows_of(given: Draft, mesh: Triangulation) -> Triangulation:
+    """The mesh, with an origin that also counts the unused nodes and repeated cells that were dropped."""
+    used_nodes = np.flatnonzero(np.bincount(given.cells.vertices.ravel()))
+    _, kept = without_repeats(given.cells)
+    origin = mesh.require_origin().among(used_nodes, len(given.points), np.flatnonzero(kept), len(kept))
+    return replace(mesh, origin=origin)
 
 
 def _check_coordinates(draft: Draft) -> None:
