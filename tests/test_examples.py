@@ -124,8 +124,8 @@ def test_a_script_runs(path, tmp_path, monkeypatch, capsys):
     runpy.run_path(str(path), run_name="__main__")
     output = capsys.readouterr().out
     assert output
-    if path.stem == "stray_field":  # Aharoni, J. Appl. Phys. 83, 3432 (1998); on a coarser mesh
+    if path.stem == "stray_field":  # Aharoni, J. Appl. Phys. 83, 3432 (1998)
         factors = list(map(float, re.findall(r"= (\S+)", output)))
-        assert factors == pytest.approx([0.19832, 0.40084, 0.40084], rel=0.02)
+        assert factors == pytest.approx([0.19832, 0.40084, 0.40084], rel=0.01)
     if path.stem == "corner_rates":
         assert list(map(float, re.findall(r"rate (\S+)", output))) == pytest.approx([1 / 2, 1 / 3], abs=0.07)
