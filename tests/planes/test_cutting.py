@@ -33,7 +33,6 @@ def capacitor(mesh, bottom=-1, **planes):
     return pfc.Electrostatics(mesh, "mm", eps_r={"slab": 3, "rods": 5}, voltage=voltage, **planes)
 
 
-@pytest.mark.mpi
 def test_a_cut_geometry_reports_what_the_whole_one_does(path):
     whole = capacitor(pfc.read_mesh(path))
     quarter = capacitor(pfc.read_mesh(path, symmetry=SYMMETRY), symmetry=SYMMETRY)

@@ -62,7 +62,6 @@ def disc(radii=(0, 1)):
     return pfc.Mesh.distribute(round_mesh(2, radii, splits=6))
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize("coupling", ["symmetric", "johnson-nedelec", "bielak-maccamy"])
 @pytest.mark.parametrize("radius", [0.5, 2.0])
 def test_a_line_source_in_or_beside_a_disc_feels_its_image(radius, coupling):

@@ -35,7 +35,6 @@ def assert_same_field(part, whole, tolerance):
     assert abs(part(points) - expected).max() < tolerance * abs(expected).max()
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize("coupling", COUPLINGS)
 @pytest.mark.parametrize("signs", [{0: 1}, {1: -1}, {0: 1, 1: 1}, {0: -1, 1: 1}, {0: -1, 1: -1}])
 def test_a_half_or_quarter_of_a_hollow_body_agrees_with_the_whole(signs, coupling):
@@ -62,8 +61,10 @@ def test_an_eighth_agrees_with_the_whole(signs, order):
     assert solution.unknowns < reference.unknowns / 4
 
 
-@pytest.mark.mpi
-@pytest.mark.parametrize(("dimension", "order", "coupling"), [(2, 1, 0), (2, 3, 2), (3, 1, 0), (3, 2, 0)])
+@pytest.mark.parametrize(
+    ("dimension", "order", "coupling"),
+    [pytest.param(2, 1, 0, marks=pytest.mark.mpi), (2, 3, 2), (3, 1, 0), (3, 2, 0)],
+)
 def test_reflected_moments_give_the_dense_solution(dimension, order, coupling):
     regions = {"rod": [(0, *[0] * (dimension - 2), height) for height in range(6)]}
     mesh = blocks(regions)
@@ -79,7 +80,6 @@ def test_reflected_moments_give_the_dense_solution(dimension, order, coupling):
     assert pfc.estimate(expanded).total == pytest.approx(estimate, rel=1e-3)
 
 
-@pytest.mark.mpi
 @pytest.mark.parametrize("coupling", COUPLINGS)
 def test_the_estimator_is_that_of_one_copy(coupling):
     signs = {0: 1, 1: -1}
