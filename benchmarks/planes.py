@@ -100,11 +100,11 @@ def measured(symmetry, divisions):
 
 
 def whole():
-    measured(None, 16)
+    measured(None, 12)
 
 
 def eighth():
-    measured(QUARTER | {"z": "normal"}, 8)
+    measured(QUARTER | {"z": "normal"}, 6)
 
 
 CASES = {case.__name__: case for case in (sphere, magnet, kirkwood, eighth, whole)}
