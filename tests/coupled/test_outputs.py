@@ -42,7 +42,7 @@ def test_a_new_output_is_one_class_and_keeps_its_own_unit(tmp_path):
     text = history_csv([{"estimator": {"flux": 1.0}, **report}], units)
     assert text.startswith("estimator.flux,peaks.a (b).flux.0 (K),peaks.7.flux.0 (K)\n")
     (tmp_path / "history.csv").write_text(text)
-    assert stored_units(tmp_path) == units
+    assert stored_units(tmp_path) == {"peaks.a (b).flux.0": "K", "peaks.7.flux.0": "K"}
 
 
 def test_forces_and_torques_share_one_integration(monkeypatch):

@@ -89,6 +89,13 @@ class GroupTorque(GroupOutput):
     quantity = "torque"
     si_unit = "N m"
 
+    @classmethod
+    def headline_in(cls, problem: Physical) -> Headline | None:
+        """A group with a pivot of its own is a part that turns."""
+        if all(group.about is None for group in problem.force_groups.values()):
+            return None
+        return Headline("torque", 4, lambda torque: float(np.linalg.norm(torque)))
+
     def value(self, solved: Solved[Physical]) -> Floats:
         return _group_loads(solved)[self.item].torques
 
