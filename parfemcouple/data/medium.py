@@ -18,7 +18,9 @@ def coefficient_of(exterior: Any, name: str) -> float:
         if exterior.keys() - {name}:
             raise InputError(f'exterior takes "{name}" and nothing else.')
         exterior = exterior.get(name)
-    return 1.0 if exterior is None else positive(f"the exterior's {name}", exterior)
+    if exterior is None:
+        return 1.0
+    return positive(f"the exterior's {name}", exterior)
 
 
 class RescaledLaw(Law):
@@ -36,10 +38,12 @@ class RescaledLaw(Law):
         return self._law.key(), self._inner, self._outer
 
     def flux(self, x: Floats, p: Floats) -> Floats:
-        return self._outer * self._law.flux(x, self._inner * p)
+        flux = self._law.flux(x, self._inner * p)
+        return self._outer * flux
 
     def tangent(self, x: Floats, p: Floats) -> Floats:
-        return self._outer * self._inner * self._law.tangent(x, self._inner * p)
+        tangent = self._law.tangent(x, self._inner * p)
+        return self._outer * self._inner * tangent
 
 
 class RescaledField(Field):
@@ -59,7 +63,8 @@ def rescaled_law(law: Law, dimension: int, inner: float = 1.0, outer: float = 1.
     if law.varies or not isinstance(law, Linear):
         return RescaledLaw(law, inner, outer)
     nowhere = np.zeros((1, dimension))
-    return Linear(inner * outer * law.tangent(nowhere, nowhere)[0])
+    (tensor,) = law.tangent(nowhere, nowhere)
+    return Linear(inner * outer * tensor)
 
 
 def rescaled_field(field: Field, factor: float) -> Field:

@@ -34,8 +34,11 @@ def mirrored_laws(laws: Sequence[Law], mirrors: Mirrors, dimension: int) -> list
 def mirrored_fields(fields: Sequence[Field], mirrors: Mirrors, dimension: int) -> list[Field]:
     """The same for sources, with the copies' signs. Labels that shared one share its image."""
     extended = list(fields)
-    for frame, sign in zip(mirrors.frames(dimension)[1:], mirrors.signs[1:]):
-        images = {field: mirrored_field(field, frame, sign) for field in set(fields)}
+    frames = mirrors.frames(dimension)
+    for frame, sign in zip(frames[1:], mirrors.signs[1:]):
+        images = {}
+        for field in set(fields):
+            images[field] = mirrored_field(field, frame, sign)
         extended += [images[field] for field in fields]
     return extended
 
@@ -46,5 +49,6 @@ def mirrored_field(field: Field, frame: Frame, sign: float) -> Field:
     (turned,) = sign * frame.turned(field.constant[None])
     if isinstance(field, Spread):
         return Spread(field.name, turned)
-    is_same = np.array_equal(turned, field.constant)
-    return field if is_same else Field(field.name, turned, field.shape)
+    if np.array_equal(turned, field.constant):
+        return field
+    return Field(field.name, turned, field.shape)

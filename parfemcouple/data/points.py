@@ -45,7 +45,8 @@ class PointSource(NamedTuple):
         is_apart = squares > 0
         squares[~is_apart] = 1
 
-        weights = is_apart * self.strength / (2 * math.pi * (dimension - 1) * mean)
+        sphere = 2 * math.pi * (dimension - 1)  # the measure of the unit circle or sphere
+        weights = is_apart * self.strength / (sphere * mean)
         kernel = 1 / np.sqrt(squares) if dimension == 3 else -np.log(squares) / 2
         slopes = -weights / squares ** (dimension / 2)
         gradient = slopes[:, None] * stretched
@@ -65,23 +66,31 @@ class PointSources(tuple[PointSource, ...]):
 
     def field(self, x: Floats, bodies: Ints | int = NOWHERE, domains: Ints | int = NOWHERE) -> Singular:
         """At points (..., d), that of the sources in each point's body or exterior domain."""
-        total = Singular(np.zeros(x.shape[:-1]), np.zeros(x.shape), np.zeros(x.shape))
+        u = np.zeros(x.shape[:-1])
+        gradient = np.zeros(x.shape)
+        flux = np.zeros(x.shape)
+        total = Singular(u, gradient, flux)
         for source in self:
-            shares_host = domains == source.domain if source.body == NOWHERE else bodies == source.body
-            reached = np.broadcast_to(shares_host, total.u.shape)
-            for sums, terms in zip(total, source.field(x[reached])):
+            in_air = source.body == NOWHERE
+            shares_host = domains == source.domain if in_air else bodies == source.body
+            reached = np.broadcast_to(shares_host, u.shape)
+            own = source.field(x[reached])
+            for sums, terms in zip(total, own):
                 sums[reached] += terms
         return total
 
     def polarisation(self, P: Field, law: Law, body: int) -> Field:
         """P in a linear material, with the flux by which that differs from the sources' hosts."""
-        foreign = PointSources(each for each in self if each.body == body and not _is_host(law, each))
+        in_body = [source for source in self if source.body == body]
+        foreign = PointSources(source for source in in_body if not _is_host(law, source))
         if not foreign:
             return P
 
         def values(x: Floats) -> Floats:
             singular = foreign.field(x, bodies=body)
-            return P(Sample(x)) + singular.flux - law.flux(x, singular.gradient)
+            given = P(Sample(x))
+            by_law = law.flux(x, singular.gradient)
+            return given + singular.flux - by_law
 
         return Field(P.name, values, P.shape)
 
@@ -103,10 +112,16 @@ class _SurfaceData(BoundaryField):
     def _jumps(self, x: Floats, bodies: Ints, domains: Ints) -> Singular:
         inside = self._inner.field(x, bodies=bodies)
         outside = self._outer.field(x, domains=domains)
-        return Singular(*(outer - inner for outer, inner in zip(outside, inside)))
+        return Singular(
+            u=outside.u - inside.u,
+            gradient=outside.gradient - inside.gradient,
+            flux=outside.flux - inside.flux,
+        )
 
     def _on_facets(self, boundary: Boundary, facets: Ints, x: Floats) -> Singular:
-        return self._jumps(x, boundary.bodies[facets, None], boundary.domains[facets, None])
+        bodies = boundary.bodies[facets, None]
+        domains = boundary.domains[facets, None]
+        return self._jumps(x, bodies, domains)
 
 
 class RegularJump(_SurfaceData):
@@ -114,13 +129,18 @@ class RegularJump(_SurfaceData):
 
     def at_nodes(self, boundary: Boundary) -> Floats:
         facets = np.empty(len(boundary.points), int)
-        facets[boundary.facets] = np.arange(len(boundary.facets))[:, None]
-        jumps = self._jumps(boundary.points, boundary.bodies[facets], boundary.domains[facets])
+        numbers = np.arange(len(boundary.facets))
+        facets[boundary.facets] = numbers[:, None]
+        bodies = boundary.bodies[facets]
+        domains = boundary.domains[facets]
+        jumps = self._jumps(boundary.points, bodies, domains)
         return self._given.at_nodes(boundary) + jumps.u
 
     def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
-        jumps = self._on_facets(boundary, facets, boundary.measure(facets, rule).x)
-        return self._given.on_facets(boundary, facets, rule) + jumps.u
+        measure = boundary.measure(facets, rule)
+        jumps = self._on_facets(boundary, facets, measure.x)
+        given = self._given.on_facets(boundary, facets, rule)
+        return given + jumps.u
 
 
 class RegularFluxJump(_SurfaceData):
@@ -129,11 +149,14 @@ class RegularFluxJump(_SurfaceData):
     def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
         measure = boundary.measure(facets, rule)
         jumps = self._on_facets(boundary, facets, measure.x)
-        return self._given.on_facets(boundary, facets, rule) + (jumps.flux * measure.normals).sum(axis=2)
+        normal_jumps = (jumps.flux * measure.normals).sum(axis=2)
+        given = self._given.on_facets(boundary, facets, rule)
+        return given + normal_jumps
 
 
 def _is_host(law: Law, source: PointSource) -> bool:
     if law.varies:
         return False
     x = source.at[None]
-    return bool(np.array_equal(law.tangent(x, x)[0], source.tensor))
+    (tensor,) = law.tangent(x, x)
+    return bool(np.array_equal(tensor, source.tensor))

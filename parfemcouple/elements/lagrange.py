@@ -39,16 +39,24 @@ class Lagrange:
     def values(self, barycentric: Floats) -> Floats:
         """The basis functions (..., nodes) at some points."""
         binomials, _ = self._binomials(barycentric)
-        products = functools.reduce(np.multiply, self._by_node(binomials))
-        return np.ascontiguousarray(products.T).reshape(*barycentric.shape[:-1], self.size)
+        factors = self._by_node(binomials)
+        products = functools.reduce(np.multiply, factors)
+        values = np.ascontiguousarray(products.T)
+        points_shape = barycentric.shape[:-1]
+        return values.reshape(*points_shape, self.size)
 
     def slopes(self, barycentric: Floats) -> Floats:
         """The basis functions' derivatives (..., nodes, dimension) by the reference coordinates."""
-        factors, partials = map(self._by_node, self._binomials(barycentric))
-        for vertex, other in itertools.permutations(range(self.dimension + 1), 2):
+        binomials, derivatives = self._binomials(barycentric)
+        factors = self._by_node(binomials)
+        partials = self._by_node(derivatives)
+        vertices = range(self.dimension + 1)
+        for vertex, other in itertools.permutations(vertices, 2):
             partials[vertex] *= factors[other]
-        slopes = np.ascontiguousarray((partials[1:] - partials[:1]).T)
-        return slopes.reshape(*barycentric.shape[:-1], self.size, self.dimension)
+        by_reference = partials[1:] - partials[0]
+        slopes = np.ascontiguousarray(by_reference.T)
+        points_shape = barycentric.shape[:-1]
+        return slopes.reshape(*points_shape, self.size, self.dimension)
 
     @functools.cached_property
     def multinomials(self) -> Floats:
@@ -121,7 +129,9 @@ class Lagrange:
             ratio = (self.degree * coordinates - index + 1) / index
             previous = binomials[index - 1]
             binomials[index] = previous * ratio
-            derivatives[index] = derivatives[index - 1] * ratio + previous * self.degree / index
+            from_previous = derivatives[index - 1] * ratio
+            from_ratio = previous * self.degree / index
+            derivatives[index] = from_previous + from_ratio
         return binomials, derivatives
 
     def _by_node(self, by_index: Floats) -> Floats:

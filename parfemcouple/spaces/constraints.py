@@ -70,12 +70,14 @@ class Constrained:
     def __init__(self, space: Space, constraints: list[Constraint]) -> None:
         self.constraints = constraints
         self._space = space
-        self._floating = np.array([isinstance(each.value, Floating) for each in constraints], bool)
+        floating = [isinstance(each.value, Floating) for each in constraints]
+        self._floating = np.array(floating, bool)
         self.owners = np.full(space.piece.owned_nodes, -1, np.int32)
         self.values = np.zeros(space.piece.owned_nodes)
         region_labels = [label for each in constraints for label in each.region_labels]
         facet_labels = [label for each in constraints for label in each.facet_labels]
-        self.labels: Mask = np.isin(np.arange(len(space.bodies)), region_labels)
+        all_labels = np.arange(len(space.bodies))
+        self.labels: Mask = np.isin(all_labels, region_labels)
         self.tagged: Mask = np.isin(space.tagged.labels, facet_labels)
         with agreed(space.comm):
             for index, nodes in enumerate(self._nodes_by_constraint()):
@@ -83,7 +85,8 @@ class Constrained:
 
     def include_images(self, region_count: int, facet_count: int) -> None:
         """On an unfolded mesh, add the unnamed images of constrained parts to the masks."""
-        self.labels = self.labels[np.arange(len(self.labels)) % region_count]
+        in_first_copy = np.arange(len(self.labels)) % region_count
+        self.labels = self.labels[in_first_copy]
         originals = self._space.tagged.labels % max(facet_count, 1)
         self.tagged = np.isin(originals, originals[self.tagged])
 
@@ -121,7 +124,8 @@ class Constrained:
         facets_with = _positions_by_label(tagged.labels, self.tagged)
         for constraint in self.constraints:
             in_cells = piece.cells[cells_with(constraint.region_labels)]
-            _, on_facets = piece.own_nodes(tagged.nodes[facets_with(constraint.facet_labels)].ravel())
+            facet_nodes = tagged.nodes[facets_with(constraint.facet_labels)]
+            _, on_facets = piece.own_nodes(facet_nodes.ravel())
             held = np.zeros(len(piece.points), bool)
             held[in_cells] = True
             held[on_facets] = True
