@@ -154,6 +154,7 @@ class BoundaryField:
             measure = boundary.measure(facets[which], rule)
             normals = np.broadcast_to(measure.normals, measure.x.shape)
             rows = (-1, boundary.dimension)
-            sample = Sample(measure.x.reshape(rows), normals.reshape(rows))
+            x = measure.x.reshape(rows)
+            sample = Sample(x, normals.reshape(rows))
             values[which] = field(sample).reshape(-1, count)
         return values

@@ -140,7 +140,8 @@ class Triangulation:
 
         On a mesh that was refined for a higher order, a thin cell's straight one may have the other.
         """
-        signs = np.sign(simplex_determinants(self.points[self.cells[cells]]))
+        corners = self.points[self.cells[cells]]
+        signs = np.sign(simplex_determinants(corners))
         if self.geometry is not None:
             places, rows = self.geometry.find(cells)
             signs[places] = np.sign(self.geometry.central_determinants(rows))
