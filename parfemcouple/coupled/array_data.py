@@ -60,6 +60,8 @@ def sampled(mesh: Mesh, interior: Interior, fields: ByRegion[Field]) -> Floats |
         return interior.sample(fields)
     cells = _cells_of_piece(mesh, arrays[0].given.origin)
     rule = interior.rule
+    if len(fields.values) == 1:
+        return arrays[0].given.in_cells(cells, rule.barycentric)
     samples = np.empty((len(cells), len(rule.weights), *arrays[0].shape))
     for field, region in fields.split(piece.labels):
         if field.constant is None:

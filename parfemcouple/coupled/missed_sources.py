@@ -63,7 +63,7 @@ def _in_cells(discrete: Discretisation, fields: ByRegion[Field], samples: Floats
     labels = discrete.space.piece.labels
     for index, field in enumerate(fields.values):
         if samples is not None and _may_hide(field):
-            own_cells = fields.index[labels] == index
+            own_cells = fields.index[labels] == index if len(fields.values) > 1 else slice(None)
             yield field, samples[own_cells].any()
 
 

@@ -78,6 +78,10 @@ class Placed:
         values = self.in_cells(cells, barycentric[:, None])
         return values[:, 0]
 
+    def largest(self) -> float:
+        """The greatest length of a row."""
+        return float(np.linalg.norm(self._columns, axis=1).max())
+
     def in_cells(self, cells: Ints, barycentric: Floats) -> Floats:
         """The values (k, q or 1, ...) in cells of the first mesh, at the points ([k,] q, d + 1)."""
         if self._is_nodal:

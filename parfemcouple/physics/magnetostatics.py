@@ -19,6 +19,7 @@ from ..coupled.planes import with_planes
 from ..coupled.probes import Probe
 from ..coupled.reporting import Drawing
 from ..coupled.solution import Solution
+from ..data.arrays import Placed
 from ..data.carrying import carried_fields
 from ..data.fields import ByLabel, Field, Sample, Spread
 from ..data.materials import Law, Linear
@@ -220,9 +221,10 @@ class Magnetostatics(WithCoils):
             if mesh.dimension == 2:
                 fields[label] = _turned(field, self.laws[label])
         for field, labels in magnets.items():
-            sizes = partial(_sizes, field)
-            varies = field.constant is None
-            size = doubts.largest(mesh, labels, sizes, varies)
+            if isinstance(field.given, Placed) and len(labels) == len(mesh.part.bodies):
+                size = field.given.largest()  # which spares each new array a search for its cells
+            else:
+                size = doubts.largest(mesh, labels, partial(_sizes, field), field.constant is None)
             doubts.warn_of_size(self, field.name, size, doubts.REMANENCE)
         return ByLabel(fields)
 

@@ -46,6 +46,22 @@ def test_a_moved_magnet_carries_its_array():
     assert np.bincount(pfc.refine(mesh).gather().original_cells).tolist() == [4, 4, 4, 4]
 
 
+def test_rows_follow_the_order_of_a_file_and_not_its_numbers(tmp_path):
+    nodes = "*NODE\n7, 1, 1\n3, 0, 0\n9, 0, 1\n5, 1, 0\n"
+    path = tmp_path / "square.inp"
+    path.write_text(nodes + "*ELEMENT, TYPE=CPS3\n8, 3, 7, 9\n2, 3, 5, 7\n")
+    mesh = pfc.read_mesh(path)
+    arrays = pfc.Problem(mesh, f=pfc.Nodal([1, 0, 0, 1]), A=pfc.Cellwise([2, 3]))
+    assert_same(arrays, pfc.Problem(mesh, f="x", A=lambda x: np.where(x[:, 1] > x[:, 0], 2, 3)))
+
+
+def test_a_cube_has_a_third_of_its_remanence_as_demagnetising_field(caplog):
+    mesh = pfc.shape("cube", 3)
+    magnet = pfc.Magnetostatics(mesh, "mm", Br=pfc.Nodal(np.tile([0, 0, 900], (mesh.nodes, 1))))
+    assert pfc.solve(magnet).mean_gradients()[:, 2].mean() == pytest.approx(300, rel=0.05)
+    assert mesh.comm.rank > 0 or "900" in caplog.text  # which is implausible, in tesla
+
+
 def test_arrays_have_mirror_images():
     planes = {"symmetry": {"x": "tangential"}}
     assert_same(pfc.Problem(square(), f=pfc.Nodal(Y), **planes), pfc.Problem(square(), f="y", **planes))
