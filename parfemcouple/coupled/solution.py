@@ -176,6 +176,8 @@ class Solution(Displayed):
                 gradient (k, d). A function gives a number or an array for each point.
             region: The region to integrate over, by default all.
         """
+        if self.problem.points.inner:
+            raise InputError("integrals cannot be taken while a point source makes u singular in a body.")
         return integral(self.discrete, self.u, self.gradient_samples(), f, region)
 
     def error_h1(self) -> float:
