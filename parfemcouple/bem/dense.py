@@ -67,8 +67,12 @@ class DenseOperators:
     def entries(self) -> tuple[Floats, Floats, Floats]:
         """V and K on `rows`, and this member's summand of W."""
         curls = self._integrator.curl.matrices()
-        summands = (curl[self._coefficients].T @ (self.single @ curl) for curl in curls)
-        return self.single, self.double, np.asarray(sum(summands))
+        node_count = self.double.shape[1]
+        hypersingular = np.zeros((node_count, node_count))
+        for curl in curls:
+            own_rows = curl[self._coefficients]
+            hypersingular += own_rows.T @ (self.single @ curl)
+        return self.single, self.double, hypersingular
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
         """The principal value of grad(SL phi - DL g), as (rows, q, d), at q points inside each facet."""

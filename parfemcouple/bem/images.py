@@ -23,12 +23,16 @@ class Images:
         self.mirrors = mirrors
         cuts = mirrors.node_cuts(real.points, real.facets)
         self._nodes = mirrors.glued(cuts)
-        odd_planes = sum(1 << bit for bit, mirror in enumerate(mirrors) if mirror.sign < 0)
+        odd_planes = 0
+        for bit, mirror in enumerate(mirrors):
+            if mirror.sign < 0:
+                odd_planes |= 1 << bit
         self.grounded = cuts & odd_planes > 0  # the real nodes at which a trace vanishes
 
         self._swap = [1, 0, 2][: real.dimension]
         element = real.element
-        self.swapped_nodes = element.nodes_at(element.indices[:, self._swap])
+        swapped_indices = element.indices[:, self._swap]
+        self.swapped_nodes = element.nodes_at(swapped_indices)
 
     @cached_property
     def facets(self) -> Ints:
@@ -43,8 +47,10 @@ class Images:
         """All copies, shifted so that the planes pass through the origin and reflections are exact."""
         dimension = self.real.dimension
         shifted = self.real.points - self.mirrors.corner(dimension)
-        images = self.mirrors.flips(dimension)[:, None] * shifted
-        points = np.empty((self._nodes.max() + 1, dimension))
+        flips = self.mirrors.flips(dimension)
+        images = flips[:, None] * shifted
+        node_count = self._nodes.max() + 1
+        points = np.empty((node_count, dimension))
         points[self._nodes[::-1]] = images[::-1]
         return Surface(points, self.facets)
 
@@ -65,7 +71,8 @@ class Images:
         blocks = []
         for sign, turned in zip(self.mirrors.signs, self.mirrors.turned):
             on_facet = self.swapped_modes if turned else kept
-            blocks.append(scipy.sparse.kron(each_facet, sign * on_facet))
+            block = scipy.sparse.kron(each_facet, sign * on_facet)
+            blocks.append(block)
         return scipy.sparse.vstack(blocks, format="csr")
 
     @cached_property

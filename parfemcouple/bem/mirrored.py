@@ -30,7 +30,8 @@ class MirroredOperators:
             self._closed = MirroredMultipoles(images, length, accuracy, team, store)
         self.rows = self._closed.rows
         self._coefficients = images.real.coefficients(self.rows)
-        self._rim_masses = images.real.mass[self._coefficients][:, images.grounded]
+        own_masses = images.real.mass[self._coefficients]
+        self._rim_masses = own_masses[:, images.grounded]
 
     def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
         """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g on all nodes.
@@ -38,11 +39,13 @@ class MirroredOperators:
         A node in a plane on which u vanishes has no equation. It gets the value that makes its
         residual the flux there, which an electrode's charge includes.
         """
-        on_rows, on_all_nodes = self._closed.apply(*self._extended(phi, g), nodal)
+        extended = self._extended(phi, g)
+        on_rows, on_all_nodes = self._closed.apply(*extended, nodal)
         if on_all_nodes is None:
             return Products(on_rows, None)
         on_nodes = on_all_nodes @ self._images.traces
-        on_nodes[self._images.grounded] = -(phi[self._coefficients] @ self._rim_masses) / 2
+        rim_fluxes = phi[self._coefficients] @ self._rim_masses
+        on_nodes[self._images.grounded] = -rim_fluxes / 2
         return Products(on_rows, on_nodes)
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
@@ -66,9 +69,13 @@ class MirroredOperators:
         hypersingular = np.zeros((node_count, node_count))
         for curl in Curl(images.surface).matrices():
             of_traces = curl @ images.traces
-            hypersingular += of_traces[self._coefficients].T @ (closed.single @ of_traces)
-        return closed.single @ images.fluxes, closed.double @ images.traces, hypersingular
+            own_rows = of_traces[self._coefficients]
+            hypersingular += own_rows.T @ (closed.single @ of_traces)
+        single = closed.single @ images.fluxes
+        double = closed.double @ images.traces
+        return single, double, hypersingular
 
     def _extended(self, phi: Floats, g: Floats | None) -> tuple[Floats, Floats | None]:
         images = self._images
-        return images.fluxes @ phi, None if g is None else images.traces @ g
+        trace = None if g is None else images.traces @ g
+        return images.fluxes @ phi, trace

@@ -33,7 +33,8 @@ def prefers_dense(surface: Surface, accuracy: str, kind: str) -> bool:
     """Whether operators of this `kind` are dense on the surface."""
     limits = DENSE_FACETS[surface.dimension, accuracy]
     limit = limits[surface.degree - 1]
-    return _is_dense(kind, small=len(surface.facets) <= limit)
+    small = len(surface.facets) <= limit
+    return _is_dense(kind, small=small)
 
 
 def layer_potential(

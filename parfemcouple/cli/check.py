@@ -73,7 +73,8 @@ def _check_problem(path: Path, overrides: Sequence[str], comm: Comm) -> list[Row
         check_data(problem)
     probes = from_root(comm, lambda: probe_points(source, dimension))
     problem = watched(source, problem, probes)
-    mesh = comm.bcast(describe(whole) if whole else None)
+    description = describe(whole) if whole else None
+    mesh = comm.bcast(description)
     rows = list(_mesh_rows(mesh))
     rows += _material_rows(source, problem)
     rows += _run_rows(source.settings, mesh, comm)

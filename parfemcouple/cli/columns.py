@@ -34,7 +34,11 @@ def _count(width: int, key: str) -> Column:
 
 
 def _estimator(part: str) -> Column:
-    return Column(10, lambda level: _scientific(level["estimator"][part]))
+    def text(level: Entry) -> str:
+        parts = level["estimator"]
+        return _scientific(parts[part])
+
+    return Column(10, text)
 
 
 def _error_h1(level: Entry) -> str:
@@ -58,7 +62,8 @@ def columns_for(problem: Problem, wishes: Wishes, order: int) -> dict[str, Colum
         if problem.exact:
             columns["H1 error"] = Column(10, _error_h1)
         columns |= _headline_columns(problem, wishes.bars_at(order))
-        if not all(law.linear for law in problem.laws.values):
+        is_linear = all(law.linear for law in problem.laws.values)
+        if not is_linear:
             columns["Newton"] = _count(7, "newton_steps")
         columns["GMRES"] = _count(6, "linear_iterations")
     columns["seconds"] = Column(8, _seconds)
@@ -70,7 +75,8 @@ def _goal_columns(problem: Problem, wishes: Wishes) -> dict[str, Column]:
     outputs = outputs_of(wishes.goals, problem)
     for name, output in zip(wishes.goal_names, outputs):
         width = max(len(name) + 1, READING_WIDTH)
-        columns[name] = Column(width, partial(_goal, name, output.unit))
+        text = partial(_goal, name, output.unit)
+        columns[name] = Column(width, text)
     return columns
 
 
@@ -110,7 +116,8 @@ def _largest(headline: Headline, outputs: list[Output[Any]], has_bars: bool, lev
     largest = max(numbers, key=lambda output: abs(numbers[output]))
     if not has_bars:
         return _scientific(numbers[largest], headline.decimals)
-    error = largest.read(level.get("errors", {}))
+    errors = level.get("errors", {})
+    error = largest.read(errors)
     if np.ndim(error):  # a matrix has a bar for each entry
         error = headline.number(error)
     return reading(numbers[largest], error, largest.unit)

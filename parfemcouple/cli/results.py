@@ -164,7 +164,8 @@ class Results:
         self.summary["order"] = level.solution.method.order
         results = report | bars_of_level(level)
         self._column_units |= column_units(all_outputs(level), results)
-        self._column_units |= goal_units(self.summary.get("goals", {}))
+        goals = self.summary.get("goals", {})
+        self._column_units |= goal_units(goals)
         return results
 
     def _store(self, level: Level, levels: list[dict[str, Any]]) -> None:

@@ -34,8 +34,12 @@ def assemble(discrete: Discretisation, method: Method) -> Equations:
     add_up(space.comm, on_boundary)
     load[blocks.in_piece] += on_boundary[blocks.on_boundary]
     warn_of_missed_sources(discrete)
-    floating = [each.value.source for each in problem.constraints if isinstance(each.value, Floating)]
-    shared = shared_sources(np.array(floating), system, load, _outside_source(discrete))
+    floating = []
+    for constraint in problem.constraints:
+        if isinstance(constraint.value, Floating):
+            floating.append(constraint.value.source)
+    outside = _outside_source(discrete)
+    shared = shared_sources(np.array(floating), system, load, outside)
     data = Data(load, jump, discrete.constrained.values, shared, discrete.circulating)
     return Equations(system, data)
 
@@ -84,10 +88,13 @@ def _system_key(discrete: Discretisation, method: Method) -> Hashable:
     problem = discrete.problem
     labels = range(len(problem.mesh.bodies))
     laws = tuple(problem.laws[label].key() for label in labels)
-    held = tuple((each.name, isinstance(each.value, Floating)) for each in problem.constraints)
+    held = []
+    for constraint in problem.constraints:
+        is_floating = isinstance(constraint.value, Floating)
+        held.append((constraint.name, is_floating))
     operators = method.accuracy, method.operators, discrete.space.order
     materials = laws, _material_digests(discrete)
-    return materials, held, operators, method.coupling, method.solver, method.stabilize
+    return materials, tuple(held), operators, method.coupling, method.solver, method.stabilize
 
 
 def _material_digests(discrete: Discretisation) -> Hashable:
@@ -121,7 +128,8 @@ def boundary_load(discrete: Discretisation, facets: Ints) -> Floats:
     phi0 = discrete.phi0.on_facets(boundary, facets, rule)
     moments = boundary.measure(facets, rule).moments(phi0)
     nodes = boundary.facets[facets]
-    return np.bincount(nodes.ravel(), moments.ravel(), len(boundary.nodes)).astype(float)
+    sums = np.bincount(nodes.ravel(), moments.ravel(), len(boundary.nodes))
+    return sums.astype(float)
 
 
 def _outside_source(discrete: Discretisation) -> float:
@@ -134,5 +142,6 @@ def shared_sources(floating: Floats, system: System, load: Floats, outside: floa
     """Those of the floating constraints; in 2D the fixed ones then balance all other sources. Collective."""
     if len(floating) == system.unknowns.shared:
         return floating.astype(float)
-    others = outside + floating.sum() + total(system.comm, load.sum())
+    in_bodies = total(system.comm, load.sum())
+    others = outside + floating.sum() + in_bodies
     return np.append(floating, -others)

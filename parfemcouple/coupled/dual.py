@@ -72,7 +72,8 @@ class DualLoad:
         """For integrals over the cells, with one row of weights for each label."""
         interior = self.solution.discrete.interior
         labels = self.space.piece.labels
-        polarisations = weights.gradient[labels] + self._through_tangent(slice(None), weights.flux[labels])
+        of_flux = self._through_tangent(slice(None), weights.flux[labels])
+        polarisations = weights.gradient[labels] + of_flux
         self._nodal += interior.weak_flux(polarisations[:, None])
         if weights.u.any():
             self._nodal += interior.weak_source(weights.u[labels, None])
@@ -93,13 +94,16 @@ class DualLoad:
 
     def add_points(self, x: Floats, weights: Weights) -> None:
         """For values at points (k, d), in the bodies or in the air."""
-        strengths = np.linalg.norm(np.column_stack(weights), axis=1)
+        all_weights = np.column_stack(weights)
+        strengths = np.linalg.norm(all_weights, axis=1)
         chosen = np.argsort(-strengths, kind="stable")[:MOST_POINTS]
         x = x[chosen]
         weights = Weights(*(each[chosen] for each in weights))
-        in_air = np.flatnonzero(~self._add_inner_points(x, weights))
+        in_cells = self._add_inner_points(x, weights)
+        in_air = np.flatnonzero(~in_cells)
         dipoles = weights.gradient + weights.flux
-        for point, domain in zip(in_air, exterior_domains(self.space, x[in_air])):
+        domains = exterior_domains(self.space, x[in_air])
+        for point, domain in zip(in_air, domains):
             self._add_outer_point(x[point], domain, weights.u[point], dipoles[point])
 
     def add_field(self, nodes: Ints, values: Floats, own_facets: Ints, moments: Floats) -> None:
@@ -112,7 +116,8 @@ class DualLoad:
             moments: The integrals (own facets, nodes of a facet) of dw/dnu times the basis functions.
         """
         self._jump[nodes] += values
-        np.add.at(self._own_moments, self.space.boundary.facets[own_facets], moments)
+        own_nodes = self.space.boundary.facets[own_facets]
+        np.add.at(self._own_moments, own_nodes, moments)
 
     def add_gradient(self, weights: Floats) -> None:
         """For the integral of grad u times a field, with samples in the owned and ghost cells."""
@@ -128,7 +133,8 @@ class DualLoad:
 
     def shared_measure(self, facets: Ints) -> tuple[Ints, Measure]:
         """This rank's share of some facets, and a quadrature rule on them."""
-        own = facets[own_share(self.space.comm, len(facets))]
+        share = own_share(self.space.comm, len(facets))
+        own = facets[share]
         return own, self.space.boundary.measure(own, self._rule)
 
     def solve(self) -> Fields:
@@ -142,12 +148,15 @@ class DualLoad:
             system.linearise(solution.gradient_samples())
         blocks = system.blocks
         load = self._nodal.copy()
-        load[blocks.in_piece] += add_up(self.space.comm, self._own_moments.copy())[blocks.on_boundary]
+        moments = add_up(self.space.comm, self._own_moments.copy())
+        load[blocks.in_piece] += moments[blocks.on_boundary]
 
-        floats = np.array([isinstance(each.value, Floating) for each in solution.problem.constraints], bool)
+        is_floating = [isinstance(each.value, Floating) for each in solution.problem.constraints]
+        floats = np.array(is_floating, bool)
         values = np.append(self._on_constraints * ~floats, 0)  # the free nodes have the owner -1
         sources = shared_sources(self._on_constraints[floats], system, load)
-        data = Data(load, self._jump, values[discrete.constrained.owners], sources, self._circulating)
+        at_nodes = values[discrete.constrained.owners]
+        data = Data(load, self._jump, at_nodes, sources, self._circulating)
         equations = Equations(system, data, is_tangent=True)
         x = solve_linear(equations, equations.zero(), RTOL).x
 
@@ -182,19 +191,25 @@ class DualLoad:
         space = self.space
         comm = space.comm
         piece = space.piece
-        cells, barycentric = locate_curved(space.element, piece.points, piece.cells[: piece.owned_cells], x)
+        owned_cells = piece.cells[: piece.owned_cells]
+        cells, barycentric = locate_curved(space.element, piece.points, owned_cells, x)
         holders = np.where(cells >= 0, comm.rank, comm.size).astype(np.int32)
         comm.Allreduce(MPI.IN_PLACE, holders, MPI.MIN)
         own = np.flatnonzero(holders == comm.rank)
         cells = cells[own]
 
-        measure = piece.measure(cells, Rule(barycentric[own, None], np.ones(1)))
-        dipoles = weights.gradient[own] + self._through_tangent(cells, weights.flux[own])
-        directions = np.einsum("krx,kx->kr", measure.inverse_jacobians[:, 0], dipoles)
-        loads = np.einsum("knr,kr->kn", space.element.slopes(barycentric[own]), directions)
+        rule = Rule(barycentric[own, None], np.ones(1))
+        measure = piece.measure(cells, rule)
+        of_flux = self._through_tangent(cells, weights.flux[own])
+        dipoles = weights.gradient[own] + of_flux
+        inverse_jacobians = measure.inverse_jacobians[:, 0]
+        directions = np.einsum("krx,kx->kr", inverse_jacobians, dipoles)
+        slopes = space.element.slopes(barycentric[own])
+        loads = np.einsum("knr,kr->kn", slopes, directions)
         loads += weights.u[own, None] * measure.basis[:, 0]
 
-        all_nodes = gather(comm, piece.whole_numbers(piece.cells[cells]), root_only=False)
+        own_nodes = piece.whole_numbers(piece.cells[cells])
+        all_nodes = gather(comm, own_nodes, root_only=False)
         all_loads = gather(comm, loads, root_only=False)
         owned, nodes = piece.own_nodes(all_nodes.ravel())
         np.add.at(self._nodal, nodes, all_loads.ravel()[owned])
@@ -206,7 +221,8 @@ class DualLoad:
         nodes = np.unique(boundary.facets[facets])
         length = kernel_length(boundary)
         own, measure = self.shared_measure(facets)
-        values, _ = _point_source(boundary.points[nodes] - x, charge, dipole, length)
+        offsets = boundary.points[nodes] - x
+        values, _ = _point_source(offsets, charge, dipole, length)
         _, gradients = _point_source(measure.x - x, charge, dipole, length)
         normal_derivatives = (gradients * measure.normals).sum(axis=2)
         self.add_field(nodes, values, own, measure.moments(normal_derivatives))
@@ -218,7 +234,8 @@ def mean_tangents(solution: Solution) -> Floats:
     gradients = solution.gradient_samples()
     with agreed(solution.mesh.comm):
         table, rows = interior.tangent(gradients)
-    return table[rows] if rows.ndim == 1 else interior.mean(table[rows])
+    tangents = table[rows]
+    return tangents if rows.ndim == 1 else interior.mean(tangents)
 
 
 def _point_source(offsets: Floats, charge: float, dipole: Floats, length: float) -> tuple[Floats, Floats]:
@@ -226,9 +243,15 @@ def _point_source(offsets: Floats, charge: float, dipole: Floats, length: float)
     dimension = offsets.shape[-1]
     distances = np.linalg.norm(offsets, axis=-1, keepdims=True)
     directions = offsets / distances
-    falloff = 1 / (2 * math.pi * (dimension - 1) * distances ** (dimension - 1))
+    unit_sphere = 2 * math.pi * (dimension - 1)
+    falloff = 1 / (unit_sphere * distances ** (dimension - 1))
     along = (directions * dipole).sum(axis=-1, keepdims=True)
-    kernel = falloff * distances if dimension == 3 else np.log(length / distances) / (2 * math.pi)
+    if dimension == 3:
+        kernel = falloff * distances
+    else:
+        logarithms = np.log(length / distances)
+        kernel = logarithms / unit_sphere
     values = charge * kernel + along * falloff
     of_dipole = (dipole - dimension * along * directions) / distances
-    return values[..., 0], (of_dipole - charge * directions) * falloff
+    gradients = (of_dipole - charge * directions) * falloff
+    return values[..., 0], gradients

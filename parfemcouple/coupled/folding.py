@@ -37,9 +37,14 @@ def folded(problem: ProblemData) -> ProblemData:
     part.P = ByRegion([problem.P[label] for label in labels])
     part.u0 = OnPart(problem.u0, mesh, problem.has_gauge)
     part.phi0 = OnPart(problem.phi0, mesh)
-    part.constraints = [_on_part(mesh, each) for each in problem.constraints if 0 in copies_of(mesh, each)]
+    part.constraints = []
+    for constraint in problem.constraints:
+        if 0 in copies_of(mesh, constraint):
+            part.constraints.append(_on_part(mesh, constraint))
     for mirror in mesh.part.mirrors.odd:
-        part.constraints.append(Constraint(mirror.name, Field(mirror.name, 0.0), (), (), mirror))
+        zero = Field(mirror.name, 0.0)
+        ground = Constraint(mirror.name, zero, (), (), mirror)
+        part.constraints.append(ground)
     return part
 
 
@@ -54,7 +59,8 @@ def unfolded(solution: Solution, problem: ProblemData) -> Solution:
     sources = {}
     for constraint in problem.constraints:
         original = original_of(mesh, constraint, problem.constraints) or constraint
-        sources[constraint.name] = net_copies(mesh, constraint) * solution.sources[original.name]
+        in_part = solution.sources[original.name]
+        sources[constraint.name] = net_copies(mesh, constraint) * in_part
     return dataclasses.replace(
         solution,
         discrete=Discretisation(problem, order),
@@ -74,14 +80,17 @@ def folded_weights(problem: ProblemData, weights: Floats) -> dict[str, float]:
     for constraint, weight in zip(problem.constraints, weights):
         original = original_of(mesh, constraint, problem.constraints) or constraint
         copies = net_copies(mesh, constraint)
-        factor = np.sign(copies) if isinstance(constraint.value, Floating) else copies
+        is_floating = isinstance(constraint.value, Floating)
+        factor = np.sign(copies) if is_floating else copies
         by_name[original.name] = by_name.get(original.name, 0.0) + factor * weight
     return by_name
 
 
 def net_copies(mesh: Mesh, constraint: Constraint) -> float:
     """A constraint's net source over that in the part. It is zero if an odd plane cuts it."""
-    return float(mesh.part.mirrors.signs[copies_of(mesh, constraint)].sum())
+    copies = copies_of(mesh, constraint)
+    signs = mesh.part.mirrors.signs[copies]
+    return float(signs.sum())
 
 
 class OnPart(BoundaryField):
@@ -106,20 +115,26 @@ class OnPart(BoundaryField):
         values = self._field.on_facets(self._unfolded(boundary), facets, rule)
         if not self._is_gauged:
             return values
-        shifts = self._shifts(boundary)[boundary.facets[facets]]
-        return values + shifts @ boundary.element.values(rule.barycentric).T
+        nodes = boundary.facets[facets]
+        shifts = self._shifts(boundary)[nodes]
+        basis = boundary.element.values(rule.barycentric)
+        return values + shifts @ basis.T
 
     def _given_at_nodes(self, boundary: Boundary) -> Floats:
         values = self._field.at_nodes(self._unfolded(boundary))
-        return values[folding_of(self._mesh, boundary.degree).boundary_nodes[0]]
+        folding = folding_of(self._mesh, boundary.degree)
+        of_part = folding.boundary_nodes[0]
+        return values[of_part]
 
     def _shifts(self, boundary: Boundary) -> Floats:
         """What takes the values at the nodes to the mean of their signed images."""
         if not self._is_gauged:
             return np.zeros(len(boundary.points))
         values = self._field.at_nodes(self._unfolded(boundary))
-        sums = folding_of(self._mesh, boundary.degree).with_images(values)
-        return sums / len(boundary.mirrors.copies) - self._given_at_nodes(boundary)
+        folding = folding_of(self._mesh, boundary.degree)
+        sums = folding.with_images(values)
+        means = sums / len(boundary.mirrors.copies)
+        return means - self._given_at_nodes(boundary)
 
     def _unfolded(self, boundary: Boundary) -> Boundary:
         """`prepare` has built it, so this does not communicate."""
@@ -130,7 +145,8 @@ def _on_part(mesh: Mesh, constraint: Constraint) -> Constraint:
     value = constraint.value
     if isinstance(value, Floating):
         copies = net_copies(mesh, constraint)
-        value = Floating(value.source / copies) if copies else Field(constraint.name, 0.0)
+        grounded = Field(constraint.name, 0.0)
+        value = Floating(value.source / copies) if copies else grounded
     region_count = len(mesh.part.bodies)
     facet_count = facet_label_count(mesh.part.facet_groups)
     regions = tuple(label for label in constraint.region_labels if label < region_count)

@@ -28,10 +28,16 @@ def laws_with_images(mesh: Mesh, laws: ByRegion[Law]) -> ByRegion[Law]:
     """The laws of an unfolded mesh, given those of its part. Collective."""
     if mesh.part is mesh:
         return laws
-    own = [laws[label] for label in range(len(mesh.part.bodies))]
+    count = len(mesh.part.bodies)
+    own = [laws[label] for label in range(count)]
     extended = mirrored_laws(own, mesh.part.mirrors, mesh.dimension)
-    given = [("the material", partial(_responses, laws[label])) for label in range(len(extended))]
-    _require_images(mesh, given, [partial(_responses, law) for law in extended])
+    given = []
+    mirrored = []
+    for label, law in enumerate(extended):
+        responses = partial(_responses, laws[label])
+        given.append(("the material", responses))
+        mirrored.append(partial(_responses, law))
+    _require_images(mesh, given, mirrored)
     return ByRegion(extended)
 
 
@@ -41,9 +47,11 @@ def fields_with_images(mesh: Mesh, fields: ByRegion[Field]) -> ByRegion[Field]:
         return fields
     shares = [_share_of(mesh, fields, field) for field in fields.values]
     given = [shares[index] for index in fields.index]
-    extended = mirrored_fields(given[: len(mesh.part.bodies)], mesh.part.mirrors, mesh.dimension)
+    own = given[: len(mesh.part.bodies)]
+    extended = mirrored_fields(own, mesh.part.mirrors, mesh.dimension)
     named = [(field.name, partial(_values, field)) for field in given]
-    _require_images(mesh, named, [partial(_values, field) for field in extended])
+    mirrored = [partial(_values, field) for field in extended]
+    _require_images(mesh, named, mirrored)
     return ByRegion(extended)
 
 
@@ -81,7 +89,8 @@ def original_of(mesh: Mesh, constraint: Constraint, constraints: list[Constraint
     for other in constraints:
         copies, own = _copies_and_labels(mesh, other)
         is_same_kind = bool(other.region_labels) == bool(constraint.region_labels)
-        if is_same_kind and set(own[copies == 0]) == set(labels):
+        in_part = set(own[copies == 0])
+        if is_same_kind and in_part == set(labels):
             return other
     return None
 
@@ -95,22 +104,36 @@ def _copies_and_labels(mesh: Mesh, constraint: Constraint) -> tuple[Ints, Ints]:
 
 
 def _require_symmetric_constraint(mesh: Mesh, constraint: Constraint, constraints: list[Constraint]) -> None:
-    mirrors = mesh.part.mirrors
     original = original_of(mesh, constraint, constraints)
-    value = constraint.value
-    for copy in np.setdiff1d(copies_of(mesh, constraint), [0]).tolist():
-        sign = mirrors.signs[copy]
-        if original is None or isinstance(value, Floating) != isinstance(original.value, Floating):
-            fits = False
-        elif isinstance(value, Floating) and isinstance(original.value, Floating):
-            fits = not differ(np.array(value.source), np.array(sign * original.value.source))
-        else:
-            assert isinstance(value, Field) and isinstance(original.value, Field)
-            x = _points_of(mesh.part, original)
-            fits = not differ(_values(value, mirrors.images(x)[copy]), sign * _values(original.value, x))
-        if not fits:
-            raise broken_symmetry(f'what is given on "{constraint.name}"', mirrors[copy.bit_length() - 1])
+    copies = copies_of(mesh, constraint)
+    for copy in copies[copies > 0].tolist():
+        if original is None or not _is_image(mesh, constraint, original, copy):
+            mirror = _last_plane(mesh, copy)
+            raise broken_symmetry(f'what is given on "{constraint.name}"', mirror)
     _require_held_images(mesh, constraint, constraints)
+
+
+def _is_image(mesh: Mesh, constraint: Constraint, original: Constraint, copy: int) -> bool:
+    """Whether what a constraint gives in a copy of the part is the signed image of the original's."""
+    mirrors = mesh.part.mirrors
+    sign = mirrors.signs[copy]
+    here = original.value
+    there = constraint.value
+    if isinstance(here, Floating) and isinstance(there, Floating):
+        expected = np.array(sign * here.source)
+        return not differ(np.array(there.source), expected)
+    if isinstance(here, Floating) or isinstance(there, Floating):
+        return False
+    x = _points_of(mesh.part, original)
+    images = mirrors.images(x)[copy]
+    given = _values(there, images)
+    expected = sign * _values(here, x)
+    return not differ(given, expected)
+
+
+def _last_plane(mesh: Mesh, copy: int) -> Mirror:
+    """The last of the planes in which a copy is reflected, which are the bits of its number."""
+    return mesh.part.mirrors[copy.bit_length() - 1]
 
 
 def _require_held_images(mesh: Mesh, constraint: Constraint, constraints: list[Constraint]) -> None:
@@ -127,20 +150,24 @@ def _require_held_images(mesh: Mesh, constraint: Constraint, constraints: list[C
     copies, labels = _copies_and_labels(mesh, constraint)
     own = set(labels[copies == 0].tolist())
     for members in groups.members.values():
+        originals = {label % count for label in members}
         for image in set(members) - held:
-            if image % count in own and {label % count for label in members} == own:
-                mirror = part.mirrors[(image // count).bit_length() - 1]
+            if originals == own:
+                mirror = _last_plane(mesh, image // count)
                 raise broken_symmetry(f'"{constraint.name}", whose image is not fixed or floating,', mirror)
 
 
 def _points_of(part: Mesh, constraint: Constraint) -> Floats:
     """Some of the nodes of a constraint that this rank has."""
     piece = part.piece
-    in_cells = piece.cells[np.isin(piece.labels, constraint.region_labels)]
-    tagged = part.tagged.nodes[np.isin(part.tagged.labels, constraint.facet_labels)]
+    is_held_cell = np.isin(piece.labels, constraint.region_labels)
+    in_cells = piece.cells[is_held_cell]
+    is_held_facet = np.isin(part.tagged.labels, constraint.facet_labels)
+    tagged = part.tagged.nodes[is_held_facet]
     _, on_facets = piece.own_nodes(tagged.ravel())
     nodes = np.union1d(in_cells, on_facets)
-    return piece.points[nodes[:: 1 + len(nodes) // SAMPLES]]
+    stride = 1 + len(nodes) // SAMPLES
+    return piece.points[nodes[::stride]]
 
 
 def _require_symmetric_jump(
@@ -151,9 +178,11 @@ def _require_symmetric_jump(
     for label, image, mirror in cut:
         facets = boundary.labels == label
         copy = image // len(mesh.part.bodies)
-        here = Sample(boundary.centroids[facets], boundary.normals[facets])
+        normals = boundary.normals[facets]
+        here = Sample(boundary.centroids[facets], normals)
         flip = mirrors.flips(mesh.dimension)[copy]
-        there = Sample(mirrors.images(here.x)[copy], flip * boundary.normals[facets])
+        images = mirrors.images(here.x)[copy]
+        there = Sample(images, flip * normals)
         field = jump.fields[label]
         if facets.any() and differ(field(here), mirror.sign * field(there)):
             raise broken_symmetry(name, mirror)
@@ -182,8 +211,13 @@ def broken_symmetry(subject: str, mirror: Mirror) -> InputError:
 
 def differ(values: Floats, images: Floats, tolerance: float = SYMMETRIC) -> bool:
     """Whether samples of some data differ from those of their mirror image."""
-    size = max(abs(values).max(initial=0), abs(images).max(initial=0))
-    return bool(abs(values - images).max(initial=0) > tolerance * size)
+    size = max(_largest(values), _largest(images))
+    difference = _largest(values - images)
+    return bool(difference > tolerance * size)
+
+
+def _largest(values: Floats) -> float:
+    return float(abs(values).max(initial=0))
 
 
 def cut_labels(mesh: Mesh) -> Iterator[tuple[int, int, Mirror]]:
@@ -193,12 +227,14 @@ def cut_labels(mesh: Mesh) -> Iterator[tuple[int, int, Mirror]]:
 
     def find() -> list[int]:
         whole = mesh.require_whole()
-        cells, sides = np.nonzero(whole.neighbours[: part.cells] >= part.cells)
-        return np.unique(whole.labels[whole.neighbours[cells, sides]]).tolist()
+        faces_image = whole.neighbours[: part.cells] >= part.cells
+        cells, sides = np.nonzero(faces_image)
+        images = whole.neighbours[cells, sides]
+        return np.unique(whole.labels[images]).tolist()
 
     for image in from_root(mesh.comm, find):
         copy, label = divmod(image, count)
-        mirror = part.mirrors[copy.bit_length() - 1]
+        mirror = _last_plane(mesh, copy)
         if mirror.is_symmetry:
             yield label, image, mirror
 
@@ -215,7 +251,8 @@ def _share_of(mesh: Mesh, fields: ByRegion[Field], field: Field) -> Field:
     known = _named_labels(mesh).union(range(count))
     labels = [label for label in known if fields[label] is field]
     originals = {label % count for label in labels}
-    return Spread(field.name, field.constant * len(originals) / max(len(labels), 1))
+    share = field.constant * len(originals) / max(len(labels), 1)
+    return Spread(field.name, share)
 
 
 def _require_images(mesh: Mesh, given: Sequence[tuple[str, Values]], mirrored: Sequence[Values]) -> None:
@@ -238,12 +275,14 @@ def _require_images(mesh: Mesh, given: Sequence[tuple[str, Values]], mirrored: S
         for image in images:
             copy, label = divmod(image, count)
             cells = np.flatnonzero(part.labels == label)
-            chosen = cells[:: 1 + len(cells) // SAMPLES]
-            x = mirrors.images(part.points[part.cells[chosen]].mean(axis=1))[copy]
+            stride = 1 + len(cells) // SAMPLES
+            chosen = cells[::stride]
+            centroids = part.points[part.cells[chosen]].mean(axis=1)
+            x = mirrors.images(centroids)[copy]
             shares_regions = all((label in each) == (image in each) for each in regions)
             name, values = given[label if shares_regions else image]
             if differ(values(x), mirrored[image](x)):
-                raise broken_symmetry(name, mirrors[copy.bit_length() - 1])
+                raise broken_symmetry(name, _last_plane(mesh, copy))
 
     on_root(mesh.comm, compare)
 
@@ -254,5 +293,7 @@ def _values(field: Field, x: Floats) -> Floats:
 
 def _responses(law: Law, x: Floats) -> Floats:
     """The flux for a gradient that is oblique to all planes."""
-    oblique = np.sqrt(np.arange(1, x.shape[1] + 1)) / 3
-    return law.flux(x, np.tile(oblique, (len(x), 1)))
+    count, dimension = x.shape
+    oblique = np.sqrt(np.arange(1, dimension + 1)) / 3
+    gradients = np.tile(oblique, (count, 1))
+    return law.flux(x, gradients)

@@ -119,11 +119,13 @@ class Output(ABC, Generic[Kind]):
 
     def sizes(self, value: Floats) -> Floats:
         """What it has an error for: the length of a vector, and else each entry's absolute value."""
-        return np.asarray(np.linalg.norm(value) if value.ndim == 1 else abs(value))
+        sizes = np.linalg.norm(value) if value.ndim == 1 else abs(value)
+        return np.asarray(sizes)
 
     def size(self, value: Any) -> float:
         """What a relative tolerance refers to."""
-        return float(self.sizes(np.asarray(value, float)).max())
+        sizes = self.sizes(np.asarray(value, float))
+        return float(sizes.max())
 
     def duals(self, solved: Solved[Kind], weights: Floats) -> list[Dual]:
         """The derivative of the sum of its entries times `weights`, in its own unit. Collective.
@@ -182,5 +184,6 @@ class FixedSource(Output[ProblemData]):
 
     def duals(self, solved: Solved[ProblemData], weights: Floats) -> list[Dual]:
         load = DualLoad(solved.solution)
-        load.add_constraint(self.item, solved.problem.source_scale * float(weights))
+        scaled_weight = solved.problem.source_scale * float(weights)
+        load.add_constraint(self.item, scaled_weight)
         return [Dual(0, load)]

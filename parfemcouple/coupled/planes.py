@@ -24,10 +24,14 @@ def with_planes(mesh: Mesh, symmetry: Any, half_space: Any, is_turned: bool = Fa
     if symmetry is None and half_space is None and mesh.part is not mesh:
         return mesh
     turn = -1 if is_turned else 1
-    planes = _of_symmetry(symmetry or {}, mesh.dimension) + _of_half_space(half_space, mesh.dimension)
-    if len({plane.axis for plane in planes}) < len(planes):
-        raise InputError(f"symmetry and half_space both name the axis {AXES[planes[-1].axis]}. Keep one.")
-    return mesh.unfolded(Mirrors(plane._replace(sign=turn * plane.sign) for plane in planes))
+    planes = _of_symmetry(symmetry or {}, mesh.dimension)
+    planes += _of_half_space(half_space, mesh.dimension)
+    axes = [plane.axis for plane in planes]
+    if len(set(axes)) < len(axes):
+        repeated = AXES[axes[-1]]
+        raise InputError(f"symmetry and half_space both name the axis {repeated}. Keep one.")
+    turned = [plane._replace(sign=turn * plane.sign) for plane in planes]
+    return mesh.unfolded(Mirrors(turned))
 
 
 def named_axes(symmetry: Any) -> tuple[int, ...]:
@@ -40,7 +44,8 @@ def _of_symmetry(given: Any, dimension: int) -> list[Mirror]:
     planes = []
     for name, field in given.items():
         axis = _axis("symmetry", name, dimension)
-        planes.append(Mirror(axis, 0.0, _sign(f"symmetry.{name}", field), is_symmetry=True))
+        sign = _sign(f"symmetry.{name}", field)
+        planes.append(Mirror(axis, 0.0, sign, is_symmetry=True))
     return sorted(planes)
 
 
@@ -57,7 +62,8 @@ def _of_half_space(given: Any, dimension: int) -> list[Mirror]:
     (name,) = names
     axis = _axis("half_space", name, dimension)
     position = number(f"half_space.{name}", given[name])
-    return [Mirror(axis, float(position), _sign("half_space.field", given["field"]), is_symmetry=False)]
+    sign = _sign("half_space.field", given["field"])
+    return [Mirror(axis, float(position), sign, is_symmetry=False)]
 
 
 def _axis(title: str, name: Any, dimension: int) -> int:

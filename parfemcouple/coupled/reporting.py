@@ -75,11 +75,19 @@ class Problem(ProblemData):
 
     def outputs(self) -> list[Output[Any]]:
         """All that `report` gives, in its order."""
-        return [kind(self, item) for kind in self.output_kinds for item in kind.items(self)]
+        outputs = []
+        for kind in self.output_kinds:
+            for item in kind.items(self):
+                outputs.append(kind(self, item))
+        return outputs
 
     def probe_outputs(self) -> list[Output[Any]]:
         """Each field of each of its `probes`."""
-        return [ProbedField(self, name, field) for name in self.probes for field in self.probed_fields]
+        outputs: list[Output[Any]] = []
+        for name in self.probes:
+            for field in self.probed_fields:
+                outputs.append(ProbedField(self, name, field))
+        return outputs
 
     def watched(self, probes: Mapping[str, Probe], goals: Sequence[str]) -> Self:
         """A copy that has these probes, but for very large ones, and the outputs that these goals name."""

@@ -78,8 +78,11 @@ class Background:
             part._mirrors = NO_MIRRORS  # one coil need not fit the planes
             strengths = {index: strength}
             if self._floor:
-                strengths[index + len(self.coils) // 2] = -self._floor.sign * strength
-            placed = [self.coils[each]._replace(strength=strengths[each]) for each in strengths]
+                image = index + len(self.coils) // 2
+                strengths[image] = -self._floor.sign * strength
+            placed = []
+            for each, own_strength in strengths.items():
+                placed.append(self.coils[each]._replace(strength=own_strength))
             part._take_coils(placed, self._links.of(*strengths))
             part._forget()
             self._parts[index, strength] = part
@@ -127,20 +130,23 @@ class Background:
         outside = boundary.domains[facets] == 0
         gradients[outside] = self.slope
         if self.coils:
-            gradients += self.coil_potentials[boundary.degree].gradients(facets, x)
+            of_coils = self.coil_potentials[boundary.degree]
+            gradients += of_coils.gradients(facets, x)
         return gradients
 
     def _of_coils(self, x: Floats, domains: Ints) -> Floats:
         gradient = np.zeros_like(x)
         for placed, here in self._reached(domains):
-            gradient[here] += placed.strength * placed.coil.unit_field(x[here])
+            field = placed.coil.unit_field(x[here])
+            gradient[here] += placed.strength * field
         return gradient
 
     def vector_potential(self, x: Floats, domains: Ints) -> Floats:
         """That whose curl is the coils' part of grad us, at points (k, 3)."""
         potential = np.zeros_like(x)
         for placed, here in self._reached(domains):
-            potential[here] += placed.strength * placed.coil.unit_potential(x[here])
+            of_one_turn = placed.coil.unit_potential(x[here])
+            potential[here] += placed.strength * of_one_turn
         return potential
 
     def _reached(self, domains: Ints) -> Iterator[tuple[Placed, Mask]]:
@@ -171,7 +177,8 @@ class PotentialJump(BoundaryField):
         domains = boundary.domains[facets, None]
         nodes = boundary.points[boundary.facets[facets]]
         at_nodes = self._background.uniform(nodes, domains)
-        values = at_nodes @ boundary.element.values(rule.barycentric).T
+        basis = boundary.element.values(rule.barycentric)
+        values = at_nodes @ basis.T
         if self._background.coils:
             of_coils = self._background.coil_potentials[boundary.degree]
             values += of_coils.values(facets, rule.barycentric)

@@ -73,7 +73,8 @@ class Coil(Circuit, ABC):
     def unit_flux(self, polygon: Polygon) -> float:
         """The flux of the unit field through a polygon, by Stokes's theorem."""
         x, elements = polygon.rim_rule()
-        return float(np.vdot(self.unit_potential(x), elements))
+        potential = self.unit_potential(x)
+        return float(np.vdot(potential, elements))
 
     @property
     @abstractmethod
@@ -185,7 +186,8 @@ class Loop(Wire):
         height = np.hypot(z, softening / self._radius)
         nearest = np.hypot(1 - r, height)
         is_clear = nearest > ON_WIRE
-        return np.where(is_clear, nearest, 1), np.hypot(1 + r, height), is_clear
+        farthest = np.hypot(1 + r, height)
+        return np.where(is_clear, nearest, 1), farthest, is_clear
 
     def unit_field(self, x: Floats, softening: float = 0.0) -> Floats:
         """With Carlson's integral R_D, which loses no digits near the axis or far away."""
@@ -200,14 +202,16 @@ class Loop(Wire):
         outwards = z * (near - far) / off_axis
         upwards = (1 - r) * near + (1 + r) * far
         field = scaled(outwards, radial) + scaled(upwards, self._axis)
-        return scaled(is_clear / (3 * np.pi * self._radius * farthest**3), field)
+        divisors = 3 * np.pi * self._radius * farthest**3
+        return scaled(is_clear / divisors, field)
 
     def unit_potential(self, x: Floats, softening: float = 0.0) -> Floats:
         from scipy.special import elliprd
 
         radial, r, z = self._cylindrical(x)
         nearest, farthest, is_clear = self._distances(r, z, softening)
-        integral = elliprd(0, 4 * nearest * farthest, (nearest + farthest) ** 2)
+        product = 4 * nearest * farthest
+        integral = elliprd(0, product, (nearest + farthest) ** 2)
         around = np.cross(self._axis, radial)
         return 8 / (3 * np.pi) * scaled(is_clear * integral, around)
 
@@ -217,14 +221,14 @@ class Loop(Wire):
 
     def elements(self, pieces: Ints, places: Floats) -> tuple[Floats, Floats]:
         angles = np.pi / 2 * pieces[:, None] + places[..., 0]
-        spokes = self._radius * np.stack([np.cos(angles), np.sin(angles)], axis=2) @ self._frame[:2]
+        directions = np.stack([np.cos(angles), np.sin(angles)], axis=2)
+        spokes = self._radius * directions @ self._frame[:2]
         return self.center + spokes, np.cross(self._axis, spokes)
 
     def reflected(self, mirror: Frame, ampere_turns: float) -> "Loop":
         axis = -self._axis @ mirror.rotation
-        return Loop(
-            mirror.origins(self.center), axis, self._radius, ampere_turns, wire_radius=self.wire_radius
-        )
+        center = mirror.origins(self.center)
+        return Loop(center, axis, self._radius, ampere_turns, wire_radius=self.wire_radius)
 
     def samples(self) -> Floats:
         spokes = unit_circle(SAMPLES) @ self._frame[:2]
@@ -245,7 +249,9 @@ class Loop(Wire):
         ring = Ring(inner, outer, reach, half_sides=np.zeros(2))
         triangles = (surface.corners - self.center) @ self._frame.T
         point = point_in_ring(ring, triangles)
-        return None if point is None else self.center + point @ self._frame
+        if point is None:
+            return None
+        return self.center + point @ self._frame
 
 
 def crossings_of_ring(ring: Ring, axes: Floats, starts: Floats, ends: Floats) -> Ints:
@@ -258,11 +264,14 @@ def crossings_of_ring(ring: Ring, axes: Floats, starts: Floats, ends: Floats) ->
     counts = (after > 0).astype(int) - (before > 0)
     passing = np.flatnonzero(counts)
     shares = before[passing] / (before - after)[passing]
-    points = starts[passing] + scaled(shares, ends[passing] - starts[passing])
-    counts[passing] *= ring.radii(points @ axes.T) < ring.outer
+    steps = ends[passing] - starts[passing]
+    points = starts[passing] + scaled(shares, steps)
+    radii = ring.radii(points @ axes.T)
+    counts[passing] *= radii < ring.outer
     return counts
 
 
 def _heights(x: Floats, axis: Floats) -> Floats:
     """Not by a matrix product, whose rounding could put one node on both sides of the plane."""
-    return x[:, 0] * axis[0] + x[:, 1] * axis[1] + x[:, 2] * axis[2]
+    first, second, third = (x * axis).T
+    return first + second + third

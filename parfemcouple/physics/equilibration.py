@@ -65,10 +65,13 @@ class Equilibration:
             patches = self._patches(nodes)
             shares, sources = self._shares(patches)
             inner = self._faces_of_cells(patches, shares)
-            faces = HalfFaces(*map(np.concatenate, zip(inner, self._faces_of_air(nodes))))
+            outer = self._faces_of_air(nodes)
+            columns = zip(inner, outer)
+            faces = HalfFaces(*map(np.concatenate, columns))
             _, one_in_each = np.unique(patches.centres, return_index=True)
             corrections = _balancing_outflows(faces, sources, one_in_each)
-            np.add.at(outflows, (patches.cells[:, None], _sides(patches.positions)), corrections)
+            sides = (patches.cells[:, None], _sides(patches.positions))
+            np.add.at(outflows, sides, corrections)
         return outflows[cells]
 
     def _patches(self, nodes: Mask) -> Patches:
@@ -88,17 +91,23 @@ class Equilibration:
             samples = self._interior.resolved(samples)
         rule = exact_rule(2, self._space.order + 1)
         moments = np.empty((len(cells), 4, 4))  # by side and vertex
-        for side, embedding in enumerate(np.eye(4)[_sides(np.arange(4))]):
+        embeddings = np.eye(4)[_sides(np.arange(4))]
+        for side, embedding in enumerate(embeddings):
             on_side = Rule(rule.barycentric @ embedding, rule.weights)
             measure = self._piece.measure(cells, on_side)
-            points = np.broadcast_to(on_side.barycentric, (len(cells), *on_side.barycentric.shape))
-            inflow = _along_hats(measure, self._interior.fitted(samples, points))[..., side]
+            shape = (len(cells), *on_side.barycentric.shape)
+            points = np.broadcast_to(on_side.barycentric, shape)
+            flux = self._interior.fitted(samples, points)
+            inflow = _along_hats(measure, flux)[..., side]
             moments[:, side] = -3 * (measure.weights * inflow) @ on_side.barycentric
-        shares = moments[rows[:, None], _sides(patches.positions), patches.positions[:, None]]
+        touching_sides = _sides(patches.positions)
+        shares = moments[rows[:, None], touching_sides, patches.positions[:, None]]
 
         measure = self._piece.measure(cells, self._interior.rule)
-        weak = (measure.weights[..., None] * _along_hats(measure, samples)).sum(axis=1)
-        return shares, shares.sum(axis=1) - weak[rows, patches.positions]
+        along_hats = _along_hats(measure, samples)
+        weak = (measure.weights[..., None] * along_hats).sum(axis=1)
+        divergences = shares.sum(axis=1) - weak[rows, patches.positions]
+        return shares, divergences
 
     def _faces_of_cells(self, patches: Patches, outflows: Floats) -> HalfFaces:
         """Three for each cell. Face j lies opposite the end of spoke j."""
@@ -109,7 +118,8 @@ class Equilibration:
 
         tensors = self._interior.tangent()
         traces = np.einsum("kii->k", tensors.table)
-        stiffness = traces[tensors.rows[cells]].reshape(len(cells), -1).mean(axis=1)
+        at_points = traces[tensors.rows[cells]]
+        stiffness = at_points.reshape(len(cells), -1).mean(axis=1)
         stiffness /= self._interior.measures[cells]
         conductances = scaled(stiffness, dot(areas, areas))
         centres = self._numbers[patches.centres, None]

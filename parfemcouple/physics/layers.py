@@ -88,14 +88,16 @@ def normal_flux(solution: Solution) -> Floats:
     own = own_share(comm, len(boundary.facets))
     measure = moment_measure(boundary, own)
     samples = solution.problem.phi0.on_facets(boundary, own, measure.rule)
-    jump = gather(comm, boundary.projected(samples, own, measure), root_only=False)
+    own_jump = boundary.projected(samples, own, measure)
+    jump = gather(comm, own_jump, root_only=False)
     return _normal_derivative(solution) + jump.ravel()
 
 
 def moment_measure(boundary: Surface, facets: Ints | slice) -> Measure:
     """It is exact for the moments of a constant vector's normal part."""
     degree = max(2, 3 * boundary.degree - 2)
-    return boundary.measure(facets, exact_rule(boundary.dimension - 1, degree))
+    rule = exact_rule(boundary.dimension - 1, degree)
+    return boundary.measure(facets, rule)
 
 
 def _normal_derivative(solution: Solution) -> Floats:
@@ -105,7 +107,8 @@ def _normal_derivative(solution: Solution) -> Floats:
         return solution.phi
     boundary = solution.space.boundary
     measure = moment_measure(boundary, ALL)
-    x = measure.x + scaled(OFF_SURFACE * boundary.sizes[:, None], measure.normals)
+    distances = OFF_SURFACE * boundary.sizes[:, None]
+    x = measure.x + scaled(distances, measure.normals)
     domains = boundary.domains.repeat(x.shape[1])
     targets = x.reshape(-1, boundary.dimension)
     _, gradients = layer_field(solution.space, layers, targets, domains)
@@ -120,17 +123,22 @@ def _sources_in(solution: Solution, a: Floats, f: Floats, P: Floats) -> Equivale
     curvatures = f / (mesh.dimension * a)
     centres = _surface_centroids(boundary)[mesh.bodies]
     measure = moment_measure(boundary, ALL)
-    slopes = scaled(curvatures[labels, None], measure.x - centres[labels, None])  # -grad w
+    offsets = measure.x - centres[labels, None]
+    slopes = scaled(curvatures[labels, None], offsets)  # -grad w
     polarisations = scaled(1 / a, P)[labels, None]
-    single = boundary.projected(dot(polarisations + slopes, measure.normals), ALL, measure).ravel()
+    normal_parts = dot(polarisations + slopes, measure.normals)
+    single = boundary.projected(normal_parts, ALL, measure).ravel()
     contrast = 1 / a - 1
     if contrast.any():
-        single += contrast[labels].repeat(boundary.modes) * normal_flux(solution)
+        by_mode = contrast[labels].repeat(boundary.modes)
+        single += by_mode * normal_flux(solution)
     double = None
     if f.any():
-        arms = boundary.points[boundary.facets] - centres[labels, None]
+        nodes = boundary.points[boundary.facets]
+        arms = nodes - centres[labels, None]
         double = np.empty(len(boundary.points))
-        double[boundary.facets] = curvatures[labels, None] * dot(arms, arms) / 2
+        squares = dot(arms, arms)
+        double[boundary.facets] = curvatures[labels, None] * squares / 2
     layers = solution.layers()._replace(single=single, double=double)
     return EquivalentSources(layers, a, P, curvatures, centres)
 

@@ -29,14 +29,16 @@ def with_image_coils(mesh: Mesh, coils: list[Coil]) -> list[Coil]:
                 f"{floor.name}. Move it there."
             )
     frame = mirrors.frames(3)[mirrors.device_copies]
-    return coils + [coil.reflected(frame, -floor.sign * coil.ampere_turns) for coil in coils]
+    images = [coil.reflected(frame, -floor.sign * coil.ampere_turns) for coil in coils]
+    return coils + images
 
 
 def require_fitting_background(mesh: Mesh, background: Background) -> None:
     """The applied field and the coils' field must be their own images."""
     mirrors = mesh.part.mirrors
     for bit, mirror in enumerate(mirrors):
-        flip = mirror.sign * mirrors.flips(mesh.dimension)[1 << bit]
+        flips = mirrors.flips(mesh.dimension)
+        flip = mirror.sign * flips[1 << bit]
         slope = background.slope
         if differ(slope, flip * slope):
             raise broken_symmetry("the applied field", mirror)
@@ -54,14 +56,17 @@ def broken_by_coils(mesh: Mesh, background: Background) -> Mirror | None:
     if not (mirrors and background.coils):
         return None
     boundary = mesh.part.boundary
-    facets = np.arange(0, len(boundary.facets), 1 + len(boundary.facets) // SAMPLES)
+    count = len(boundary.facets)
+    facets = np.arange(0, count, 1 + count // SAMPLES)
     steps = BESIDE * boundary.sizes[facets, None] * boundary.normals[facets]
-    x = mirrors.images(boundary.centroids[facets] + steps)
+    beside = boundary.centroids[facets] + steps
+    x = mirrors.images(beside)
     domains = mesh.boundary.domains.reshape(len(x), -1)[:, facets]
     here = background.gradient(x[0], domains[0])
     for bit, mirror in enumerate(mirrors):
         copy = 1 << bit
         there = background.gradient(x[copy], domains[copy])
-        if differ(here, mirror.sign * mirrors.flips(3)[copy] * there, OF_COILS):
+        flip = mirror.sign * mirrors.flips(3)[copy]
+        if differ(here, flip * there, OF_COILS):
             return mirror
     return None

@@ -42,7 +42,8 @@ def fields_at(solution: Solution, background: Background, points: Any, side: str
     """
     probing.require_side(side)
     space = solution.space
-    x = onto_surface(space.boundary, probing.common_points(space, points))
+    common = probing.common_points(space, points)
+    x = onto_surface(space.boundary, common)
     cells = _in_cells(solution, x, side)
     on_electrodes = solution.discrete.constrained.boundary_facets()
     candidates = np.flatnonzero(cells.near_face)
@@ -62,7 +63,8 @@ def fields_at(solution: Solution, background: Background, points: Any, side: str
     gradient = values.gradient + _background_gradient(space, background, x, domains)
 
     if inner := solution.problem.points.inner:
-        bodies = np.where(values.labels >= 0, solution.mesh.bodies[values.labels], NOWHERE)
+        of_labels = solution.mesh.bodies[values.labels]
+        bodies = np.where(values.labels >= 0, of_labels, NOWHERE)
         singular = inner.field(x, bodies)
         u += singular.u
         gradient += singular.gradient
@@ -100,7 +102,8 @@ def _with_remainder(solution: Solution, x: Floats, among: Mask | None = None) ->
     """At a high contrast, what rounding took from U holds much of its gradient."""
     cells = probing.in_cells(solution.space, solution.u, x, among, solution.problem.cuts)
     if solution.u_remainder is not None:
-        cells.gradient[:] += probing.in_cells(solution.space, solution.u_remainder, x, among).gradient
+        remainder = probing.in_cells(solution.space, solution.u_remainder, x, among)
+        cells.gradient[:] += remainder.gradient
     return cells
 
 
@@ -149,9 +152,10 @@ def _flux(problem: ProblemData, x: Floats, gradient: Floats, labels: Ints) -> Fl
     flux = gradient.copy()
     for label in np.unique(labels[labels >= 0]):
         here = labels == label
-        polarisation = problem.P[label](Sample(x[here]))
+        points = x[here]
+        polarisation = problem.P[label](Sample(points))
         law = problem.laws[label]
-        flux[here] = law.flux(x[here], gradient[here]) - polarisation
+        flux[here] = law.flux(points, gradient[here]) - polarisation
     return flux
 
 
@@ -177,9 +181,11 @@ def _match_air(
         return dot(tensors, vectors[:, None])
 
     misfit = in_air - gradient
-    misfit -= scaled(dot(misfit, normals), normals)
+    normal_misfit = dot(misfit, normals)
+    misfit -= scaled(normal_misfit, normals)
     change = scaled(takes_gradient, misfit)
-    missing = dot(in_air - flux - response(change), normals)
+    flux_misfit = in_air - flux - response(change)
+    missing = dot(flux_misfit, normals)
     stiffness = dot(response(normals), normals)
     change += scaled(takes_flux * missing / stiffness, normals)
     fields.gradient[rows] += change

@@ -48,22 +48,30 @@ class SectionFluxes:
         self._effort = effort_for(space.order, solution.method.accuracy)
         self._sources = equivalent_sources(solution)
         self._samples = solution.discrete.flux(solution.gradient_samples())
-        self._trace = traces(solution, boundary, boundary.nodes[boundary.facets])
+        facet_nodes = boundary.nodes[boundary.facets]
+        self._trace = traces(solution, boundary, facet_nodes)
 
         # The whole normal flux is that with the coefficients `_outflow`, plus a continuous correction.
         self._outflow = normal_flux(solution)
-        residuals = at_nodes(space, self._interior.weak_flux(self._samples), boundary.nodes)
-        measure = boundary.measure(slice(None), exact_rule(2, 2 * space.order))
+        weak_flux = self._interior.weak_flux(self._samples)
+        residuals = at_nodes(space, weak_flux, boundary.nodes)
+        everywhere = slice(None)
+        rule = exact_rule(2, 2 * space.order)
+        measure = boundary.measure(everywhere, rule)
         missing = residuals - boundary.mass.T @ self._outflow
         if space.order == 1:  # the fluxes stay constant on each facet, so they are conserved at every point
-            measure = boundary.measure(slice(None), Rule(np.eye(3), np.full(3, 1 / 3)))
+            at_vertices = Rule(np.eye(3), np.full(3, 1 / 3))
+            measure = boundary.measure(everywhere, at_vertices)
         self._correction = with_moments(measure, boundary.facets, missing)
         if self._sources:  # they count in the bodies too, where their gradient is (flux + P) / a
             labels = space.piece.labels[:, None]
-            self._samples -= (self._samples + self._sources.P[labels]) / self._sources.a[labels, None]
+            a = self._sources.a
+            responses = self._samples + self._sources.P[labels]
+            self._samples -= responses / a[labels, None]
             self._outflow = -self._sources.layers.single
-            self._correction[boundary.facets] *= 1 - 1 / self._sources.a[boundary.labels, None]
-        outflows = measure.weights * self._normal_flux(slice(None), measure)
+            behind = a[boundary.labels, None]
+            self._correction[boundary.facets] *= 1 - 1 / behind
+        outflows = measure.weights * self._normal_flux(everywhere, measure)
         shares = outflows @ measure.rule.barycentric
         self._equilibration = Equilibration(space, self._interior, self._samples, shares)
         if space.order == 1:
@@ -82,35 +90,44 @@ class SectionFluxes:
         in_air = np.isin(self._boundary.domains, domains)
         around = AroundSection(comm, self._boundary, section, self._effort)
         density = partial(self._density, section, in_air, on_limbs)
-        on_boundary = around.integral(np.flatnonzero(in_air | on_limbs), density)
-        return total(comm, own_flux) + on_boundary + self._of_background(section, domains)
+        facets = np.flatnonzero(in_air | on_limbs)
+        on_boundary = around.integral(facets, density)
+        of_background = self._of_background(section, domains)
+        return total(comm, own_flux) + on_boundary + of_background
 
     def add_derivative(self, load: DualLoad, section: Section, weight: float) -> None:
         """Add that of the flux times a weight. The dual solution is the field of a wire along the rim."""
         boundary = self._boundary
         section = section.exact
         parts = Cut(self._space, section)
-        load.add_flux(weight * parts.weights(self._interior.rule))
+        weights = parts.weights(self._interior.rule)
+        load.add_flux(weight * weights)
 
-        facets = np.flatnonzero(np.isin(boundary.domains, self._domains_met(section, parts)))
+        domains = self._domains_met(section, parts)
+        in_air = np.isin(boundary.domains, domains)
+        facets = np.flatnonzero(in_air)
         nodes = np.unique(boundary.facets[facets])
         potential = np.zeros(len(boundary.points))
-        potential[nodes] = section.gradient(boundary.points[nodes]) @ section.normal
-        on_limbs = np.flatnonzero(np.isin(boundary.cells, parts.limb_cells))
+        gradients = section.gradient(boundary.points[nodes])
+        potential[nodes] = gradients @ section.normal
+        is_on_limb = np.isin(boundary.cells, parts.limb_cells)
+        on_limbs = np.flatnonzero(is_on_limb)
         limb_nodes = boundary.facets[on_limbs]
-        steps = self._step_errors(
-            section, on_limbs, boundary.points[limb_nodes], boundary.element.barycentric
-        )
+        limb_points = boundary.points[limb_nodes]
+        steps = self._step_errors(section, on_limbs, limb_points, boundary.element.barycentric)
         potential[limb_nodes] += steps
         load.add_jump(-weight * potential)
 
         own, measure = load.shared_measure(facets)
-        turned = np.cross(np.cross(section.gradient(measure.x), section.normal), measure.normals)
-        load.add_field(nodes[:0], potential[:0], own, weight * measure.gradient_moments(turned))
+        wire_field = np.cross(section.gradient(measure.x), section.normal)
+        turned = np.cross(wire_field, measure.normals)
+        moments = weight * measure.gradient_moments(turned)
+        load.add_field(nodes[:0], potential[:0], own, moments)
 
     def _normal_flux(self, facets: Ints | slice, measure: Measure) -> Floats:
         boundary = self._boundary
-        correction = measure.values(self._correction[boundary.facets[facets]])
+        nodes = boundary.facets[facets]
+        correction = measure.values(self._correction[nodes])
         return boundary.flux_values(self._outflow, facets, measure) + correction
 
     def _density(
@@ -125,18 +142,24 @@ class SectionFluxes:
             potential += on_limbs[facets, None] * steps
         if self._sources:
             return outflow * potential
-        curls = np.cross(measure.normals, measure.gradient(self._trace[facets]))
-        return outflow * potential + dot(np.cross(section.normal, curls), gradients)
+        slopes = measure.gradient(self._trace[facets])
+        curls = np.cross(measure.normals, slopes)
+        turned = np.cross(section.normal, curls)
+        return outflow * potential + dot(turned, gradients)
 
     def _step_errors(self, section: Section, facets: Ints, x: Floats, barycentric: Floats) -> Floats:
         """X - X1 at points (k, q, 3) of some facets."""
-        at_corners = section.local(self._boundary.corners[facets])[..., HEIGHT] > 0
-        return (section.local(x)[..., HEIGHT] > 0) - (barycentric * at_corners[:, None]).sum(axis=2)
+        corners = section.local(self._boundary.corners[facets])
+        at_corners = corners[..., HEIGHT] > 0
+        step = section.local(x)[..., HEIGHT] > 0
+        linear_step = (barycentric * at_corners[:, None]).sum(axis=2)
+        return step - linear_step
 
     def _domains_met(self, section: Section, parts: Cut) -> Ints:
         """The others would add only their error, which may exceed the whole flux behind a shield."""
         owned = parts.cells < self._space.piece.owned_cells
-        area_in_bodies = total(self._space.comm, parts.areas[owned].sum())
+        own_area = parts.areas[owned].sum()
+        area_in_bodies = total(self._space.comm, own_area)
         if area_in_bodies > (1 - NEGLIGIBLE) * section.area:
             return np.zeros(0, int)
         if area_in_bodies == 0:
@@ -144,7 +167,8 @@ class SectionFluxes:
         flat = self._boundary.subdivided
         corners = section.local(flat.corners)
         segments, facets = cut(corners, corners[..., HEIGHT])
-        return np.unique(flat.domains[facets[section.may_meet(segments)]])
+        met = facets[section.may_meet(segments)]
+        return np.unique(flat.domains[met])
 
     def _of_background(self, section: Section, domains: Ints) -> float:
         flux = 0.0

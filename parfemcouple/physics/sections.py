@@ -75,7 +75,8 @@ class Section(Polygon):
 
         The corners (k, 3, c) start with their local coordinates. Further columns are interpolated.
         """
-        whole = (self.margins(triangles) >= 0).all(axis=(1, 2))
+        is_inside = self.margins(triangles) >= 0
+        whole = is_inside.all(axis=(1, 2))
         parents = np.flatnonzero(self.may_meet(triangles) & ~whole)
         parts = triangles[parents]
         for inward, offset in zip(self.inwards, self.offsets):
@@ -83,32 +84,38 @@ class Section(Polygon):
             if (margins <= 0).any():
                 parts, kept = clip(parts, margins)
                 parents = parents[kept]
-        return np.concatenate([triangles[whole], parts]), np.concatenate([np.flatnonzero(whole), parents])
+        uncut = np.flatnonzero(whole)
+        return np.concatenate([triangles[whole], parts]), np.concatenate([uncut, parents])
 
 
 class Disc(Section):
     """A round section. Only cells that its rim passes through see a polygon, of the same area."""
 
     def __init__(self, polygon: Section, radius: float) -> None:
-        Polygon.__init__(self, polygon.origin, polygon.axes, radius * circle_polygon(FINE_SIDES))
+        outline = radius * circle_polygon(FINE_SIDES)
+        Polygon.__init__(self, polygon.origin, polygon.axes, outline)
         self._radius = None
         self.radius = radius
         self._coil_fluxes = WeakKeyDictionary()
 
     def margins(self, local: Floats) -> Floats:
-        return self.radius - lengths(local[..., IN_PLANE])[..., None]
+        distances = lengths(local[..., IN_PLANE])
+        return self.radius - distances[..., None]
 
     def may_meet(self, corners: Floats) -> Mask:
         widths = np.ptp(corners[..., IN_PLANE], axis=1).sum(axis=1)
-        near = np.flatnonzero(self.margins(corners).max(axis=(1, 2)) > -widths)
+        depths = self.margins(corners).max(axis=(1, 2))
+        near = np.flatnonzero(depths > -widths)
         meets = np.zeros(len(corners), bool)
-        meets[near] = super().margins(corners[near]).max(axis=1).min(axis=1) > 0
+        deepest = super().margins(corners[near]).max(axis=1)
+        meets[near] = deepest.min(axis=1) > 0
         return meets
 
     def rim_rule(self) -> tuple[Floats, Floats]:
         count = RIM_PIECES * RIM_POINTS
         spokes = self.radius * unit_circle(count) @ self.axes[IN_PLANE]
-        return self.origin + spokes, 2 * np.pi / count * np.cross(self.normal, spokes)
+        elements = 2 * np.pi / count * np.cross(self.normal, spokes)
+        return self.origin + spokes, elements
 
     def _local_gradient(self, local: Floats) -> Floats:
         """Along the plane it is a loop's vector potential, turned. Across it, it is the solid angle."""
@@ -120,13 +127,17 @@ class Disc(Section):
         r[r == 1] += 1e-12  # the terms of the solid angle jump there, though their sum does not
         nearest = np.hypot(1 - r, z)
         farthest = np.hypot(1 + r, z)
-        inwards = 8 / (3 * np.pi) * elliprd(0, 4 * nearest * farthest, (nearest + farthest) ** 2)
+        integral = elliprd(0, 4 * nearest * farthest, (nearest + farthest) ** 2)
+        inwards = 8 / (3 * np.pi) * integral
 
         complement = (nearest / farthest) ** 2
         ratio = (1 - r) / (1 + r)
         first_kind = elliprf(0, complement, 1)
-        third_kind = first_kind + (1 - ratio**2) / 3 * elliprj(0, complement, 1, ratio**2)
-        upwards = z * (first_kind + ratio * third_kind) / (2 * np.pi * farthest) - np.sign(z) * (r < 1) / 2
+        carlson_j = elliprj(0, complement, 1, ratio**2)
+        third_kind = first_kind + (1 - ratio**2) / 3 * carlson_j
+        jump = np.sign(z) * (r < 1) / 2
+        elliptic = first_kind + ratio * third_kind
+        upwards = z * elliptic / (2 * np.pi * farthest) - jump
         return np.column_stack([scaled(-inwards, radial), upwards])
 
 

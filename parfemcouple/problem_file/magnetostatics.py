@@ -1,9 +1,10 @@
 """The keys of `physics = "magnetostatics"`, and the problem that they describe."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from msgspec import Meta, field, structs
 
 from ..base.errors import InputError
@@ -84,7 +85,8 @@ class CoilTable(Table, frozen=True, kw_only=True):
         if (self.shape is None) == (self.regions is None):
             raise ValueError("give either a shape, or in 2D the coil's regions")
         given = set(self.given()) - {"shape"}
-        if given & set(_CIRCUIT) - {"name"} not in ({"ampere_turns"}, {"turns", "current"}):
+        strength_keys = given & {"ampere_turns", "turns", "current"}
+        if strength_keys not in ({"ampere_turns"}, {"turns", "current"}):
             raise ValueError("give either ampere_turns, or turns and current. An open coil has current = 0")
         needed = COIL_SHAPES[self.shape][1] if self.shape else ("regions",)
         optional = {*_CIRCUIT, "wire_radius"} if self.shape in _THIN_SHAPES else set(_CIRCUIT)
@@ -141,7 +143,7 @@ def with_tables(settings: MagnetostaticSettings, locate: Callable[[str], Path]) 
             if source not in curves:
                 curves[source] = read_bh(locate(table.bh), table.bh_columns)
         curve = curves[source]
-        rows = [[float(H), float(B)] for H, B in zip(curve.H, curve.B)]
+        rows = np.column_stack([curve.H, curve.B]).tolist()
         return structs.replace(table, bh_points=rows)
 
     regions = {}
@@ -214,7 +216,7 @@ def _tables_with_air(settings: MagnetostaticSettings, mesh: Mesh) -> Iterator[tu
     """
     has_default = _has_material(settings.interior)
     conductors = _conductors(settings, mesh)
-    in_coils = {label for region in conductors for label in mesh.regions.labels(region)}
+    in_coils = _labels_of(conductors, mesh)
     for region, key, table in region_tables(settings, mesh):
         if region is not ... and not _has_material(table):
             has_source = bool(table.given())
@@ -222,10 +224,17 @@ def _tables_with_air(settings: MagnetostaticSettings, mesh: Mesh) -> Iterator[tu
             if is_air or in_coils.issuperset(mesh.regions.labels(region)):
                 table = structs.replace(table, mu_r=1.0)
         yield region, key, table
-    listed = {label for region in settings.regions for label in mesh.regions.labels(region)}
+    listed = _labels_of(settings.regions, mesh)
     for region in conductors:
         if listed.isdisjoint(mesh.regions.labels(region)):
             yield region, ("regions", region), Magnetic(mu_r=1.0)
+
+
+def _labels_of(regions: Iterable[str], mesh: Mesh) -> set[int]:
+    labels: set[int] = set()
+    for region in regions:
+        labels.update(mesh.regions.labels(region))
+    return labels
 
 
 def _conductors(settings: MagnetostaticSettings, mesh: Mesh) -> list[str]:
@@ -233,7 +242,8 @@ def _conductors(settings: MagnetostaticSettings, mesh: Mesh) -> list[str]:
     regions = []
     for count, coil in enumerate(settings.coils, 1):
         for region in coil.regions or ():
-            with naming(dotted(("coils", str(count), "regions"))):
+            key = ("coils", str(count), "regions")
+            with naming(dotted(key)):
                 mesh.regions.labels(region)  # refuses a name that the mesh lacks
             regions.append(region)
     return regions
@@ -247,7 +257,8 @@ def _curve(table: Magnetic, key: Key) -> BHCurve:
     rows = table.bh_points or []
     place = dotted((*key, "bh_points"))
     with naming(place):
-        curve = BHCurve([H for H, _ in rows], [B for _, B in rows])
+        H, B = np.reshape(rows, (-1, 2)).T
+        curve = BHCurve(H, B)
         if table.bh is None:  # a file has had its warning when it was read
             curve.warn_if_unsaturated(place)
     return curve

@@ -90,8 +90,10 @@ def boundary_operators(
         W = _dense(comm, hypersingular, len(nodes))
     else:
         V, K, W = _products(exterior, nodes)
-    M = from_rows(comm, boundary.mass[rows], len(nodes))
-    facets = boundary.nodes[boundary.facets[facet_order]]
+    own_masses = boundary.mass[rows]
+    M = from_rows(comm, own_masses, len(nodes))
+    facet_nodes = boundary.facets[facet_order]
+    facets = boundary.nodes[facet_nodes]
     return BoundaryOperators(V, K, W, M, facets, boundary.nodes.copy(), exterior.length)
 
 
@@ -154,7 +156,8 @@ def dense_rows(exterior: Exterior, nodes: Ints) -> tuple[Floats, Floats, Floats,
         V, K, W = block.entries()  # type: ignore[attr-defined]
         single[first:stop, domain.fluxes] = V
         double[first:stop, domain.nodes] = K
-        hypersingular[np.ix_(domain.nodes, domain.nodes)] += W
+        among_nodes = np.ix_(domain.nodes, domain.nodes)
+        hypersingular[among_nodes] += W
         first = stop
     add_up(exterior.comm, hypersingular)
     adjoint = exterior.whole_flux(double).T

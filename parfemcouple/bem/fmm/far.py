@@ -66,7 +66,8 @@ class FarField:
         self._upward.add(moments, moments)
         self._team.add_up(moments)
         series = np.zeros_like(moments)
-        self._across.add(self._of_sources(moments, densities, g), series)
+        sources = self._of_sources(moments, densities, g)
+        self._across.add(sources, series)
         self._downward.add(series, series)
         return series
 

@@ -36,7 +36,8 @@ class Layout(NamedTuple):
 def layout_of(surface: Surface, parameters: Parameters) -> Layout:
     leaf_size = parameters.leaf_size
     crowd = CROWD[surface.dimension] * leaf_size
-    full = facet_tree(surface, max(leaf_size >> SPLITS, 1))
+    smallest_leaf = max(leaf_size >> SPLITS, 1)
+    full = facet_tree(surface, smallest_leaf)
     opened = full.counts > leaf_size
     for _ in range(SPLITS + 1):
         tree, numbers = full.pruned(opened)
@@ -47,7 +48,8 @@ def layout_of(surface: Surface, parameters: Parameters) -> Layout:
         if full.is_leaf[boxes].all():
             break
         opened[boxes] = True
-    return Layout(tree, pairs, orders_of(tree, pairs, parameters))
+    orders = orders_of(tree, pairs, parameters)
+    return Layout(tree, pairs, orders)
 
 
 def orders_of(tree: BallTree, pairs: Interactions, parameters: Parameters) -> Ints:
@@ -105,7 +107,8 @@ def _weighted_counts(tree: BallTree, surface: Surface) -> Ints:
     if surface.dimension == 2:
         return tree.counts
     costs = np.where(surface.curved, CURVED_TRIANGLE, 1)
-    totals = np.append(0, np.cumsum(costs[tree.order]))
+    cumulative = np.cumsum(costs[tree.order])
+    totals = np.append(0, cumulative)
     return totals[tree.stops] - totals[tree.starts]
 
 

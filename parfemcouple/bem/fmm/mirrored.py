@@ -5,6 +5,7 @@ of their moments is the real one with a sign.
 """
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,9 +29,11 @@ class MirroredMultipoles(MultipoleOperators):
 
     def __init__(self, images: Images, length: float, accuracy: str, team: Team, store: PairStore) -> None:
         closed = images.surface
-        real = Surface(closed.points[: len(images.real.points)], images.real.facets)
+        node_count = len(images.real.points)
+        real = Surface(closed.points[:node_count], images.real.facets)
         parameters = parameters_for(closed, accuracy)
-        layout, forest = _with_images(layout_of(real, parameters), images, parameters)
+        own_layout = layout_of(real, parameters)
+        layout, forest = _with_images(own_layout, images, parameters)
         leaves, self.work = share_of(layout, real, team)
         self.far = MirroredFarField(closed, length, layout, leaves, parameters, team, forest)
         self.far.images = images
@@ -60,13 +63,17 @@ class MirroredFarField(FarField):
         overlaps = np.einsum("kmc,kmc->c", by_copy[0], turned_back)
         if g is not None:
             facets = images.facets.reshape(shape)
-            overlaps[0] += np.vdot(g[facets[0]], g[facets[copy][:, images.swapped_nodes]])
+            real_nodes = facets[0]
+            image_nodes = facets[copy][:, images.swapped_nodes]
+            overlaps[0] += np.vdot(g[real_nodes], g[image_nodes])
         return np.sign(overlaps)
 
 
 def harmonic_parities(basis: Basis, axis: int) -> Floats:
     """The factor by which each harmonic changes when one coordinate changes its sign."""
-    follows_cosine = (np.diff(basis.degrees) == 0) & (np.diff(basis.waves) == 0)
+    same_degree = np.diff(basis.degrees) == 0
+    same_wave = np.diff(basis.waves) == 0
+    follows_cosine = same_degree & same_wave
     sines = np.append(0, follows_cosine)
     exponents = [basis.waves + sines, sines, basis.degrees - basis.waves]
     return (-1.0) ** exponents[axis]
@@ -75,19 +82,35 @@ def harmonic_parities(basis: Basis, axis: int) -> Floats:
 def _with_images(layout: Layout, images: Images, parameters: Parameters) -> tuple[Layout, BallTree]:
     """The layout whose sources are the boxes of all copies, and those boxes."""
     tree = layout.tree
-    trees = [dataclasses.replace(tree, centres=flip * tree.centres) for flip in images.mirrors.flips(3)]
+    trees = []
+    for flip in images.mirrors.flips(3):
+        centres = flip * tree.centres
+        trees.append(dataclasses.replace(tree, centres=centres))
     found = [layout.pairs]
-    found += [traverse(tree, image, parameters.separation, parameters.clearance) for image in trees[1:]]
-    far = _joined([each.far for each in found], tree.box_count)
-    near = _joined([each.near for each in found], tree.box_count)
-    ratios = np.concatenate([each.ratios for each in found])
-    orders = np.concatenate([orders_of(tree, each, parameters) for each in found])
-    return Layout(tree, Interactions(far, ratios, near), orders), _forest(trees)
+    for image in trees[1:]:
+        found.append(traverse(tree, image, parameters.separation, parameters.clearance))
+    orders = [orders_of(tree, pairs, parameters) for pairs in found]
+    all_pairs = _all_interactions(found, tree.box_count)
+    return Layout(tree, all_pairs, np.concatenate(orders)), _forest(trees)
 
 
-def _joined(by_copy: list[BoxPairs], box_count: int) -> BoxPairs:
-    targets = [pairs.targets for pairs in by_copy]
-    sources = [pairs.sources + copy * box_count for copy, pairs in enumerate(by_copy)]
+def _all_interactions(by_copy: list[Interactions], box_count: int) -> Interactions:
+    """Those with all copies, whose boxes are numbered one copy after another."""
+    far, ratios, near = zip(*by_copy)
+    return Interactions(
+        far=_joined(far, box_count),
+        ratios=np.concatenate(ratios),
+        near=_joined(near, box_count),
+    )
+
+
+def _joined(by_copy: Sequence[BoxPairs], box_count: int) -> BoxPairs:
+    targets = []
+    sources = []
+    for copy, pairs in enumerate(by_copy):
+        first_box = copy * box_count
+        targets.append(pairs.targets)
+        sources.append(first_box + pairs.sources)
     return BoxPairs(np.concatenate(targets), np.concatenate(sources))
 
 
@@ -95,10 +118,12 @@ def _forest(trees: list[BallTree]) -> BallTree:
     """The boxes of all trees in one list. Their links to parents and children are of no use there."""
     columns = {}
     for field in dataclasses.fields(BallTree):
-        columns[field.name] = np.concatenate([getattr(tree, field.name) for tree in trees])
+        of_trees = [getattr(tree, field.name) for tree in trees]
+        columns[field.name] = np.concatenate(of_trees)
     item_count = len(trees[0].order)
     offsets: Ints = item_count * np.arange(len(trees), dtype=np.int32)
     columns["order"] += offsets.repeat(item_count)
-    columns["starts"] += offsets.repeat(trees[0].box_count)
-    columns["stops"] += offsets.repeat(trees[0].box_count)
+    by_box = offsets.repeat(trees[0].box_count)
+    columns["starts"] += by_box
+    columns["stops"] += by_box
     return BallTree(**columns)

@@ -53,7 +53,8 @@ class MultipoleOperators:
         blocks = near_field(self._integrator, tests, trials, parameters.storage)
         self._single, self._double = blocks
 
-        no_flux = np.zeros(len(surface.facets) * surface.modes)
+        fluxes = len(surface.facets) * surface.modes
+        no_flux = np.zeros(fluxes)
         ones = np.ones(len(surface.points))
         sums = -self._on_rows(no_flux, ones)
         self._correction = row_sum_correction(surface, self.rows, sums, team)
@@ -71,7 +72,8 @@ class MultipoleOperators:
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
         """The principal value of grad(SL phi - DL g), as (rows, q, d), at q points inside each facet."""
-        unweighted = Rule(barycentric, np.zeros(len(barycentric)))
+        no_weights = np.zeros(len(barycentric))
+        unweighted = Rule(barycentric, no_weights)
         densities = self._densities(phi, g)
         series = self.far.series(densities, None)
         points = self.far.points(unweighted)
@@ -119,7 +121,8 @@ class MultipoleOperators:
             companion = far.values(of_ones, points)[..., 0]
         lagrange = self._surface.element
         element = modes(lagrange.dimension, lagrange.degree)
-        tests = rule.weights[:, None] * element.values(rule.barycentric)
+        values = element.values(rule.barycentric)
+        tests = rule.weights[:, None] * values
         return residual @ tests, companion @ tests
 
     def _neighbourhoods(self) -> Iterator[tuple[slice, Ints]]:
@@ -159,7 +162,8 @@ class MultipoleOperators:
             single_channel = 1
             channels = np.column_stack([phi, densities])
             series = self.far.series(channels, g)
-        far = self.far.charges.test(series, 0, series.shape[1])
+        channel_count = series.shape[1]
+        far = self.far.charges.test(series, 0, channel_count)
         near = self._single.times(densities)
         on_rows = far[:, 0] + near[:, 0]
 

@@ -70,7 +70,8 @@ class _Potential:
         near_facets = neighbourhoods(pairs.near, self._tree, leaves)
         for leaf, trials in zip(leaves, near_facets):
             rows = slice(tree.starts[leaf], tree.stops[leaf])
-            values, gradients = self._integrator.potential(points[rows], trials, self._sources)
+            in_leaf = points[rows]
+            values, gradients = self._integrator.potential(in_leaf, trials, self._sources)
             field[rows, 0] += values
             field[rows, 1:] += gradients
         result = np.empty_like(field)
@@ -96,7 +97,8 @@ class _Potential:
         channels = len(weights)
         rows = channels * points.homes[:, None] + np.arange(channels)
         moments = np.zeros((tree.box_count * channels, basis.size))
-        points.add_charges(basis, np.stack(weights, axis=1), rows, moments)
+        by_channel = np.stack(weights, axis=1)
+        points.add_charges(basis, by_channel, rows, moments)
         if g is not None:
             dipoles = measure.weights * measure.values(trace)
             first_channel = rows[:, :1]

@@ -53,7 +53,11 @@ class WithCoils(Physical):
 def drives(solved: Solved[WithCoils]) -> dict[str, Drive]:
     """Each named coil at one ampere."""
     problem = solved.problem
-    return {name: drive_of(solved.solution, problem.driven_by(name)) for name in problem.named_coils}
+    by_name = {}
+    for name in problem.named_coils:
+        driven = problem.driven_by(name)
+        by_name[name] = drive_of(solved.solution, driven)
+    return by_name
 
 
 @shared
@@ -65,12 +69,15 @@ def own_field(solved: Solved[WithCoils]) -> Response:
 def linkages(solved: Solved[WithCoils]) -> dict[str, float]:
     """Of the named coils for which they are finite."""
     problem = solved.problem
-    names = [name for name, coil in problem.named_coils.items() if not infinite_linkage(coil)]
+    coils = problem.named_coils.items()
+    names = [name for name, coil in coils if not infinite_linkage(coil)]
     if not names:
         return {}
     chosen = [drives(solved)[name] for name in names]
-    found = works(solved.solution, chosen, [own_field(solved)], [problem.background])
-    return dict(zip(names, (problem.joules * found[:, 0]).tolist()))
+    field = own_field(solved)
+    found = works(solved.solution, chosen, [field], [problem.background])
+    in_si = problem.joules * found[:, 0]
+    return dict(zip(names, in_si.tolist()))
 
 
 @shared
@@ -94,7 +101,8 @@ def _sample_points(solved: Solved[WithCoils]) -> Floats:
     """(m, q, d)"""
     interior = solved.solution.discrete.interior
     x = interior.points(slice(None), interior.rule)
-    return x.reshape(-1, len(interior.rule.weights), x.shape[1])
+    samples = len(interior.rule.weights)
+    return x.reshape(-1, samples, x.shape[1])
 
 
 def _density(solved: Solved[WithCoils], name: str) -> Floats:
@@ -102,14 +110,16 @@ def _density(solved: Solved[WithCoils], name: str) -> Floats:
     density = drives(solved)[name].density
     assert density is not None
     mesh = solved.problem.mesh
-    in_device = mesh.piece.labels < len(mesh.part.bodies) * mesh.part.mirrors.device_copies
+    device_labels = len(mesh.part.bodies) * mesh.part.mirrors.device_copies
+    in_device = mesh.piece.labels < device_labels
     return density[..., None] * in_device[:, None, None]
 
 
 def _integral(solved: Solved[WithCoils], samples: Floats) -> Floats:
     """Over the mesh, of samples (m, q, columns). Collective."""
     discrete = solved.solution.discrete
-    means = discrete.interior.mean(samples)[: discrete.space.piece.owned_cells]
+    owned = discrete.space.piece.owned_cells
+    means = discrete.interior.mean(samples)[:owned]
     return discrete.label_integrals(means).sum(axis=0)
 
 
@@ -120,16 +130,20 @@ def _pivot(solved: Solved[WithCoils], name: str) -> Floats:
         return coil.center
     within = 1.0 * (_density(solved, name) != 0)
     origin = solved.problem.mesh.boundary.points[0]
-    moment = _integral(solved, within * (_sample_points(solved) - origin))
+    arms = _sample_points(solved) - origin
+    moment = _integral(solved, within * arms)
     return origin + moment / _integral(solved, within)
 
 
 def _lorentz_load(solved: Solved[WithCoils], name: str) -> tuple[Floats, Floats]:
     """J x B, which is -f grad u in the units of the core's stress."""
     current = solved.problem.named_coils[name].current
-    forces = -current * _density(solved, name) * solved.solution.gradient_samples()
+    gradients = solved.solution.gradient_samples()
+    forces = -current * _density(solved, name) * gradients
     arms = _sample_points(solved) - _pivot(solved, name)
-    return _integral(solved, forces), _integral(solved, moments(arms, forces))[0]
+    force = _integral(solved, forces)
+    torque = _integral(solved, moments(arms, forces))
+    return force, torque[0]
 
 
 def _finite(value: Floats) -> Floats | None:
@@ -154,9 +168,11 @@ class CoilOutput(PhysicalOutput[WithCoils]):
         motion = motion_in_si_units(problem, current * force, current * torque, pivot)
         load = DualLoad(solved.solution)
         if problem.mesh.dimension == 3:
-            add_reaction(load, drives(solved)[self.item].background, motion)
+            coil_alone = drives(solved)[self.item].background
+            add_reaction(load, coil_alone, motion)
         else:
-            load.add_gradient(-_density(solved, self.item) * motion(_sample_points(solved)))
+            velocities = motion(_sample_points(solved))
+            load.add_gradient(-_density(solved, self.item) * velocities)
         return [Dual(0, load)]
 
 
@@ -175,7 +191,8 @@ class FluxLinkage(CoilOutput):
         if solved.solution.folded and data.circulating is not None:
             return []  # a field that circulates around a ring cannot be folded onto the meshed part
         load = DualLoad(solved.solution)
-        load.add_data(data, solved.problem.joules * float(weights))
+        weight = solved.problem.joules * float(weights)
+        load.add_data(data, weight)
         return [Dual(0, load)]
 
 
@@ -187,7 +204,8 @@ class CoilForce(CoilOutput):
         return _finite(_loads(solved)[self.item].forces)
 
     def duals(self, solved: Solved[WithCoils], weights: Floats) -> list[Dual]:
-        no_torque = np.zeros_like(_loads(solved)[self.item].torques)
+        loads = _loads(solved)[self.item]
+        no_torque = np.zeros_like(loads.torques)
         return self._work_duals(solved, weights, no_torque)
 
 
@@ -201,7 +219,8 @@ class CoilTorque(CoilOutput):
         return _finite(_loads(solved)[self.item].torques)
 
     def duals(self, solved: Solved[WithCoils], weights: Floats) -> list[Dual]:
-        return self._work_duals(solved, np.zeros(solved.problem.mesh.dimension), weights)
+        no_force = np.zeros(solved.problem.mesh.dimension)
+        return self._work_duals(solved, no_force, weights)
 
 
 COIL_OUTPUTS = (FluxLinkage, CoilForce, CoilTorque)

@@ -38,12 +38,16 @@ class WithElectrodes(Physical):
 
     def repeats(self, electrode: Constraint) -> float:
         """How many times an electrode must be counted, so that it stands for its unnamed images too."""
-        if not self.mesh.part.mirrors:
+        mesh = self.mesh
+        mirrors = mesh.part.mirrors
+        if not mirrors:
             return 1.0
-        originals = [original_of(self.mesh, each, self.constraints) for each in self.constraints]
-        own = original_of(self.mesh, electrode, self.constraints)
-        alike = [each for each, original in zip(self.constraints, originals) if original is own]
-        return len(self.mesh.part.mirrors.copies) / sum(len(copies_of(self.mesh, each)) for each in alike)
+        own = original_of(mesh, electrode, self.constraints)
+        named_copies = 0
+        for other in self.constraints:
+            if original_of(mesh, other, self.constraints) is own:
+                named_copies += len(copies_of(mesh, other))
+        return len(mirrors.copies) / named_copies
 
     def charges(self, solution: Solution) -> Floats:
         """Of the electrodes, in the solution of any of the cases."""
@@ -57,7 +61,8 @@ def voltages(solved: Solved[WithElectrodes]) -> dict[str, float]:
     problem = solved.problem
     bins = solved.solution.discrete.constrained.owners + 1  # the free nodes go to bin 0
     count = len(problem.constraints) + 1
-    own_totals = np.bincount(bins, solved.solution.nodal_values(), count)
+    values = solved.solution.nodal_values()
+    own_totals = np.bincount(bins, values, count)
     own_nodes = np.bincount(bins, minlength=count)
     own_sums = np.array([own_totals, own_nodes], dtype=float)
     sums = add_up(problem.mesh.comm, own_sums)
@@ -65,8 +70,9 @@ def voltages(solved: Solved[WithElectrodes]) -> dict[str, float]:
     means = totals / np.maximum(nodes, 1) + problem.voltage_shift
     found = dict(zip(problem.electrodes, means))
     for constraint in problem.constraints:
-        if isinstance(constraint.value, Field) and constraint.value.constant is not None:
-            found[constraint.name] = np.float64(constraint.value.constant)
+        given = constraint.value
+        if isinstance(given, Field) and given.constant is not None:
+            found[constraint.name] = np.float64(given.constant)
     return found
 
 
@@ -82,7 +88,8 @@ class ElectrodeOutput(PhysicalOutput[WithElectrodes]):
     def _duals(self, solved: Solved[WithElectrodes], weight: float, if_floating: bool) -> list[Dual]:
         """Of the voltage of a floating electrode, or the charge of another. The rest is given."""
         problem = solved.problem
-        constraint = problem.constraints[problem.electrodes.index(self.item)]
+        index = problem.electrodes.index(self.item)
+        constraint = problem.constraints[index]
         if isinstance(constraint.value, Floating) != if_floating:
             return []
         load = DualLoad(solved.solution)
@@ -112,4 +119,5 @@ class Charge(ElectrodeOutput):
         return solved.problem.coulombs * solved.solution.sources[self.item]
 
     def duals(self, solved: Solved[WithElectrodes], weights: Floats) -> list[Dual]:
-        return self._duals(solved, solved.problem.coulombs * float(weights), if_floating=False)
+        weight = solved.problem.coulombs * float(weights)
+        return self._duals(solved, weight, if_floating=False)

@@ -20,14 +20,17 @@ class Energy(PhysicalOutput[WithElectrodes]):
         problem = solved.problem
         if problem.background.present:
             return None
-        volts = np.array(list(voltages(solved).values()))
+        by_electrode = voltages(solved)
+        volts = np.array(list(by_electrode.values()))
         repeats = [problem.repeats(electrode) for electrode in problem.constraints]
-        on_electrodes = volts @ (problem.charges(solved.solution) * repeats)
+        charges = problem.charges(solved.solution)
+        on_electrodes = volts @ (charges * repeats)
         of_all_images = (on_electrodes + _of_space_charge(solved)) / 2
         return of_all_images / 2 if problem.mesh.part.mirrors.half_space else of_all_images
 
     def duals(self, solved: Solved[WithElectrodes], weights: Floats) -> list[Dual]:
-        return [Dual(0, solved.problem.coulombs * float(weights) / 2)]
+        factor = solved.problem.coulombs * float(weights) / 2
+        return [Dual(0, factor)]
 
 
 def _of_space_charge(solved: Solved[WithElectrodes]) -> float:

@@ -28,10 +28,11 @@ def _sum(solved: Solved[WithCoils]) -> float | None:
         return None
     if any(isinstance(coil, Coil) and infinite_linkage(coil) for coil in live):
         return None
-    if problem.mesh.dimension == 3 and all(coil.name for coil in live):
+    dimension = problem.mesh.dimension
+    if dimension == 3 and all(coil.name for coil in live):
         return sum((coil.current * linkages(solved)[str(coil.name)] for coil in live), 0.0)
     drive = drive_of(solved.solution, problem)
-    if problem.mesh.dimension == 2 and not problem.mesh.part.mirrors.odd and _has_net_current(solved, drive):
+    if dimension == 2 and not problem.mesh.part.mirrors.odd and _has_net_current(solved, drive):
         return None
     work = works(solved.solution, [drive], [own_field(solved)], [problem.background])
     return problem.joules * float(work[0, 0])
@@ -39,7 +40,8 @@ def _sum(solved: Solved[WithCoils]) -> float | None:
 
 def _has_net_current(solved: Solved[WithCoils], drive: Drive) -> bool:
     load = drive.data.load
-    net, gross = add_up(solved.problem.mesh.comm, np.array([load.sum(), abs(load).sum()]))
+    own_sums = np.array([load.sum(), abs(load).sum()])
+    net, gross = add_up(solved.problem.mesh.comm, own_sums)
     return bool(abs(net) > BALANCED * gross)
 
 
@@ -60,10 +62,13 @@ def _difference(solved: Solved[WithCoils]) -> float:
     for label, curve in enumerate(problem.curves):
         if curve:
             here = interior.piece.labels == label
-            coenergy = problem.permeability * curve.coenergy(lengths(h[here]) / problem.permeability)
-            densities[here] = 2 * coenergy - dot(B[here], h[here])
+            H = lengths(h[here]) / problem.permeability
+            coenergy = problem.permeability * curve.coenergy(H)
+            products = dot(B[here], h[here])
+            densities[here] = 2 * coenergy - products
     owned = slice(interior.piece.owned_cells)
-    own = interior.mean(densities)[owned] @ interior.measures[owned]
+    means = interior.mean(densities)
+    own = means[owned] @ interior.measures[owned]
     return problem.joules * total(problem.mesh.comm, own)
 
 
@@ -76,7 +81,8 @@ def _of_magnets(solved: Solved[WithCoils], h: Floats) -> Floats | float:
     if solved.problem.mesh.dimension == 3:
         return -dot(P, h)
     reluctivities = discrete.interior.tangent()
-    permeabilities = reluctivities._replace(table=np.linalg.inv(reluctivities.table))
+    inverses = np.linalg.inv(reluctivities.table)
+    permeabilities = reluctivities._replace(table=inverses)
     return dot(permeabilities.times(P), h)
 
 
@@ -88,10 +94,13 @@ class MagneticEnergy(PhysicalOutput[WithCoils]):
 
     def value(self, solved: Solved[WithCoils]) -> float | None:
         both = _sum(solved)
-        return None if both is None else (both + self._sign * _difference(solved)) / 2
+        if both is None:
+            return None
+        return (both + self._sign * _difference(solved)) / 2
 
     def duals(self, solved: Solved[WithCoils], weights: Floats) -> list[Dual]:
-        return [Dual(0, solved.problem.joules * float(weights) / 2)]
+        factor = solved.problem.joules * float(weights) / 2
+        return [Dual(0, factor)]
 
 
 class Coenergy(MagneticEnergy):

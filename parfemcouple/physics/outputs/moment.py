@@ -35,7 +35,8 @@ class DipoleMoment(PhysicalOutput[WithElectrodes]):
         single = boundary.flux_values(layers.single, outer, measure)
         densities = single[..., None] * (measure.x - centroid)
         if layers.double is not None:
-            double = measure.values(layers.double[boundary.facets[outer]])
+            nodes = boundary.facets[outer]
+            double = measure.values(layers.double[nodes])
             densities -= double[..., None] * measure.normals
         moment = measure.integral(densities).sum(axis=0)
         for charge in problem.points:
@@ -50,10 +51,12 @@ class DipoleMoment(PhysicalOutput[WithElectrodes]):
         slope = problem.coulombs * problem.metres * weights
         outer = np.flatnonzero(boundary.domains == 0)
         nodes = np.unique(boundary.facets[outer])
-        values = (boundary.points[nodes] - _centroid(solved)) @ slope
+        arms = boundary.points[nodes] - _centroid(solved)
+        values = arms @ slope
         load = DualLoad(solved.solution)
         own, measure = load.shared_measure(outer)
-        load.add_field(nodes, values, own, measure.moments(measure.normals @ slope))
+        moments = measure.moments(measure.normals @ slope)
+        load.add_field(nodes, values, own, moments)
         return [Dual(0, load)]
 
 
