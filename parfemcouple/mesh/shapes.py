@@ -101,13 +101,15 @@ def _kuhn_simplices(box: Box, divisions: int) -> tuple[Floats, Ints]:
     """Cut each cube of a grid into d! simplices, one for each path along edges between opposite corners."""
     dimension = box.dimension
     shares = _grid(dimension, divisions + 1) / divisions
-    points = box.low + (box.high - box.low) * shares
+    width = box.high - box.low
+    points = box.low + width * shares
     cubes = _grid(dimension, divisions)
     if box.notch:
         from_middle = 2 * cubes + 1 - divisions
         outside_notch = from_middle * box.notch < 0
         cubes = cubes[outside_notch.any(axis=1)]
-    strides = (divisions + 1) ** np.arange(dimension)[::-1]
+    powers = np.arange(dimension)[::-1]
+    strides = (divisions + 1) ** powers
     steps = [(0, *order) for order in itertools.permutations(strides)]
     paths = np.cumsum(steps, axis=1, dtype=np.int32)
     origins = (cubes @ strides).astype(np.int32)

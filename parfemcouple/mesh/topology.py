@@ -44,7 +44,8 @@ def triangulate(
     """
     points = np.ascontiguousarray(points, np.float64)
     given = np.ascontiguousarray(cells, np.int32)
-    centres = np.zeros((len(given), points.shape[1]))
+    dimension = points.shape[1]
+    centres = np.zeros((len(given), dimension))
     _add_corners(points, given, centres)
     order = curve_order(centres)
     cells = given.take(order, axis=0)
@@ -65,11 +66,13 @@ def triangulate(
         facet_groups = Groups({"boundary": (0,)})
     elif facets is not None and facet_labels is not None and len(facets):
         keys, rows = find_facets(cells, neighbours, numbers[facets])
-        listed = _with_labels(listed, keys, np.asarray(facet_labels)[rows], cells.shape[1])
+        found_labels = np.asarray(facet_labels)[rows]
+        listed = _with_labels(listed, keys, found_labels, cells.shape[1])
 
     if labels is None:
         labels = np.zeros(len(cells), np.int32)
-    labels, bodies, regions = _split_labels(np.asarray(labels)[order], cell_bodies, regions)
+    labels = np.asarray(labels)[order]
+    labels, bodies, regions = _split_labels(labels, cell_bodies, regions)
     return Triangulation(
         points=points,
         cells=cells,
@@ -91,39 +94,48 @@ def find_facets(cells: Ints, neighbours: Ints, facets: Ints) -> tuple[Ints, Ints
     Returns:
         The keys, (d + 1) * cell + side, of those that the mesh has, and their rows in `facets`.
     """
-    usable = np.flatnonzero((facets >= 0).all(axis=1))
+    has_nodes = (facets >= 0).all(axis=1)
+    usable = np.flatnonzero(has_nodes)
     facets = facets[usable]
+    count, dimension = facets.shape
     named = np.zeros(cells.max() + 1, np.int8)
     named[facets] = 1
     touched = named[cells]
-    touched_in_sides = np.einsum("mj->m", touched)[:, None] - touched
-    owners, sides = np.nonzero(touched_in_sides == facets.shape[1])
+    touched_in_cells = np.einsum("mj->m", touched)
+    touched_in_sides = touched_in_cells[:, None] - touched
+    owners, sides = np.nonzero(touched_in_sides == dimension)
     across = neighbours[owners, sides]
     first = (across < 0) | (across > owners)
     owners = owners[first]
     sides = sides[first]
 
     candidates = vertices_of_sides(cells[owners], sides)
-    vertices = np.sort(np.concatenate([facets, candidates]), axis=1)
+    vertices = np.concatenate([facets, candidates])
+    vertices.sort(axis=1)
     order = np.lexsort(vertices.T)  # stable, so a side of the mesh comes right after its given copy
     before = order[:-1]
     after = order[1:]
-    found = (vertices[before] == vertices[after]).all(axis=1)
-    found &= (before < len(facets)) & (after >= len(facets))
+    same = vertices[before] == vertices[after]
+    found = same.all(axis=1)
+    found &= (before < count) & (after >= count)
     keys = owners * cells.shape[1] + sides
-    return keys[after[found] - len(facets)], usable[before[found]]
+    of_mesh = after[found] - count
+    of_given = before[found]
+    return keys[of_mesh], usable[of_given]
 
 
 def _reordered(geometry: Geometry, given: Ints, order: Ints, cells: Ints) -> Geometry:
     """For `cells`, which are `given[order]` with their vertices permuted."""
     curved, rows = geometry.find(order)
-    permutations = cells[curved, :, None] == given[order[curved], None, :]
+    as_given = given[order[curved]]
+    permutations = cells[curved, :, None] == as_given[:, None]
     return geometry.inherited(curved, rows, permutations)
 
 
 def _boundary_facets(points: Floats, cells: Ints, neighbours: Ints, cell_bodies: Ints) -> Facets:
     """The sides that have no neighbour, as yet without labels."""
-    owners, sides = np.divmod(np.flatnonzero(neighbours < 0), cells.shape[1])
+    keys = np.flatnonzero(neighbours < 0)
+    owners, sides = np.divmod(keys, cells.shape[1])
     domains = exterior_domains(points, cells[owners], sides, cell_bodies[owners])
     return Facets(
         cells=owners.astype(np.int32),
@@ -140,9 +152,11 @@ def _with_labels(boundary: Facets, keys: Ints, labels: Ints, corners: int) -> Fa
     boundary_keys = boundary.cells.astype(np.int64) * corners + boundary.sides
     merged = np.union1d(boundary_keys, keys)
     all_labels = np.full(len(merged), -1, np.int32)
-    all_labels[np.searchsorted(merged, keys)] = labels[labelled]
+    places = np.searchsorted(merged, keys)
+    all_labels[places] = labels[labelled]
     domains = np.full(len(merged), -1, np.int32)
-    domains[np.searchsorted(merged, boundary_keys)] = boundary.domains
+    boundary_places = np.searchsorted(merged, boundary_keys)
+    domains[boundary_places] = boundary.domains
     owners, sides = np.divmod(merged, corners)
     return Facets(owners.astype(np.int32), sides.astype(np.int32), all_labels, domains)
 
@@ -151,11 +165,13 @@ def _split_labels(labels: Ints, cell_bodies: Ints, regions: Groups | None) -> tu
     """One label for each pair of a given label and a body: the cells' labels, their bodies, the regions."""
     body_count = int(cell_bodies.max()) + 1
     keys = labels.astype(np.int64) * body_count + cell_bodies
-    run_starts = np.append(True, keys[1:] != keys[:-1])
+    changes = keys[1:] != keys[:-1]
+    run_starts = np.append(True, changes)
     pairs = np.unique(keys[run_starts])
     given, bodies = np.divmod(pairs, body_count)
     if regions is None:
-        regions = Groups({"domain": tuple(range(len(pairs)))})
+        all_labels = tuple(range(len(pairs)))
+        regions = Groups({"domain": all_labels})
     else:
         members = {}
         for name, old in regions.members.items():
