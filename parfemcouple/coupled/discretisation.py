@@ -34,7 +34,8 @@ class Discretisation:
         self.constrained = Constrained(self.space, problem.constraints)
         part = problem.mesh.part
         if part is not problem.mesh:
-            self.constrained.include_images(len(part.bodies), facet_label_count(part.facet_groups))
+            facet_labels = facet_label_count(part.facet_groups)
+            self.constrained.include_images(len(part.bodies), facet_labels)
         self.u0 = problem.u0
         self.phi0 = problem.phi0
         self._P = problem.P
@@ -76,12 +77,15 @@ class Discretisation:
         labels = piece.labels[: piece.owned_cells]
         measures = self.interior.measures[: piece.owned_cells]
         columns = means.T if means.ndim > 1 else [means]
-        sums = np.column_stack([np.bincount(labels, measures * column, count) for column in columns])
-        return add_up(self.space.comm, sums.astype(float)).reshape(count, *means.shape[1:])
+        by_column = [np.bincount(labels, measures * column, count) for column in columns]
+        sums = np.column_stack(by_column)
+        totals = add_up(self.space.comm, sums.astype(float))
+        return totals.reshape(count, *means.shape[1:])
 
     def label_measures(self) -> Floats:
         """The area or volume of each label's cells. Collective."""
-        return self.label_integrals(np.ones(self.space.piece.owned_cells))
+        ones = np.ones(self.space.piece.owned_cells)
+        return self.label_integrals(ones)
 
     def release(self) -> None:
         """Free the memory of what was sampled. It is sampled again if it is needed."""
@@ -105,10 +109,11 @@ class Discretisation:
         sources = problem.points
         self.u0 = RegularJump(problem.u0, sources)
         self.phi0 = RegularFluxJump(problem.phi0, sources)
-        bodies = enumerate(self.space.bodies)
-        self._P = ByRegion(
-            [sources.polarisation(problem.P[label], problem.laws[label], body) for label, body in bodies]
-        )
+        polarisations = []
+        for label, body in enumerate(self.space.bodies):
+            law = problem.laws[label]
+            polarisations.append(sources.polarisation(problem.P[label], law, body))
+        self._P = ByRegion(polarisations)
         held = self.constrained.owners >= 0
         self.constrained.values[held] -= self.singular_at_nodes()[held]
 

@@ -25,15 +25,19 @@ def integral(discrete: Discretisation, u: Floats, gradients: Floats, f: Any, reg
     parts = []
     with agreed(space.comm):
         labels = _labels(discrete.problem.mesh, region)
-        chosen = np.isin(piece.labels[: piece.owned_cells], labels)
+        own_labels = piece.labels[: piece.owned_cells]
+        chosen = np.isin(own_labels, labels)
         for cells in chunks(np.flatnonzero(chosen)):
             measure = piece.measure(cells, rule)
             x = measure.x.reshape(-1, piece.dimension)
-            values = measure.values(nodal[piece.cells[cells]])
+            nodes = piece.cells[cells]
+            values = measure.values(nodal[nodes])
             slopes = np.broadcast_to(gradients[cells], measure.x.shape)
             integrand = _integrand(f, x, values.ravel(), slopes.reshape(x.shape))
-            parts.append(np.tensordot(measure.weights.ravel(), integrand, 1))
-    result = np.asarray(sum(space.comm.allgather(sum(parts))), float)
+            weights = measure.weights.ravel()
+            parts.append(np.tensordot(weights, integrand, 1))
+    by_rank = space.comm.allgather(sum(parts))
+    result = np.asarray(sum(by_rank), float)
     return result if result.ndim else float(result)
 
 
@@ -41,7 +45,8 @@ def _labels(mesh: Mesh, region: str | int | None) -> Ints:
     """Without a region, all but the images in a half-space."""
     if region is not None:
         return np.array(mesh.regions.labels(region))
-    return np.arange(len(mesh.part.bodies) * mesh.part.mirrors.device_copies)
+    count = len(mesh.part.bodies) * mesh.part.mirrors.device_copies
+    return np.arange(count)
 
 
 def _integrand(f: Any, x: Floats, u: Floats, gradient: Floats) -> Floats:

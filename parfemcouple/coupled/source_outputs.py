@@ -21,14 +21,17 @@ class Felt(NamedTuple):
 @shared
 def _felt(solved: Solved[Any]) -> Felt:
     problem = solved.problem
-    given = PointSources(problem.points[: len(problem.given_points.strengths)])
+    count = len(problem.given_points.strengths)
+    given = PointSources(problem.points[:count])
     x = problem.given_points.places
     u, gradient = problem.potential_at(solved.solution, x)
     direct = np.zeros(len(given))
     tensors = np.array([source.tensor for source in given])
     hosts = np.array([(source.body, source.domain) for source in given])
     for source, host in zip(given, hosts):
-        alike = (hosts == host).all(axis=1) & (tensors == source.tensor).all(axis=(1, 2))
+        same_host = (hosts == host).all(axis=1)
+        same_material = (tensors == source.tensor).all(axis=(1, 2))
+        alike = same_host & same_material
         direct[alike] += source.field(x[alike]).u
     return Felt(u, gradient, direct)
 
@@ -45,7 +48,9 @@ class SourceOutput(Output[Any]):
     def _duals(self, solved: Solved[Any], of_u: float, of_gradient: Floats | float) -> list[Dual]:
         x = solved.problem.given_points.places[[self.item]]
         load = DualLoad(solved.solution)
-        load.add_points(x, Weights(np.array([of_u]), of_gradient * np.ones_like(x), np.zeros_like(x)))
+        gradient_weights = of_gradient * np.ones_like(x)
+        weights = Weights(np.array([of_u]), gradient_weights, np.zeros_like(x))
+        load.add_points(x, weights)
         return [Dual(0, load)]
 
 
@@ -80,10 +85,12 @@ class SourceForce(SourceOutput):
         return -problem.medium * problem.given_points.strengths[self.item]
 
     def value(self, solved: Solved[Any]) -> Floats:
-        return self._factor(solved.problem) * _felt(solved).gradient[self.item] + 0.0
+        gradient = _felt(solved).gradient[self.item]
+        return self._factor(solved.problem) * gradient + 0.0
 
     def duals(self, solved: Solved[Any], weights: Floats) -> list[Dual]:
-        return self._duals(solved, 0.0, self._factor(solved.problem) * weights)
+        of_gradient = self._factor(solved.problem) * weights
+        return self._duals(solved, 0.0, of_gradient)
 
 
 SOURCE_OUTPUTS = (SourcePotential, ReactionPotential, SourceForce)

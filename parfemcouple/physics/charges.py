@@ -37,13 +37,16 @@ class ChargedBackground(Background):
         return True
 
     def uniform(self, x: Floats, domains: Ints) -> Floats:
-        return super().uniform(x, domains) + self._outer.field(x, domains=domains).u
+        of_charges = self._outer.field(x, domains=domains)
+        return super().uniform(x, domains) + of_charges.u
 
     def gradient(self, x: Floats, domains: Ints) -> Floats:
-        return super().gradient(x, domains) + self._outer.field(x, domains=domains).gradient
+        of_charges = self._outer.field(x, domains=domains)
+        return super().gradient(x, domains) + of_charges.gradient
 
     def on_facets(self, boundary: Boundary, facets: Ints, x: Floats) -> Floats:
-        of_charges = self._outer.field(x, domains=boundary.domains[facets, None])
+        domains = boundary.domains[facets, None]
+        of_charges = self._outer.field(x, domains=domains)
         return super().on_facets(boundary, facets, x) + of_charges.gradient
 
 
@@ -72,14 +75,20 @@ def singular_integrals(solution: Solution) -> Floats:
         assert curved is not None
         originals = mesh.original_labels[straight.labels]
         across = straight.neighbours
-        cells, sides = np.nonzero((across < 0) | (originals[across] != originals[:, None]))
-        corners = np.tile(np.arange(mesh.dimension + 1), (len(cells), 1))
-        places = space.element.nodes_on(vertices_of_sides(corners, sides))
-        nodes = curved.points[curved.cells[cells[:, None], places]]
-        measure = Measure(space.boundary.element, nodes, exact_rule(mesh.dimension - 1, RULE_DEGREE))
+        is_interface = originals[across] != originals[:, None]
+        cells, sides = np.nonzero((across < 0) | is_interface)
+        vertices = np.arange(mesh.dimension + 1)
+        corners = np.tile(vertices, (len(cells), 1))
+        of_sides = vertices_of_sides(corners, sides)
+        places = space.element.nodes_on(of_sides)
+        numbers = curved.cells[cells[:, None], places]
+        nodes = curved.points[numbers]
+        rule = exact_rule(mesh.dimension - 1, RULE_DEGREE)
+        measure = Measure(space.boundary.element, nodes, rule)
 
         labels = straight.labels[cells]
-        u = solution.problem.points.field(measure.x, bodies=mesh.bodies[labels, None]).u
+        bodies = mesh.bodies[labels, None]
+        u = solution.problem.points.field(measure.x, bodies=bodies).u
         outwards = (-1) ** (sides * mesh.dimension) * straight.orientations(cells)
         integrals = measure.integral(u[..., None] * measure.normals)
         return sums_by(labels, scaled(outwards, integrals), len(mesh.bodies))

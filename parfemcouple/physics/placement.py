@@ -49,7 +49,8 @@ class Links(NamedTuple):
         if not _circulating(currents).any():
             return None
         linked = [placed for placed, through in zip(coils, currents) if through.any()]
-        return Cuts([Cut(placed.coil.crossings, placed.strength) for placed in linked])
+        cuts = [Cut(placed.coil.crossings, placed.strength) for placed in linked]
+        return Cuts(cuts)
 
     def felt_in(self, coils: Sequence[Placed]) -> list[list[int]]:
         """For each coil the exterior domains that need its field.
@@ -64,7 +65,8 @@ class Links(NamedTuple):
         reached = np.isin(self.domains, linked_domains)
         felt_in = []
         for home, currents in zip(homes, foreign):
-            others = self.domains[reached & (currents != 0)]
+            is_through = reached & (currents != 0)
+            others = self.domains[is_through]
             felt_in.append(np.union1d(others, home).tolist())
         return felt_in
 
@@ -115,7 +117,8 @@ def _domain(mesh: Mesh, coil: Coil, number: int) -> int:
     buried = in_cells(space, nothing, x).labels >= 0
     if buried.any():
         _refuse_overlap(coil, number, x[buried.argmax()])
-    return int(exterior_domains(space, x[:1])[0])
+    domains = exterior_domains(space, x[:1])
+    return int(domains[0])
 
 
 def _refuse_overlap(coil: Coil, number: int, point: Floats) -> NoReturn:
@@ -132,8 +135,12 @@ def _links(boundary: Boundary, coils: Sequence[Coil]) -> Links:
     """Any path within a body can be moved onto its surface, so the surface shows all links."""
     edges = SurfaceEdges(boundary)
     starts, ends = boundary.points[edges.ends.T]
-    counts = np.array([edges.circulations(coil.crossings(starts, ends)) for coil in coils])
-    domains = domains_of_nodes(boundary)[edges.ends[:, 0]]
-    paths = np.vstack([domains, counts])[:, counts.any(axis=0)]
+    crossings = [coil.crossings(starts, ends) for coil in coils]
+    counts = np.array([edges.circulations(each) for each in crossings])
+    first_nodes = edges.ends[:, 0]
+    domains = domains_of_nodes(boundary)[first_nodes]
+    is_linked = counts.any(axis=0)
+    paths = np.vstack([domains, counts])[:, is_linked]
     distinct = np.unique(paths, axis=1)
-    return Links(distinct[1:].astype(float), distinct[0].astype(int))
+    distinct_domains = distinct[0].astype(int)
+    return Links(distinct[1:].astype(float), distinct_domains)

@@ -86,7 +86,8 @@ class Winding(Coil):
         """H and A. The kernels get lengths over the outer radius."""
         unit = self._outer
         local = (x - self.center) @ self._frame.T / unit
-        bent = Bar(self._inner / unit, 1.0, self._height / (2 * unit), is_bent=True)
+        half_height = self._height / (2 * unit)
+        bent = Bar(self._inner / unit, 1.0, half_height, is_bent=True)
         if self._half_sides.any():
             field, potential = self._of_racetrack(bent, local, unit)
         else:
@@ -104,7 +105,8 @@ class Winding(Coil):
             from_middle = np.angle(offsets * np.exp(-0.5j * QUARTER))
             first = -from_middle - QUARTER / 2
             of_arc = bar_fields(bent, abs(offsets), up, first, first + QUARTER)
-            fields += _turned(of_arc, start * np.exp(-1j * first))
+            arc_across = start * np.exp(-1j * first)
+            fields += _turned(of_arc, arc_across)
             if length := self._bar_lengths[quarter] / unit:
                 last = -offsets.imag
                 of_bar = bar_fields(straight, offsets.real, up, last - length, last)
@@ -122,7 +124,8 @@ class Winding(Coil):
         along, across, up = np.moveaxis(places, 2, 0)
         arcs = len(self._arc_centres)
         bars = np.flatnonzero(self._bar_lengths)
-        quarters = np.append(np.arange(arcs), bars)[pieces, None]
+        by_piece = np.append(np.arange(arcs), bars)
+        quarters = by_piece[pieces, None]
         is_arc = pieces[:, None] < arcs
         radii = self._inner + across * (self._outer - self._inner)
         angles = QUARTER * quarters + is_arc * along
@@ -141,9 +144,8 @@ class Winding(Coil):
     def reflected(self, mirror: Frame, ampere_turns: float) -> "Winding":
         direction, _, axis = self._frame @ mirror.rotation
         sizes = self._inner, self._outer, self._height
-        return Winding(
-            mirror.origins(self.center), -axis, *sizes, ampere_turns, 2 * self._half_sides, direction
-        )
+        center = mirror.origins(self.center)
+        return Winding(center, -axis, *sizes, ampere_turns, 2 * self._half_sides, direction)
 
     def samples(self) -> Floats:
         spokes = unit_circle(SAMPLES)
@@ -158,7 +160,8 @@ class Winding(Coil):
         """The flat facets of a round bore that fits the winding may cut into its outer half."""
         points = (surface.points - self.center) @ self._frame.T
         local = Surface(points, surface.facets)
-        skin = TOUCHING * max(self._outer, self._height, *(2 * self._half_sides))
+        size = max(self._outer, self._height, *(2 * self._half_sides))
+        skin = TOUCHING * size
         ring = Ring(
             inner=self._inner + skin,
             outer=self._outer - skin,
@@ -169,7 +172,9 @@ class Winding(Coil):
         floor = ring.outer - sag_of_bore(ring, local)
         ring = ring._replace(outer=max(floor, middle))
         point = point_in_ring(ring, local.corners)
-        return None if point is None else self.center + point @ self._frame
+        if point is None:
+            return None
+        return self.center + point @ self._frame
 
 
 def _of_circle(bent: Bar, local: Floats) -> Floats:
@@ -178,7 +183,8 @@ def _of_circle(bent: Bar, local: Floats) -> Floats:
     zeros = np.zeros(len(local))
     of_half = bar_fields(bent, abs(offsets), local[:, _Z], zeros, zeros + np.pi)
     of_half[:, [kernels.H_ALONG, kernels.A_ACROSS]] = 0
-    return 2 * _turned(of_half, np.exp(1j * np.angle(offsets)))
+    across = np.exp(1j * np.angle(offsets))
+    return 2 * _turned(of_half, across)
 
 
 def _in_plane(local: Floats) -> Floats:
@@ -191,7 +197,9 @@ def _turned(columns: Floats, across: Floats | complex) -> Floats:
     field = columns[:, kernels.H_ACROSS] + 1j * columns[:, kernels.H_ALONG]
     potential = columns[:, kernels.A_ACROSS] + 1j * columns[:, kernels.A_ALONG]
     upwards = columns[:, kernels.H_UP]
-    return np.array([(across * field, upwards), (across * potential, 0 * upwards)])
+    H = (across * field, upwards)
+    A = (across * potential, 0 * upwards)
+    return np.array([H, A])
 
 
 def _in_space(vectors: Floats, axes: Floats) -> Floats:

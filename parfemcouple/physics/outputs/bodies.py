@@ -39,7 +39,8 @@ def label_moments(solved: Solved[Physical]) -> tuple[Floats, Floats]:
     """A point near the mesh, so that map coordinates cost no digits, and each label's moment about it."""
     discrete = solved.solution.discrete
     origin = solved.problem.mesh.boundary.points[0]
-    return origin, discrete.label_integrals(discrete.interior.centroids(origin))
+    centroids = discrete.interior.centroids(origin)
+    return origin, discrete.label_integrals(centroids)
 
 
 @shared
@@ -95,7 +96,9 @@ def _regions_by_body(mesh: Mesh) -> dict[int, list[str]]:
         for body in set(bodies.tolist()):
             names.setdefault(body, []).append(name)
     by_copy = mesh.bodies.reshape(-1, len(mesh.part.bodies))
-    for original, image in zip(np.resize(by_copy[0], by_copy.size).tolist(), by_copy.ravel().tolist()):
+    originals = np.resize(by_copy[0], by_copy.size).tolist()
+    images = by_copy.ravel().tolist()
+    for original, image in zip(originals, images):
         if image not in names:
             names[image] = [f"image of {name}" for name in names.get(original, [])]
     return names
@@ -118,9 +121,11 @@ def _standing_loads(solved: Solved[Physical]) -> dict[int, Loads]:
     mesh = solved.problem.mesh
     in_device = _device_labels(mesh)
     loads = {}
-    for body in np.intersect1d(mesh.bodies[in_device], mesh.bodies[~in_device]).tolist():
+    standing = np.intersect1d(mesh.bodies[in_device], mesh.bodies[~in_device])
+    for body in standing.tolist():
         labels = in_device & (mesh.bodies == body)
-        integrals = parting(solved).stress_integrals(labels, _device_centroid(solved, body))
+        centroid = _device_centroid(solved, body)
+        integrals = parting(solved).stress_integrals(labels, centroid)
         loads[body] = in_si_units(solved.problem, *integrals)
     return loads
 
@@ -129,7 +134,9 @@ def _device_centroid(solved: Solved[Physical], body: int) -> Floats:
     mesh = solved.problem.mesh
     labels = _device_labels(mesh) & (mesh.bodies == body)
     origin, by_label = label_moments(solved)
-    return origin + by_label[labels].sum(axis=0) / label_measures(solved)[labels].sum()
+    moment = by_label[labels].sum(axis=0)
+    measure = label_measures(solved)[labels].sum()
+    return origin + moment / measure
 
 
 class BodyOutput(PhysicalOutput[Physical]):
@@ -161,8 +168,10 @@ class BodyOutput(PhysicalOutput[Physical]):
     def _work_duals(self, solved: Solved[Physical], force: Floats, torque: Floats) -> list[Dual]:
         """Those of the sum of its force and its torque with these weights."""
         problem = solved.problem
-        motion = motion_in_si_units(problem, force, torque, _device_centroid(solved, self.item))
-        moving = np.arange(problem.mesh.bodies.max() + 1) == self.item
+        centroid = _device_centroid(solved, self.item)
+        motion = motion_in_si_units(problem, force, torque, centroid)
+        body_count = problem.mesh.bodies.max() + 1
+        moving = np.arange(body_count) == self.item
         load = DualLoad(solved.solution)
         if self.item in _standing_loads(solved):
             labels = _device_labels(problem.mesh) & moving[problem.mesh.bodies]
@@ -226,7 +235,8 @@ class Torque(BodyOutput):
         return self._loads(solved).torques if self._has_loads(solved.problem) else None
 
     def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
-        return self._work_duals(solved, np.zeros(solved.problem.mesh.dimension), weights)
+        no_force = np.zeros(solved.problem.mesh.dimension)
+        return self._work_duals(solved, no_force, weights)
 
 
 BODY_OUTPUTS = (BodyRegions, Centroid, Force, Torque)
