@@ -53,7 +53,8 @@ class LinearInterior(Interior):
     def mean(self, samples: Floats) -> Floats:
         if samples.shape[1] == 1:
             return samples[:, 0]
-        return samples.mean(axis=1)
+        sums = np.einsum("kq...->k...", samples)  # several times faster than `sum` on so short an axis
+        return sums / samples.shape[1]
 
     def resolved(self, samples: Floats) -> Floats:
         return self.mean(samples)[:, None]
