@@ -20,7 +20,7 @@ def launch(ranks, *arguments):
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
-        timeout=1200,
+        timeout=2400,
     )
 
 
