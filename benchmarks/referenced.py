@@ -1,4 +1,4 @@
-"""Problems with references that owe nothing to this package: closed forms, or NGSolve at high order.
+"""Problems with references that owe nothing to this package: closed forms, or other codes at high order.
 
 Each function gives a `Case`. Lengths are in mm.
 """
@@ -264,8 +264,9 @@ def shell() -> Case:
 
 @case
 def discs() -> Case:
+    """From axisymmetric elements of order 6, which give the Bessel integral's 18.9990 N at mu_r = 1."""
     problem = pfc.Magnetostatics(part("discs"), "mm", Br=[0, 0, 1.3], mu_r=1.05)
-    return Case(problem, "bodies.0.force", 18.364, known_to=5e-5)
+    return Case(problem, "bodies.0.force", 18.36773, known_to=2e-6)
 
 
 @case

@@ -13,6 +13,7 @@ from pathlib import Path
 from commands import PROBLEM, assert_same_result, finish, start, summary
 
 LEVELS = 8
+CALLS = 25_000  # somewhat fewer than any rank makes in these levels
 COMMAND = ["solve", "p.toml", "-q", "--resume", f"--set=adapt.max_levels={LEVELS}", "-o"]
 
 # Dies while the given one of all files is being written, and leaves half of it.
@@ -53,7 +54,7 @@ def trial(seed, expected):
     death = (
         IN_A_WRITE.format(chance.randrange(3 * LEVELS + 6))
         if seed % 2
-        else ANYWHERE.format(chance.randrange(8000))
+        else ANYWHERE.format(chance.randrange(CALLS))
     )
     status, _, errors = finish(start([*COMMAND, folder], before, death))
     assert status != 0 if before > 1 else status == -signal.SIGKILL, errors
