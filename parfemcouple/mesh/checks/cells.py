@@ -1,17 +1,16 @@
 """Refuse flat cells, and cells that overlap a neighbour."""
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Floats, Ints, Mask
 from ...base.errors import InputError, notices
 from ...base.jit import helper, kernel
+from ...base.vectors import Vector
 from ..adjacency import CROWDED, find_neighbours
 from .draft import ROUND_OFF, Draft, counted
-
-Vector: TypeAlias = tuple[float, float, float]
 
 FLATTEST = 1e-12  # a cell's least height over its longest edge; meshers place nodes no better than this
 NO_FOLD = -1
@@ -106,6 +105,7 @@ def _edge(points: Floats, start: int, end: int) -> Vector:
     return x, y, z
 
 
+# The products in base.vectors use fast math, with which a flat cell's volume may depend on the processor.
 @helper(inline=True)
 def _dot(u: Vector, v: Vector) -> float:
     ux, uy, uz = u
