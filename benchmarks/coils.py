@@ -1,7 +1,7 @@
 """Coils against outside values: python benchmarks/coils.py CASE [TOLERANCE] [LEVELS]
 
 The cases are toroid, saturated, closed, gapped, team13 and team20. Each prints its results with
-their relative bars and their references. docs/validation.md says where those come from.
+their relative bars and their references. docs/evidence/validation.md says where those come from.
 """
 
 import sys

@@ -2,7 +2,8 @@
 
     python benchmarks/convergence.py [TABLE...]
 
-It prints tables of docs/paper.md, and fails if a figure misses its limit. It also runs under mpiexec.
+It prints tables of docs/evidence/paper.md, and fails if a figure misses its limit.
+It also runs under mpiexec.
 """
 
 import argparse

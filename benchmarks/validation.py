@@ -2,7 +2,7 @@
 
     python benchmarks/validation.py [CASE...]
 
-It prints the rows of the table in docs/validation.md, and fails if a figure misses its limit.
+It prints the rows of the table in docs/evidence/validation.md, and fails if a figure misses its limit.
 """
 
 import argparse

@@ -13,9 +13,9 @@ import parfemcouple as pfc
 from parfemcouple.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-FOLLOWED = ("README.md", "tutorial.md")  # pages whose shell commands run too
+FOLLOWED = ("README.md", "first-script.md")  # pages whose shell commands run too
 RESULTS = ("BoundaryOperators", "Estimate", "Level", "Solution")  # users get these, and make none
 
 
@@ -60,12 +60,14 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text_of(PAGES[0])] == []
+def test_the_contents_list_every_page():
+    contents = ROOT / "docs/README.md"
+    paths = [page.relative_to(contents.parent) for page in PAGES[1:] if page != contents]
+    assert [path for path in paths if f"({path})" not in text_of(contents)] == []
 
 
 def test_every_public_name_is_in_the_manual():
-    manual = text_of(ROOT / "docs/python-api.md")
+    manual = text_of(ROOT / "docs/reference/python-api.md")
     assert [name for name in pfc.__all__ if not re.search(rf"`(pfc\.)?{name}[`(]", manual)] == []
 
 

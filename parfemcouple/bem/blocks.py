@@ -50,7 +50,7 @@ class Integrator:
 
     Each pair's rule follows from its own geometry, so results do not depend on how facets are
     grouped into calls. Facet lists are contiguous int32 arrays, and may be empty. An integrator
-    owns scratch space, so it serves one thread. docs/quadrature.md has the rules and their errors.
+    owns scratch space, so it serves one thread. docs/method/quadrature.md has the rules and their errors.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""A mesh as the arrays and the record of a state file. docs/commands.md describes them."""
+"""A mesh as the arrays and the record of a state file. docs/reference/state-file.md describes them."""
 
 import dataclasses
 from typing import Any

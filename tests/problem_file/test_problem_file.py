@@ -182,7 +182,7 @@ def keys_of(kind):
 
 
 def test_every_key_and_function_is_documented():
-    manual = "".join(path.read_text(encoding="utf-8") for path in DOCS.glob("*.md"))
+    manual = "".join(path.read_text(encoding="utf-8") for path in DOCS.rglob("*.md"))
     keys = {key for physics in PHYSICS.values() for key in keys_of(msgspec.inspect.type_info(physics.schema))}
     assert {"g", "from", "value", "checkpoint"} < keys
     names = keys | {name for name in FUNCTIONS if not name.startswith("arc")}
