@@ -9,16 +9,20 @@ This rests on private parts of numba, which is why pyproject.toml bounds its ver
 
 import functools
 import pickle
+import time
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import caching, compiler, serialize, sigutils
+from numba.core.runtime import rtsys
 
 from . import kernel_store
 from .errors import notices
 from .fingerprint import fingerprint
 from .startup import startup
+
+PROGRESS_INTERVAL = 5.0  # seconds
 
 
 def kernel(function: Any = None, *, fastmath: bool = False) -> Any:
@@ -66,14 +70,15 @@ class _Cache(caching.NullCache):
                 return self._compile(signature)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # all that loaded code needs; `context.refresh` prepares the compiler too
         for content in kernel_store.copies(self._file_name(signature)):
             try:
                 parts = pickle.loads(content)
             except Exception:  # a crash may leave a file empty or cut short
                 continue
             return compiler.CompileResult._rebuild(context, *parts)
-        _announce_pause()
+        context.refresh()
+        _pause.announce()
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -94,11 +99,28 @@ class _Cache(caching.NullCache):
         return self._file_names[signature]
 
 
-@functools.cache
-def _announce_pause() -> None:
-    """Say once why the run pauses."""
-    folder = next(kernel_store.folders())
-    notices.info("compiling kernels for this processor; later runs load them from %s", folder)
+class _Pause:
+    """Says why the run pauses, and every few seconds that it goes on."""
+
+    def __init__(self) -> None:
+        self._kernels = 0
+        self._last_spoken = 0.0
+
+    def announce(self) -> None:
+        """A kernel is about to be compiled."""
+        self._kernels += 1
+        now = time.monotonic()
+        if self._kernels == 1:
+            folder = next(kernel_store.folders())
+            notices.info("compiling kernels for this processor; later runs load them from %s", folder)
+        elif now - self._last_spoken >= PROGRESS_INTERVAL:
+            notices.info("still compiling, now kernel %d", self._kernels)
+        else:
+            return
+        self._last_spoken = now
+
+
+_pause = _Pause()
 
 
 @functools.cache

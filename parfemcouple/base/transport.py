@@ -13,8 +13,11 @@ _JOINING = ("PMI_", "PMIX_", "OMPI_COMM_", "MPI_LOCAL")
 def set_defaults() -> None:
     if _typed_in_a_job_s_shell():
         _leave_the_job_step()
-    if _spans_nodes() and _has_conda_mpich():
-        _avoid_ucx()
+    if _has_conda_mpich():
+        if _spans_nodes():
+            _avoid_ucx()
+        else:
+            _start_ucx_quickly()
     with contextlib.suppress(OSError, AttributeError):
         # The launcher's cores, as this rank may be bound to one of them.
         cores = os.sched_getaffinity(os.getppid())
@@ -66,6 +69,11 @@ def _avoid_ucx() -> None:
     if "MPIR_CVAR_CH4_NETMOD" not in os.environ:
         os.environ["MPIR_CVAR_CH4_NETMOD"] = "ofi"
         os.environ.setdefault("FI_PROVIDER", "^sockets")  # the slowest, which MPICH would prefer
+
+
+def _start_ucx_quickly() -> None:
+    """UCX takes 0.4 s to hook into the memory allocator, which serves only transfers between nodes."""
+    os.environ.setdefault("UCX_MEM_EVENTS", "no")
 
 
 def _sleep_while_waiting() -> None:
