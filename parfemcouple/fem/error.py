@@ -11,6 +11,7 @@ from .interior import CHUNK, Cells, Interior, chunks
 
 _SHARE = 1e-3  # a simplex with more than this share of the squared error is halved,
 _OUTLIER = 20  # and so is one with more than this many times the cells' mean
+_SETTLED = 1e-4  # unless the last halving has changed its integral by less than this part of that limit
 _ROUNDS = 60  # enough for a vertex singularity to fall below the share
 
 
@@ -59,8 +60,11 @@ class SquaredError:
             cells = np.repeat(cells, 2)
             barycentric = self._rule.barycentric @ simplices
             weights = self._rule.weights / 2**halvings
+            wholes = parts
             parts = self._over_parts(cells, Rule(barycentric, weights))
-            large = parts > limit / 4
+            changes = parts.reshape(-1, 2).sum(axis=1) - wholes
+            is_settled = abs(changes) <= _SETTLED * limit
+            large = (parts > limit / 4) & ~is_settled.repeat(2)
             total += parts[~large].sum()
             simplices = simplices[large]
             cells = cells[large]
