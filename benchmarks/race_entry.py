@@ -11,8 +11,8 @@ import contextlib
 import importlib
 import json
 import logging
+import os
 import pkgutil
-import resource
 import sys
 import tempfile
 import time
@@ -25,18 +25,18 @@ from race import CASES, PARTS
 import parfemcouple
 from parfemcouple.base.startup import startup
 from parfemcouple.cli.runner import run_problem
-from parfemcouple.io.cad.process import GmshProcess
+from parfemcouple.io.cad import starter
 
 NO_FILES = ["output.fields=false", "output.plots=false", "output.checkpoint=false"]
 NOT_NEEDED = ("__main__", ".figures.", ".worker", ".cli.")
 
 
 class Clock:
-    """Processor seconds of this process and of its children that have ended, less those of start-up."""
+    """Processor seconds of this process and of Gmsh, less those of start-up."""
 
     def __init__(self) -> None:
         self._aside = 0.0
-        loading, await_start = startup.loading, GmshProcess._await_start
+        loading = startup.loading
 
         @contextlib.contextmanager
         def loading_aside() -> Iterator[None]:
@@ -45,16 +45,18 @@ class Clock:
                 yield
             self._aside = aside + time.process_time() - began
 
-        def start_aside(gmsh: GmshProcess) -> None:
-            await_start(gmsh)
-            its_clock = ~gmsh._process.pid << 3 | 2  # as Linux's clock_getcpuclockid gives it
-            self._aside += time.clock_gettime(its_clock)
-
-        startup.loading, GmshProcess._await_start = loading_aside, start_aside
+        startup.loading = loading_aside
 
     def __call__(self) -> float:
-        children = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return time.process_time() + children.ru_utime + children.ru_stime - self._aside
+        meshing = sum(seconds_of_children(each.process.pid) for each in starter.idle)
+        return time.process_time() + meshing - self._aside
+
+
+def seconds_of_children(pid: int) -> float:
+    """Processor seconds of those that have ended. Gmsh's starter imports it, and its children mesh."""
+    after_name = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2]
+    user, system = after_name.split()[13:15]
+    return (int(user) + int(system) + 1) / os.sysconf("SC_CLK_TCK")  # both are rounded down
 
 
 def import_everything() -> None:

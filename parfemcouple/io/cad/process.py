@@ -1,9 +1,8 @@
 """Gmsh in a process of its own, as it can crash, hang, and start MPI."""
 
+import contextlib
 import os
 import signal
-import subprocess
-import sys
 from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any
@@ -12,10 +11,8 @@ from ...base.errors import InputError, Stopped
 from ...base.memory import available_bytes
 from ...parallel import stopping
 from .messages import EXHAUSTED, HUNG, MeshingFailed
+from .starter import Starter
 
-# All else stays out, above all what would make the process take itself for a rank of this run.
-INHERITED = ("LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH", "PYTHONHOME", "PYTHONNOUSERSITE", "PYTHONPYCACHEPREFIX")
-ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # so that every run gets the same mesh
 POLL_INTERVAL = 0.1  # seconds
 PATIENCE = 30.0  # processor seconds without a sign of progress
 INSTALL = (
@@ -32,33 +29,26 @@ class GmshProcess:
     """Calls the methods of `worker.session.Session`, in a process that works in `folder`."""
 
     def __init__(self, folder: Path) -> None:
+        try:
+            self._starter = Starter.take()
+        except InputError as error:
+            cause = str(error).rstrip(".")
+            raise Aborted(f"meshing it needs Gmsh, which cannot be loaded ({cause}). {INSTALL}") from None
         their_calls, self._calls = Pipe(duplex=False)
         self._answers, their_answers = Pipe(duplex=False)
         their_lifeline, self._lifeline = Pipe(duplex=False)
         theirs = (their_calls, their_answers, their_lifeline)
-        descriptors = [end.fileno() for end in theirs]
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.worker", *map(str, descriptors)],
-            cwd=folder,
-            env=_environment(folder),
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            pass_fds=descriptors,
-            start_new_session=True,  # Ctrl-C is for the run to handle
-        )
+        self.pid = self._starter.fork(folder.absolute(), [end.fileno() for end in theirs])
         for end in theirs:
             end.close()
-        self._is_ready = False
+        self._status: int | None = None
 
     @property
     def is_alive(self) -> bool:
-        return self._process.poll() is None
+        return self._status is None and not self._starter.has_copy_ended()
 
     def call(self, method: str, *arguments: Any, patience: float = PATIENCE, room: float = 0) -> Any:
         """The method's result. It may take `room` more bytes of memory, by default all that are free."""
-        if not self._is_ready:
-            self._await_start()
         free = available_bytes()
         try:
             self._calls.send((method, arguments, patience, min(room or free, free)))
@@ -67,18 +57,17 @@ class GmshProcess:
         return self._answer()
 
     def close(self) -> None:
-        self._process.kill()
-        self._process.wait()
+        if self.is_alive:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(self.pid, signal.SIGKILL)
+        self._wait()
         for end in (self._calls, self._answers, self._lifeline):
             end.close()
 
-    def _await_start(self) -> None:
-        try:
-            self._answer()
-        except InputError as error:
-            cause = str(error).rstrip(".")
-            raise Aborted(f"meshing it needs Gmsh, which cannot be loaded ({cause}). {INSTALL}") from None
-        self._is_ready = True
+    def _wait(self) -> int:
+        if self._status is None:
+            self._status = self._starter.await_copy()
+        return self._status
 
     def _answer(self) -> Any:
         while not self._answers.poll(POLL_INTERVAL):
@@ -93,7 +82,7 @@ class GmshProcess:
         return answer
 
     def _cause_of_death(self) -> InputError:
-        status = self._process.wait()
+        status = self._wait()
         if status == HUNG:
             return Aborted(
                 "Gmsh made no more progress, and was stopped. Open the file in Gmsh to see where it hangs."
@@ -105,11 +94,3 @@ class GmshProcess:
             )
         cause = signal.strsignal(-status) if status < 0 else f"status {status}"
         return MeshingFailed(f"Gmsh crashed ({cause}).")
-
-
-def _environment(folder: Path) -> dict[str, str]:
-    environment = {name: os.environ[name] for name in INHERITED if name in os.environ}
-    search_path = map(os.path.abspath, sys.path)
-    environment["PYTHONPATH"] = os.pathsep.join(search_path)
-    environment["HOME"] = environment["PATH"] = str(folder)
-    return environment | ONE_THREAD

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import parfemcouple as pfc
-from parfemcouple.io.cad import meshing
+from parfemcouple.io.cad import meshing, starter
 from parfemcouple.io.cad.process import GmshProcess
 from parfemcouple.io.cad.reader import Meshing
 from parfemcouple.io.meshes.reader import read_triangulation
@@ -121,14 +121,28 @@ def test_meshing_goes_on_finer_after_a_crash(read, monkeypatch):
 
     def crashing_once(self, method, *arguments, **limits):
         if method == "finish_mesh" and not killed:
-            killed.append(self._process.pid)
-            os.kill(self._process.pid, signal.SIGSEGV)
+            killed.append(self.pid)
+            os.kill(self.pid, signal.SIGSEGV)
         return call(self, method, *arguments, **limits)
 
     monkeypatch.setattr(GmshProcess, "call", crashing_once)
     square = read("Rectangle(1) = {0, 0, 0, 7, 7}; Mesh.MeshSizeMax = 1.01;")
     assert killed
     assert square.boundary_facets >= 40  # the first try has 28
+
+
+def test_a_geometry_leaves_nothing_behind_for_the_next(read):
+    read("side = 3; Rectangle(1) = {0, 0, 0, side, side};")
+    with pytest.raises(pfc.InputError, match="side"):
+        read("Rectangle(1) = {0, 0, 0, side, 2};")
+
+
+def test_meshing_goes_on_after_the_idle_starter_was_killed(read):
+    read("Rectangle(1) = {0, 0, 0, 5, 1};")
+    for each in starter.idle:
+        each.process.kill()
+        each.process.wait()
+    assert read("Rectangle(1) = {0, 0, 0, 6, 1};").boundary_facets >= 4
 
 
 def test_a_hang_and_a_stop_end_the_process(read, monkeypatch):

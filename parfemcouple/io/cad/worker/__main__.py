@@ -1,4 +1,4 @@
-"""Answers calls on the pipes whose descriptors are the arguments, until the caller goes away."""
+"""Forks a copy of itself for each request, which answers calls until the caller goes away."""
 
 import os
 import resource
@@ -7,6 +7,9 @@ import sys
 import threading
 import time
 from multiprocessing.connection import Connection
+from multiprocessing.reduction import recv_handle
+from pathlib import Path
+from typing import Any
 
 from ....base.errors import InputError
 from ..messages import EXHAUSTED, HUNG, MeshingFailed
@@ -58,14 +61,7 @@ class Watchdog(threading.Thread):
         os._exit(0)
 
 
-def serve(calls: Connection, answers: Connection, watchdog: Watchdog) -> None:
-    try:
-        from .session import Session
-    except (ImportError, OSError) as error:
-        answers.send(InputError(str(error)))
-        return
-    session = Session()
-    answers.send(None)
+def serve(session: Any, calls: Connection, answers: Connection, watchdog: Watchdog) -> None:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
     while True:
@@ -80,8 +76,38 @@ def serve(calls: Connection, answers: Connection, watchdog: Watchdog) -> None:
         answers.send(answer)
 
 
-if __name__ == "__main__":
-    calls, answers, lifeline = map(int, sys.argv[1:])
+def work_in(folder: Path, new_session: Any, calls: int, answers: int, lifeline: int) -> None:
+    os.chdir(folder)
+    os.environ["HOME"] = os.environ["PATH"] = str(folder)
     watchdog = Watchdog(lifeline)
     watchdog.start()
-    serve(Connection(calls, writable=False), Connection(answers, readable=False), watchdog)
+    serve(new_session(), Connection(calls, writable=False), Connection(answers, readable=False), watchdog)
+
+
+def fork_on_request(line: Connection) -> None:
+    """The other side of `Starter`."""
+    try:
+        from .session import Session
+    except (ImportError, OSError) as error:
+        line.send(str(error) or repr(error))
+        return
+    line.send(None)
+    while True:
+        folder = line.recv()
+        pipes = [recv_handle(line) for _ in range(3)]
+        copy = os.fork()
+        if not copy:
+            try:
+                line.close()
+                work_in(folder, Session, *pipes)
+            finally:
+                os._exit(1)
+        for pipe in pipes:
+            os.close(pipe)
+        line.send(copy)
+        _, status = os.waitpid(copy, 0)
+        line.send(os.waitstatus_to_exitcode(status))
+
+
+if __name__ == "__main__":
+    fork_on_request(Connection(int(sys.argv[1])))
