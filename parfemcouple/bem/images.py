@@ -52,7 +52,7 @@ class Images:
         node_count = self._nodes.max() + 1
         points = np.empty((node_count, dimension))
         points[self._nodes[::-1]] = images[::-1]
-        return Surface(points, self.facets)
+        return Surface(points, self.facets, revolution=self.real.revolution)
 
     @cached_property
     def swapped_modes(self) -> Floats:

@@ -46,7 +46,8 @@ class Discretisation:
 
     @cached_property
     def interior(self) -> Interior:
-        kind = LinearInterior if self.space.order == 1 else MappedInterior
+        is_linear = self.space.order == 1 and not self.space.piece.revolution
+        kind = LinearInterior if is_linear else MappedInterior
         return kind(self.space.piece, self.problem.laws)
 
     @cached_property

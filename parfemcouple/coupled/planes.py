@@ -6,6 +6,7 @@ from typing import Any
 from ..base.checks import number, require_type
 from ..base.errors import InputError
 from ..mesh.mirrors import AXES, Mirror, Mirrors
+from ..mesh.revolution import Revolution
 from ..parallel.mesh import Mesh
 
 SIGNS = {"tangential": 1, "normal": -1}  # of u in the image, where the field is its gradient
@@ -19,14 +20,21 @@ def with_planes(mesh: Mesh, symmetry: Any, half_space: Any, is_turned: bool = Fa
         symmetry: Maps axes to "tangential" or "normal".
         half_space: Maps one axis to the plane's position, and "field" to one of those words.
         is_turned: Whether the field is at right angles to the gradient of u, as B is to that of Az.
+            On an axisymmetric mesh the potential then circles the axis.
     """
     require_type("mesh", mesh, Mesh)
+    mesh = mesh.revolved(Revolution.AZIMUTHAL if is_turned else Revolution.SCALAR)
     if symmetry is None and half_space is None and mesh.part is not mesh:
         return mesh
     turn = -1 if is_turned else 1
     planes = _of_symmetry(symmetry or {}, mesh.dimension)
     planes += _of_half_space(half_space, mesh.dimension)
     axes = [plane.axis for plane in planes]
+    if mesh.axisymmetric and 0 in axes:
+        raise InputError(
+            "x is the radius of an axisymmetric mesh, so a plane must lie across the axis. "
+            "Name only y in symmetry or half_space."
+        )
     if len(set(axes)) < len(axes):
         repeated = AXES[axes[-1]]
         raise InputError(f"symmetry and half_space both name the axis {repeated}. Keep one.")

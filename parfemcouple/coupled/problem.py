@@ -86,7 +86,9 @@ class ProblemData:
         remedy = "Make a new Problem for it."
         if mesh.dimension != self.mesh.dimension:
             raise InputError(f"that mesh has another dimension than the problem's. {remedy}")
-        mesh = mesh.unfolded(self.mesh.part.mirrors)
+        if mesh.axisymmetric != self.mesh.axisymmetric:
+            raise InputError(f"only one of that mesh and the problem's is axisymmetric. {remedy}")
+        mesh = mesh.revolved(self.mesh.revolution).unfolded(self.mesh.part.mirrors)
         if mesh.regions != self.mesh.regions or len(mesh.bodies) != len(self.mesh.bodies):
             raise InputError(f"that mesh has other regions than the problem's. {remedy}")
         if mesh.frames != self.mesh.frames:

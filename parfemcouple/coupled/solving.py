@@ -114,7 +114,7 @@ def _offset(discrete: Discretisation, equations: Equations, x: Floats, phi: Floa
     """The constant to add in 2D, where the system has u_ext = a log(|x| / L) + O(1 / |x|)."""
     system = equations.system
     boundary = discrete.space.boundary
-    if boundary.dimension != 2 or boundary.mirrors.odd:
+    if not boundary.is_logarithmic:
         return 0.0
     if not all(isinstance(each.value, Floating) for each in discrete.problem.constraints):
         unknowns, _ = system.split(x)

@@ -35,7 +35,7 @@ class Interior(ABC):
     """Materials and data in the m cells of a piece, sampled at the q points of `rule`.
 
     Samples are (m, q, ...), or (m, 1, ...) where nothing varies inside any cell. Subclasses know the
-    cells' shape and basis: `LinearInterior` at order 1, and `MappedInterior` above it.
+    cells' shape and basis: `LinearInterior` at order 1, and `MappedInterior` above it or around an axis.
     """
 
     def __init__(self, piece: Piece, laws: ByRegion[Law], rule: Rule) -> None:
@@ -48,7 +48,11 @@ class Interior(ABC):
     @property
     @abstractmethod
     def measures(self) -> Floats:
-        """The cells' areas or volumes (m,)."""
+        """The cells' areas or volumes (m,), which on an axisymmetric mesh are those of rings."""
+
+    def sizes(self, cells: Cells) -> Floats:
+        """h_T of some cells."""
+        return self.measures[cells] ** (1 / self.piece.dimension)
 
     @abstractmethod
     def points(self, cells: Cells, rule: Rule) -> Floats:
@@ -119,10 +123,8 @@ class Interior(ABC):
         samples = np.empty((len(labels), count, *shape))
         for field, region in fields.split(labels):
             for cells in chunks(region):
-                measures = self.measures[cells]
-                widths = measures ** (1 / self.piece.dimension)
                 x = self.points(cells, self.rule)
-                sizes = np.repeat(widths, count)
+                sizes = np.repeat(self.sizes(cells), count)
                 where = Sample(x, size=sizes)
                 values = field(where)
                 samples[cells] = values.reshape(-1, count, *shape)

@@ -26,7 +26,8 @@ class MappedInterior(Interior):
     def __init__(self, piece: Piece, laws: ByRegion[Law]) -> None:
         element = piece.element
         dimension = piece.dimension
-        rule = exact_rule(dimension, 2 * element.degree)
+        of_radius = 1 if piece.revolution else 0
+        rule = exact_rule(dimension, 2 * element.degree + of_radius)
         super().__init__(piece, laws, rule)
         self.element = element
         self._basis = element.values(rule.barycentric)
@@ -36,10 +37,12 @@ class MappedInterior(Interior):
 
         shape = len(piece.cells), len(rule.weights)
         self._weights = np.empty(shape)
+        self._sizes = np.empty(len(piece.cells))
         self._inverses = np.empty((*shape, dimension, dimension))
         for cells in self._chunks():
             measure = piece.measure(cells, rule)
             self._weights[cells] = measure.weights
+            self._sizes[cells] = measure.sizes
             self._inverses[cells] = measure.inverse_jacobians
 
         # A fit is the projection onto the polynomials of the space's degree, in reference coordinates.
@@ -50,6 +53,9 @@ class MappedInterior(Interior):
     @cached_property
     def measures(self) -> Floats:
         return self._weights.sum(axis=1)
+
+    def sizes(self, cells: Cells) -> Floats:
+        return self._sizes[cells]
 
     def points(self, cells: Cells, rule: Rule) -> Floats:
         measure = self.piece.measure(cells, rule)
@@ -120,18 +126,13 @@ class MappedInterior(Interior):
         if source is not None:
             residual += source[owned]
 
-        widths = self._widths(self.measures[owned], piece.dimension)
+        widths = self._sizes[owned] / self.element.degree
         weights = self._weights[owned]
         squares = np.einsum("kq,kq->k", weights, residual**2)
         return widths**2 * squares, self._jumps(fits)
 
     def fitted(self, samples: Floats, barycentric: Floats) -> Floats:
         return self._modes.values(barycentric) @ self._fits(samples)
-
-    def _widths(self, measures: Floats, dimension: int) -> Floats:
-        """h over the degree, of simplices of this dimension."""
-        sizes = measures ** (1 / dimension)
-        return sizes / self.element.degree
 
     def _fits(self, samples: Floats) -> Floats:
         """The coefficients (k, modes, d) of the polynomials that fit the samples."""
@@ -172,10 +173,9 @@ class MappedInterior(Interior):
             differences -= modes_by_view[other_views] @ fits[others]
             node_places = nodes_by_view[own_views]
             nodes = piece.cells[cells[:, None], node_places]
-            measure = Measure(facet_element, piece.points[nodes], rule)
+            measure = Measure(facet_element, piece.points[nodes], rule, piece.revolution)
             normal_jumps = np.einsum("kqx,kqx->kq", differences, measure.normals)
-            areas = measure.weights.sum(axis=1)
-            widths = self._widths(areas, dimension - 1)
+            widths = measure.sizes / degree
             squares = measure.integral(normal_jumps**2)
             jumps[cells, sides] = widths * squares
         return jumps

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..base.errors import InputError
 from .atomic import replacing
 
-FORMAT = 2  # the newest
+FORMAT = 3  # the newest
 # From this version on HDF5 checksums its own tables, so damage there cannot lead its reader astray.
 HDF5_VERSIONS = ("v110", "v110")
 

@@ -10,6 +10,7 @@ from ..mesh.bernstein import Polynomials
 from ..mesh.frames import Frame
 from ..mesh.geometry import Geometry
 from ..mesh.mirrors import Mirror, Mirrors
+from ..mesh.revolution import Revolution
 from ..mesh.triangulation import Facets, Groups, Layers, Triangulation
 
 # These lists are the file format, so they are spelled out instead of following the classes.
@@ -24,6 +25,8 @@ Arrays = dict[str, NDArray[Any]]
 
 def mesh_format(mesh: Triangulation) -> int:
     """The oldest format that can hold this mesh."""
+    if mesh.revolution:
+        return 3
     additions = [mesh.geometry, mesh.layers, mesh.auto_layers, mesh.frames, mesh.mirrors]
     return 2 if any(additions) else 1
 
@@ -38,6 +41,8 @@ def mesh_record(mesh: Triangulation) -> dict[str, Any]:
         record["frames"] = [[label, frame.rows, frame.offset] for label, frame in mesh.frames.items()]
     if mesh.mirrors:
         record["mirrors"] = [list(mirror) for mirror in mesh.mirrors]
+    if mesh.revolution:
+        record["axisymmetric"] = True
     if mesh.unit:
         record["unit"] = mesh.unit
     if mesh.geometry is not None:
@@ -72,6 +77,7 @@ def stored_mesh(record: dict[str, Any], arrays: Arrays, group: str = "mesh") -> 
         parts["layers"] = Layers(base, **_in_group(arrays, f"{group}/layers", _LAYER_ARRAYS))
     parts["frames"] = {label: Frame.of(*motion) for label, *motion in record.get("frames", [])}
     parts["mirrors"] = Mirrors(Mirror(*values) for values in record.get("mirrors", []))
+    parts["revolution"] = Revolution.SCALAR if record.get("axisymmetric") else Revolution.NONE
     parts["unit"] = record.get("unit")
     return Triangulation(**parts, auto_layers=record.get("auto_layers", False))
 

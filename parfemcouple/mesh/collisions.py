@@ -21,7 +21,7 @@ APART = "Leave a gap between them. Parts that touch must be meshed together."
 
 def refuse_collisions(mesh: Triangulation) -> None:
     """Bodies must neither touch, cross nor lie in each other's material, faceted or on their true shapes."""
-    outer = mesh.facets.domains >= 0
+    outer = mesh.neighbours[mesh.facets.cells, mesh.facets.sides] < 0
     cells = mesh.facets.cells[outer]
     sides = mesh.facets.sides[outer]
     labels = mesh.labels[cells]

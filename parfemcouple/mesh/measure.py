@@ -9,6 +9,7 @@ import numpy as np
 from ..base.arrays import Floats, Mask
 from ..elements.lagrange import Lagrange
 from ..elements.quadrature import Rule
+from .revolution import Revolution
 
 _STRAIGHT = 1e-10  # of a simplex's extent: nodes that are this close to their affine places
 _ROUNDING = 16 * np.finfo(float).eps  # of its coordinates, likewise
@@ -33,12 +34,14 @@ class Measure:
     """The q points of a rule on k simplices in d-dimensional space, each mapped through its nodes.
 
     The rule's points are (q, vertices) for all simplices, or (k, q, vertices) for each its own.
-    What is constant on a simplex of degree 1 has one entry there in place of q.
+    What is constant on a simplex of degree 1 has one entry there in place of q. With a `revolution`
+    the weights, and so all integrals, are those of the rings that the simplices sweep.
     """
 
     element: Lagrange
     nodes: Floats  # (k, nodes, d)
     rule: Rule
+    revolution: Revolution = Revolution.NONE
 
     @cached_property
     def basis(self) -> Floats:
@@ -68,7 +71,17 @@ class Measure:
     @cached_property
     def weights(self) -> Floats:
         """(k, q), adding up to each simplex's measure."""
-        return self.densities * self.rule.weights
+        return self.swept(self.densities * self.rule.weights)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """h (k,): the root of each simplex's own measure, which no revolution changes."""
+        weights = self.densities * self.rule.weights
+        return weights.sum(axis=1) ** (1 / self.element.dimension)
+
+    def swept(self, values: Floats) -> Floats:
+        """Values (k, q) at the points, times the circumference there if there is a revolution."""
+        return self.revolution.swept(values, self.x) if self.revolution else values
 
     @cached_property
     def normals(self) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..base.checks import number, vector
 from ..base.errors import InputError
+from .axis import with_axis
 from .collisions import region_of
 from .domains import exterior_domains
 from .frames import Frame
@@ -104,7 +105,7 @@ def moved(mesh: Triangulation, labels: Ints, rotation: Floats, shift: Floats) ->
         geometry = geometry.moved(rows, rotation, shift)
 
     domains = mesh.facets.domains.copy()
-    outer = domains >= 0
+    outer = mesh.neighbours[mesh.facets.cells, mesh.facets.sides] < 0
     cells = mesh.facets.cells[outer]
     sides = mesh.facets.sides[outer]
     bodies = mesh.bodies[mesh.labels[cells]]
@@ -119,6 +120,7 @@ def moved(mesh: Triangulation, labels: Ints, rotation: Floats, shift: Floats) ->
     frames = dict(mesh.frames)
     for label in map(int, labels):
         frames[label] = frame.after(frames.get(label))
-    return dataclasses.replace(
+    mesh = dataclasses.replace(
         mesh, points=points, facets=facets, geometry=geometry, frames=frames, layers=layers
     )
+    return with_axis(mesh) if mesh.revolution else mesh

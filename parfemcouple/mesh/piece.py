@@ -9,6 +9,7 @@ from ..base.jit import kernel
 from ..elements.lagrange import Lagrange, lagrange_with
 from ..elements.quadrature import Rule
 from .measure import Measure
+from .revolution import Revolution
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Piece:
     first_node: int  # the number in the whole mesh of local node 0
     first_cell: int
     ghost_nodes: Ints  # their numbers in the whole mesh
+    revolution: Revolution = Revolution.NONE
 
     @property
     def owned_cells(self) -> int:
@@ -55,7 +57,7 @@ class Piece:
     def measure(self, cells: Ints | slice, rule: Rule) -> Measure:
         """The rule in some of the cells, in their curved shape."""
         nodes = self.points[self.cells[cells]]
-        return Measure(self.element, nodes, rule)
+        return Measure(self.element, nodes, rule, self.revolution)
 
     def places_of(self, vertices: Ints, cells: Ints) -> Ints:
         """Where each row of `vertices` (k, j) stands among those of its cell (k,)."""

@@ -41,7 +41,7 @@ def ridges_of(mesh: Triangulation) -> Ridges:
     last = order[starts + counts - 1]
     conormals = _conormals(mesh, cells, local, tips)
     cosines = -np.einsum("kx,kx->k", conormals[first], conormals[last])
-    for mirror in mesh.mirrors:  # a facet that ends at a plane goes on in its image
+    for mirror in mesh.closing_mirrors:  # a facet that ends at a plane goes on in its image
         in_plane = mirror.holds(mesh.points, mesh.cells)
         hinge_in_plane = in_plane[nodes[first]].all(axis=1)
         meets_image = (counts == 1) & hinge_in_plane

@@ -1,7 +1,7 @@
 """The boundary of a mesh, which every rank holds whole."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -15,6 +15,7 @@ from ..elements.quadrature import Rule, exact_rule
 from ..elements.simplex import edge_vectors, side_vertices
 from .measure import Measure, bent
 from .mirrors import NO_MIRRORS, Mirrors
+from .revolution import Revolution
 from .triangulation import Triangulation
 
 _BY_FACET = ("cells", "sides", "labels", "bodies", "domains")  # a boundary's arrays
@@ -56,10 +57,13 @@ class Surface:
     A flux has `modes` coefficients on each facet E, facet after facet. Its basis is q_m |E| / J,
     with the `flux_element`'s polynomials q_m and the curved facet's density J. So the integral of a
     basis function times f is |E| times the mean of q_m f over the reference facet.
+
+    With a `revolution` the basis is the same, but all integrals are over the bands that the facets sweep.
     """
 
     points: Floats  # (n, d)
     facets: Ints  # (k, nodes of the element)
+    revolution: Revolution = field(default=Revolution.NONE, kw_only=True)
 
     @property
     def dimension(self) -> int:
@@ -103,6 +107,21 @@ class Surface:
         return np.linalg.norm(areas, axis=1)
 
     @cached_property
+    def areas(self) -> Floats:
+        """The `measures`, or with a revolution those of the bands: the integrals of the first fluxes."""
+        if not self.revolution:
+            return self.measures
+        return self.flux_moments[:, 0]
+
+    @cached_property
+    def flux_moments(self) -> Floats:
+        """The integrals (k, modes) of the fluxes' basis functions."""
+        rule = exact_rule(self.dimension - 1, 2 * self.degree)
+        fluxes = self.flux_element.values(rule.barycentric)
+        weights = self.measures[:, None] * rule.weights
+        return self.measure(slice(None), rule).swept(weights) @ fluxes
+
+    @cached_property
     def sizes(self) -> Floats:
         """h_E = |E|^(1/(d-1))"""
         return self.measures ** (1 / (self.dimension - 1))
@@ -132,7 +151,7 @@ class Surface:
     def measure(self, facets: Ints | slice, rule: Rule) -> Measure:
         """The rule on some of the facets, in their curved shape."""
         nodes = self.points[self.facets[facets]]
-        return Measure(self.element, nodes, rule)
+        return Measure(self.element, nodes, rule, self.revolution)
 
     def gradient(self, values: Floats) -> Floats:
         """The surface gradient (k, d) of the linear interpolant of nodal values.
@@ -164,10 +183,16 @@ class Surface:
         """The coefficients (k, modes) of the flux with the moments of values (k, q) at a measure's points."""
         basis = self.flux_element.values(measure.rule.barycentric)
         moments = (values * measure.weights) @ basis
-        return moments / self.measures[facets, None]
+        if not self.revolution:
+            return moments / self.measures[facets, None]
+        weights = measure.swept(self.measures[facets, None] * measure.rule.weights)
+        products = np.einsum("kq,qm,qn->kmn", weights, basis, basis)
+        return np.linalg.solve(products, moments[..., None])[..., 0]
 
     def flux_integrals(self, flux: Floats) -> Floats:
         """The integral (k,) of a flux over each facet."""
+        if self.revolution:
+            return (flux.reshape(-1, self.modes) * self.flux_moments).sum(axis=1)
         return flux[:: self.modes] * self.measures
 
     def flux_means(self, flux: Floats) -> Floats:
@@ -188,17 +213,22 @@ class Surface:
     def lumped(self, densities: Floats) -> Floats:
         """The integral of a density (k,) over each facet, shared equally among its nodes: (n,)."""
         size = self.element.size
-        shares = densities * self.measures / size
+        shares = densities * self.areas / size
         nodes = self.facets.ravel()
         return np.bincount(nodes, shares.repeat(size), len(self.points))
 
     @cached_property
     def mass(self) -> scipy.sparse.csr_matrix:
         """M: the integrals of the fluxes' basis functions, by row, times those of the nodes."""
-        rule = exact_rule(self.dimension - 1, 2 * self.degree)
+        factors = 4 if self.revolution else 2  # each of the surface's degree
+        rule = exact_rule(self.dimension - 1, factors * self.degree)
         fluxes = self.flux_element.values(rule.barycentric)
         traces = self.element.values(rule.barycentric)
-        means = (fluxes.T * rule.weights) @ traces
+        weights = rule.weights
+        if self.revolution:
+            measure = self.measure(slice(None), rule)
+            weights = self.revolution.lifted(measure.swept(weights), measure.x)[:, None]
+        means = (fluxes.T * weights) @ traces
         entries = self.measures[:, None, None] * means
         columns = self.facets.repeat(self.modes, axis=0)
         rows = np.arange(len(columns) + 1)
@@ -237,7 +267,7 @@ class Surface:
     def part(self, facets: Ints) -> tuple["Surface", Ints]:
         """Some facets as a surface of their own, and the numbers that its nodes have here."""
         nodes, renumbered = compacted(self.facets[facets])
-        return Surface(self.points[nodes], renumbered), nodes
+        return Surface(self.points[nodes], renumbered, revolution=self.revolution), nodes
 
 
 @dataclass(frozen=True)
@@ -251,6 +281,11 @@ class Boundary(Surface):
     bodies: Ints  # (k,)
     domains: Ints  # (k,) 0 for the outside, 1... for cavities
     mirrors: Mirrors = NO_MIRRORS  # its images in these planes close it
+
+    @property
+    def is_logarithmic(self) -> bool:
+        """Whether a net source's potential grows far away, so that the value at infinity is free."""
+        return self.dimension == 2 and not self.revolution and not self.mirrors.odd
 
     def _with_facets(self, facets: Ints) -> Self:
         count = len(facets) // len(self.facets)
@@ -283,4 +318,5 @@ def boundary_of(mesh: Triangulation) -> Boundary:
         bodies=mesh.bodies[labels],
         domains=mesh.facets.domains[outer],
         mirrors=mesh.mirrors,
+        revolution=mesh.revolution,
     )

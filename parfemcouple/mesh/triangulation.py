@@ -12,6 +12,7 @@ from .geometry import Geometry
 from .jacobians import simplex_determinants
 from .mirrors import NO_MIRRORS, Mirrors
 from .origin import Origin, before_motions
+from .revolution import AXIS, Revolution
 
 COLLAPSED = 0.02  # a straight cell with less than this share of its curved one's measure
 
@@ -77,10 +78,16 @@ class Triangulation:
     layers: Layers | None = None
     mirrors: Mirrors = NO_MIRRORS  # the planes at which it ends; its facets there face no domain
     origin: Origin | None = None  # the user's own mesh, from which this one descends
+    revolution: Revolution = Revolution.NONE  # if it has one, its facets on the axis face no domain
 
     @property
     def dimension(self) -> int:
         return int(self.points.shape[1])
+
+    @property
+    def closing_mirrors(self) -> Mirrors:
+        """The lines or planes in which its surface has the images that close it."""
+        return Mirrors([AXIS, *self.mirrors]) if self.revolution else self.mirrors
 
     @property
     def curved(self) -> Mask:

@@ -35,7 +35,7 @@ def with_mirrors(mesh: Triangulation, mirrors: Mirrors) -> Triangulation:
     labels = _without_cut_faces(mesh, in_planes)
     facets = mesh.facets._replace(labels=labels, domains=domains)
     mesh = replace(mesh, facets=facets)
-    facets = facets._replace(domains=_true_domains(mesh))
+    facets = facets._replace(domains=true_domains(mesh))
     mesh = replace(mesh, facets=facets)
     if mesh.layers is None:
         return mesh
@@ -83,6 +83,7 @@ def unfolded(part: Triangulation) -> Triangulation:
         geometry=_geometry(part),
         frames=part.frames,
         unit=part.unit,
+        revolution=part.revolution,
     )
 
 
@@ -149,9 +150,9 @@ def _without_cut_faces(mesh: Triangulation, facet_cuts: Ints) -> Ints:
     return labels
 
 
-def _true_domains(part: Triangulation) -> Ints:
-    """A plane may close a cavity, which shows only on the unfolded surface."""
-    whole = unfolded(part)
+def true_domains(part: Triangulation) -> Ints:
+    """A plane or the axis may close a cavity, which shows only on the unfolded surface."""
+    whole = unfolded(replace(part, mirrors=part.closing_mirrors))
     outer = whole.facets.domains >= 0
     cells = whole.facets.cells[outer]
     bodies = whole.bodies[whole.labels[cells]]

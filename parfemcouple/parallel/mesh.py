@@ -1,17 +1,22 @@
 """A mesh across the ranks of a communicator."""
 
+import copy
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Ints
+from ..base.checks import require_type
 from ..base.display import Displayed
 from ..base.errors import InputError
+from ..mesh.axis import with_axis
 from ..mesh.bisection.refinement import Refinement
 from ..mesh.frames import Frames
 from ..mesh.mirrors import Mirrors, split_name
+from ..mesh.revolution import Revolution
 from ..mesh.surface import Boundary, boundary_of, vertices_of_sides
 from ..mesh.triangulation import Groups, Triangulation
 from ..mesh.unfolding import unfolded, with_mirrors
@@ -57,6 +62,7 @@ class Mesh(Displayed):
         regions: A tag for each cell, or a dictionary from names to cell numbers.
         facet_groups: A dictionary from names to node numbers (k, d).
         comm: The ranks that share the mesh.
+        axisymmetric: Whether a 2D mesh is the section of a round body, with the radius x and the axis y.
     """
 
     def __init__(
@@ -66,11 +72,19 @@ class Mesh(Displayed):
         regions: ArrayLike | Mapping[str, ArrayLike] | None = None,
         facet_groups: Mapping[str, ArrayLike] | None = None,
         comm: Comm = MPI.COMM_WORLD,
+        *,
+        axisymmetric: bool = False,
     ) -> None:
         from ..mesh.checks.validation import from_arrays
 
         comm = communicator(comm)
-        self._take(on_root(comm, lambda: from_arrays(points, cells, regions, facet_groups)), comm)
+        require_type("axisymmetric", axisymmetric, bool)
+
+        def checked() -> Triangulation:
+            whole = from_arrays(points, cells, regions, facet_groups)
+            return with_axis(whole) if axisymmetric else whole
+
+        self._take(on_root(comm, checked), comm)
 
     @classmethod
     def distribute(cls, whole: Triangulation | None, comm: Comm = MPI.COMM_WORLD) -> "Mesh":
@@ -96,7 +110,8 @@ class Mesh(Displayed):
         self.facet_groups: Groups = outline.facet_groups
         self.frames: Frames = outline.frames
         self.unit: str | None = outline.unit
-        self.piece, self.halo = distribute(comm, whole, self.cells)
+        piece, self.halo = distribute(comm, whole, self.cells)
+        self.piece = replace(piece, revolution=self.revolution)
         self.refinement: Refinement | None = None  # on rank 0, how it descends from its parent
         self._part: Mesh | None = None
         self._identity = object()
@@ -109,6 +124,7 @@ class Mesh(Displayed):
     def _facts(self) -> dict[str, Any]:
         return {
             "dimension": self.dimension,
+            "axisymmetric": self.axisymmetric or None,
             "cells": self.cells,
             "nodes": self.nodes,
             "boundary_facets": self.boundary_facets,
@@ -121,6 +137,21 @@ class Mesh(Displayed):
     def dimension(self) -> int:
         """2 or 3."""
         return self.boundary.dimension
+
+    @property
+    def axisymmetric(self) -> bool:
+        """Whether it is the section of a round body."""
+        return bool(self.revolution)
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether it is the section of long bodies, whose results are per unit of depth."""
+        return self.dimension == 2 and not self.revolution
+
+    @property
+    def revolution(self) -> Revolution:
+        """What a problem's unknown is on the round body."""
+        return self.boundary.revolution
 
     @property
     def boundary_facets(self) -> int:
@@ -144,6 +175,23 @@ class Mesh(Displayed):
         labels = np.arange(len(self.bodies))
         beyond_device = labels - labels % (count * self.part.mirrors.device_copies)
         return beyond_device + labels % count
+
+    def revolved(self, revolution: Revolution) -> "Mesh":
+        """An axisymmetric mesh for this kind of unknown. Any other mesh stays as it is. Collective."""
+        if not self.revolution or self.revolution is revolution:
+            return self
+        if self.part is not self:
+            return self.part.revolved(revolution).unfolded(self.part.mirrors)
+
+        def twin() -> Mesh:
+            mesh = copy.copy(self)
+            mesh.whole = self.whole and replace(self.whole, revolution=revolution)
+            mesh.boundary = replace(self.boundary, revolution=revolution)
+            mesh.piece = replace(self.piece, revolution=revolution)
+            mesh._built = {}
+            return mesh
+
+        return self.keep("revolved", revolution, twin)
 
     def unfolded(self, mirrors: Mirrors) -> "Mesh":
         """Its `part` with all images in some planes. Collective."""
@@ -178,7 +226,7 @@ class Mesh(Displayed):
 
     def descends_from(self, other: "Mesh") -> bool:
         """Whether this mesh is the other one, or its child."""
-        return other is self or self._parent is other._identity
+        return other._identity in (self._identity, self._parent)
 
     def keep(self, slot: str, key: Hashable, build: Callable[[], Built]) -> Built:
         """What `build` returns, reused for as long as `slot` is asked for with the same key."""

@@ -7,6 +7,7 @@ from ..base.units import length_unit
 from ..coupled.planes import named_axes
 from ..io.cad.reader import Meshing
 from ..io.text import naming
+from ..mesh.axis import with_axis
 from ..mesh.bisection.refinement import bisect_uniformly
 from ..mesh.edge_layers import with_edge_layers
 from ..mesh.shapes import make_shape
@@ -31,6 +32,9 @@ def given_mesh(source: ProblemFile, ranks: int) -> Triangulation:
     else:
         with naming(f"{source.path}: mesh"):
             whole = make_shape(str(table.shape), table.divisions)
+    if table.axisymmetric:
+        with naming(f"{source.path}: mesh"):
+            whole = with_axis(whole)
     order = source.settings.method(whole.dimension).order
     whole = with_moves(whole.at_order(order), source)
     layers = table.edge_layers

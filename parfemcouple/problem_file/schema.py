@@ -57,6 +57,7 @@ class MeshTable(Table, frozen=True, kw_only=True):
         int, Meta(ge=0, le=MAX_REFINE, description=f"a whole number from 0 to {MAX_REFINE}")
     ] = 0
     curved: Switch | None = None
+    axisymmetric: Switch = False
     edge_layers: Annotated[int | str, Meta(description=LAYER_CHOICES)] | None = None
 
     def __post_init__(self) -> None:

@@ -20,8 +20,7 @@ def floating_groups(constrained: Constrained, boundary: Boundary) -> Ints:
     """
     values = [each.value for each in constrained.constraints]
     floating = np.array([isinstance(value, Floating) for value in values], bool)
-    is_free = boundary.dimension == 2 and not boundary.mirrors.odd
-    of_fixed = floating.sum() if is_free else -1
+    of_fixed = floating.sum() if boundary.is_logarithmic else -1
     numbers = np.cumsum(floating) - 1
     return np.where(floating, numbers, of_fixed)
 

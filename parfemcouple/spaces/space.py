@@ -48,7 +48,8 @@ class Space:
         self.whole = on_root(comm, lambda: with_nodes(mesh.require_whole(), order))
         outline = on_root(comm, lambda: self._outline(mesh))
         self.boundary, self.tagged = comm.bcast(outline)
-        self.piece, self.halo = distribute(comm, self.whole, mesh.cells)
+        piece, self.halo = distribute(comm, self.whole, mesh.cells)
+        self.piece = dataclasses.replace(piece, revolution=mesh.revolution)
 
     @property
     def dimension(self) -> int:

@@ -10,6 +10,7 @@ from ...base.checks import require_type
 from ...base.errors import InputError
 from ...base.units import METRES, length_unit
 from ...coupled.planes import named_axes
+from ...mesh.axis import with_axis
 from ...mesh.edge_layers import with_edge_layers
 from ...mesh.shapes import make_shape
 from ...mesh.triangulation import Triangulation
@@ -27,6 +28,7 @@ def read_mesh(
     definitions: Mapping[str, float] | None = None,
     unit: str | None = None,
     symmetry: Mapping[str, str] | None = None,
+    axisymmetric: bool = False,
     curved: bool | None = None,
     edge_layers: int | str | None = None,
     order: int = 1,
@@ -41,6 +43,7 @@ def read_mesh(
         definitions: Values for the constants that a .geo file sets with DefineConstant.
         unit: The unit of length to convert a STEP or IGES file to. By default it keeps its own.
         symmetry: That of the problem. A whole geometry file is cut at its planes.
+        axisymmetric: Whether a 2D mesh is the section of a round body, with the radius x and the axis y.
         curved: Whether to keep the true shape of curved cells, and to refine onto it. That is the
             default, but for a mesh file at order 1, which uses the cells' corners alone, with a warning.
         edge_layers: How many layers of thin cells to add along each sharp edge, or "auto" to let
@@ -63,7 +66,7 @@ def read_mesh(
         _refuse_unknown_constants(Path(path), meshing.definitions)
         return read_triangulation(Path(path), curved, meshing)
 
-    return _distributed(read, edge_layers, order, comm)
+    return _distributed(read, axisymmetric, edge_layers, order, comm)
 
 
 def shape(
@@ -71,6 +74,7 @@ def shape(
     divisions: int | None = None,
     comm: Comm = MPI.COMM_WORLD,
     *,
+    axisymmetric: bool = False,
     edge_layers: int | str | None = None,
     order: int = 1,
 ) -> Mesh:
@@ -80,10 +84,10 @@ def shape(
         name: l-shape, z-shape, square, cube, fichera or l-prism.
         divisions: The number of cells along a longest edge, for the last four.
         comm: The ranks that share the mesh.
-        edge_layers, order: As for `read_mesh`.
+        axisymmetric, edge_layers, order: As for `read_mesh`.
     """
     comm = communicator(comm)
-    return _distributed(lambda: make_shape(name, divisions), edge_layers, order, comm)
+    return _distributed(lambda: make_shape(name, divisions), axisymmetric, edge_layers, order, comm)
 
 
 def _is_number(value: object) -> bool:
@@ -121,8 +125,17 @@ def _refuse_unknown_constants(path: Path, definitions: Mapping[str, float]) -> N
 
 
 def _distributed(
-    make: Callable[[], Triangulation], edge_layers: int | str | None, order: int, comm: Comm
+    make: Callable[[], Triangulation],
+    axisymmetric: bool,
+    edge_layers: int | str | None,
+    order: int,
+    comm: Comm,
 ) -> Mesh:
     order = Method(order=order).order
-    whole = on_root(comm, lambda: with_edge_layers(make(), edge_layers, order))
-    return Mesh.distribute(whole, comm)
+    require_type("axisymmetric", axisymmetric, bool)
+
+    def layered() -> Triangulation:
+        whole = with_axis(make()) if axisymmetric else make()
+        return with_edge_layers(whole, edge_layers, order)
+
+    return Mesh.distribute(on_root(comm, layered), comm)
