@@ -17,19 +17,21 @@ from .direct import DirectInverse, direct_fits, with_entries
 from .matrices import NodalMatrices
 from .network import Network, NetworkPreconditioner
 from .preconditioner import BlockPreconditioner
+from .schur import Condensed, condensing_pays, is_symmetric
 from .unknowns import Unknowns
 
 CoupledInverse = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 class Stage(enum.IntEnum):
+    CONDENSED = -1  # exact, for small systems
     BLOCK = 0  # the cheapest to build, for bodies that stand apart
     NETWORK = 1  # sees thin gaps and many bodies
     DIRECT = 2
 
 
 # The steps for eight digits beyond which the next stage pays.
-PATIENCE = {Stage.BLOCK: 60, Stage.NETWORK: 240, Stage.DIRECT: math.inf}
+PATIENCE = {Stage.CONDENSED: 20, Stage.BLOCK: 60, Stage.NETWORK: 240, Stage.DIRECT: math.inf}
 NEEDLE = 10  # a triangle's longest edge over its least altitude
 MANY_NEEDLES = 0.05  # of all facets
 
@@ -52,7 +54,9 @@ class Inverses:
     def __init__(
         self, blocks: BoundaryBlocks, matrices: NodalMatrices, unknowns: Unknowns, linear: bool, stage: Stage
     ) -> None:
-        self.stage = stage
+        is_small = stage < Stage.DIRECT and condensing_pays(blocks, unknowns)
+        self.stage = Stage.CONDENSED if is_small else stage
+        self._condensed: Condensed | None = None
         self._blocks = blocks
         self._matrices = matrices
         self._unknowns = unknowns
@@ -97,7 +101,7 @@ class Inverses:
             self.discard()
 
     def _next_stage(self) -> Stage | None:
-        if self.stage == Stage.BLOCK:
+        if self.stage < Stage.NETWORK:
             return Stage.NETWORK
         if self.stage < Stage.DIRECT and self._direct_fits:
             return Stage.DIRECT
@@ -117,6 +121,14 @@ class Inverses:
 
     def _build(self, stiffness: Stiffness) -> CoupledInverse:
         parts = self._blocks, self._matrices, stiffness, self._unknowns
+        if self.stage == Stage.CONDENSED:
+            if self._condensed is None:
+                symmetric = is_symmetric(self._blocks, stiffness)
+                self._condensed = Condensed(self._blocks, self._matrices, self._unknowns, symmetric)
+            if self._condensed.factorise(stiffness):
+                return self._condensed
+            self.stage = Stage.NETWORK
+        self._condensed = None
         if self.stage == Stage.BLOCK:
             return BlockPreconditioner(*parts, self._linear)
         if self.stage == Stage.NETWORK:

@@ -78,6 +78,12 @@ class NodalMatrices:
     def diagonal(self, entries: Floats) -> Floats:
         return entries[self.pattern.diagonal]
 
+    def places(self, numbers: Ints) -> tuple[Ints, Ints]:
+        """The row and the column of each entry, given a number for each owned node. Collective."""
+        rows = numbers.repeat(np.diff(self.pattern.starts))
+        with_ghosts = self._halo.extend(numbers)
+        return rows, with_ghosts[self.pattern.columns]
+
     def product_of_differences(self, entries: Floats, nodal: Floats) -> Floats:
         """The product with the matrix that has these entries off the diagonal, and rows that sum to zero.
 

@@ -6,7 +6,14 @@ from cases import COUPLINGS
 from hard_meshes import in_field, plates
 
 import parfemcouple as pfc
+from parfemcouple.solvers import schur
 from parfemcouple.solvers.escalation import Stage
+
+
+@pytest.fixture(autouse=True)
+def as_if_large(monkeypatch):
+    """These meshes are so small that they would be factorised."""
+    monkeypatch.setattr(schur, "MOST_FLUXES", 0)
 
 
 def steps_by_order(problem, coupling="symmetric"):

@@ -1,0 +1,56 @@
+"""The exact inverse of small systems, against the pivoted factorisation of the whole matrix."""
+
+import numpy as np
+import pytest
+from cases import COUPLINGS
+from hard_meshes import blocks, in_field, plates
+
+import parfemcouple as pfc
+from parfemcouple.solvers import inverses
+from parfemcouple.solvers.escalation import Stage
+
+STEEL = pfc.BHCurve([0, 100, 300, 1000, 10_000, 100_000], [0, 0.7, 1.25, 1.5, 1.8, 2.1])
+
+
+def assert_exact(problem, coupling="symmetric", steps=2):
+    solution = pfc.solve(problem, coupling, order=2)
+    assert solution.stage == Stage.CONDENSED
+    assert solution.linear_iterations <= steps * max(solution.newton_steps, 1)
+    expected = pfc.solve(problem, coupling, order=2, solver="direct").gather().u
+    np.testing.assert_allclose(solution.gather().u, expected, atol=1e-6 * abs(expected).max())
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("coupling", COUPLINGS)
+def test_saturating_plates(coupling):
+    assert_exact(in_field(plates(2, 2, 1e-2, 2), bh=STEEL), coupling)
+
+
+@pytest.mark.mpi
+def test_fixed_and_floating_electrodes():
+    assert_exact(pfc.Electrostatics(blocks(2, 2), "mm", voltage={"1": 1, "2": 0}, charge={"3": 0, "4": 0}))
+
+
+def test_a_material_that_is_not_symmetric():
+    assert_exact(pfc.Problem(pfc.shape("l-shape"), A=[[2, 1], [-1, 2]], f=1, u0="x"))
+
+
+def test_a_conductor_alone_leaves_no_unknown_inside():
+    assert_exact(pfc.Electrostatics(pfc.shape("cube", 1), "mm", voltage={"domain": 1}), steps=3)
+
+
+def test_in_space():
+    assert_exact(pfc.Problem(pfc.shape("cube", 1), A=5, f=1, u0="x"), steps=3)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("A", [2, [[2, 1], [-1, 2]]], ids=["cholesky", "lu"])
+def test_a_matrix_without_factors_is_left_to_the_iteration(monkeypatch, A):
+    kind = inverses.SerialCholesky if A == 2 and inverses.has_package("cholmod") else inverses.SerialLU
+    factorise = kind.factorise
+    monkeypatch.setattr(kind, "factorise", lambda self, entries: factorise(self, 0 * entries))
+    problem = pfc.Problem(pfc.shape("l-shape"), A=A, f=1, u0="x")
+    solution = pfc.solve(problem, order=2)
+    assert solution.stage == Stage.NETWORK
+    expected = pfc.solve(problem, order=2, solver="direct")([[1, 1]])
+    assert solution([[1, 1]]) == pytest.approx(expected, rel=1e-6)
