@@ -8,6 +8,7 @@ from ..base.arrays import Floats
 from ..data.fields import Field, Spread
 from ..data.points import RegularFluxJump, RegularJump
 from ..data.regions import ByRegion
+from ..fem.azimuthal import AzimuthalInterior
 from ..fem.interior import Interior
 from ..fem.linear import LinearInterior
 from ..fem.mapped import MappedInterior
@@ -46,9 +47,12 @@ class Discretisation:
 
     @cached_property
     def interior(self) -> Interior:
-        is_linear = self.space.order == 1 and not self.space.piece.revolution
+        piece = self.space.piece
+        if piece.revolution.is_azimuthal:
+            return AzimuthalInterior(piece, self.problem.laws)
+        is_linear = self.space.order == 1 and not piece.revolution
         kind = LinearInterior if is_linear else MappedInterior
-        return kind(self.space.piece, self.problem.laws)
+        return kind(piece, self.problem.laws)
 
     @cached_property
     def source(self) -> Floats | None:
@@ -135,11 +139,20 @@ class Discretisation:
             scaled.append(field)
         return ByRegion(scaled)
 
+    def _cross_sections(self) -> Floats:
+        """The area of each label's cells, which a current passes through. Collective."""
+        piece = self.space.piece
+        if not piece.revolution:
+            return self.label_measures()
+        owned = slice(piece.owned_cells)
+        areas = self.interior.sizes(owned) ** 2
+        return self.label_integrals(areas / self.interior.measures[owned])
+
     def _with_densities(self, sources: ByRegion[Field]) -> ByRegion[Field]:
         """Divide each total by the measure that its cells have here, which changes on a curved shape."""
         if not any(isinstance(field, Spread) for field in sources.values):
             return sources
-        measures = np.bincount(sources.index, self.label_measures())
+        measures = np.bincount(sources.index, self._cross_sections())
         densities = []
         for field, measure in zip(sources.values, measures):
             if isinstance(field, Spread) and field.constant is not None:

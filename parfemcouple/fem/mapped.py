@@ -26,7 +26,7 @@ class MappedInterior(Interior):
     def __init__(self, piece: Piece, laws: ByRegion[Law]) -> None:
         element = piece.element
         dimension = piece.dimension
-        of_radius = 1 if piece.revolution else 0
+        of_radius = piece.revolution.is_round + piece.revolution.is_azimuthal
         rule = exact_rule(dimension, 2 * element.degree + of_radius)
         super().__init__(piece, laws, rule)
         self.element = element
@@ -44,6 +44,7 @@ class MappedInterior(Interior):
             self._weights[cells] = measure.weights
             self._sizes[cells] = measure.sizes
             self._inverses[cells] = measure.inverse_jacobians
+        self._chains = self._inverses  # they take the slopes to the gradient
 
         # A fit is the projection onto the polynomials of the space's degree, in reference coordinates.
         self._modes = modes(dimension, element.degree)
@@ -71,8 +72,8 @@ class MappedInterior(Interior):
         nodal = values[self.piece.cells]
         rises = nodal - nodal[:, :1]  # so that constants drop out
         slopes = rises @ self._slope_table
-        slopes = slopes.reshape(self._inverses.shape[:3])
-        return np.einsum("kqr,kqrx->kqx", slopes, self._inverses)
+        slopes = slopes.reshape(self._chains.shape[:3])
+        return np.einsum("kqr,kqrx->kqx", slopes, self._chains)
 
     def mean(self, samples: Floats) -> Floats:
         if samples.shape[1] == 1:
@@ -85,7 +86,7 @@ class MappedInterior(Interior):
 
     def weak_flux(self, samples: Floats) -> Floats:
         weighted = self._weights[..., None] * samples
-        pulled_back = np.einsum("kqrx,kqx->kqr", self._inverses, weighted)
+        pulled_back = np.einsum("kqrx,kqx->kqr", self._chains, weighted)
         table = self._slope_table.T
         columns = pulled_back.reshape(-1, len(table))
         return self._summed(columns @ table)
@@ -100,14 +101,14 @@ class MappedInterior(Interior):
         table = products.reshape(-1, size * size)
         entries = np.zeros(len(pattern.columns))
         for cells in self._chunks():
-            inverses = self._inverses[cells]
+            chains = self._chains[cells]
             coefficients = tensors.table[tensors.rows[cells]]
             if coefficients.ndim == 3:
                 coefficients = coefficients[:, None]
-            pulled_back = inverses @ coefficients @ inverses.swapaxes(2, 3)
+            pulled_back = chains @ coefficients @ chains.swapaxes(2, 3)
             weights = self._weights[cells]
             pulled_back *= weights[..., None, None]
-            flat = pulled_back.reshape(len(inverses), -1) @ table
+            flat = pulled_back.reshape(len(chains), -1) @ table
             blocks = flat.reshape(-1, size, size)
             nodes = self.piece.cells[cells]
             add_blocks(nodes, blocks, pattern, entries)

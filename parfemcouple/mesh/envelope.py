@@ -4,6 +4,7 @@ The flux through the circle of radius r is 2 pi r A. It vanishes like r^2 on the
 almost constant in the air around an iron core. Polynomials that had to approximate either would give
 a singular field on the axis, or an error that grows with the core's permeability. So r A is a
 polynomial times the square of a *lever*, which is the radius up to a *knee* and constant beyond it.
+Both follow from the mesh alone, so stored solutions rely on the rules here.
 """
 
 import numpy as np
@@ -11,7 +12,9 @@ import numpy as np
 from ..base.arrays import Floats
 from ..elements.lagrange import Lagrange
 
-INNER_WALLS = 0.1  # the share of the walls' length that may lie within the knee
+# These are odd numbers, so that on a regular mesh no rounding decides a tie.
+INNER_WALLS = 0.1037  # the share of the walls' length that may lie within the knee
+STEEP = 1.013  # a wall's height over its width, at least
 
 
 def levers(element: Lagrange, nodes: Floats, knee: float) -> Floats:
@@ -34,7 +37,7 @@ def knee_of(ends: Floats) -> float:
     """
     widths, heights = abs(ends[:, 1] - ends[:, 0]).T
     radii = ends[..., 0].max(axis=1)
-    walls = np.flatnonzero((heights > widths) & (radii > 0))
+    walls = np.flatnonzero((heights > STEEP * widths) & (radii > 0))
     if not len(walls):
         return float(radii.max())
     walls = walls[np.argsort(radii[walls])]

@@ -9,10 +9,12 @@ import numpy as np
 from ..base.arrays import Floats, Mask
 from ..elements.lagrange import Lagrange
 from ..elements.quadrature import Rule
+from .envelope import levers
 from .revolution import Revolution
 
 _STRAIGHT = 1e-10  # of a simplex's extent: nodes that are this close to their affine places
 _ROUNDING = 16 * np.finfo(float).eps  # of its coordinates, likewise
+_ON_AXIS = 1e-9  # of a simplex's largest radius
 
 
 def bent(element: Lagrange, nodes: Floats) -> Mask:
@@ -35,7 +37,8 @@ class Measure:
 
     The rule's points are (q, vertices) for all simplices, or (k, q, vertices) for each its own.
     What is constant on a simplex of degree 1 has one entry there in place of q. With a `revolution`
-    the weights, and so all integrals, are those of the rings that the simplices sweep.
+    the weights, and so all integrals, are those of the rings that the simplices sweep. If that is
+    azimuthal, `field`, `gradient` and the moments are those of the vector potential.
     """
 
     element: Lagrange
@@ -107,11 +110,29 @@ class Measure:
         values = self.basis @ columns
         return values.reshape(*values.shape[:2], *components)
 
+    @cached_property
+    def envelope(self) -> Floats:
+        """The potential (k, q) of u = 1."""
+        if not self.revolution.is_azimuthal:
+            return np.ones((len(self.nodes), 1))
+        return self.values(self._levers) * self._lever_ratios
+
+    @cached_property
+    def envelope_gradient(self) -> Floats:
+        """Its gradient (k, q, d), with an azimuthal revolution."""
+        return 2 * self._lever_ratios[..., None] * self._plain_gradient(self._levers)
+
+    def field(self, nodal: Floats) -> Floats:
+        """The potential (k, q) at the points, from the values (k, nodes) of u at the nodes."""
+        return self.envelope * self.values(nodal)
+
     def gradient(self, nodal: Floats) -> Floats:
-        """Its gradient (k, q, d), along a facet, from its values (k, nodes) at the nodes."""
-        column = nodal[..., None]
-        slopes = self._by_reference(column)[..., 0]
-        return self.chained(slopes)
+        """Its gradient (k, q, d), along a facet."""
+        gradient = self._plain_gradient(nodal)
+        if not self.revolution.is_azimuthal:
+            return gradient
+        values = self.values(nodal)
+        return self.envelope[..., None] * gradient + values[..., None] * self.envelope_gradient
 
     def chained(self, slopes: Floats) -> Floats:
         """The gradient (k, q, d) that has these derivatives (k, q, axes) by the reference coordinates."""
@@ -123,15 +144,40 @@ class Measure:
 
     def moments(self, values: Floats) -> Floats:
         """The integrals (k, nodes) of values (k, q) times each basis function."""
-        return (self.weights * values) @ self.basis
+        return (self.weights * self.envelope * values) @ self.basis
 
     def gradient_moments(self, field: Floats) -> Floats:
         """The integrals (k, nodes) of a field (k, q, d) dotted with each basis function's gradient."""
-        weighted = field * self.weights[..., None]
+        weighted = field * (self.weights * self.envelope)[..., None]
         pulled_back = np.einsum("...rx,...x->...r", self.inverse_jacobians, weighted)
         slopes = self.element.slopes(self.rule.barycentric)
         points_and_axes = ((1, 2), (0, 2))
-        return np.tensordot(pulled_back, slopes, points_and_axes)
+        moments = np.tensordot(pulled_back, slopes, points_and_axes)
+        if self.revolution.is_azimuthal:
+            products = (field * self.envelope_gradient).sum(axis=2)
+            moments += (self.weights * products) @ self.basis
+        return moments
+
+    def _plain_gradient(self, nodal: Floats) -> Floats:
+        column = nodal[..., None]
+        slopes = self._by_reference(column)[..., 0]
+        return self.chained(slopes)
+
+    @cached_property
+    def _levers(self) -> Floats:
+        return levers(self.element, self.nodes, self.revolution.knee)
+
+    @cached_property
+    def _lever_ratios(self) -> Floats:
+        """The lever over the radius (k, q), and on the axis the limit of that."""
+        at_nodes = self.nodes[..., 0]
+        shortfalls = at_nodes - self._levers
+        radii = self.x[..., 0]
+        on_axis = radii <= _ON_AXIS * at_nodes.max(axis=1, keepdims=True)
+        shares = self.values(shortfalls) / np.where(on_axis, 1, radii)
+        if on_axis.any():
+            shares = np.where(on_axis, self._plain_gradient(shortfalls)[..., 0], shares)
+        return 1 - shares
 
     @property
     def _on_cells(self) -> bool:

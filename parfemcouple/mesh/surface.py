@@ -13,6 +13,7 @@ from ..elements.lagrange import Lagrange, lagrange_with
 from ..elements.modes import Modes, modes
 from ..elements.quadrature import Rule, exact_rule
 from ..elements.simplex import edge_vectors, side_vertices
+from .envelope import knee_of
 from .measure import Measure, bent
 from .mirrors import NO_MIRRORS, Mirrors
 from .revolution import Revolution
@@ -211,9 +212,16 @@ class Surface:
         return coefficients.ravel()
 
     def lumped(self, densities: Floats) -> Floats:
-        """The integral of a density (k,) over each facet, shared equally among its nodes: (n,)."""
+        """The integral of a density (k,) over each facet, shared equally among its nodes: (n,).
+
+        It stands for a mass matrix, and so has the square of any envelope as a further factor.
+        """
         size = self.element.size
-        shares = densities * self.areas / size
+        areas = self.areas
+        if self.revolution.is_azimuthal:
+            measure = self.measure(slice(None), exact_rule(1, 3))
+            areas = measure.integral(measure.envelope**2)
+        shares = densities * areas / size
         nodes = self.facets.ravel()
         return np.bincount(nodes, shares.repeat(size), len(self.points))
 
@@ -227,7 +235,7 @@ class Surface:
         weights = rule.weights
         if self.revolution:
             measure = self.measure(slice(None), rule)
-            weights = self.revolution.lifted(measure.swept(weights), measure.x)[:, None]
+            weights = measure.swept(weights * measure.envelope)[:, None]
         means = (fluxes.T * weights) @ traces
         entries = self.measures[:, None, None] * means
         columns = self.facets.repeat(self.modes, axis=0)
@@ -318,5 +326,16 @@ def boundary_of(mesh: Triangulation) -> Boundary:
         bodies=mesh.bodies[labels],
         domains=mesh.facets.domains[outer],
         mirrors=mesh.mirrors,
-        revolution=mesh.revolution,
+        revolution=fitted_revolution(mesh),
     )
+
+
+def fitted_revolution(mesh: Triangulation) -> Revolution:
+    """The mesh's own, with the knee that suits its materials."""
+    if not mesh.revolution.is_azimuthal:
+        return mesh.revolution
+    is_outer = mesh.neighbours < 0
+    is_interface = mesh.labels[mesh.neighbours] > mesh.labels[:, None]
+    cells, sides = np.nonzero(is_outer | is_interface)
+    ends = mesh.points[vertices_of_sides(mesh.cells[cells], sides)]
+    return dataclasses.replace(mesh.revolution, knee=knee_of(ends))

@@ -17,11 +17,11 @@ from ..mesh.bisection.refinement import Refinement
 from ..mesh.frames import Frames
 from ..mesh.mirrors import Mirrors, split_name
 from ..mesh.revolution import Revolution
-from ..mesh.surface import Boundary, boundary_of, vertices_of_sides
+from ..mesh.surface import Boundary, boundary_of, fitted_revolution, vertices_of_sides
 from ..mesh.triangulation import Groups, Triangulation
 from ..mesh.unfolding import unfolded, with_mirrors
 from .distribution import distribute
-from .failure import on_root
+from .failure import from_root, on_root
 from .runtime import MPI, Comm, PETSc, communicator
 
 Built = TypeVar("Built")
@@ -178,7 +178,7 @@ class Mesh(Displayed):
 
     def revolved(self, revolution: Revolution) -> "Mesh":
         """An axisymmetric mesh for this kind of unknown. Any other mesh stays as it is. Collective."""
-        if not self.revolution or self.revolution is revolution:
+        if not self.revolution or self.revolution == revolution:
             return self
         if self.part is not self:
             return self.part.revolved(revolution).unfolded(self.part.mirrors)
@@ -186,8 +186,9 @@ class Mesh(Displayed):
         def twin() -> Mesh:
             mesh = copy.copy(self)
             mesh.whole = self.whole and replace(self.whole, revolution=revolution)
-            mesh.boundary = replace(self.boundary, revolution=revolution)
-            mesh.piece = replace(self.piece, revolution=revolution)
+            fitted = from_root(self.comm, lambda: fitted_revolution(mesh.require_whole()))
+            mesh.boundary = replace(self.boundary, revolution=fitted)
+            mesh.piece = replace(self.piece, revolution=fitted)
             mesh._built = {}
             return mesh
 
