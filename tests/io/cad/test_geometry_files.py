@@ -62,6 +62,12 @@ def test_touching_solids_are_joined_and_keep_their_groups(read):
     assert parts.regions[1].centroid == pytest.approx((2, 2, 1.5), abs=1e-4)
 
 
+def test_a_block_on_the_middle_of_a_plate_is_joined_to_it(read):
+    parts = read("Box(1) = {-1, -1, 0, 2, 2, 1}; Box(2) = {-2, -2, -1, 4, 4, 1};")
+    assert parts.bodies == 1
+    assert measures(parts.regions) == pytest.approx({"1": 4, "2": 16})
+
+
 def test_sizes_and_constants_are_respected(read):
     square = "Delete All; SetFactory('OpenCASCADE');"
     square += "DefineConstant[ side = 1 ]; Rectangle(1) = {0, 0, 0, side, side};"

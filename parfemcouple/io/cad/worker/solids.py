@@ -118,10 +118,12 @@ def _joined(dimension: int, groups: list[Group]) -> list[Group]:
     if not (_any_boxes_meet(solids) or (solids and has_loose_faces)):
         return groups
 
+    faces_before = _kernel_faces(solids)
     _, all_pieces = gmsh.model.occ.fragment(entities[:1], entities[1:])
     pieces = dict(zip(entities, all_pieces))
     _refuse_overlaps(solids, pieces, groups)
-    if set(gmsh.model.occ.getEntities()) == known:
+    # A face that lies wholly within another cuts a hole in it, and then no entity is new.
+    if set(gmsh.model.occ.getEntities()) == known and _kernel_faces(solids) == faces_before:
         return groups  # they were joined already, and keep all their settings
     gmsh.model.occ.synchronize()
     joined = []
@@ -132,6 +134,16 @@ def _joined(dimension: int, groups: list[Group]) -> list[Group]:
             tags += [piece for _, piece in pieces.get(entity, [entity])]
         joined.append(group._replace(entities=sorted(set(tags))))
     return joined
+
+
+def _kernel_faces(solids: list[Entity]) -> list[set[int]]:
+    """Each solid's faces as OpenCASCADE has them now, which the model learns only when it is synchronised."""
+    occ = gmsh.model.occ
+    faces = []
+    for dimension, tag in solids:
+        _, loops = occ.getSurfaceLoops(tag) if dimension == 3 else occ.getCurveLoops(tag)
+        faces.append({abs(face) for loop in loops for face in loop})
+    return faces
 
 
 def _any_boxes_meet(solids: list[Entity]) -> bool:
