@@ -25,7 +25,8 @@ def boundary_residuals(solution: Solution, exterior: Exterior, flux: Floats) -> 
     rule = exact_rule(boundary.dimension - 1, 2 * boundary.degree)
     measure = boundary.measure(rows, rule)
     stopping.poll(exterior.comm)
-    outer_terms = _from_point_values if boundary.degree == 1 else _from_projections
+    has_point_values = boundary.degree == 1 and not boundary.revolution
+    outer_terms = _from_point_values if has_point_values else _from_projections
     outer_flux, trace_residual = outer_terms(solution, exterior, measure)
     inner_flux = _inner_flux(solution, flux, rule)[rows]
     with agreed(exterior.comm):

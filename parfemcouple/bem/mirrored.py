@@ -23,8 +23,12 @@ class MirroredOperators:
     ) -> None:
         self._images = images
         self._closed: LayerOperators
-        if prefers_dense(images.surface, accuracy, kind):
-            real_count = len(images.real.facets)
+        real_count = len(images.real.facets)
+        if images.real.revolution:
+            from .rings.operators import RingOperators  # only round bodies need it
+
+            self._closed = RingOperators(images.surface, accuracy, team, real_count)
+        elif prefers_dense(images.surface, accuracy, kind):
             self._closed = DenseOperators(images.surface, length, accuracy, team, store, real_count)
         else:
             self._closed = MirroredMultipoles(images, length, accuracy, team, store)
@@ -58,13 +62,16 @@ class MirroredOperators:
 
     @property
     def is_dense(self) -> bool:
-        return isinstance(self._closed, DenseOperators)
+        return not isinstance(self._closed, MirroredMultipoles)
 
     def entries(self) -> tuple[Floats, Floats, Floats]:
         """V and K on `rows`, and this member's summand of W. The operators must be dense."""
         closed = self._closed
-        assert isinstance(closed, DenseOperators)
         images = self._images
+        if not isinstance(closed, DenseOperators):
+            single, double, on_all_nodes = closed.entries()  # type: ignore[attr-defined]
+            folded = images.traces.T @ on_all_nodes @ images.traces
+            return single @ images.fluxes, double @ images.traces, folded
         node_count = len(images.real.points)
         hypersingular = np.zeros((node_count, node_count))
         for curl in Curl(images.surface).matrices():

@@ -22,7 +22,7 @@ def row_sum_correction(surface: Surface, rows: Ints, sums: Floats, team: Team) -
     means = sums.reshape(-1, modes) / measures
     defects = _defects(means)
     worst = np.abs(defects).max(axis=1)
-    _report(surface, rows, worst, team)
+    report_defects(surface, rows, worst, team)
 
     width = surface.element.size
     shares = defects * measures / width
@@ -56,7 +56,7 @@ def _defects(means: Floats) -> Floats:
     return defects
 
 
-def _report(surface: Surface, rows: Ints, defects: Floats, team: Team) -> None:
+def report_defects(surface: Surface, rows: Ints, defects: Floats, team: Team) -> None:
     """Every member warns of the team's worst defect, if it is large."""
     worst = np.zeros((team.size, 2))  # each member's largest defect, and its facet
     if len(rows):

@@ -25,6 +25,10 @@ def layer_operators(
     surface: Surface, length: float, accuracy: str, kind: str, team: Team, store: PairStore | None = None
 ) -> LayerOperators:
     """The operators of `kind` "dense" or "fmm", or with "auto" the faster ones. Collective over the team."""
+    if surface.revolution:
+        from .rings.operators import RingOperators  # only round bodies need it
+
+        return RingOperators(surface, accuracy, team)
     operators = DenseOperators if prefers_dense(surface, accuracy, kind) else MultipoleOperators
     return operators(surface, length, accuracy, team, store)
 
@@ -41,6 +45,10 @@ def layer_potential(
     surface: Surface, length: float, accuracy: str, kind: str, phi: Floats, g: Floats | None, targets: Floats
 ) -> tuple[Floats, Floats]:
     """SL phi - DL g (t,) and its gradient (t, d) at targets (t, d) off the surface, by the same choice."""
+    if surface.revolution:
+        from .rings.potential import ring_potential
+
+        return ring_potential(surface, accuracy, phi, g, targets)
     facets = len(surface.facets)
     expansion_cost = PAIRS_PER_FACET[surface.dimension] * facets
     expansion_cost += PAIRS_PER_TARGET[surface.dimension] * len(targets)

@@ -142,7 +142,7 @@ def _write(level: Level, path: Path, run: Mapping[str, Any], solutions: Arrays) 
         record["past"] = level.past
     if method.order > 1:
         record["method"]["order"] = method.order
-        version = 2
+        version = max(version, 2)
     write_archive(path, {**plain(record), **run}, solutions | mesh_arrays(whole), version)
 
 

@@ -77,9 +77,9 @@ class BoundaryBlocks:
     def anchor(self) -> Floats:
         """A lumped boundary mass G that gives each body's constant the energy of its exterior field."""
         bodies = self.boundary.bodies
-        of_bodies = np.bincount(bodies, self.boundary.measures)
+        of_bodies = np.bincount(bodies, self.boundary.areas)
         measures = of_bodies[bodies]
-        plane = self.boundary.dimension == 2
+        plane = self.boundary.dimension == 2 and not self.boundary.revolution
         densities = 2 / measures if plane else np.sqrt(4 * math.pi / measures)
         return self.boundary.lumped(densities)[self.on_boundary]
 

@@ -101,11 +101,16 @@ class Inverses:
             self.discard()
 
     def _next_stage(self) -> Stage | None:
-        if self.stage < Stage.NETWORK:
-            return Stage.NETWORK
+        if self.stage < self._sturdiest_sparse:
+            return self._sturdiest_sparse
         if self.stage < Stage.DIRECT and self._direct_fits:
             return Stage.DIRECT
         return None
+
+    @property
+    def _sturdiest_sparse(self) -> Stage:
+        """The network knows no rings. Their block preconditioner has the exact inverse of V."""
+        return Stage.BLOCK if self._blocks.boundary.revolution else Stage.NETWORK
 
     @cached_property
     def _direct_fits(self) -> bool:
@@ -127,7 +132,7 @@ class Inverses:
                 self._condensed = Condensed(self._blocks, self._matrices, self._unknowns, symmetric)
             if self._condensed.factorise(stiffness):
                 return self._condensed
-            self.stage = Stage.NETWORK
+            self.stage = self._sturdiest_sparse
         self._condensed = None
         if self.stage == Stage.BLOCK:
             return BlockPreconditioner(*parts, self._linear)

@@ -138,7 +138,7 @@ class BlockPreconditioner:
         """2 M^T (h |E|)^-1 M, on all the `nodes`."""
         blocks = self._blocks
         boundary = blocks.boundary
-        of_facets = 2 / (boundary.sizes * boundary.measures)
+        of_facets = 2 / (boundary.sizes * boundary.areas)
         of_modes = of_facets.repeat(boundary.modes)
         weights = scipy.sparse.diags(of_modes)
         product = blocks.mass_columns @ weights @ boundary.mass

@@ -110,7 +110,7 @@ class System:
         lumped = boundary.lumped(self._order / boundary.sizes)
         of_exterior = blocks.spread(lumped[blocks.on_boundary])
         of_nodes = self.unknowns.restrict(diagonal + of_exterior)
-        energies = SELF_ENERGY * boundary.sizes * boundary.measures / self._order
+        energies = SELF_ENERGY * boundary.sizes * boundary.areas / self._order
         rows = blocks.exterior.rows
         of_rows = energies[rows].repeat(boundary.modes)
         whole = np.concatenate([of_nodes, of_rows])

@@ -1,7 +1,7 @@
 """The boundary operators of all exterior domains, with their rows spread over the ranks."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -26,6 +26,9 @@ from ..parallel.runtime import MPI, Comm
 from .space import space_of
 
 Stores: TypeAlias = Mapping[int, PairStore]  # by the number of the domain
+
+_GO_SPARSE = 'Use operators = "auto" with solver = "iterative", or more nodes.'
+_RING_ROWS = 8  # what ring operators hold while they are built, over V and K
 
 
 class Domain(NamedTuple):
@@ -119,7 +122,9 @@ class Exterior:
         self.comm = comm
         self.length = kernel_length(boundary)
         self.domains = domains_of(boundary)
-        if operators == "dense":
+        if boundary.revolution:
+            _require_room_for_rings(comm, self.domains, len(boundary.mirrors.copies))
+        elif operators == "dense":
             entries = sum(map(_dense_entries, self.domains))
             copies = len(boundary.mirrors.copies)
             require_memory(comm, copies * entries)
@@ -205,8 +210,15 @@ class Exterior:
         return values
 
     @cached_property
-    def _inverses(self) -> list[SingleLayerInverse]:
-        inverses = []
+    def _inverses(self) -> list[Callable[[Floats], Floats]]:
+        inverses: list[Callable[[Floats], Floats]] = []
+        if self.boundary.revolution:
+            from ..bem.rings.inverse import RingInverse  # only round bodies need it
+
+            for domain, block in zip(self.domains, self.blocks):
+                single, _, _ = block.entries()  # type: ignore[attr-defined]
+                inverses.append(RingInverse(single, domain.surface.coefficients(block.rows), self._team))
+            return inverses
         for surface, facets, _ in self.domains:
             bodies = self.boundary.bodies[facets]
             inverse = SingleLayerInverse(surface, bodies, self.length, self._team)
@@ -220,7 +232,15 @@ def _dense_entries(domain: Domain) -> int:
     return fluxes * (fluxes + len(domain.nodes))
 
 
-def require_memory(comm: Comm, entries: int) -> None:
+def _require_room_for_rings(comm: Comm, domains: list[Domain], copies: int) -> None:
+    """Their operators are always dense, and each rank factorises V."""
+    rows = _RING_ROWS * copies * sum(map(_dense_entries, domains))
+    factors = comm.size * sum(len(domain.fluxes) ** 2 for domain in domains)
+    remedy = "Those of an axisymmetric mesh are always dense. Use order 2 or 3, which needs far fewer cells."
+    require_memory(comm, rows + factors, remedy)
+
+
+def require_memory(comm: Comm, entries: int, remedy: str = _GO_SPARSE) -> None:
     """Refuse dense matrices of so many numbers in all, unless each node can hold its ranks' share."""
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     needed = 8 * entries * node.size / comm.size
@@ -230,6 +250,5 @@ def require_memory(comm: Comm, entries: int) -> None:
         if needed > available:
             raise InputError(
                 f"the dense boundary operators need {needed / 1e9:.1f} GB on a node that has "
-                f'{available / 1e9:.1f} GB to spare. Use operators = "auto" with solver = "iterative", '
-                "or more nodes."
+                f"{available / 1e9:.1f} GB to spare. {remedy}"
             )

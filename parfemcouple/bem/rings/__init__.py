@@ -1,0 +1,1 @@
+"""Layer operators and potentials of a surface of revolution, from the kernels of rings."""

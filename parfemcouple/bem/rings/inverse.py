@@ -1,0 +1,24 @@
+"""The inverse of V on a surface of revolution, which has so few segments that it can be exact."""
+
+import numpy as np
+import scipy.linalg
+
+from ...base.arrays import Floats, Ints
+from ..interface import Team
+
+
+class RingInverse:
+    """Each member factorises all of V, given its own rows and their `positions`. Making it is collective."""
+
+    def __init__(self, rows: Floats, positions: Ints, team: Team) -> None:
+        count = rows.shape[1]
+        single = np.zeros((count, count))
+        single[positions] = rows
+        team.add_up(single)
+        self._scale = abs(single.diagonal()) ** -0.5
+        single *= self._scale
+        single *= self._scale[:, None]
+        self._factors = scipy.linalg.lu_factor(single.T, overwrite_a=True, check_finite=False)
+
+    def __call__(self, values: Floats) -> Floats:
+        return self._scale * scipy.linalg.lu_solve(self._factors, self._scale * values, check_finite=False)

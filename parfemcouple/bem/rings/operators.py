@@ -1,0 +1,149 @@
+"""The layer operators of a surface of revolution, as dense rows."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ...base.arrays import Floats
+from ...mesh.surface import Surface
+from ..interface import Products, Team, Tested
+from ..row_sums import report_defects
+from .curves import curves_of
+from .moments import Moments, fill_moments
+from .rules import rules_for
+from .traces import Traces, kernel_mode
+
+_CHUNK = 128  # rows at a time, so that their transposes stay in cache
+
+
+class RingOperators:
+    """One member's contiguous rows of V, K and W. See `interface.LayerOperators`.
+
+    V and K have the surface's own kernel, and W is the other kernel between the traces' derivatives.
+    The arrays are (test modes, rows, columns), with more modes than a flux has, for the estimator.
+    The team has rows for the first `tested` facets, by default for all.
+    """
+
+    is_dense = True
+
+    def __init__(self, surface: Surface, accuracy: str, team: Team, tested: int | None = None) -> None:
+        self._surface = surface
+        self._traces = traces = Traces(surface)
+        self._curves = curves_of(surface)
+        self._rules = rules_for(accuracy, surface.degree, traces.size)
+        facets = np.arange(len(surface.facets), dtype=np.int32)
+        self.rows = np.array_split(facets[:tested], team.size)[team.member]
+        self._coefficients = surface.coefficients(self.rows)
+        self._lengths = surface.measures.repeat(surface.modes)
+
+        own = self._empty(traces.size, surface.modes)
+        other = self._empty(traces.derivative_size, traces.derivative_size)
+        double = self._empty(traces.size, traces.size)
+        kernels = (other, own) if kernel_mode(surface) else (own, other)
+        self._fill(Moments(*kernels, double, self._empty(0, 0)))
+        if not kernel_mode(surface):
+            self._correct_row_sums(double, team)
+        self._single = _by_row(own)
+        self._single *= self._lengths
+        self._double = _on_nodes(double, traces.potentials)
+        del double
+        self._of_derivatives = _on_nodes(other, traces.derivatives)
+        modes = np.arange(traces.derivative_size)[:, None]
+        own_derivatives = traces.derivatives[(traces.derivative_size * self.rows + modes).ravel()]
+        self._derivative_tests = 2 * math.pi * own_derivatives.T.tocsr()
+        self._test_scales = 2 * math.pi * surface.measures[self.rows]
+
+    def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
+        """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g on all nodes."""
+        modes = self._surface.modes
+        moments = self._moments(modes, phi, g)
+        on_rows = (moments * self._test_scales).T.ravel()
+        if not nodal:
+            return Products(on_rows, None)
+        own = phi[self._coefficients].reshape(-1, modes).T * self._test_scales
+        on_nodes = own.ravel() @ _stacked(self._double[:modes])
+        if g is not None:
+            on_nodes += self._derivative_tests @ (_stacked(self._of_derivatives) @ g)
+        return Products(on_rows, on_nodes)
+
+    def entries(self) -> tuple[Floats, Floats, Floats]:
+        """V and K on `rows`, and this member's summand of W."""
+        hypersingular = self._derivative_tests @ _stacked(self._of_derivatives)
+        return self._flux_rows(self._single), self._flux_rows(self._double), hypersingular
+
+    def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
+        """Not needed, since `tested` serves the estimator at all degrees."""
+        raise NotImplementedError
+
+    def tested(self, phi: Floats, g: Floats | None) -> Tested:
+        """V phi - K g, and without a g also K' phi, projected onto each facet's modes with the weight r."""
+        traces = self._traces
+        residual = _solved(traces.products[self.rows], self._moments(traces.size, phi, g))
+        if g is not None:
+            return Tested(residual, None)
+        adjoint = _solved(traces.arc_products()[self.rows], self._adjoint @ (phi * self._lengths))
+        return Tested(residual, adjoint)
+
+    def _moments(self, modes: int, phi: Floats, g: Floats | None) -> Floats:
+        """The means (modes, rows) of r times a mode times V phi - K g."""
+        moments = _stacked(self._single[:modes]) @ phi
+        if g is not None:
+            moments -= _stacked(self._double[:modes]) @ g
+        return moments.reshape(modes, len(self.rows))
+
+    @cached_property
+    def _adjoint(self) -> Floats:
+        """Only the estimator of one coupling needs it."""
+        adjoint = self._empty(self._traces.size, self._surface.modes)
+        nothing = self._empty(0, 0)
+        self._fill(Moments(nothing, nothing, nothing, adjoint))
+        return _by_row(adjoint)
+
+    def _empty(self, test_modes: int, source_modes: int) -> Floats:
+        return np.empty((test_modes, len(self.rows), len(self._curves), source_modes))
+
+    def _fill(self, moments: Moments) -> None:
+        if len(self.rows):
+            fill_moments(self._curves, int(self.rows[0]), kernel_mode(self._surface), self._rules, moments)
+
+    def _flux_rows(self, matrix: Floats) -> Floats:
+        """The Galerkin matrix (rows * modes, columns)."""
+        by_facet = matrix[: self._surface.modes].transpose(1, 0, 2)
+        return _stacked(by_facet * self._test_scales[:, None, None])
+
+    def _correct_row_sums(self, double: Floats, team: Team) -> None:
+        """Make K1 = -+1/2 hold to rounding. Collective over the team."""
+        sums = double[..., 0].sum(axis=2)
+        of_ones = self._traces.products[self.rows, 0].T
+        defects = np.copysign(0.5, sums[0]) * of_ones - sums
+        report_defects(self._surface, self.rows, abs(defects).max(axis=0) / of_ones[0], team)
+        double[:, np.arange(len(self.rows)), self.rows, 0] += defects
+
+
+def _by_row(moments: Floats) -> Floats:
+    modes, rows, facets, source_modes = moments.shape
+    return moments.reshape(modes, rows, facets * source_modes)
+
+
+def _stacked(matrix: Floats) -> Floats:
+    return matrix.reshape(-1, matrix.shape[-1])
+
+
+def _on_nodes(moments: Floats, projection: csr_matrix) -> Floats:
+    """The moments (test modes, rows, nodes) against the nodal functions."""
+    modes, rows, _, _ = moments.shape
+    matrix = np.empty((modes, rows, projection.shape[1]))
+    by_row = _stacked(_by_row(moments))
+    results = _stacked(matrix)
+    transposed = projection.T.tocsr()
+    for start in range(0, len(by_row), _CHUNK):
+        chunk = slice(start, start + _CHUNK)
+        results[chunk] = (transposed @ by_row[chunk].T).T
+    return matrix
+
+
+def _solved(products: Floats, moments: Floats) -> Floats:
+    """The coefficients (rows, modes) of the polynomials with these moments (modes, rows)."""
+    return np.linalg.solve(products, moments.T[..., None])[..., 0]
