@@ -38,6 +38,13 @@ class Curl:
         sums = np.bincount(nodes, shares.ravel(), self._node_count)
         return sums.astype(float)
 
+    def hypersingular(self, coefficients: Ints, single: Floats) -> Floats:
+        """The summand of W that these rows of V give."""
+        result = np.zeros((self._node_count, self._node_count))
+        for curl in self.matrices():
+            result += curl[coefficients].T @ (single @ curl)
+        return result
+
     def matrices(self) -> list[csr_matrix]:
         """One (facets * modes, nodes) matrix for each component."""
         count, modes, width, _ = self._shapes.shape

@@ -173,7 +173,7 @@ def _change_bases(bases: _Bases, corners: Ints, moments: Floats, blocks: Floats,
 
 
 @helper(inline=True)
-def _oriented(block: Floats, is_reversed: bool, kind: int, on_test: int, on_trial: int) -> float:
+def oriented(block: Floats, is_reversed: bool, kind: int, on_test: int, on_trial: int) -> float:
     """An entry with x on the test, which is the block's second facet if `is_reversed`."""
     if not is_reversed:
         return block[kind, on_test, on_trial]
@@ -198,10 +198,10 @@ def close_block(pairs: Pairs, known: Known, matrices: Block) -> None:
         both_measures = test_measure * known.measures[trial]
         for mode in range(modes):
             for other in range(modes):
-                entry = _oriented(block, is_reversed, SINGLE, mode, other)
+                entry = oriented(block, is_reversed, SINGLE, mode, other)
                 single[row, mode, column, other] = both_measures * entry
             for node, place in enumerate(places[column]):
-                entry = _oriented(block, is_reversed, DOUBLE, mode, node)
+                entry = oriented(block, is_reversed, DOUBLE, mode, node)
                 double[row, mode, place] += test_measure * entry
 
 
@@ -218,11 +218,11 @@ def close_tested(pairs: Pairs, known: Known, densities: Densities, tested: Float
         for mode, sums in enumerate(tested[row]):
             for other, coefficient in enumerate(phi[trial]):
                 charge = known.measures[trial] * coefficient
-                single = _oriented(block, is_reversed, SINGLE, mode, other)
-                adjoint = _oriented(block, is_reversed, ADJOINT, mode, other)
+                single = oriented(block, is_reversed, SINGLE, mode, other)
+                adjoint = oriented(block, is_reversed, ADJOINT, mode, other)
                 sums[RESIDUAL] += charge * single
                 sums[FLUX] += charge * adjoint
             for node, value in enumerate(g[trial]):
-                double = _oriented(block, is_reversed, DOUBLE, mode, node)
+                double = oriented(block, is_reversed, DOUBLE, mode, node)
                 sums[RESIDUAL] -= value * double
                 sums[ROW_SUM] += double

@@ -21,7 +21,7 @@ RESIDUAL = 0  # V phi - K g against the modes
 ROW_SUM = 1  # K 1 against the modes
 FLUX = 2  # K' phi against the Lagrange functions
 
-_FINER_FROM = (61.3, 307.0, 5003.0)  # a pair's larger radius over its smaller width
+FINER_FROM = (61.3, 307.0, 5003.0)  # a pair's larger radius over its smaller width
 
 
 class Lists(NamedTuple):
@@ -70,7 +70,7 @@ def choose_rules(balls: Balls, lists: Lists) -> None:
                 rule += 1
             width = min(widths[test], widths[trial])
             radius = max(radii[test], radii[trial])
-            for ratio in _FINER_FROM:
+            for ratio in FINER_FROM:
                 if radius > ratio * width and rule < rule_count - 1:
                     rule += 1
             lists.choices[row, column] = rule

@@ -67,7 +67,7 @@ class CurvedIntegrator:
         self._store = store or PairStore()
         self._scratch = new_scratch()
         self._geometry = Geometry(surface)
-        self._far_rules = far_rules(dimension, degree, self._length)
+        self.far_rules = far_rules(dimension, degree, self._length)
 
     @cached_property
     def curl(self) -> Curl:
@@ -75,7 +75,7 @@ class CurvedIntegrator:
 
     def prepare(self, tests: list[Ints], trials: list[Ints]) -> None:
         """Compute the close pairs of many blocks at once, ahead of a `galerkin` call for each."""
-        close = self._close
+        close = self.close
         keys = [np.empty(0, np.int64)]
         for these, those in zip(tests, trials):
             _, pairs = self._sorted_pairs(these, those)
@@ -111,13 +111,13 @@ class CurvedIntegrator:
     def tested(self, tests: Ints, trials: Ints, sources: Sources) -> TestedPart:
         """The trials' part of the potentials on the tests. K's row sums are not corrected."""
         facets = self._facets
-        rules = self._far_rules
+        rules = self.far_rules
         densities = sources.densities
         functions = self.surface.element.size
         sums = np.zeros((len(tests), functions, 3))
         lists, pairs = self._sorted_pairs(tests, trials)
         far.far_tested(facets, rules, lists, densities, sums, self._scratch)
-        known = self._close.known(pairs)
+        known = self.close.known(pairs)
         close_tested(pairs, known, densities, sums)
 
         residual = sums[..., far.RESIDUAL]
@@ -125,7 +125,7 @@ class CurvedIntegrator:
         adjoint = None
         if not sources.has_trace:
             integrals = sums[..., far.FLUX]
-            adjoint = self._projection(tests, integrals)
+            adjoint = self.projection(tests, integrals)
         return TestedPart(residual, adjoint, row_sums)
 
     def potential(self, targets: Floats, trials: Ints, sources: Sources) -> tuple[Floats, Floats]:
@@ -141,7 +141,7 @@ class CurvedIntegrator:
             points = packed[part]
             sums = field[part]
             add_potential(surface, trials, densities, points, sums, self._scratch)
-        field *= self._far_rules.constant
+        field *= self.far_rules.constant
         by_lane = field.swapaxes(1, 2)
         by_target = by_lane.reshape(-1, _FIELD_ROWS)[:count]
         values = by_target[:, 0]
@@ -154,12 +154,12 @@ class CurvedIntegrator:
         return self._geometry.facets(tolerance)
 
     @cached_property
-    def _balls(self) -> Balls:
+    def balls(self) -> Balls:
         tolerance = self._pair_tolerances.far
         return self._geometry.balls(tolerance)
 
     @cached_property
-    def _close(self) -> ClosePairs:
+    def close(self) -> ClosePairs:
         surface = self.surface
         tolerances = self._pair_tolerances
         rules = near_rules(surface.dimension, surface.degree, self._length, tolerances)
@@ -174,7 +174,7 @@ class CurvedIntegrator:
         return ForTargets(
             facets=self._geometry.facets(tolerances.bending),
             balls=self._geometry.balls(tolerances.far),
-            far=self._far_rules,
+            far=self.far_rules,
             flat=near_rules(dimension, degree, self._length, tolerances),
             curved=near_rules(dimension, curl_degree, self._length, tolerances),
         )
@@ -184,8 +184,8 @@ class CurvedIntegrator:
         width = len(trials)
         choices = np.empty((len(tests), width), np.int8)
         lists = far.Lists(tests, trials, choices)
-        far.choose_rules(self._balls, lists)
-        no_rule = len(self._far_rules.sizes)
+        far.choose_rules(self.balls, lists)
+        no_rule = len(self.far_rules.sizes)
         close = np.flatnonzero(choices == no_rule)
         rows, columns = np.divmod(close, width)
         close_tests = tests[rows]
@@ -204,8 +204,8 @@ class CurvedIntegrator:
             places=np.ascontiguousarray(places, np.int32),
         )
         lists, pairs = self._sorted_pairs(tests, trials)
-        far.far_block(self._facets, self._far_rules, lists, block, self._scratch)
-        known = self._close.known(pairs)
+        far.far_block(self._facets, self.far_rules, lists, block, self._scratch)
+        known = self.close.known(pairs)
         close_block(pairs, known, block)
 
         height = len(tests) * count
@@ -214,7 +214,7 @@ class CurvedIntegrator:
         double = block.double.reshape(height, node_count)
         return single, double
 
-    def _projection(self, tests: Ints, integrals: Floats) -> Floats:
+    def projection(self, tests: Ints, integrals: Floats) -> Floats:
         """A function's coefficients in the modes, from its integrals against the Lagrange functions.
 
         They are those of its projection in the curved facet's own measure.

@@ -73,7 +73,7 @@ def instruction(result: Any) -> Callable[[Any], Callable[..., Any]]:
 
     def register(emit: Any) -> Any:
         def lower(context: Any, builder: Builder, signature: Any, values: Any) -> Code:
-            arguments = _plain(context, builder, signature, values)
+            arguments = plain_arguments(context, builder, signature, values)
             emitted = emit(builder, *arguments)
             return emitted or context.get_dummy_value()
 
@@ -85,7 +85,7 @@ def instruction(result: Any) -> Callable[[Any], Callable[..., Any]]:
     return register
 
 
-def _plain(context: Any, builder: Builder, signature: Any, values: Any) -> list[Code]:
+def plain_arguments(context: Any, builder: Builder, signature: Any, values: Any) -> list[Code]:
     arguments = []
     for value, kind in zip(values, signature.args):
         if isinstance(kind, types.Array):
@@ -148,7 +148,7 @@ def _define_operator(function: Any, opcode: str, operands: int) -> None:
     """With one operand, the other is zero."""
 
     def lower(context: Any, builder: Builder, signature: Any, values: Any) -> Code:
-        arguments = _plain(context, builder, signature, values)
+        arguments = plain_arguments(context, builder, signature, values)
         if operands == 1:
             arguments.insert(0, DOUBLE(0))
         if signature.return_type == LANES:
