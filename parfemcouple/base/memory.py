@@ -13,6 +13,7 @@ from .errors import Error, SolverError
 LIBRARIES = 0.9e9  # bytes of address space that MPI, PETSc, BLAS and LLVM take before any mesh
 HEADROOM = 0.2e9  # the most that a library maps at once
 
+_LARGEST_KEPT = 31 * 2**20  # bytes
 _PIECES = 16  # so that gaps in the heap count too
 _PETSC_OUT_OF_MEMORY = 55
 
@@ -34,6 +35,15 @@ def available_bytes() -> int:
         mapped = _reported_bytes("/proc/self/status", "VmSize")
         limits.append(max(limit - mapped, 0))
     return min(limits)
+
+
+def reuse_freed_memory() -> None:
+    """Spare arrays of up to 32 MB the page faults of fresh memory, which take a tenth of a small run.
+
+    glibc's allocator stops handing such blocks back to the system once it has seen one of them freed.
+    """
+    with contextlib.suppress(MemoryError):
+        bytes(_LARGEST_KEPT)
 
 
 def address_limit() -> int | None:

@@ -21,6 +21,7 @@ from ..coupled.reporting import Problem
 from ..coupled.solving import solve
 from ..data.exact import Exact
 from ..data.materials import Isotropic
+from ..data.splines import Spline
 from ..figures.raster import Window, paint
 from ..figures.section import Patches
 from ..io.meshes.sources import read_mesh, shape
@@ -129,8 +130,11 @@ def _exercise(mesh: Mesh) -> None:
             last.solution.evaluate(points)
             last.mesh.release()
 
+    spline = Spline(np.zeros(1), np.array([[1, 0, 1, 0]]))
     higher = solve(
-        Problem(shape("square" if mesh.dimension == 2 else "cube", 1), f=1), order=2, operators="fmm"
+        Problem(shape("square" if mesh.dimension == 2 else "cube", 1), A=spline, f=1),
+        order=2,
+        operators="fmm",
     )
     higher.evaluate(points)
     estimate(higher)

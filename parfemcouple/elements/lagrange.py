@@ -3,11 +3,14 @@
 import functools
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+
+FEW_COORDINATES = 400  # tables at up to so many are kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,13 @@ class Lagrange:
 
     def values(self, barycentric: Floats) -> Floats:
         """The basis functions (..., nodes) at some points."""
+        return _tabulated(Lagrange._values, self, barycentric)
+
+    def slopes(self, barycentric: Floats) -> Floats:
+        """The basis functions' derivatives (..., nodes, dimension) by the reference coordinates."""
+        return _tabulated(Lagrange._slopes, self, barycentric)
+
+    def _values(self, barycentric: Floats) -> Floats:
         binomials, _ = self._binomials(barycentric)
         factors = self._by_node(binomials)
         products = functools.reduce(np.multiply, factors)
@@ -45,8 +55,7 @@ class Lagrange:
         points_shape = barycentric.shape[:-1]
         return values.reshape(*points_shape, self.size)
 
-    def slopes(self, barycentric: Floats) -> Floats:
-        """The basis functions' derivatives (..., nodes, dimension) by the reference coordinates."""
+    def _slopes(self, barycentric: Floats) -> Floats:
         binomials, derivatives = self._binomials(barycentric)
         factors = self._by_node(binomials)
         partials = self._by_node(derivatives)
@@ -138,6 +147,22 @@ class Lagrange:
         """Each node's own (dimension + 1, nodes, points) among those."""
         vertices = np.arange(self.dimension + 1)
         return by_index[self.indices.T, vertices[:, None]]
+
+
+Tabulation = Callable[[Lagrange, Floats], Floats]
+
+
+def _tabulated(method: Tabulation, element: Lagrange, barycentric: Floats) -> Floats:
+    """The few points of a rule come again and again, and NumPy's overhead would outweigh the work."""
+    if barycentric.size > FEW_COORDINATES:
+        return method(element, barycentric)
+    content = np.asarray(barycentric, float).tobytes()
+    return _remembered(method, element, content, barycentric.shape).copy()
+
+
+@functools.lru_cache(maxsize=256)
+def _remembered(method: Tabulation, element: Lagrange, content: bytes, shape: tuple[int, ...]) -> Floats:
+    return method(element, np.frombuffer(content).reshape(shape))
 
 
 @functools.cache

@@ -14,6 +14,7 @@ from ..elements.quadrature import Rule, exact_rule
 from ..elements.simplex import side_vertices
 from ..mesh.measure import Measure
 from ..mesh.piece import Piece
+from .chains import pulled_tensors, pulled_vectors, to_gradients
 from .interior import Cells, Interior, chunks
 from .stiffness import Pattern, Tensors, add_blocks
 
@@ -73,7 +74,7 @@ class MappedInterior(Interior):
         rises = nodal - nodal[:, :1]  # so that constants drop out
         slopes = rises @ self._slope_table
         slopes = slopes.reshape(self._chains.shape[:3])
-        return np.einsum("kqr,kqrx->kqx", slopes, self._chains)
+        return to_gradients(self._chains, slopes)
 
     def mean(self, samples: Floats) -> Floats:
         if samples.shape[1] == 1:
@@ -85,8 +86,7 @@ class MappedInterior(Interior):
         return samples
 
     def weak_flux(self, samples: Floats) -> Floats:
-        weighted = self._weights[..., None] * samples
-        pulled_back = np.einsum("kqrx,kqx->kqr", self._chains, weighted)
+        pulled_back = pulled_vectors(self._chains, self._weights, samples)
         table = self._slope_table.T
         columns = pulled_back.reshape(-1, len(table))
         return self._summed(columns @ table)
@@ -97,18 +97,11 @@ class MappedInterior(Interior):
 
     def stiffness(self, pattern: Pattern, tensors: Tensors) -> Floats:
         size = self.element.size
-        products = np.einsum("qir,qjs->qrsij", self._slopes, self._slopes)
-        table = products.reshape(-1, size * size)
         entries = np.zeros(len(pattern.columns))
         for cells in self._chunks():
             chains = self._chains[cells]
-            coefficients = tensors.table[tensors.rows[cells]]
-            if coefficients.ndim == 3:
-                coefficients = coefficients[:, None]
-            pulled_back = chains @ coefficients @ chains.swapaxes(2, 3)
-            weights = self._weights[cells]
-            pulled_back *= weights[..., None, None]
-            flat = pulled_back.reshape(len(chains), -1) @ table
+            pulled_back = pulled_tensors(chains, self._weights[cells], tensors.table, tensors.rows[cells])
+            flat = pulled_back.reshape(len(chains), -1) @ self._slope_products
             blocks = flat.reshape(-1, size, size)
             nodes = self.piece.cells[cells]
             add_blocks(nodes, blocks, pattern, entries)
@@ -134,6 +127,12 @@ class MappedInterior(Interior):
 
     def fitted(self, samples: Floats, barycentric: Floats) -> Floats:
         return self._modes.values(barycentric) @ self._fits(samples)
+
+    @cached_property
+    def _slope_products(self) -> Floats:
+        """(points * slopes * slopes, nodes * nodes)"""
+        products = np.einsum("qir,qjs->qrsij", self._slopes, self._slopes)
+        return products.reshape(-1, self.element.size**2)
 
     def _fits(self, samples: Floats) -> Floats:
         """The coefficients (k, modes, d) of the polynomials that fit the samples."""

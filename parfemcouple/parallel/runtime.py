@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..base.errors import Error, InputError, notices
+from ..base.memory import reuse_freed_memory
 
 try:
     from mpi4py import MPI
@@ -113,6 +114,7 @@ class _RootOnly(logging.Filter):
 
 
 _restore_signals()
+reuse_freed_memory()
 _usual_hook = sys.excepthook
 notices.addFilter(_RootOnly())
 if MPI.COMM_WORLD.size > 1:

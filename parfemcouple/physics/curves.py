@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Floats
 from ..base.errors import InputError, notices
 from ..data.materials import Isotropic
+from ..data.splines import Spline
 from .quantities import MU0
 
 # Of mu0. Rounded tables fall a little short of 1; the cubics keep B rising from 2/3 on.
@@ -59,7 +60,7 @@ class BHCurve:
             dimension: 2 or 3.
         """
         function = self._forward if dimension == 3 else self._inverse
-        return Isotropic(function.secant, function.secant_slope)
+        return function.law()
 
     def coenergy(self, H: Floats) -> Floats:
         """The integral of B dH from zero, in J/m^3.
@@ -114,7 +115,6 @@ class _Rising:
         straight_line = np.array([0, 0, 1, y[-1]])
         beyond_end = 2 * x[-1:]
         self._spline.extend(straight_line[:, None], beyond_end)
-        self._first_slope = float(self._spline(0, 1))
 
     def __call__(self, x: Floats, derivative: int = 0) -> Floats:
         return self._spline(x, derivative)
@@ -123,12 +123,8 @@ class _Rising:
         """From zero."""
         return self._spline.antiderivative()(x)
 
-    def secant(self, x: Floats) -> Floats:
-        at_zero = np.full(len(x), self._first_slope)
-        return np.divide(self(x), x, out=at_zero, where=x > 0)
-
-    def secant_slope(self, x: Floats) -> Floats:
-        return (self(x, 1) - self.secant(x)) / x
+    def law(self) -> Spline:
+        return Spline(self._spline.x[:-1], self._spline.c.T)
 
 
 def _checked(H: ArrayLike, B: ArrayLike, lines: Sequence[int] | None) -> tuple[Floats, Floats]:

@@ -110,3 +110,15 @@ def test_a_table_that_stops_early_draws_a_warning(caplog):
     assert not caplog.text
     pfc.read_bh(TABLES / "bh_stops_at_knee.csv")
     assert "ends before saturation, at 1000 A/m" in caplog.text
+
+
+def test_the_compiled_law_is_the_curve_with_its_own_derivative():
+    curve = pfc.BHCurve([0, 100, 300, 1000, 10_000], [0, 0.7, 1.25, 1.5, 1.8])
+    law = curve.law(3)
+    H = np.append(0, np.geomspace(1, 1e6, 50))
+    direction = np.array([2, -1, 2]) / 3
+    p = 4e-7 * np.pi * np.outer(H, direction)
+    np.testing.assert_allclose(law.flux(p, p), np.outer(curve(H), direction), rtol=1e-8)
+    step = 1e-7 * (np.linalg.norm(p, axis=1, keepdims=True) + 1e-6) * [1, 2, 3]
+    change = (law.flux(p, p + step) - law.flux(p, p - step)) / 2
+    np.testing.assert_allclose(np.einsum("kij,kj->ki", law.tangent(p, p), step), change, rtol=1e-4)
