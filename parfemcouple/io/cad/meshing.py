@@ -52,6 +52,7 @@ class Mesher:
         self.folder = folder
         self.room = READING_ROOM + ROOM_PER_BYTE * sum(map(len, bundle.copies.values()))
         self.process = GmshProcess(folder)
+        self._of_curves: Sizes | None = None  # while Gmsh holds a mesh of the curves alone
 
     def load(self) -> Model:
         unit = self.bundle.unit or "mm"
@@ -89,7 +90,10 @@ class Mesher:
             self.process.close()
             self.process = GmshProcess(self.folder)
             self.load()
-        self.process.call("start_mesh", sizes, room=self.room)
+            self._of_curves = None
+        if sizes is not self._of_curves:
+            self.process.call("start_mesh", sizes, room=self.room)
+        self._of_curves = sizes if dimension == 1 else None
         return self.process.call("finish_mesh", dimension, order)
 
     def failing_place(self) -> str:

@@ -15,6 +15,9 @@ from .cutting import cut
 CELLS_PER_CIRCLE = {2: 24, 3: 12}  # by dimension; at order 4, 12 keep a sphere's volume to 2e-5
 GRADING = 0.7  # how fast cells grow with the distance from a place that needs small ones
 FINEST = 2e-3  # of a solid's largest cells; the curvature at a cone's tip would ask for no end
+FIRST_SAMPLES = 17  # of the sizes along a curve
+MOST_SAMPLES = 1000
+TABLE_PRECISION = 3e-3  # in cells, of the integral over them
 UNSET = 1e22  # Gmsh's largest size, until a file sets it
 SIMPLEX_TYPES = {1: 1, 2: 2}  # Gmsh's numbers for a segment and a triangle
 QUIET = {"General.Terminal": 0, "General.Verbosity": 2, "General.AbortOnError": 2}
@@ -77,13 +80,14 @@ class Session:
         has_sizes |= bool(_merged_meshes())
         if not has_sizes:
             _set_options(COARSE)
-        if not gmsh.option.getNumber("Mesh.MeshSizeFromCurvature"):
+        is_curved = _is_curved(dimension)
+        if is_curved and not gmsh.option.getNumber("Mesh.MeshSizeFromCurvature"):
             gmsh.option.setNumber(
                 "Mesh.MeshSizeFromCurvature", round(roundness * CELLS_PER_CIRCLE[dimension])
             )
         limit = largest * self.own_factor if largest < UNSET else np.inf
         self.own_largest = largest
-        self.model = Model(dimension, groups, faces, _is_curved(dimension), has_sizes, limit)
+        self.model = Model(dimension, groups, faces, is_curved, has_sizes, limit)
         return self.model
 
     def extents(self) -> dict[int, float]:
@@ -109,15 +113,22 @@ class Session:
             }
         )
         gmsh.model.mesh.removeSizeCallback()
+        limit = SizeLimit(self.model.dimension, sizes, self.own_factor)
+        by_table = self.model.dimension == 2 and bool(sizes.of_solids)
+        if by_table:
+            _remove_fields()
+            limit.mesh_curves()
         if sizes.of_solids or len(sizes.centres):
-            gmsh.model.mesh.setSizeCallback(SizeLimit(self.model.dimension, sizes, self.own_factor))
+            gmsh.model.mesh.setSizeCallback(limit)
         if sizes.of_solids:
             _grade_from_boundaries(min(largest, max(sizes.of_solids.values())))
-        gmsh.model.mesh.generate(1)
+        if not by_table:
+            gmsh.model.mesh.generate(1)
 
     def finish_mesh(self, dimension: int, order: int) -> Elements:
         """Mesh up to this dimension."""
-        gmsh.model.mesh.generate(dimension)
+        if dimension > 1:
+            gmsh.model.mesh.generate(dimension)
         if order > 1:
             gmsh.model.mesh.setOrder(order)
         top = self.model.dimension
@@ -173,11 +184,40 @@ class SizeLimit:
             size = min(max(size, FINEST * largest), largest)
         if not len(self.at_centres):
             return size
-        offsets = self.centres - [[x], [y], [z]]
-        distances = np.sqrt(np.einsum("xk,xk->k", offsets, offsets))
+        (limit,) = self._near_centres(np.array([[x, y, z]]))
+        return min(size, float(limit))
+
+    def mesh_curves(self) -> None:
+        """With the limit in a table for each curve, as Gmsh would call back hundreds of times on each."""
+        for (dimension, curve), largest in self.of_entities.items():
+            if dimension == 1:
+                parameters, sizes = self._along(curve, largest)
+                gmsh.model.mesh.setSizeAtParametricPoints(1, curve, parameters, sizes)
+        least = min(FINEST * min(self.of_entities.values()), self.at_centres.min(initial=UNSET))
+        least = max(least, gmsh.option.getNumber("Mesh.MeshSizeMin"))
+        _set_options({"Mesh.MeshSizeMin": least, "Mesh.LcIntegrationPrecision": TABLE_PRECISION})
+        gmsh.model.mesh.generate(1)
+
+    def _along(self, curve: int, largest: float) -> tuple[Floats, Floats]:
+        """Parameters of a curve that lie no further apart than the limit there, and that limit."""
+        (first,), (last,) = gmsh.model.getParametrizationBounds(1, curve)
+        parameters = np.linspace(first, last, FIRST_SAMPLES)
+        while True:
+            points = gmsh.model.getValue(1, curve, parameters).reshape(-1, 3)
+            limits = self._near_centres(points).clip(max=largest)
+            steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+            is_long = steps > np.minimum(limits[:-1], limits[1:])
+            if not is_long.any() or len(parameters) > MOST_SAMPLES:
+                return parameters, limits
+            middles = (parameters[:-1] + parameters[1:]) / 2
+            parameters = np.union1d(parameters, middles[is_long])
+
+    def _near_centres(self, points: Floats) -> Floats:
+        """The limit (k,) that the places with small cells set at points (k, 3)."""
+        offsets = points[:, :, None] - self.centres
+        distances = np.sqrt(np.einsum("pxk,pxk->pk", offsets, offsets))
         beyond = np.maximum(distances - self.at_centres, 0)
-        limit = (self.at_centres + GRADING * beyond).min()
-        return min(size, float(limit) / self.own_factor)
+        return (self.at_centres + GRADING * beyond).min(axis=1, initial=UNSET) / self.own_factor
 
 
 def _run_script(name: str) -> None:
@@ -196,11 +236,15 @@ def _set_options(options: dict) -> None:
         gmsh.option.setNumber(name, value)
 
 
+def _remove_fields() -> None:
+    for old in gmsh.model.mesh.field.list():
+        gmsh.model.mesh.field.remove(old)
+
+
 def _grade_from_boundaries(largest: float) -> None:
     """Let cells grow away from small ones on curves and faces. Gmsh would keep them small all across."""
+    _remove_fields()
     field = gmsh.model.mesh.field
-    for old in field.list():
-        field.remove(old)
     extend = field.add("Extend")
     for dimension, key in ((1, "CurvesList"), (2, "SurfacesList")):
         entities = gmsh.model.getEntities(dimension)
