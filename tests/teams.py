@@ -3,6 +3,8 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+
 from parfemcouple.bem.interface import Team
 
 
@@ -18,8 +20,16 @@ def in_threads(size, task):
             barrier.wait()
             array[...] = total
 
+        def trade(rows, sent, received):
+            arrays[number] = np.split(rows, np.cumsum(sent)[:-1])
+            barrier.wait()
+            parts = [parcels[number] for parcels in arrays]
+            barrier.wait()
+            assert [len(part) for part in parts] == list(received)
+            return np.concatenate(parts)
+
         try:
-            return task(Team(number, size, add_up))
+            return task(Team(number, size, add_up, trade))
         except Exception:
             barrier.abort()
             raise

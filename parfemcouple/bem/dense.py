@@ -7,10 +7,11 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..mesh.surface import Surface
 from .integrators import integrator_for
-from .interface import Products, Team, Tested
+from .interface import Products, Tested
 from .pair_store import PairStore
 from .products import multiply_channels
 from .row_sums import corrected_residual, row_sum_correction
+from .sharing import Share, Team
 
 
 class DenseOperators:
@@ -31,11 +32,13 @@ class DenseOperators:
         tested: int | None = None,
     ) -> None:
         self._facets = _all_facets(surface)
+        store = store or PairStore()
         self._integrator = integrator_for(surface, length, accuracy, store)
-        shares = np.array_split(self._facets[:tested], team.size)
-        self.rows = shares[team.member]
+        self.share = Share.dense(surface, team, tested)
+        self.rows = self.share.rows
         self._coefficients = surface.coefficients(self.rows)
-        self.single, self.double = self._integrator.whole_rows(self.rows)
+        with store.assembly(surface, length, accuracy):
+            self.single, self.double = self._integrator.whole_rows(self.rows)
         ones = np.ones(len(surface.points))
         sums = self.double @ ones
         correction = row_sum_correction(surface, self.rows, sums, team)

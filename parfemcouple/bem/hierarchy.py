@@ -29,7 +29,9 @@ def halved(points: Floats, leaf_size: int) -> Hierarchy:
     columns = np.zeros((fields, most_boxes), np.int64)
     room = Hierarchy(order, *columns)
     boxes = _divide(in_space(points), leaf_size, room)
-    used = columns[:, :boxes].copy()
+    used = columns[:, :boxes]
+    if boxes < len(points):
+        used = used.copy()
     return Hierarchy(order, *used)
 
 
@@ -39,6 +41,15 @@ def in_space(points: Floats) -> Floats:
     padded = np.zeros((*leading, 3))
     padded[..., :dimension] = points
     return padded
+
+
+def farthest(points: Floats, centres: Floats) -> Floats:
+    """The largest distance (k,) of each set of points (k, each, d) from its centre (k, d)."""
+    largest = np.zeros(len(centres))
+    for column in points.swapaxes(0, 1):
+        spokes = column - centres
+        np.maximum(largest, np.einsum("kx,kx->k", spokes, spokes), out=largest)
+    return np.sqrt(largest)
 
 
 @kernel

@@ -1,29 +1,25 @@
 """What dense and multipole operators have in common.
 
 G(z) is -log(|z| / length) / (2 pi) in 2D and 1 / (4 pi |z|) in 3D. `phi` is a flux, with the
-surface's `modes` coefficients on each facet, and `g` is given at the nodes. Every member of a team
-passes the whole of both.
+surface's `modes` coefficients on each facet, and `g` is given at the nodes. Each member of a team
+passes both on its `Share` of the surface, which for a lone member is the whole.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from ..base.arrays import Floats, Ints
+from .sharing import Share, Team
 
-
-class Team(NamedTuple):
-    """The processes that share one operator. All of them make the same calls in the same order."""
-
-    member: int = 0
-    size: int = 1
-    add_up: Callable[[Floats], object] = lambda _: None  # sums a contiguous array over the team, in place
+__all__ = ["LayerOperators", "Products", "Team", "Tested"]
 
 
 class Products(NamedTuple):
     """What one pass of the operators over phi and g gives."""
 
     on_rows: Floats  # V phi - K g, for each mode of this member's facets
-    on_nodes: Floats | None  # this member's summand of K^T phi + W g on all nodes, if it was asked for
+    on_nodes: (
+        Floats | None
+    )  # this member's summand of K^T phi + W g on its share's nodes, if it was asked for
 
 
 class Tested(NamedTuple):
@@ -42,9 +38,10 @@ class LayerOperators(Protocol):
     """
 
     rows: Ints  # this member's facets, possibly none; the team's rows partition the surface
+    share: Share  # the facets and nodes at which it reads densities
 
     def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
-        """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g on all nodes.
+        """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g.
 
         The two come from one call since they share most of their work. `g = None` stands for zero.
         The result is linear in its input to double precision.

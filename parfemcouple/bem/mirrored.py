@@ -3,13 +3,16 @@
 import numpy as np
 
 from ..base.arrays import Floats
+from ..mesh.mirrors import Mirrors
+from ..mesh.surface import Surface
 from .curl import Curl
 from .dense import DenseOperators
 from .fmm.mirrored import MirroredMultipoles
 from .images import Images
-from .interface import LayerOperators, Products, Team, Tested
+from .interface import LayerOperators, Products, Tested
 from .pair_store import PairStore
 from .select import prefers_dense
+from .sharing import Share, Team
 
 
 class MirroredOperators:
@@ -19,26 +22,39 @@ class MirroredOperators:
     """
 
     def __init__(
-        self, images: Images, length: float, accuracy: str, kind: str, team: Team, store: PairStore
+        self,
+        surface: Surface,
+        mirrors: Mirrors,
+        length: float,
+        accuracy: str,
+        kind: str,
+        team: Team,
+        store: PairStore,
     ) -> None:
-        self._images = images
         self._closed: LayerOperators
-        real_count = len(images.real.facets)
-        if images.real.revolution:
-            from .rings.operators import RingOperators  # only round bodies need it
+        if surface.revolution or prefers_dense(surface, accuracy, kind, len(mirrors.copies)):
+            images = Images(surface, mirrors)
+            count = len(surface.facets)
+            if surface.revolution:
+                from .rings.operators import RingOperators  # only round bodies need it
 
-            self._closed = RingOperators(images.surface, accuracy, team, real_count)
-        elif prefers_dense(images.surface, accuracy, kind):
-            self._closed = DenseOperators(images.surface, length, accuracy, team, store, real_count)
+                self._closed = RingOperators(images.surface, accuracy, team, count)
+            else:
+                self._closed = DenseOperators(images.surface, length, accuracy, team, store, count)
+            _, facets, _, rows, holders = self._closed.share
+            self.share = Share.of(surface, facets[:count], rows, holders)
         else:
-            self._closed = MirroredMultipoles(images, length, accuracy, team, store)
+            self._closed = multipoles = MirroredMultipoles(surface, mirrors, length, accuracy, team, store)
+            images = multipoles.images
+            self.share = multipoles.share
+        self._images = images
         self.rows = self._closed.rows
-        self._coefficients = images.real.coefficients(self.rows)
+        self._coefficients = images.real.coefficients(self.share.own)
         own_masses = images.real.mass[self._coefficients]
         self._rim_masses = own_masses[:, images.grounded]
 
     def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
-        """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g on all nodes.
+        """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g.
 
         A node in a plane on which u vanishes has no equation. It gets the value that makes its
         residual the flux there, which an electrode's charge includes.

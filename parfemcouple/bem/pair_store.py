@@ -7,6 +7,7 @@ of the ranks. Whatever it does not find is computed again.
 
 import contextlib
 from collections.abc import Callable, Hashable, Iterator
+from contextlib import AbstractContextManager
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -52,6 +53,10 @@ class PairStore:
     def level(self, surface: Surface, rules: Hashable) -> Iterator[None]:
         """Serve the assembly of this surface. `rules` stands for all else that the entries depend on."""
         yield
+
+    def assembly(self, surface: Surface, length: float, accuracy: str) -> AbstractContextManager[None]:
+        """The `level` of operators with these settings. Only the 2D kernel depends on the length."""
+        return self.level(surface, (accuracy, length if surface.dimension == 2 else None))
 
 
 class KeptPairs(PairStore):

@@ -6,7 +6,7 @@ from scipy import sparse
 from ..base.arrays import Floats, Ints
 from ..base.errors import notices
 from ..mesh.surface import Surface
-from .interface import Team
+from .sharing import Team
 
 LARGE_DEFECT = 1e-2  # per facet measure; quadrature alone stays well below it
 
@@ -58,14 +58,14 @@ def _defects(means: Floats) -> Floats:
 
 def report_defects(surface: Surface, rows: Ints, defects: Floats, team: Team) -> None:
     """Every member warns of the team's worst defect, if it is large."""
-    worst = np.zeros((team.size, 2))  # each member's largest defect, and its facet
+    worst = np.zeros((team.size, 1 + surface.dimension))  # each member's largest defect, and its place
     if len(rows):
         row = defects.argmax()
-        worst[team.member] = defects[row], rows[row]
+        corners = surface.points[surface.vertices[rows[row]]]
+        worst[team.member] = defects[row], *corners.mean(axis=0)
     team.add_up(worst)
-    defect, facet = max(worst.tolist())
+    defect, *centroid = max(worst.tolist())
     if defect > LARGE_DEFECT:
-        centroid = surface.centroids[int(facet)]
         notices.warning(
             "the boundary integrals miss the identity K1 = -1/2 by %.2g near (%s), so results there are "
             "doubtful. Look for bodies that overlap or touch, or for degenerate facets.",

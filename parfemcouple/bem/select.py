@@ -51,11 +51,11 @@ def prefers_tiles(surface: Surface, accuracy: str, kind: str) -> bool:
     return entries * np.dtype(precision_for(surface, accuracy)).itemsize <= TILED_BYTES
 
 
-def prefers_dense(surface: Surface, accuracy: str, kind: str) -> bool:
-    """Whether operators of this `kind` are dense on the surface."""
+def prefers_dense(surface: Surface, accuracy: str, kind: str, copies: int = 1) -> bool:
+    """Whether operators of this `kind` are dense on so many copies of the surface."""
     limits = DENSE_FACETS[surface.dimension, accuracy]
     limit = limits[surface.degree - 1]
-    small = len(surface.facets) <= limit
+    small = copies * len(surface.facets) <= limit
     return _is_dense(kind, small=small)
 
 

@@ -20,6 +20,7 @@ from .revolution import Revolution
 from .triangulation import Triangulation
 
 _BY_FACET = ("cells", "sides", "labels", "bodies", "domains")  # a boundary's arrays
+_BATCH = 1 << 14  # facets
 
 
 def vertices_of_sides(cells: Ints, sides: Ints) -> Ints:
@@ -30,9 +31,12 @@ def vertices_of_sides(cells: Ints, sides: Ints) -> Ints:
 
 def compacted(facets: Ints) -> tuple[Ints, Ints]:
     """The nodes that some facets use, ascending, and the facets with their places among these."""
-    nodes, places = np.unique(facets, return_inverse=True)
-    renumbered = places.reshape(facets.shape)
-    return nodes, renumbered.astype(np.int32)
+    used = np.zeros(facets.max(initial=-1) + 1, bool)
+    used[facets] = True
+    nodes = np.flatnonzero(used).astype(facets.dtype)
+    places = np.empty(len(used), np.int32)
+    places[nodes] = np.arange(len(nodes))
+    return nodes, places[facets]
 
 
 def area_vectors(corners: Floats) -> Floats:
@@ -104,8 +108,13 @@ class Surface:
 
     @cached_property
     def measures(self) -> Floats:
-        areas = area_vectors(self.corners)
-        return np.linalg.norm(areas, axis=1)
+        """Every rank needs these for the whole boundary, so they do without the cached `corners`."""
+        measures = np.empty(len(self.facets))
+        for start in range(0, len(measures), _BATCH):
+            batch = slice(start, start + _BATCH)
+            areas = area_vectors(self.points.take(self.vertices[batch], axis=0))
+            measures[batch] = np.linalg.norm(areas, axis=1)
+        return measures
 
     @cached_property
     def areas(self) -> Floats:

@@ -1,11 +1,13 @@
 """Moving arrays between ranks. Every function here is collective."""
 
 import math
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+from ..bem.sharing import Team
 from .runtime import MPI, Comm
 
 Columns = TypeVar("Columns", bound=tuple[Any, ...])
@@ -16,6 +18,22 @@ def add_up(comm: Comm, values: Floats) -> Floats:
     if comm.size > 1:
         comm.Allreduce(MPI.IN_PLACE, values)
     return values
+
+
+def trade(comm: Comm, rows: Floats, sent: Ints, received: Ints) -> Floats:
+    """Give each rank in turn its count of `sent` rows. Returns the `received` ones, in the ranks' order."""
+    if comm.size == 1:
+        return rows
+    row_shape = rows.shape[1:]
+    width = math.prod(row_shape)
+    incoming = np.empty((received.sum(), *row_shape), rows.dtype)
+    comm.Alltoallv([np.ascontiguousarray(rows), sent * width], [incoming, received * width])
+    return incoming
+
+
+def team_of(comm: Comm) -> Team:
+    """The ranks, for code that knows nothing of MPI."""
+    return Team(comm.rank, comm.size, partial(add_up, comm), partial(trade, comm))
 
 
 def total(comm: Comm, value: float | Floats) -> float:
@@ -89,11 +107,5 @@ class Halo:
         """The values at the owned nodes, followed by those at the ghosts."""
         if self._comm.size == 1:
             return owned
-        row_shape = owned.shape[1:]
-        width = math.prod(row_shape)
-        ghost_count = self._received_counts.sum()
-        ghosts = np.empty((ghost_count, *row_shape), owned.dtype)
-        outgoing = [owned[self._sent], self._sent_counts * width]
-        incoming = [ghosts, self._received_counts * width]
-        self._comm.Alltoallv(outgoing, incoming)
+        ghosts = trade(self._comm, owned[self._sent], self._sent_counts, self._received_counts)
         return np.concatenate([owned, ghosts])

@@ -1,13 +1,16 @@
 """The pieces of the coupled matrix on one mesh, in this rank's rows."""
 
 import math
+from functools import cached_property
 
 import numpy as np
+import scipy.sparse
 
 from ..base.arrays import Floats
+from ..bem.sharing import Link
 from ..fem.interior import Interior
 from ..fem.stiffness import Tensors
-from ..parallel.exchange import add_up
+from ..parallel.exchange import add_up, starts_of
 from ..parallel.failure import agreed
 from ..parallel.runtime import MPI
 from ..spaces.exterior import Exterior
@@ -27,14 +30,21 @@ class BoundaryBlocks:
         self.owned_nodes = space.piece.owned_nodes
         # The owned boundary nodes, as the boundary and as the piece number them.
         self.on_boundary, self.in_piece = space.piece.own_nodes(self.boundary.nodes)
-        self.mass_rows = self.boundary.mass[exterior.flux_rows]
-        columns = self.boundary.mass[:, self.on_boundary]
-        self.mass_columns = columns.T.tocsr()
+        self._mass_rows = exterior.mass_rows()
+        self._mass_columns = self._mass_rows.T
+        starts = starts_of(self.comm, self.owned_nodes)
+        owners = np.searchsorted(starts, self.boundary.nodes[exterior.nodes], "right") - 1
+        self._nodes = Link(exterior.team, self.on_boundary, exterior.nodes, owners)
+
+    @cached_property
+    def mass_columns(self) -> scipy.sparse.csr_matrix:
+        """M^T, between the nodes `in_piece` and all fluxes."""
+        return self.boundary.mass[:, self.on_boundary].T.tocsr()
 
     def share(self, nodal: Floats, on_rows: Floats) -> tuple[Floats, Floats]:
         """The trace and the facet values on the whole boundary, in one message. Collective."""
         count = len(self.boundary.nodes)
-        fluxes, _ = self.boundary.mass.shape
+        fluxes = len(self.boundary.facets) * self.boundary.modes
         both = np.zeros(count + fluxes)
         both[self.on_boundary] = nodal[self.in_piece]
         both[count + self.exterior.flux_rows] = on_rows
@@ -42,31 +52,40 @@ class BoundaryBlocks:
         return both[:count], both[count:]
 
     def apply(self, g: Floats, phi: Floats) -> tuple[Floats, Floats]:
-        """The terms of the first equation at the nodes `in_piece`, and of the second. Collective."""
+        """The terms of the first equation and of the second. Collective.
+
+        Here and below, a trace and the first equation are at the nodes `in_piece`, and a flux and
+        the second equation on the exterior's `flux_rows`.
+        """
         coupling = self.coupling
-        double = coupling.double_density(g)
-        nodal = coupling.adjoint != 0
-        on_rows, on_nodes = self.exterior.apply(phi, double, nodal)
-        first = coupling.node_mass * (self.mass_columns @ phi)
-        first += coupling.adjoint * on_nodes[self.on_boundary]
-        moments = self.mass_rows @ g
-        second = coupling.facet_mass * moments + on_rows
-        return first, second
+        near = self._nodes.fetch(g)
+        double = coupling.double_density(near)
+        on_rows, on_nodes = self.exterior.products(phi, double, coupling.adjoint != 0)
+        first = coupling.node_mass * (self._mass_columns @ phi) + coupling.adjoint * on_nodes
+        second = coupling.facet_mass * (self._mass_rows @ near) + on_rows
+        return self._nodes.send_back(first), second
+
+    def moments(self, g: Floats) -> Floats:
+        """M g. Collective."""
+        return self._mass_rows @ self._nodes.fetch(g)
+
+    def loads(self, phi: Floats) -> Floats:
+        """M^T phi. Collective."""
+        return self._nodes.send_back(self._mass_columns @ phi)
 
     def flux_terms(self, phi: Floats) -> Floats:
         """The terms of the first equation for g = 0. Collective."""
         coupling = self.coupling
-        terms = coupling.node_mass * (self.mass_columns @ phi)
+        terms = coupling.node_mass * (self._mass_columns @ phi)
         if coupling.adjoint:
-            _, on_nodes = self.exterior.apply(phi, None, True)
-            terms += coupling.adjoint * on_nodes[self.on_boundary]
-        return terms
+            _, on_nodes = self.exterior.products(phi, None, True)
+            terms += coupling.adjoint * on_nodes
+        return self._nodes.send_back(terms)
 
     def rough_flux_terms(self, phi: Floats) -> Floats:
-        """The same with K^T taken for -M^T / 2, as it is on constants."""
+        """The same with K^T taken for -M^T / 2, as it is on constants. Collective."""
         coupling = self.coupling
-        factor = coupling.node_mass - coupling.adjoint / 2
-        return factor * (self.mass_columns @ phi)
+        return (coupling.node_mass - coupling.adjoint / 2) * self.loads(phi)
 
     def spread(self, values: Floats) -> Floats:
         """Values at the nodes `in_piece`, with zeros at the other owned nodes."""

@@ -49,9 +49,8 @@ class Equations:
         blocks = self.system.blocks
         nodal = self.nodal(x)
         _, own_phi = self.system.split(x.value)
-        trace, phi = blocks.share(nodal.value, own_phi)
-        g = trace - self.data.jump
-        on_boundary, second = blocks.apply(g, phi)
+        g = nodal.value[blocks.in_piece] - self.data.jump[blocks.on_boundary]
+        on_boundary, second = blocks.apply(g, own_phi)
         first = self._interior_terms(nodal)
         first[blocks.in_piece] += on_boundary
         return first - self.data.load, second

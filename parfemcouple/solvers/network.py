@@ -10,10 +10,8 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Floats, Ints
-from ..bem.integrators import integrator_for
 from ..bem.preconditioner import air_network, inverse_factor
 from ..parallel import stopping
-from ..parallel.exchange import add_up
 from ..parallel.runtime import Comm, PETSc
 from ..spaces.exterior import Exterior
 from .blocks import BoundaryBlocks, Stiffness
@@ -36,8 +34,12 @@ class Network:
     def __init__(self, blocks: BoundaryBlocks, unknowns: Unknowns) -> None:
         comm = blocks.comm
         boundary = blocks.boundary
-        self._comm = comm
-        self._factor = _factor_rows(blocks.exterior)
+        factor = _factor_rows(blocks.exterior)
+        read = np.flatnonzero(np.bincount(factor.indices // boundary.modes))
+        self._modes = boundary.modes
+        self._link = blocks.exterior.link_to(read)
+        self._factor = factor[:, boundary.coefficients(read)]
+        self._transposed = self._factor.T
         stopping.poll(comm)
 
         coupling = blocks.coupling
@@ -50,7 +52,7 @@ class Network:
         self.layout = layout
 
         def drops(jumps: scipy.sparse.csr_matrix) -> PETSc.Mat:
-            across_gaps = self._factor @ jumps
+            across_gaps = factor @ jumps
             across_gaps.resize(across_gaps.shape[0], terminals)
             rows = scipy.sparse.vstack([own_links, across_gaps])
             return from_rows(comm, rows @ layout.outer, layout.size)
@@ -65,9 +67,10 @@ class Network:
         self.matrix = tests.transposeMatMult(trials)
 
     def invert_single_layer(self, potentials: Floats) -> Floats:
-        """An approximate solution phi of V phi = `potentials`, both on all facets."""
-        reduced = self._factor @ potentials
-        return add_up(self._comm, reduced @ self._factor)
+        """An approximate solution phi of V phi = `potentials`, both on the exterior's `flux_rows`."""
+        read = self._link.fetch(potentials.reshape(-1, self._modes))
+        summand = self._transposed @ (self._factor @ read.ravel())
+        return self._link.send_back(summand.reshape(read.shape)).ravel()
 
 
 def _factor_rows(exterior: Exterior) -> scipy.sparse.csr_matrix:
@@ -77,9 +80,9 @@ def _factor_rows(exterior: Exterior) -> scipy.sparse.csr_matrix:
     rows = []
     for domain, block in zip(exterior.domains, exterior.blocks):
         integrator = getattr(block, "integrator", None)
-        if integrator is None or integrator.surface is not domain.surface:
-            integrator = integrator_for(domain.surface, exterior.length, "standard")
-        factor = inverse_factor(integrator, block.rows)
+        if integrator is not None and integrator.surface is not block.share.surface:
+            integrator = None
+        factor = inverse_factor(domain.surface, exterior.length, block.share, integrator)
         rows.append(factor @ fluxes[domain.fluxes])
     return scipy.sparse.vstack(rows, format="csr")
 
@@ -120,12 +123,11 @@ class NetworkPreconditioner:
         """Collective."""
         blocks = self._blocks
         count = self._unknowns.count
-        potentials = blocks.exterior.whole_flux(on_rows)
-        phi = self._network.invert_single_layer(potentials)
+        phi = self._network.invert_single_layer(on_rows)
         terms = blocks.flux_terms(phi) if self._small else blocks.rough_flux_terms(phi)
         reaction = blocks.spread(terms)
         right_side = np.zeros(self._network.layout.size)
         by_unknown = self._unknowns.restrict(reaction)
         right_side[:count] = on_nodes - by_unknown
         x = self._inverse(right_side)
-        return x[:count], phi[blocks.exterior.flux_rows]
+        return x[:count], phi

@@ -25,6 +25,7 @@ from .unknowns import Unknowns
 SMALL = 0.5  # coefficients below this need the second inverse
 EXTERIOR = 1 / 3  # S over A_1 is 1 on a flat boundary, and less where the outside is a narrow wedge
 STRONG_ANISOTROPY = 30  # beyond this ratio of eigenvalues multigrid stalls, and a factorisation pays
+SMALL_BLOCK = 20_000  # up to so many boundary nodes, each rank factorises their block for itself
 
 
 class BlockPreconditioner:
@@ -69,15 +70,14 @@ class BlockPreconditioner:
         exterior = blocks.exterior
         if blocks.coupling.direct:
             phi = exterior.precondition(on_rows)
-            load = blocks.spread(blocks.mass_columns @ phi)
+            load = blocks.spread(blocks.loads(phi))
             right_side = on_nodes + self._unknowns.restrict(load)
             x = self._invert(right_side)
         else:
             x = self._invert(on_nodes)
             nodal = self._unknowns.expand(x)
-            trace, _ = blocks.share(nodal, on_rows)
-            phi = exterior.precondition(on_rows + blocks.mass_rows @ trace)
-        return x, phi[exterior.flux_rows]
+            phi = exterior.precondition(on_rows + blocks.moments(nodal[blocks.in_piece]))
+        return x, phi
 
     def _invert(self, residual: Floats) -> Floats:
         x = self._inverses[0](residual)
@@ -122,7 +122,7 @@ class BlockPreconditioner:
         numbers = self._numbers(held)
         indices = PETSc.IS().createGeneral(numbers, self._blocks.comm)
         block = matrix.createSubMatrix(indices, indices)
-        on_boundary = factorisation(block, "boundary_", small=True)
+        on_boundary = factorisation(block, "boundary_", small=block.getSize()[0] <= SMALL_BLOCK)
 
         def apply(residual: Floats) -> Floats:
             x = np.zeros(len(residual))

@@ -88,8 +88,7 @@ class System:
         stopping.poll(self.comm)
         _, own_phi = self.split(x)
         nodal = self.nodal(x)
-        trace, phi = self.blocks.share(nodal, own_phi)
-        on_boundary, second = self.blocks.apply(trace, phi)
+        on_boundary, second = self.blocks.apply(nodal[self.blocks.in_piece], own_phi)
         first = self.stiffness(nodal)
         first[self.blocks.in_piece] += on_boundary
         by_unknown = self.unknowns.restrict(first)
@@ -139,7 +138,7 @@ class System:
         for body in range(bodies):
             ones = boundary.constant_flux(boundary.bodies == body)
             on_rows, adjoint = blocks.exterior.apply(ones, None, coupling.direct)
-            masses = coupling.facet_mass * (blocks.mass_columns @ ones)
+            masses = coupling.facet_mass * blocks.loads(ones[blocks.exterior.flux_rows])
             on_boundary = masses - adjoint[blocks.on_boundary]
             nodal = blocks.spread(on_boundary)
             own_ones = ones[blocks.exterior.flux_rows]

@@ -1,25 +1,27 @@
 """The boundary operators of all exterior domains, with their rows spread over the ranks."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import scipy.sparse
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.memory import available_bytes
-from ..bem.images import Images
-from ..bem.interface import LayerOperators, Team, Tested
+from ..bem.interface import LayerOperators, Tested
 from ..bem.mirrored import MirroredOperators
 from ..bem.pair_store import KeptPairs, PairStore
 from ..bem.preconditioner import SingleLayerInverse
 from ..bem.select import layer_operators
+from ..bem.sharing import Link
 from ..mesh.mirrors import Mirrors
 from ..mesh.surface import Boundary, Surface
 from ..parallel import stopping
-from ..parallel.exchange import add_up
+from ..parallel.exchange import add_up, team_of
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI, Comm
@@ -51,7 +53,10 @@ class Domain(NamedTuple):
 
 def domains_of(boundary: Boundary) -> list[Domain]:
     """The outside first, then the cavities."""
-    order = np.argsort(boundary.domains, kind="stable")
+    if not boundary.domains.any():
+        facets = np.arange(len(boundary.facets), dtype=np.int32)
+        return [Domain(boundary, facets, np.arange(len(boundary.points), dtype=np.int32))]
+    order = np.argsort(boundary.domains, kind="stable").astype(np.int32)
     sizes = np.bincount(boundary.domains)
     ends = np.cumsum(sizes)
     groups = np.split(order, ends[:-1])
@@ -112,7 +117,8 @@ class Exterior:
     """The domains do not see each other, so the operators are block diagonal.
 
     This rank has the facets `rows`, whose coefficients in a flux are `flux_rows`.
-    Arguments are whole on every rank, and every method is collective.
+    It reads densities only on `facets` and at `nodes`, the shares of all domains one after another.
+    Arguments are whole on every rank unless a method says otherwise, and every method is collective.
     """
 
     def __init__(
@@ -128,49 +134,73 @@ class Exterior:
             entries = sum(map(_dense_entries, self.domains))
             copies = len(boundary.mirrors.copies)
             require_memory(comm, copies * entries)
-        self._team = Team(comm.rank, comm.size, lambda values: add_up(comm, values))
-        # Only the 2D kernel depends on the length.
-        length = self.length if boundary.dimension == 2 else None
-        rules = accuracy, length
+        self.team = team_of(comm)
         self.blocks: list[LayerOperators] = []
         block: LayerOperators
-        rows = []
         for number, domain in enumerate(self.domains):
             surface = domain.surface
             store = PairStore() if stores is None else stores[number]
-            settings = self.length, accuracy, operators, self._team, store
+            settings = self.length, accuracy, operators, self.team, store
             if mirrors := mirrors_of(boundary, number, surface):
-                images = Images(surface, mirrors)
-                with store.level(images.surface, rules):
-                    block = MirroredOperators(images, *settings)
+                block = MirroredOperators(surface, mirrors, *settings)
             else:
-                with store.level(surface, rules):
-                    block = layer_operators(surface, *settings)
+                block = layer_operators(surface, *settings)
             self.blocks.append(block)
-            rows.append(domain.facets[block.rows])
-        self.rows = np.concatenate(rows)
-        self.flux_rows = boundary.coefficients(self.rows)
+        self._join_shares()
         stopping.poll(comm)
+
+    def _join_shares(self) -> None:
+        shares = [block.share for block in self.blocks]
+        pairs = list(zip(self.domains, shares))
+        self.rows = np.concatenate([domain.facets[share.rows] for domain, share in pairs])
+        self.facets = np.concatenate([domain.facets[share.facets] for domain, share in pairs])
+        self.nodes = np.concatenate([domain.nodes[share.nodes] for domain, share in pairs])
+        self.flux_rows = self.boundary.coefficients(self.rows)
+        modes = self.boundary.modes
+        self._row_parts = _slices([modes * len(share.own) for share in shares])
+        self._flux_parts = _slices([modes * len(share.facets) for share in shares])
+        self._node_parts = _slices([len(share.nodes) for share in shares])
+        self._near = self.link_to(self.facets)
+
+    def link_to(self, facets: Ints) -> Link:
+        """The way from values on the ranks' `rows` to those on some facets."""
+        holders = np.empty(len(self.boundary.facets), np.int32)
+        for domain, block in zip(self.domains, self.blocks):
+            holders[domain.facets] = block.share.holders
+        return Link(self.team, self.rows, facets, holders[facets])
+
+    def mass_rows(self) -> scipy.sparse.csr_matrix:
+        """The mass matrix between `flux_rows` and `nodes`. It does not communicate."""
+        blocks = []
+        for block in self.blocks:
+            surface = block.share.surface
+            blocks.append(surface.mass[surface.coefficients(block.share.own)])
+        return blocks[0] if len(blocks) == 1 else scipy.sparse.block_diag(blocks, "csr")
+
+    def products(self, on_rows: Floats, g: Floats | None, nodal: bool) -> tuple[Floats, Floats]:
+        """`apply` for a flux on `flux_rows` and a g at `nodes`, with this rank's summand at those nodes."""
+        phi = self._near.fetch(on_rows.reshape(-1, self.boundary.modes)).ravel()
+        parts = []
+        for block, fluxes, nodes in zip(self.blocks, self._flux_parts, self._node_parts):
+            parts.append(block.apply(phi[fluxes], None if g is None else g[nodes], nodal))
+        by_domain, summands = zip(*parts)
+        summand = np.concatenate(summands) if nodal else np.zeros(len(self.nodes))
+        return np.concatenate(by_domain), summand
 
     def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> tuple[Floats, Floats]:
         """V phi - K g on `flux_rows`, and K^T phi + W g on all boundary nodes (zero unless `nodal`)."""
-        on_rows = []
-        on_nodes = np.zeros(len(self.boundary.points))
-        for domain, block in zip(self.domains, self.blocks):
-            flux, trace = domain.densities(phi, g)
-            products = block.apply(flux, trace, nodal)
-            on_rows.append(products.on_rows)
-            if products.on_nodes is not None:
-                on_nodes[domain.nodes] += products.on_nodes
+        trace = None if g is None else g[self.nodes]
+        on_rows, summand = self.products(phi[self.flux_rows], trace, nodal)
+        on_nodes = np.bincount(self.nodes, summand, len(self.boundary.points))
         if nodal:
             add_up(self.comm, on_nodes)
-        return np.concatenate(on_rows), on_nodes
+        return on_rows, on_nodes
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
         """The principal value of grad(SL phi - DL g), as (rows, q, d). For order 1."""
         parts = []
         for domain, block in zip(self.domains, self.blocks):
-            flux, trace = domain.densities(phi, g)
+            flux, trace = block.share.densities(*domain.densities(phi, g))
             parts.append(block.gradient(flux, trace, barycentric))
         return np.concatenate(parts)
 
@@ -178,7 +208,7 @@ class Exterior:
         """The projections (rows, modes) of V phi - K g, and without g of K' phi. For orders above 1."""
         parts = []
         for domain, block in zip(self.domains, self.blocks):
-            flux, trace = domain.densities(phi, g)
+            flux, trace = block.share.densities(*domain.densities(phi, g))
             parts.append(block.tested(flux, trace))
         residuals, adjoints = zip(*parts)
         residual = np.concatenate(residuals)
@@ -202,12 +232,9 @@ class Exterior:
         return add_up(self.comm, values)
 
     def precondition(self, on_rows: Floats) -> Floats:
-        """An approximate solution phi of V phi = `on_rows`, on all facets."""
-        values = self.whole_flux(on_rows)
-        for domain, inverse in zip(self.domains, self._inverses):
-            own = domain.fluxes
-            values[own] = inverse(values[own])
-        return values
+        """An approximate solution phi of V phi = `on_rows`, both on `flux_rows`."""
+        parts = [inverse(on_rows[rows]) for inverse, rows in zip(self._inverses, self._row_parts)]
+        return np.concatenate(parts)
 
     @cached_property
     def _inverses(self) -> list[Callable[[Floats], Floats]]:
@@ -217,13 +244,19 @@ class Exterior:
 
             for domain, block in zip(self.domains, self.blocks):
                 single, _, _ = block.entries()  # type: ignore[attr-defined]
-                inverses.append(RingInverse(single, domain.surface.coefficients(block.rows), self._team))
+                inverses.append(RingInverse(single, domain.surface.coefficients(block.rows), self.team))
             return inverses
-        for surface, facets, _ in self.domains:
+        for (surface, facets, _), block in zip(self.domains, self.blocks):
             bodies = self.boundary.bodies[facets]
-            inverse = SingleLayerInverse(surface, bodies, self.length, self._team)
+            inverse = SingleLayerInverse(surface, bodies, self.length, self.team, block.share)
             inverses.append(inverse)
         return inverses
+
+
+def _slices(lengths: list[int]) -> list[slice]:
+    """Consecutive ones."""
+    bounds = np.cumsum([0, *lengths]).tolist()
+    return [slice(start, stop) for start, stop in itertools.pairwise(bounds)]
 
 
 def _dense_entries(domain: Domain) -> int:

@@ -40,10 +40,11 @@ def outputs(operators, surface):
     phi, trace = data(surface)
     results = []
     for g in (trace, None):
-        on_rows, on_nodes = operators.apply(phi, g, nodal=True)
-        alone, _ = operators.apply(phi, g, nodal=False)
-        tested = [part for part in operators.tested(phi, g) if part is not None]
-        results.append(on_nodes)
+        given = operators.share.densities(phi, g)
+        on_rows, on_nodes = operators.apply(*given, nodal=True)
+        alone, _ = operators.apply(*given, nodal=False)
+        tested = [part for part in operators.tested(*given) if part is not None]
+        results.append(np.bincount(operators.share.nodes, on_nodes, len(trace)))
         for part in [on_rows.reshape(-1, surface.modes), alone.reshape(-1, surface.modes), *tested]:
             whole = np.zeros((len(surface.facets), part.shape[1]))
             whole[operators.rows] = part
@@ -98,8 +99,7 @@ def test_kept_pairs_serve_the_facets_whose_nodes_stay(dimension):
     changed = Surface(points, surface.facets)
     store = KeptPairs()
     for each in (surface, changed):
-        with store.level(each, None):
-            operators = MultipoleOperators(each, LENGTH, "standard", Team(), store)
+        operators = MultipoleOperators(each, LENGTH, "standard", Team(), store)
     assert store.reused > store.computed > 0
     fresh = MultipoleOperators(changed, LENGTH, "standard", Team())
     assert_close(outputs(operators, changed), outputs(fresh, changed), 1e-13)

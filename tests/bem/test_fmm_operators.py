@@ -7,7 +7,7 @@ from teams import in_threads
 
 from parfemcouple.bem.dense import DenseOperators, dense_potential
 from parfemcouple.bem.fmm import MultipoleOperators, multipole_potential, potential
-from parfemcouple.bem.fmm.layout import layout_of, share_of
+from parfemcouple.bem.fmm.layout import layout_of
 from parfemcouple.bem.fmm.parameters import parameters_for
 from parfemcouple.bem.interface import Team
 from parfemcouple.bem.select import layer_operators, layer_potential
@@ -42,11 +42,14 @@ def built(kind, surface, accuracy="standard", team=None):
     return kind(surface, model_length(surface), accuracy, team or Team())
 
 
-def outputs(operators, phi, g, dimension):
+def outputs(operators, phi, g, node_count=0):
     """All that the operators give, with rows in the facets' order and zero for other members' rows."""
-    on_rows = [operators.apply(phi, g, False)[0], *operators.apply(phi, g, True)]
-    nodal = on_rows.pop()
-    on_rows.append(operators.gradient(phi, g, quadratic_rule(dimension - 1).barycentric))
+    given = operators.share.densities(phi, g)
+    on_rows = [operators.apply(*given, False)[0], *operators.apply(*given, True)]
+    nodal = np.bincount(operators.share.nodes, on_rows.pop(), node_count)
+    on_rows.append(
+        operators.gradient(*given, quadratic_rule(operators.share.surface.dimension - 1).barycentric)
+    )
     spread = [np.zeros((len(phi), *part.shape[1:])) for part in on_rows]
     for whole, part in zip(spread, on_rows):
         whole[operators.rows] = part
@@ -64,7 +67,7 @@ def test_products_and_gradients_agree_with_dense_ones(dimension, accuracy, toler
     multipole, dense = (built(kind, surface, accuracy) for kind in (MultipoleOperators, DenseOperators))
     phi, g = data(surface)
     for given in (g, None):
-        for found, expected in zip(*(outputs(each, phi, given, dimension) for each in (multipole, dense))):
+        for found, expected in zip(*(outputs(each, phi, given) for each in (multipole, dense))):
             assert_close(found, expected, tolerance)
 
 
@@ -73,7 +76,7 @@ def test_an_offset_costs_no_more_digits_than_with_dense_operators(dimension, acc
     moved = Surface(plain(dimension).points + 5e6, plain(dimension).facets)
     back = Surface(moved.points - 5e6, moved.facets)  # exactly the same shape
     cases = (MultipoleOperators, moved), (DenseOperators, moved), (DenseOperators, back)
-    results = (outputs(built(*case, accuracy), *data(back), dimension) for case in cases)
+    results = (outputs(built(*case, accuracy), *data(back)) for case in cases)
     for found, dense, expected in zip(*results):
         loss = np.abs(dense - expected).max() / np.abs(expected).max()
         assert_close(found, expected, tolerance + 2 * loss)
@@ -110,13 +113,14 @@ def test_products_are_linear_and_the_adjoint_is_the_transpose(dimension):
 @pytest.mark.parametrize(
     ("dimension", "divisions", "size"), [(2, 100, 3), (2, 1, 3), (3, 12, 3), (3, 12, 8), (3, 2, 4)]
 )
-def test_members_add_up_to_the_whole(dimension, divisions, size):
+def test_members_add_up_to_the_whole(dimension, divisions, size, monkeypatch):
+    monkeypatch.setattr("parfemcouple.bem.fmm.layout.BATCH", 300)
     surface = graded(dimension, divisions)
     phi, g = data(surface)
 
     def task(team):
         operators = built(MultipoleOperators, surface, team=team)
-        return operators.rows, outputs(operators, phi, g, dimension)
+        return operators.rows, outputs(operators, phi, g, len(g))
 
     _, whole = task(Team())
     rows, parts = zip(*in_threads(size, task))
@@ -132,8 +136,8 @@ def test_work_is_linear_and_balanced(shape, dimension, few, many):
     totals = []
     for divisions in (few, many):
         surface = shape(dimension, divisions)
-        layout = layout_of(surface, parameters_for(surface, "standard"))
-        works = [share_of(layout, surface, Team(member, 8))[1] for member in range(8)]
+        parameters = parameters_for(surface, "standard")
+        works = in_threads(8, lambda team, given=(surface, parameters): layout_of(*given, team).work)
         totals.append(sum(works) / len(surface.facets))
     assert max(works) < 1.2 * np.mean(works)
     assert totals[1] < 1.2 * totals[0]

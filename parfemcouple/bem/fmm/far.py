@@ -1,60 +1,62 @@
 """The far field of the operators: from densities through the tree to local expansions."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ...base.arrays import Floats, Ints
+from ...base.arrays import Floats
 from ...elements.quadrature import Rule
 from ...mesh.surface import Surface
-from ..interface import Team
 from . import translation
 from .harmonics import basis_of
 from .layout import Layout
 from .moments import LeafPoints, flux_moments, trace_moments
 from .parameters import Parameters
 from .series import gradient_series, series_at
-from .tree import BallTree
 
 
 class FarField:
     """The expansions of one member's consecutive leaves. `charges` and `dipoles` also test them."""
 
-    def __init__(
-        self,
-        surface: Surface,
-        length: float,
-        layout: Layout,
-        leaves: Ints,
-        parameters: Parameters,
-        team: Team,
-        sources: BallTree | None = None,
-    ) -> None:
-        tree, pairs, orders = layout
+    def __init__(self, surface: Surface, length: float, layout: Layout, parameters: Parameters) -> None:
+        tree = layout.tree
+        leaves = layout.leaves
+        pairs = layout.pairs
         basis = basis_of(surface.dimension, parameters.order)
         self._surface = surface
         self._tree = tree
         self._leaves = leaves
         self._basis = basis
-        self._team = team
+        self._sums = layout.sums
 
         points = LeafPoints(surface, tree, leaves, parameters.rule)
         self.charges = flux_moments(surface, points, basis)
         self.dipoles = trace_moments(surface, points, basis)
 
-        needed = tree.above(leaves)
-        boxes = np.flatnonzero(needed)
-        own = needed[pairs.far.targets]
-        own_pairs = pairs.far.subset(own)
-        self.pair_count = len(own_pairs.targets)
+        boxes = np.flatnonzero(tree.above(leaves))
+        self.pair_count = len(pairs.orders)
         self._upward = translation.upward(basis, tree, boxes)
-        trees = tree, sources or tree
-        self._across = translation.across(basis, length, trees, own_pairs, orders[own])
+        trees = tree, layout.sources
+        self._across = translation.across(basis, length, trees, pairs.far, pairs.orders)
         self._downward = translation.downward(basis, tree, boxes)
 
-    def series(self, densities: Floats, g: Floats | None) -> Floats:
+    def series(self, densities: Floats, g: Floats | None, curls: int = 0) -> Floats:
         """Local expansions (boxes, c, size) of SL of each column of densities, less DL g in the first.
 
-        They hold in this member's leaves. Collective over the team.
+        The last `curls` columns are the components of a curl. The expansions hold in this member's
+        leaves. Collective over the team.
         """
+        return self._passed(densities, g, lambda moments: self._with_images(moments, curls))
+
+    def series_of_ones(self) -> Floats:
+        """Those of DL 1, where the trace is 1 on all mirror images too. Collective over the team."""
+        surface = self._surface
+        no_flux = np.zeros((len(surface.facets) * surface.modes, 1))
+        ones = np.ones(len(surface.points))
+        return self._passed(no_flux, -ones, lambda moments: self._with_images(moments, 0, even=True))
+
+    def _passed(self, densities: Floats, g: Floats | None, of_sources: Callable[[Floats], Floats]) -> Floats:
+        """Up the tree, across it and down again."""
         channels = densities.shape[1]
         shape = self._tree.box_count, channels, self._basis.size
         moments = np.zeros(shape)
@@ -64,15 +66,14 @@ class FarField:
             at_nodes = g[self.dipoles.functions, None]
             self.dipoles.collect(-at_nodes, moments)
         self._upward.add(moments, moments)
-        self._team.add_up(moments)
+        self._sums.complete(moments)
         series = np.zeros_like(moments)
-        sources = self._of_sources(moments, densities, g)
-        self._across.add(sources, series)
+        self._across.add(of_sources(moments), series)
         self._downward.add(series, series)
         return series
 
-    def _of_sources(self, moments: Floats, densities: Floats, g: Floats | None) -> Floats:
-        """The moments of the `sources`, given those of the tree's own boxes."""
+    def _with_images(self, moments: Floats, curls: int, even: bool = False) -> Floats:
+        """The moments of the layout's `sources`, given those of the tree's own boxes."""
         return moments
 
     def points(self, rule: Rule) -> LeafPoints:

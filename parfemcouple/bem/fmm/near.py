@@ -83,7 +83,8 @@ def near_field(
     heights = [len(these) * modes for these in tests]
     widths = [len(those) for those in trials]
     room = int(np.dot(heights, widths))  # for one column of each trial
-    single_scales = measures * surface.sizes.max()
+    _, exponent = np.frexp(surface.sizes.max())  # a power of two rounds alike in every member's share
+    single_scales = np.ldexp(measures, exponent)
     singles = _Stack(single_scales, room * modes, storage)
     doubles = _Stack(measures, room * surface.element.size, storage)
     integrator.prepare(tests, trials)

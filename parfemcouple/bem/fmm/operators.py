@@ -10,14 +10,14 @@ from ...elements.modes import modes
 from ...elements.quadrature import Rule
 from ...mesh.surface import Surface
 from ..integrators import integrator_for
-from ..interface import Products, Team, Tested
+from ..interface import Products, Tested
 from ..pair_store import PairStore
 from ..row_sums import corrected_residual, row_sum_correction
+from ..sharing import Team
 from .far import FarField
-from .layout import Layout, layout_of, neighbourhoods, share_of
+from .layout import Layout, layout_of, neighbourhoods
 from .near import near_field
 from .parameters import Parameters, parameters_for
-from .tree import BallTree
 
 
 class MultipoleOperators:
@@ -30,37 +30,41 @@ class MultipoleOperators:
         self, surface: Surface, length: float, accuracy: str, team: Team, store: PairStore | None = None
     ) -> None:
         parameters = parameters_for(surface, accuracy)
-        layout = layout_of(surface, parameters)
-        leaves, self.work = share_of(layout, surface, team)
-        self.far = FarField(surface, length, layout, leaves, parameters, team)
-        self._take_rows(surface, layout, leaves, parameters)
-        self._integrator = integrator_for(surface, length, accuracy, store)
-        self._take_near_field(layout, leaves, layout.tree, parameters, team)
-
-    def _take_rows(self, surface: Surface, layout: Layout, leaves: Ints, parameters: Parameters) -> None:
-        self.rows = layout.tree.span(leaves)
-        self._surface = surface
-        self._rule = parameters.rule
-        self._coefficients = surface.coefficients(self.rows)
+        layout = layout_of(surface, parameters, team)
+        part = layout.share.surface
+        self.far = FarField(part, length, layout, parameters)
+        self._take_near_field(part, length, accuracy, layout, parameters, team, store or PairStore())
 
     def _take_near_field(
-        self, layout: Layout, leaves: Ints, sources: BallTree, parameters: Parameters, team: Team
+        self,
+        surface: Surface,
+        length: float,
+        accuracy: str,
+        layout: Layout,
+        parameters: Parameters,
+        team: Team,
+        store: PairStore,
     ) -> None:
-        """The near blocks, and the correction of K's row sums."""
-        surface = self._surface
-        tests = [layout.tree.items(leaf) for leaf in leaves]
-        trials = list(neighbourhoods(layout.pairs.near, sources, leaves))
-        blocks = near_field(self._integrator, tests, trials, parameters.storage)
-        self._single, self._double = blocks
+        """The near blocks, and the correction of K's row sums. `surface` is the share's, with any images."""
+        self.share = layout.share
+        self.rows = layout.share.rows
+        self.work = layout.work
+        self._surface = surface
+        self._own = layout.share.own
+        self._rule = parameters.rule
+        self._coefficients = surface.coefficients(self._own)
+        self._integrator = integrator_for(surface, length, accuracy, store)
+        tests = [layout.tree.items(leaf) for leaf in layout.leaves]
+        trials = list(neighbourhoods(layout.pairs.near, layout.sources, layout.leaves))
+        with store.assembly(surface, length, accuracy):
+            self._single, self._double = near_field(self._integrator, tests, trials, parameters.storage)
 
-        fluxes = len(surface.facets) * surface.modes
-        no_flux = np.zeros(fluxes)
-        ones = np.ones(len(surface.points))
-        sums = -self._on_rows(no_flux, ones)
-        self._correction = row_sum_correction(surface, self.rows, sums, team)
+        ones = np.ones((len(surface.points), 1))
+        sums = self._double.times(ones) + self.far.charges.test(self.far.series_of_ones(), 0, 1)
+        self._correction = row_sum_correction(surface, self._own, sums.ravel(), team)
 
     def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
-        """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g on all nodes."""
+        """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g."""
         if nodal:
             on_rows, on_nodes = self._on_rows_and_nodes(phi, g)
         else:
@@ -75,18 +79,18 @@ class MultipoleOperators:
         no_weights = np.zeros(len(barycentric))
         unweighted = Rule(barycentric, no_weights)
         densities = self._densities(phi, g)
-        series = self.far.series(densities, None)
+        series = self.far.series(densities, None, densities.shape[1] - 1)
         points = self.far.points(unweighted)
         result = self.far.gradients(series, points)
         sources = self._integrator.sources(phi, g)
         for part, trials in self._neighbourhoods():
-            tests = self.rows[part]
+            tests = self._own[part]
             result[part] += self._integrator.gradient(tests, barycentric, trials, sources)
         return result
 
     @property
     def integrator(self) -> Any:
-        """It keeps the entries of the close pairs in `rows`, above degree 1."""
+        """That of the share's surface. It keeps the entries of the close pairs in `rows`, above degree 1."""
         return self._integrator
 
     def tested(self, phi: Floats, g: Floats | None) -> Tested:
@@ -94,13 +98,13 @@ class MultipoleOperators:
         residual, companion = self._far_tested(phi, g)
         sources = self._integrator.sources(phi, g)
         for part, trials in self._neighbourhoods():
-            tests = self.rows[part]
+            tests = self._own[part]
             near = self._integrator.tested(tests, trials, sources)
             residual[part] += near.residual
             companion[part] += near.adjoint if g is None else near.row_sums
         if g is None:
             return Tested(residual, companion)
-        corrected = corrected_residual(self._surface, self.rows, residual, companion, g)
+        corrected = corrected_residual(self._surface, self._own, residual, companion, g)
         return Tested(corrected, None)
 
     def _far_tested(self, phi: Floats, g: Floats | None) -> tuple[Floats, Floats]:
@@ -116,9 +120,7 @@ class MultipoleOperators:
             normals = points.measure.normals
             companion = (gradients * normals).sum(axis=2)
         else:
-            no_flux = np.zeros_like(column)
-            of_ones = far.series(no_flux, -np.ones_like(g))
-            companion = far.values(of_ones, points)[..., 0]
+            companion = far.values(far.series_of_ones(), points)[..., 0]
         lagrange = self._surface.element
         element = modes(lagrange.dimension, lagrange.degree)
         values = element.values(rule.barycentric)
@@ -155,13 +157,14 @@ class MultipoleOperators:
         The channels are SL phi - DL g, and with a g also SL phi and SL curl g.
         """
         densities = self._densities(phi, g)
+        components = densities.shape[1] - 1
         if g is None:
             single_channel = 0
             series = self.far.series(densities, None)
         else:
             single_channel = 1
             channels = np.column_stack([phi, densities])
-            series = self.far.series(channels, g)
+            series = self.far.series(channels, g, components)
         channel_count = series.shape[1]
         far = self.far.charges.test(series, 0, channel_count)
         near = self._single.times(densities)
@@ -175,7 +178,6 @@ class MultipoleOperators:
         self._double.add_transposed(own, on_nodes)
         if g is not None:
             on_rows -= self._double.times(g[:, None]).ravel()
-            components = densities.shape[1] - 1
             of_curls = far[:, -components:] + near[:, -components:]
-            on_nodes += self._integrator.curl.transposed(self.rows, of_curls)
+            on_nodes += self._integrator.curl.transposed(self._own, of_curls)
         return on_rows, on_nodes

@@ -35,15 +35,20 @@ class Interactions(NamedTuple):
     near: BoxPairs  # of leaves
 
 
-def traverse(targets: BallTree, sources: BallTree, separation: float, clearance: float) -> Interactions:
+def traverse(
+    targets: BallTree, sources: BallTree, separation: float, clearance: float, wanted: Mask | None = None
+) -> Interactions:
     """Split the larger box of a pair until the centres are `separation` (over 2) of its radii apart.
 
     The centroids of a far pair are also apart by `clearance` times its largest item's radius.
-    The pairs of a tree with itself are symmetric.
+    The pairs of a tree with itself are symmetric. Only those that end in `wanted` targets are listed,
+    and the ancestors of a wanted box must be wanted too.
     """
+    if wanted is None:
+        wanted = np.ones(targets.box_count, bool)
     depth = targets.depths[-1] + sources.depths[-1]
     stack = np.empty((3 * depth + 1, 2), np.int64)
-    here = _balls(targets, clearance), targets.children
+    here = _balls(targets, clearance), targets.children, wanted
     there = _balls(sources, clearance), sources.children
     count = PAIRS_PER_BOX * (targets.box_count + sources.box_count)
     room = 0
@@ -69,6 +74,7 @@ def _balls(tree: BallTree, clearance: float) -> Floats:
 def _traverse(
     target_balls: Floats,
     target_children: Ints,
+    wanted: Mask,
     source_balls: Floats,
     source_children: Ints,
     separation: float,
@@ -89,6 +95,8 @@ def _traverse(
         height -= 1
         target = stack[height, 0]
         source = stack[height, 1]
+        if not wanted[target]:
+            continue
         here = target_balls[target, _RADIUS]
         there = source_balls[source, _RADIUS]
         large = max(here, there)

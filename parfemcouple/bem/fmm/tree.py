@@ -8,7 +8,7 @@ import numpy as np
 from ...base.arrays import Floats, Ints, Mask
 from ...base.jit import helper, kernel
 from ...mesh.surface import Surface
-from ..hierarchy import NO_CHILD, extremes, halved, in_space
+from ..hierarchy import NO_CHILD, extremes, farthest, halved, in_space
 
 # A shift is measured in units of its own length, so a child's centre keeps this share of the
 # parent's radius away from the parent's.
@@ -120,27 +120,30 @@ class BallTree:
 def facet_tree(surface: Surface, leaf_size: int) -> BallTree:
     """The tree of a surface. A curved facet lies in the hull of its Bezier control points."""
     if surface.degree == 1:
-        return _tree_of(surface.corners, leaf_size, 0.0)
-    origins = surface.corners[:, :1]
-    offsets = surface.points[surface.facets] - origins
-    controls = origins + surface.element.to_bernstein @ offsets
-    return _tree_of(controls, leaf_size, 0.0)
+        return _tree_of(surface.points, surface.facets, leaf_size, 0.0)
+    nodes = surface.points[surface.facets]
+    origins = nodes[:, :1].copy()
+    nodes -= origins
+    controls = surface.element.to_bernstein @ nodes
+    controls += origins
+    items = np.arange(surface.facets.size).reshape(surface.facets.shape)
+    return _tree_of(controls.reshape(-1, surface.dimension), items, leaf_size, 0.0)
 
 
 def point_tree(points: Floats, leaf_size: int, least_radius: float) -> BallTree:
     """The tree of points (k, d)."""
-    return _tree_of(points[:, None], leaf_size, least_radius)
+    items = np.arange(len(points))[:, None]
+    return _tree_of(points, items, leaf_size, least_radius)
 
 
-def _tree_of(hulls: Floats, leaf_size: int, least_radius: float) -> BallTree:
-    """The tree of items that are each the convex hull of some points (k, points, d)."""
-    hulls = in_space(hulls)
-    each = hulls.shape[1]
-    centroids = np.einsum("kvx->kx", hulls) / each
+def _tree_of(points: Floats, items: Ints, leaf_size: int, least_radius: float) -> BallTree:
+    """The tree of items (k, each) that are the convex hulls of some of the points (n, d)."""
+    points = in_space(points)
+    each = items.shape[1]
+    centroids = functools.reduce(np.add, (points.take(column, axis=0) for column in items.T)) / each
     hierarchy = halved(centroids, leaf_size)
     order, starts, stops, children, parents, _ = hierarchy
-    hulls = hulls.take(order, axis=0)
-    points = hulls.reshape(-1, 3)
+    points = points.take(items.take(order, axis=0).ravel(), axis=0)
     point_ranges = each * starts, each * stops
 
     lows, highs = np.empty((2, len(starts), 3))
@@ -154,10 +157,8 @@ def _tree_of(hulls: Floats, leaf_size: int, least_radius: float) -> BallTree:
     least, greatest = np.zeros((2, len(starts)))
     if each > 1:
         centroids = centroids.take(order, axis=0)
-        spokes = hulls - centroids[:, None]
-        squares = np.einsum("kvx,kvx->vk", spokes, spokes)
-        farthest = functools.reduce(np.maximum, squares)
-        item_radii = np.sqrt(farthest)
+        hulls = points.reshape(-1, each, 3)
+        item_radii = farthest(hulls, centroids)
         _measure(centroids, item_radii, starts, stops, centres, centroid_radii, least, greatest)
     return BallTree(*hierarchy, centres, radii, centroid_radii, least, greatest)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...base.jit import kernel
 from ...mesh.surface import Surface
-from ..hierarchy import halved
+from ..hierarchy import farthest, halved
 
 REACH = 1.01  # enlarges the facets, so that clusters that touch are never taken as separated
 FIRST = 0  # the columns of `ClusterTree.ranges`
@@ -28,22 +28,29 @@ class ClusterTree(NamedTuple):
 
 def cluster_tree(surface: Surface) -> ClusterTree:
     """Halve the facets' centroids down to single ones."""
-    hierarchy = halved(surface.centroids, 1)
-    clusters = len(hierarchy.children)
-    ranges = np.column_stack([hierarchy.starts, hierarchy.stops])
+    corners = surface.points.take(surface.vertices, axis=0)
+    centroids = corners.mean(axis=1)
+    reach = REACH * farthest(corners, centroids)
+    del corners  # every rank builds this tree, so its peak of memory counts
+    order, ranges, children = _halved(centroids)
+    clusters = len(children)
     tree = ClusterTree(
-        order=hierarchy.order.astype(np.int32),
-        ranges=ranges.astype(np.int32),
-        children=hierarchy.children.clip(0).astype(np.int32),
+        order=order,
+        ranges=ranges,
+        children=children,
         centres=np.zeros((clusters, surface.dimension)),
         radii=np.zeros(clusters),
         measures=np.zeros(clusters),
     )
-    spokes = surface.corners - surface.centroids[:, None]
-    lengths = np.linalg.norm(spokes, axis=2)
-    reach = REACH * lengths.max(axis=1)
-    _measure(tree, surface.centroids, surface.measures, reach)
+    _measure(tree, centroids, surface.measures, reach)
     return tree
+
+
+def _halved(centroids: Floats) -> tuple[Ints, Ints, Ints]:
+    """The first three fields of a `ClusterTree`."""
+    hierarchy = halved(centroids, 1)
+    ranges = np.stack([hierarchy.starts, hierarchy.stops], axis=1, dtype=np.int32)
+    return hierarchy.order, ranges, hierarchy.children.clip(0).astype(np.int32)
 
 
 def distinct_rows(rows: Floats) -> tuple[Ints, Ints]:

@@ -10,7 +10,7 @@ The neighbours may lie across a gap or on another body, and so the factor sees b
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.spatial
@@ -18,6 +18,8 @@ from scipy.linalg import lapack
 
 from ...base.arrays import Floats, Ints
 from ...mesh.surface import Surface
+from ..integrators import integrator_for
+from ..sharing import Share
 from .clusters import distinct_rows
 from .sparse import Sparse, by_rows, stacked
 
@@ -28,36 +30,53 @@ FLOATING = 1e3  # see `_last_rows`
 SHIFTS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)  # of the diagonal, tried in turn where quadrature errors outweigh a gap
 
 
-def inverse_factor(integrator: Any, own: Ints) -> Sparse:
+def inverse_factor(surface: Surface, length: float, share: Share, integrator: Any = None) -> Sparse:
     """Some rows of R, for the surface of one exterior domain. It does not communicate.
 
     Args:
-        integrator: That of the surface. One that has assembled V already knows the dear entries.
-        own: This member's facets. It gets the rows of the groups that begin with one of them.
+        surface: The whole surface.
+        length: That of the kernel.
+        share: This member's. It gets the rows of the groups that begin with one of its own facets.
+        integrator: That of the share's surface, if it has assembled V and so knows the dear entries.
     """
-    surface = integrator.surface
-    is_own = np.zeros(len(surface.facets), bool)
-    is_own[own] = True
-    groups = []
-    blocks = []
+    is_own, is_known = np.zeros((2, len(surface.facets)), bool)
+    is_own[share.rows] = True
+    is_known[share.facets] = integrator is not None
+    known: list[_Block] = []
+    others: list[_Block] = []
     for earlier, group in _groups(surface):
         if is_own[group[0]]:
-            groups.append(group)
-            blocks.append(np.concatenate([earlier, group], dtype=np.int32))
-    integrator.prepare(blocks, blocks)
+            facets = np.concatenate([earlier, group], dtype=np.int32)
+            (known if is_known[facets].all() else others).append(_Block(facets, len(group)))
 
     fluxes = surface.modes * len(surface.facets)
     parts = [Sparse((0, fluxes))]
-    for group, facets in zip(groups, blocks):
-        single, _, _ = integrator.galerkin(facets, facets)
-        measures = surface.measures[facets]
-        rows = _last_rows(single, measures, len(group))
-        coefficients = surface.coefficients(facets)
-        columns = np.broadcast_to(coefficients, rows.shape)
-        parts.append(by_rows(rows, columns, fluxes))
+    if known:
+        parts += _rows(surface, known, integrator, share.facets)
+    if others:
+        used = np.unique(np.concatenate([block.facets for block in others]))
+        part, _ = surface.part(used)
+        parts += _rows(surface, others, integrator_for(part, length, "standard"), used)
     factor = stacked(parts, fluxes)
     factor.eliminate_zeros()
     return factor
+
+
+class _Block(NamedTuple):
+    facets: Ints  # a group's predecessors, and then its own
+    group_size: int
+
+
+def _rows(surface: Surface, blocks: list[_Block], integrator: Any, numbers: Ints) -> Iterator[Sparse]:
+    """Those of some blocks. The integrator's facets have these ascending `numbers` in the surface."""
+    places = [np.searchsorted(numbers, block.facets).astype(np.int32) for block in blocks]
+    integrator.prepare(places, places)
+    fluxes = surface.modes * len(surface.facets)
+    for (facets, group_size), these in zip(blocks, places):
+        single, _, _ = integrator.galerkin(these, these)
+        rows = _last_rows(single, surface.measures[facets], group_size)
+        columns = np.broadcast_to(surface.coefficients(facets), rows.shape)
+        yield by_rows(rows, columns, fluxes)
 
 
 def _last_rows(single: Floats, measures: Floats, count: int) -> Floats:

@@ -15,58 +15,114 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
 from ...mesh.surface import Surface
-from ..interface import Team
+from ..sharing import Link, PartialSums, Share, Team
 from .clusters import FIRST, STOP, ClusterTree, cluster_tree
+from .sparse import Sparse
 
+PAIRS_PER_FACET = 32  # room for the first attempt; a second one knows the count
 CLOSEST = 0.6  # no pair counts as closer than this many of its widths
 ADJACENT = 1.3  # single facets closer than this many widths stand for the singular part,
 ADJACENT_BOOST = 2.5  # and get this much more weight
 
 
 class SingleLayerInverse:
-    """Each member of the team sums the pairs of its share of the facets.
+    """Each member of the team sums the pairs of a range of the tree, and keeps only their clusters.
 
-    Above degree 1, P is that of the facets cut into flat pieces, projected onto the modes.
+    Above degree 1, P is that of the facets cut into flat pieces, projected onto the modes. Building
+    it and calling it are collective.
     """
 
-    def __init__(self, surface: Surface, bodies: Ints, length: float, team: Team) -> None:
+    def __init__(self, surface: Surface, bodies: Ints, length: float, team: Team, share: Share) -> None:
+        flat = surface.subdivided
+        each = len(flat.facets) // len(surface.facets)
+        numbers = np.cumsum(np.bincount(bodies) > 0, dtype=np.int32) - 1
+        bodies = numbers[bodies].repeat(each)
+        self._energies = _constant_energies(flat, bodies, length)
+        self._team = team
+        self._modes = surface.modes
+
+        tree = cluster_tree(flat)
+        bounds = len(flat.facets) * np.arange(team.size + 1) // team.size
+        first, stop = bounds[team.member : team.member + 2]
+        pairs, self._weights = _pairs_within(tree, first, stop)
+        self._take_clusters(tree, pairs, bounds)
+
+        pieces = tree.order[first:stop]
+        self._bodies = bodies[pieces]
+        facets, places = np.divmod(pieces, each)
         self._projection = None
         if surface.degree > 1:
-            self._projection = surface.from_subdivided
-            surface = surface.subdivided
-            pieces = len(surface.facets) // len(bodies)
-            bodies = bodies.repeat(pieces)
-        self._team = team
-        self._tree = cluster_tree(surface)
-        count = len(surface.facets)
-        first = count * team.member // team.size
-        stop = count * (team.member + 1) // team.size
-        no_pairs = np.empty((0, 2), np.int32)
-        no_weights = np.empty(0)
-        found = _find_pairs(self._tree, first, stop, no_pairs, no_weights)
-        self._pairs = np.empty((found, 2), np.int32)
-        self._weights = np.empty(found)
-        _find_pairs(self._tree, first, stop, self._pairs, self._weights)
-        _, self._bodies = np.unique(bodies, return_inverse=True)
-        self._energies = _constant_energies(surface, self._bodies, length)
+            facets, among_facets = np.unique(facets, return_inverse=True)
+            self._projection = _projection(surface, facets, among_facets * each + places)
+        self._link = Link(team, share.rows, facets, share.holders[facets])
+
+    def _take_clusters(self, tree: ClusterTree, pairs: Ints, bounds: Ints) -> None:
+        """Keep the clusters that overlap this member's range with their children, and those in its pairs."""
+        member = self._team.member
+        first, stop = bounds[member : member + 2]
+        starts, stops = tree.ranges.T
+        own = (stops > first) & (starts < stop) & (first < stop)
+        needed = np.zeros(len(own), bool)
+        needed[pairs] = True
+        children = np.where(own, tree.children, 0)
+        kept = own | needed
+        kept[children] = True
+        kept[children[children > 0] + 1] = True
+        clusters = np.flatnonzero(kept)
+        numbers = np.cumsum(kept, dtype=np.int32) - 1
+        self._pairs = numbers[pairs]
+        self._children = numbers[children[clusters]]
+        self._measures = tree.measures[clusters]
+        singles = np.flatnonzero(own & (tree.children == 0))
+        self._singles = np.empty(stop - first, np.intp)
+        self._singles[starts[singles] - first] = numbers[singles]
+        places = np.flatnonzero(needed[clusters])
+        self._sums = PartialSums(self._team, bounds, clusters, tree.ranges[clusters], places)
 
     def __call__(self, residual: Floats) -> Floats:
-        """P residual, whole on every member."""
+        """P residual, both on this member's rows."""
+        on_facets = self._link.fetch(residual.reshape(-1, self._modes)).ravel()
         if self._projection is None:
-            return self._on_flat_facets(residual)
-        on_pieces = residual @ self._projection
-        return self._projection @ self._on_flat_facets(on_pieces)
+            result = self._on_pieces(on_facets)
+        else:
+            result = self._projection @ self._on_pieces(on_facets @ self._projection)
+        return self._link.send_back(result.reshape(-1, self._modes)).ravel()
 
-    def _on_flat_facets(self, residual: Floats) -> Floats:
-        result = np.empty(len(residual))
-        clusters = len(self._tree.radii)
-        means = np.zeros(clusters)
-        shares = np.zeros(clusters)
-        _apply(self._tree, self._pairs, self._weights, residual, means, shares, result)
-        self._team.add_up(result)
-        sums = np.bincount(self._bodies, residual)
-        constants = sums / self._energies
-        return result + constants[self._bodies]
+    def _on_pieces(self, residual: Floats) -> Floats:
+        """Sum the residual up the tree, take differences over the pairs, and hand them down."""
+        sums, shares = np.zeros((2, len(self._measures)))
+        sums[self._singles] = residual
+        _sum_up(self._children, sums)
+        self._sums.complete(sums)
+        _add_differences(self._pairs, self._weights, sums / self._measures, shares)
+        self._sums.spread(shares)
+        shares /= self._measures
+        _hand_down(self._children, shares)
+
+        of_bodies = np.bincount(self._bodies, residual, len(self._energies)).astype(float)
+        self._team.add_up(of_bodies)
+        constants = of_bodies / self._energies
+        return shares[self._singles] + constants[self._bodies]
+
+
+def _projection(surface: Surface, facets: Ints, pieces: Ints) -> Sparse:
+    """The matrix that takes a flux on some `pieces` of the `facets` to one on those facets."""
+    if not len(facets):
+        return Sparse((0, 0))
+    part, _ = surface.part(facets)
+    return part.from_subdivided[:, pieces]
+
+
+def _pairs_within(tree: ClusterTree, first: int, stop: int) -> tuple[Ints, Floats]:
+    """The pairs (k, 2) whose first cluster starts in a range, and their weights."""
+    found = PAIRS_PER_FACET * (stop - first)
+    room = -1
+    while room < found:
+        room = found
+        pairs = np.empty((room, 2), np.int32)
+        weights = np.empty(room)
+        found = _find_pairs(tree, first, stop, pairs, weights)
+    return pairs[:found], weights[:found].copy()
 
 
 def _constant_energies(surface: Surface, bodies: Ints, length: float) -> Floats:
@@ -148,43 +204,27 @@ def _weight(tree: ClusterTree, s: int, t: int, distance: float, single: bool) ->
 
 
 @kernel
-def _apply(
-    tree: ClusterTree,
-    pairs: Ints,
-    weights: Floats,
-    residual: Floats,
-    means: Floats,
-    shares: Floats,
-    result: Floats,
-) -> None:
-    """Sum the residual up the tree, take differences over the pairs, and hand them down to `result`.
-
-    `means` and `shares` are scratch space for each cluster, and start at zero.
-    """
-    clusters = len(means)
-    for cluster in range(clusters - 1, -1, -1):
-        child = tree.children[cluster]
+def _sum_up(children: Ints, sums: Floats) -> None:
+    for cluster in range(len(sums) - 1, -1, -1):
+        child = children[cluster]
         if child:
-            means[cluster] = means[child] + means[child + 1]
-        else:
-            facet = tree.order[tree.ranges[cluster, FIRST]]
-            means[cluster] = residual[facet]
-    for cluster in range(clusters):
-        means[cluster] /= tree.measures[cluster]
+            sums[cluster] = sums[child] + sums[child + 1]
+
+
+@kernel
+def _add_differences(pairs: Ints, weights: Floats, means: Floats, shares: Floats) -> None:
     for pair in range(len(weights)):
         s = pairs[pair, 0]
         t = pairs[pair, 1]
-        jump = means[s] - means[t]
-        difference = weights[pair] * jump
+        difference = weights[pair] * (means[s] - means[t])
         shares[s] += difference
         shares[t] -= difference
-    for cluster in range(clusters):
-        shares[cluster] /= tree.measures[cluster]
-    for cluster in range(clusters):
-        child = tree.children[cluster]
+
+
+@kernel
+def _hand_down(children: Ints, shares: Floats) -> None:
+    for cluster in range(len(shares)):
+        child = children[cluster]
         if child:
             shares[child] += shares[cluster]
             shares[child + 1] += shares[cluster]
-        else:
-            facet = tree.order[tree.ranges[cluster, FIRST]]
-            result[facet] = shares[cluster]

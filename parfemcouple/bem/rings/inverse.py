@@ -11,6 +11,8 @@ class RingInverse:
     """Each member factorises all of V, given its own rows and their `positions`. Making it is collective."""
 
     def __init__(self, rows: Floats, positions: Ints, team: Team) -> None:
+        self._team = team
+        self._positions = positions
         count = rows.shape[1]
         single = np.zeros((count, count))
         single[positions] = rows
@@ -20,5 +22,12 @@ class RingInverse:
         single *= self._scale[:, None]
         self._factors = scipy.linalg.lu_factor(single.T, overwrite_a=True, check_finite=False)
 
-    def __call__(self, values: Floats) -> Floats:
-        return self._scale * scipy.linalg.lu_solve(self._factors, self._scale * values, check_finite=False)
+    def __call__(self, own: Floats) -> Floats:
+        """The solution on this member's rows, from the values there. Collective."""
+        values = np.zeros(len(self._scale))
+        values[self._positions] = own
+        self._team.add_up(values)
+        solution = self._scale * scipy.linalg.lu_solve(
+            self._factors, self._scale * values, check_finite=False
+        )
+        return solution[self._positions]

@@ -10,6 +10,7 @@ from ...base.arrays import Floats
 from ...mesh.surface import Surface
 from ..interface import Products, Team, Tested
 from ..row_sums import report_defects
+from ..sharing import Share
 from .curves import curves_of
 from .moments import Moments, fill_moments
 from .rules import rules_for
@@ -33,8 +34,8 @@ class RingOperators:
         self._traces = traces = Traces(surface)
         self._curves = curves_of(surface)
         self._rules = rules_for(accuracy, surface.degree, traces.size)
-        facets = np.arange(len(surface.facets), dtype=np.int32)
-        self.rows = np.array_split(facets[:tested], team.size)[team.member]
+        self.share = Share.dense(surface, team, tested)
+        self.rows = self.share.rows
         self._coefficients = surface.coefficients(self.rows)
         self._lengths = surface.measures.repeat(surface.modes)
 

@@ -13,6 +13,7 @@ from ..curved.packs import PACK
 from ..interface import Products, Team, Tested
 from ..pair_store import PairStore
 from ..row_sums import corrected_residual, row_sum_correction
+from ..sharing import Share
 from ..workspace import aligned
 from . import integrals, precision_for
 from .entries import CHANNELS, double_products, enter_close_pairs, single_products
@@ -39,14 +40,15 @@ class TiledOperators:
         store: PairStore | None = None,
         tested: int | None = None,
     ) -> None:
+        store = store or PairStore()
         self.integrator = integrator = CurvedIntegrator(surface, length, accuracy, store)
         self._surface = surface
         self._precision = precision = precision_for(surface, accuracy)
         order = tiles_of(surface.centroids[:tested])
         tiles = math.ceil(len(order) / PACK)
-        first = tiles * team.member // team.size
-        last = tiles * (team.member + 1) // team.size
-        self.rows = order[PACK * first : PACK * last]
+        cuts = PACK * (tiles * np.arange(1, team.size) // team.size)
+        self.share = Share.dealt(surface, team, np.split(order, cuts))
+        self.rows = self.share.rows
         self._coefficients = surface.coefficients(self.rows)
 
         self._unit = unit_of(surface)
@@ -56,7 +58,8 @@ class TiledOperators:
         self._tests = Sampled(*(in_tiles(table, self.rows) for table in self._trials))
         self._choices = self._chosen_rules()
         self._pairs = self._close_pairs()
-        self._single, self._double = self._filled()
+        with store.assembly(surface, length, accuracy):
+            self._single, self._double = self._filled()
 
         # What the stored entries lack.
         self._row_scales = self._constant * surface.measures[self.rows].repeat(surface.modes)
