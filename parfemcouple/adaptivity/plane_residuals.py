@@ -35,7 +35,8 @@ def plane_residuals(solution: Solution, flux: Floats) -> Floats:
         barycentric = rule.barycentric @ embeddings
         values = solution.discrete.interior.fitted(flux[behind], barycentric)
         normal_flux = values[..., mirror.axis]
-        squares = (normal_flux**2 * rule.weights).sum(axis=1)
+        weights = piece.revolution.swept(rule.weights, rule.points(piece.points[facets]))
+        squares = (normal_flux**2 * weights).sum(axis=1)
         areas = area_vectors(piece.points[facets])
         measures = np.linalg.norm(areas, axis=1)
         widths = measures ** (1 / (dimension - 1)) / space.order

@@ -130,6 +130,8 @@ def _mesh_rows(mesh: Description) -> Iterator[Row]:
     facets = counted(mesh.boundary_facets, "facet")
     holes = counted(mesh.holes, "hole")
     yield "mesh", f"{mesh.dimension}D, {cells}, {nodes}, {volume} {mesh.measure:.6g}"
+    if mesh.axisymmetric:
+        yield "axisymmetric", "x is the radius; areas and lengths here are those of the section"
     yield "boundary", f"{facets}, {surface} {mesh.boundary_measure:.6g}"
     yield "bodies", f"{mesh.bodies}, with {holes}"
     yield "extent", " to ".join(map(_point, mesh.bounding_box))

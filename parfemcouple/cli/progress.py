@@ -54,7 +54,8 @@ class Progress:
         wishes = source.settings.wishes()
         self.columns = columns_for(problem, wishes, method.order)
         ranks = counted(mesh.comm.size, "rank")
-        self.title = f"{source.path}: {mesh.dimension}D, {described(method)}, {ranks}"
+        space = "axisymmetric" if mesh.axisymmetric else f"{mesh.dimension}D"
+        self.title = f"{source.path}: {space}, {described(method)}, {ranks}"
 
     def begin(self, stored: list[Entry]) -> None:
         """Print the heading, after the levels that a resumed run has stored."""

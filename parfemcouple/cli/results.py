@@ -161,6 +161,8 @@ class Results:
         self.summary |= report | bars_of_run(level, self._probe_tables)
         self.summary["units"] = problem.units
         self.summary["dimension"] = level.mesh.dimension
+        if level.mesh.axisymmetric:
+            self.summary["axisymmetric"] = True
         self.summary["order"] = level.solution.method.order
         results = report | bars_of_level(level)
         self._column_units |= column_units(all_outputs(level), results)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+from ..bem.rings.sources import RingSource
 from ..elements.quadrature import Rule, exact_rule
 from ..mesh.curved_location import locate_curved
 from ..mesh.measure import Measure
@@ -97,8 +98,11 @@ class DualLoad:
         all_weights = np.column_stack(weights)
         strengths = np.linalg.norm(all_weights, axis=1)
         chosen = np.argsort(-strengths, kind="stable")[:MOST_POINTS]
-        x = x[chosen]
-        weights = Weights(*(each[chosen] for each in weights))
+        revolution = self.space.boundary.revolution
+        of_potential, of_gradient = revolution.parities(x[chosen])
+        x = revolution.folded(x[chosen])
+        parities = of_potential, of_gradient, of_gradient
+        weights = Weights(*(parity * each[chosen] for parity, each in zip(parities, weights)))
         in_cells = self._add_inner_points(x, weights)
         in_air = np.flatnonzero(~in_cells)
         dipoles = weights.gradient + weights.flux
@@ -219,8 +223,15 @@ class DualLoad:
         boundary = self.space.boundary
         facets = np.flatnonzero(boundary.domains == domain)
         nodes = np.unique(boundary.facets[facets])
-        length = kernel_length(boundary)
         own, measure = self.shared_measure(facets)
+        if boundary.revolution:
+            ring = RingSource(x, charge, dipole, boundary.revolution)
+            normal_derivatives = ring.derivative(measure.x, measure.normals)
+            self.add_field(
+                nodes, ring.potential(boundary.points[nodes]), own, measure.moments(normal_derivatives)
+            )
+            return
+        length = kernel_length(boundary)
         offsets = boundary.points[nodes] - x
         values, _ = _point_source(offsets, charge, dipole, length)
         _, gradients = _point_source(measure.x - x, charge, dipole, length)

@@ -86,6 +86,8 @@ def _mass(space: Space) -> PETSc.Mat:
     """Ghost cells complete the rows of the owned nodes."""
     piece = space.piece
     degree = 2 * space.order + piece.dimension * (space.order - 1)  # with a curved cell's Jacobian
+    if piece.revolution:
+        degree += space.order
     measure = piece.measure(slice(None), exact_rule(piece.dimension, degree))
     products = np.einsum("qi,qj->qij", measure.basis, measure.basis)
     blocks = np.tensordot(measure.weights, products, 1)

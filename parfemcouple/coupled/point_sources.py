@@ -58,11 +58,14 @@ def placed_sources(mesh: Mesh, given: Given, laws: ByRegion[Law], held: set[int]
     count = len(given.strengths)
     if not count:
         return PointSources()
+    if mesh.axisymmetric:
+        _require_on_axis(given)
     places, strengths = _with_images(mesh, given)
     is_curved = from_root(mesh.comm, lambda: mesh.require_whole().geometry is not None)
     space = space_of(mesh, CURVED_ORDER if is_curved else 1)
     identity = np.eye(mesh.dimension)
     around = places[:, None] + _reach(mesh) * np.vstack([identity, -identity])
+    around = mesh.revolution.folded(around)
     nothing = np.zeros(space.piece.owned_nodes)
     found = in_cells(space, nothing, around.reshape(-1, mesh.dimension))
     domains = exterior_domains(space, around[:, 0])
@@ -72,7 +75,9 @@ def placed_sources(mesh: Mesh, given: Given, laws: ByRegion[Law], held: set[int]
         at = places[index]
         title = f"{given.noun} {index % count + 1} at {position(given.places[index % count])}"
         if (labels < 0).all():
-            sources.append(PointSource(at, strengths[index], identity, NOWHERE, domains[index]))
+            sources.append(
+                PointSource(at, strengths[index], identity, NOWHERE, domains[index], mesh.axisymmetric)
+            )
             continue
         if (labels < 0).any():
             raise InputError(f"{title} lies on the surface of a body. Move it to one side.")
@@ -84,8 +89,18 @@ def placed_sources(mesh: Mesh, given: Given, laws: ByRegion[Law], held: set[int]
                 f"{title} lies in a body with a nonlinear material, where it has no closed form."
             )
         tensor = _host_tensor(title, [laws[label] for label in labels], at)
-        sources.append(PointSource(at, strengths[index], tensor, body, NOWHERE))
+        if mesh.axisymmetric and tensor[0, 1]:
+            raise InputError(f"{title} needs a material around it whose main axes are x and y.")
+        sources.append(PointSource(at, strengths[index], tensor, body, NOWHERE, mesh.axisymmetric))
     return PointSources(sources)
+
+
+def _require_on_axis(given: Given) -> None:
+    for index in np.flatnonzero(given.places[:, 0]):
+        raise InputError(
+            f"{given.noun} {index + 1} at {position(given.places[index])} is not axisymmetric, as it lies "
+            "off the axis. Put it at x = 0, give a ring a region with a density, or solve in 3D."
+        )
 
 
 def _reach(mesh: Mesh) -> float:

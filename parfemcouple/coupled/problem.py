@@ -158,7 +158,8 @@ class ProblemData:
             require_type("exact", exact, Exact)
         self.exact = exact
         self.P = fields_with_images(self.mesh, self._fields("P", P, (self.mesh.dimension,)))
-        self.f = fields_with_images(self.mesh, self._fields("f", f, (), exact.source if exact else None))
+        derive_source = partial(exact.source, axisymmetric=self.mesh.axisymmetric) if exact else None
+        self.f = fields_with_images(self.mesh, self._fields("f", f, (), derive_source))
         self.phi0 = self._flux_jump(phi0)
         self.u0 = self._jump(u0)
         if not isinstance(sources, Given):

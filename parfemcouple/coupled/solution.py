@@ -106,17 +106,20 @@ class Solution(Displayed):
             points: An array (k, d), the same on all ranks.
             side: "outside" gives u_ext at points on the boundary, and "inside", the default, U.
         """
-        values = evaluate(self.space, self.u, self.layers(), points, side, self.problem.cuts)
+        revolution = self.mesh.revolution
+        asked = common_points(self.space, points)
+        x = revolution.folded(asked)
+        values = evaluate(self.space, self.u, self.layers(), x, side, self.problem.cuts)
         if self.u_remainder is not None:
             inside = values.labels >= 0
-            x = common_points(self.space, points)[inside]
-            values.gradient[inside] += in_cells(self.space, self.u_remainder, x).gradient
+            values.gradient[inside] += in_cells(self.space, self.u_remainder, x[inside]).gradient
         if self.problem.points:
             bodies = np.where(values.labels >= 0, self.mesh.bodies[values.labels], NOWHERE)
-            singular = self.problem.points.field(common_points(self.space, points), bodies, values.domains)
+            singular = self.problem.points.field(x, bodies, values.domains)
             values.u[:] += singular.u
             values.gradient[:] += singular.gradient
-        return values
+        of_potential, of_gradient = revolution.parities(asked)
+        return values._replace(u=of_potential * values.u, gradient=of_gradient * values.gradient)
 
     def layers(self) -> Layers:
         """u_ext as offset + SL single - DL double."""

@@ -99,7 +99,7 @@ class Exact:
         p = self.inside.gradient(x)
         return law.flux(x, p) - polarisation(Sample(x))
 
-    def source(self, law: Law, polarisation: Field) -> Field:
+    def source(self, law: Law, polarisation: Field, axisymmetric: bool = False) -> Field:
         """f = -div (A(grad u) - P), by the chain rule."""
 
         def f(sample: Sample) -> Floats:
@@ -117,6 +117,8 @@ class Exact:
             if polarisation.constant is None:
                 of_polarisation = _divergence(lambda x: polarisation(Sample(x)), sample)
                 divergence = divergence - of_polarisation
+            if axisymmetric:
+                divergence = divergence + self.flux(law, polarisation, x)[:, 0] / x[:, 0]
             return -divergence
 
         return Derived("f, derived from the exact u,", f)

@@ -33,12 +33,17 @@ class PointSource(NamedTuple):
     tensor: Floats  # (d, d) the symmetric coefficient around it
     body: int
     domain: int
+    is_round: bool = False  # whether it is a point on the axis of a section, and no line across a plane
 
     def field(self, x: Floats) -> Singular:
         """Its fundamental solution at points (k, d), which is left out at the source itself."""
         dimension = len(self.at)
         metric = np.linalg.inv(self.tensor)
-        mean = np.linalg.det(self.tensor) ** (1 / dimension)
+        determinant = np.linalg.det(self.tensor)
+        if self.is_round:
+            dimension = 3
+            determinant *= self.tensor[0, 0]
+        mean = determinant ** (1 / dimension)
         offsets = x - self.at
         stretched = offsets @ (mean * metric)
         squares = np.einsum("kx,kx->k", offsets, stretched)

@@ -28,7 +28,7 @@ class SquaredError:
         degree = self._piece.element.degree
         dimension = self._piece.dimension
         self._constant_gradients: Floats | None = None
-        if degree == 1:
+        if degree == 1 and not self._piece.revolution:
             self._rule = quintic_rule(dimension)
             self._constant_gradients = interior.gradients(values)
         else:

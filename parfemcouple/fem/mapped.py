@@ -14,6 +14,7 @@ from ..elements.quadrature import Rule, exact_rule
 from ..elements.simplex import side_vertices
 from ..mesh.measure import Measure
 from ..mesh.piece import Piece
+from ..mesh.revolution import Revolution
 from .chains import pulled_tensors, pulled_vectors, to_gradients
 from .interior import Cells, Interior, chunks
 from .stiffness import Pattern, Tensors, add_blocks
@@ -117,6 +118,9 @@ class MappedInterior(Interior):
         inverses = self._inverses[owned]
         flux_slopes = (table @ fits[owned]).reshape(inverses.shape)
         residual = np.einsum("kqrx,kqrx->kq", flux_slopes, inverses)
+        if piece.revolution == Revolution.SCALAR:
+            radii = piece.points[piece.cells[owned], 0] @ self._basis.T
+            residual += flux[owned, :, 0] / radii
         if source is not None:
             residual += source[owned]
 

@@ -9,7 +9,7 @@ from ..base.arrays import Floats, Ints
 from ..io.records import with_unit
 from .frames import colour_bar, draw_outlines, label_axes
 from .raster import Window, borders, paint
-from .scene import Scene
+from .scene import Scene, outline_of
 from .section import Patches, cut_cells
 
 PIXELS = 1100  # along a mesh: twice what the file shows, which smooths the edges
@@ -50,8 +50,7 @@ def draw_cells(axes: Axes, scene: Scene) -> None:
     mesh = scene.mesh
     plane = scene.plane
     count = len(mesh.cells)
-    outline = scene.boundary.points[:, plane.axes]
-    window = Window.around(outline, MARGIN, PIXELS)
+    window = Window.around(outline_of(scene.boundary, plane), MARGIN, PIXELS)
     patches = cut_cells(mesh, plane)
     image = paint(patches, window)
     painted = image[image >= 0]
@@ -64,7 +63,8 @@ def draw_cells(axes: Axes, scene: Scene) -> None:
     _show_sizes(axes, scene, window, image, sizes, light=1.0)
     draw_outlines(axes, mesh, plane)
     noun = "triangles" if mesh.dimension == 2 else "tetrahedra"
-    label_axes(axes, scene, window, f"{count:,} {noun}")
+    title = f"{count // 2:,} {noun} in each half" if mesh.revolution else f"{count:,} {noun}"
+    label_axes(axes, scene, window, title)
 
 
 def draw_surface(axes: Axes, scene: Scene) -> None:

@@ -9,8 +9,11 @@ from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..coupled.reporting import Drawing, Problem
 from ..coupled.solution import Solution
+from ..mesh.mirrors import Mirrors
+from ..mesh.revolution import AXIS
 from ..mesh.surface import Boundary
 from ..mesh.triangulation import Triangulation
+from ..mesh.unfolding import unfolded
 from ..parallel.exchange import add_up
 from ..parallel.mesh import Mesh
 from .raster import Window
@@ -23,7 +26,10 @@ PREFERENCE = np.array([1.1, 1.0, 1.05])  # of normals that are about as good, ta
 
 
 class Scene(NamedTuple):
-    """Complete on rank 0. The drawing has a point for each pixel of the window, row after row."""
+    """Complete on rank 0. The drawing has a point for each pixel of the window, row after row.
+
+    The mesh of a round body has both halves of the section.
+    """
 
     mesh: Triangulation
     boundary: Boundary
@@ -40,8 +46,9 @@ def scene_of(solution: Solution, plane: Plane | None = None) -> Scene | None:
         raise InputError("a slice needs a 3D mesh, and this one is 2D. Leave it out.")
     if plane is None:
         plane = Plane() if dimension == 2 else _plane_along_field(solution)
-    outline = boundary.points[:, plane.axes]
-    window = _in_half_space(Window.around(outline, MARGIN, SAMPLES[dimension]), plane, solution.mesh.part)
+    window = _in_half_space(
+        Window.around(outline_of(boundary, plane), MARGIN, SAMPLES[dimension]), plane, solution.mesh.part
+    )
     points = _pixel_centres(window, plane, dimension)
     problem = Problem.of(solution)
     drawing = problem.figure_fields(solution, points)
@@ -50,7 +57,17 @@ def scene_of(solution: Solution, plane: Plane | None = None) -> Scene | None:
         return None
     if solution.method.order == 1:  # its cells are straight
         whole = replace(whole, geometry=None)
+    if whole.revolution:
+        whole = unfolded(replace(whole, mirrors=Mirrors([AXIS])))
     return Scene(whole, boundary, plane, window, drawing)
+
+
+def outline_of(boundary: Boundary, plane: Plane) -> Floats:
+    """The surface's points (k, 2) in the plane's coordinates. A round body has both halves."""
+    points = boundary.points[:, plane.axes]
+    if boundary.revolution:
+        return np.concatenate(Mirrors([AXIS]).images(points))
+    return points
 
 
 def _in_half_space(window: Window, plane: Plane, part: Mesh) -> Window:

@@ -16,6 +16,7 @@ from ..elements.quadrature import exact_rule
 from ..elements.simplex import edge_vectors, whole_simplices
 from .bernstein import Polynomials
 from .jacobians import determinants, simplex_determinants
+from .revolution import Revolution
 
 # A node that is this near its straight place counts as being there.
 STRAIGHT = 1e-6  # as a share of the size of the edge, face or cell that it lies in
@@ -104,15 +105,18 @@ class Geometry:
         centroid = np.full((1, corners), 1 / corners)
         return self.determinants(rows, centroid)[:, 0]
 
-    def root_measures(self) -> Floats:
+    def root_measures(self, revolution: Revolution = Revolution.NONE) -> Floats:
         """The true area or volume (roots,) of each root."""
         count, corners, dimension = self.vertices.shape
         numbers = np.arange(count)
         whole = whole_simplices(count, corners)
         roots = replace(self, cells=numbers, roots=numbers, corners=whole)
         determinant_degree = dimension * (self.degree - 1)
-        rule = exact_rule(dimension, determinant_degree)
+        of_radius = self.degree if revolution else 0
+        rule = exact_rule(dimension, determinant_degree + of_radius)
         at_points = roots.determinants(numbers, rule.barycentric)
+        if revolution:
+            at_points = revolution.swept(at_points, roots.positions(numbers, rule.barycentric))
         means = at_points @ rule.weights
         return np.abs(means) / math.factorial(dimension)
 

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import ClassVar
 
+import numpy as np
+
 from ..base.arrays import Floats
 from .mirrors import Mirror
 
@@ -34,6 +36,33 @@ class Revolution:
         if not self:
             return measures
         return measures * (2 * math.pi * x[..., 0])
+
+    def resultant(self, vectors: Floats) -> Floats:
+        """The mean of vectors or places (..., d) around the axis, where their radial parts cancel."""
+        if not self:
+            return vectors
+        axial = vectors.copy()
+        axial[..., 0] = 0
+        return axial
+
+    def folded(self, x: Floats) -> Floats:
+        """Points (..., d), with those in the other half of the section taken to the meshed one."""
+        if not self:
+            return x
+        return np.stack([abs(x[..., 0]), x[..., 1]], axis=-1)
+
+    def parities(self, x: Floats) -> tuple[Floats, Floats]:
+        """The potential (k,) and its gradient (k, d) at points, over those at the `folded` ones.
+
+        What changes its sign across the axis vanishes on it.
+        """
+        of_potential = np.ones(len(x))
+        of_gradient = np.ones(x.shape)
+        if self.is_azimuthal:
+            of_potential = of_gradient[:, 1] = np.sign(x[:, 0])
+        elif self:
+            of_gradient[:, 0] = np.sign(x[:, 0])
+        return of_potential, of_gradient
 
 
 Revolution.NONE = Revolution()

@@ -45,7 +45,7 @@ def shape_errors(mesh: Triangulation, order: int) -> ShapeErrors:
     element = lagrange(mesh.dimension - 1, order)
     rule = exact_rule(mesh.dimension - 1, 2 * order + 2)
     nodes = geometry.positions(rows, element.barycentric @ embeddings)
-    measure = Measure(element, nodes, rule)
+    measure = Measure(element, nodes, rule, mesh.revolution)
     true = geometry.positions(rows, rule.barycentric @ embeddings)
     offsets = true - measure.x
     heights = (offsets * measure.normals).sum(axis=2)

@@ -50,7 +50,7 @@ def slivers_of(mesh: Triangulation) -> Slivers | None:
     offsets = true - rule.barycentric @ vertices
     areas = area_vectors(vertices)
     heights = np.einsum("kqx,kx->kq", offsets, areas)
-    measures = np.abs(heights) @ rule.weights
+    measures = mesh.revolution.swept(np.abs(heights), true) @ rule.weights
     return Slivers(cells, sides, measures)
 
 
@@ -62,10 +62,11 @@ def measure_ratios(mesh: Triangulation) -> Floats | None:
     count = len(mesh.bodies)
     determinants = simplex_determinants(mesh.points[mesh.cells])
     straight = np.abs(determinants) / math.factorial(mesh.dimension)
+    straight = mesh.revolution.swept(straight, mesh.points[mesh.cells].mean(axis=1))
     root_labels = np.empty(len(geometry.vertices), int)
     root_labels[geometry.roots] = mesh.labels[geometry.cells]
     uncurved = straight * ~mesh.curved
-    true = np.bincount(root_labels, geometry.root_measures(), count)
+    true = np.bincount(root_labels, geometry.root_measures(mesh.revolution), count)
     true += np.bincount(mesh.labels, uncurved, count)
     faceted = np.bincount(mesh.labels, straight, count)
     return true / faceted

@@ -144,6 +144,11 @@ class Mesh(Displayed):
         return bool(self.revolution)
 
     @property
+    def body_dimension(self) -> int:
+        """That of the bodies that it stands for, which gives the results their units."""
+        return 3 if self.revolution else self.dimension
+
+    @property
     def is_planar(self) -> bool:
         """Whether it is the section of long bodies, whose results are per unit of depth."""
         return self.dimension == 2 and not self.revolution

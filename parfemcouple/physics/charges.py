@@ -84,7 +84,7 @@ def singular_integrals(solution: Solution) -> Floats:
         numbers = curved.cells[cells[:, None], places]
         nodes = curved.points[numbers]
         rule = exact_rule(mesh.dimension - 1, RULE_DEGREE)
-        measure = Measure(space.boundary.element, nodes, rule)
+        measure = Measure(space.boundary.element, nodes, rule, mesh.revolution)
 
         labels = straight.labels[cells]
         bodies = mesh.bodies[labels, None]

@@ -111,7 +111,7 @@ class Electrostatics(WithElectrodes):
     @property
     def coulombs(self) -> float:
         """The charge of a unit source of the core."""
-        return EPS0 * self.medium * self.metres ** (self.mesh.dimension - 2)
+        return EPS0 * self.medium * self.metres ** (self.mesh.body_dimension - 2)
 
     def _translate(self, **sources: Any) -> tuple[Background, dict[str, Any]]:
         mesh = self.mesh
@@ -119,12 +119,16 @@ class Electrostatics(WithElectrodes):
         charge = sources["charge"] or {}
         fixed = self._electrodes(voltage, charge)
         slope = -self.metres * self._vector("the applied E", sources["applied"])
+        if mesh.axisymmetric and slope[0]:
+            raise InputError(
+                "an applied E across the axis is not axisymmetric. Give it as [0, E], or solve in 3D."
+            )
         origin = self._vector("origin", sources["origin"])
         if sources["origin"] is None:
             origin = mesh.part.mirrors.corner(mesh.dimension)
         # Only in 3D does a voltage refer to the applied potential; elsewhere that may be centred.
         driven = bool(voltage)
-        is_anchored = (driven and mesh.dimension == 3) or mesh.part.mirrors.odd
+        is_anchored = (driven and mesh.body_dimension == 3) or mesh.part.mirrors.odd
         centre = origin if is_anchored else middle_of(mesh)
         self.voltage_shift = 0.0 if driven else float(slope @ (centre - origin))
         density = sources["charge_density"]
@@ -161,7 +165,7 @@ class Electrostatics(WithElectrodes):
 
     def _plausible_charge(self) -> doubts.Plausible:
         """It is judged by the capacitance of a ball or a wire as large as the whole mesh."""
-        dimension = self.mesh.dimension
+        dimension = self.mesh.body_dimension
         extent = np.ptp(self.mesh.boundary.points, axis=0)
         diameter = float(lengths(extent))
         farads = 2 * np.pi * self.coulombs * diameter ** (dimension - 2)
@@ -190,7 +194,7 @@ class Electrostatics(WithElectrodes):
                     f'electrode "{electrode.name}" cannot hold a charge_density, as its charge is on its '
                     "surface. Set the density for the other regions only."
                 )
-        if self.mesh.dimension == 2 and not (self.sources["voltage"] or self.mesh.part.mirrors.odd):
+        if self.mesh.is_planar and not (self.sources["voltage"] or self.mesh.part.mirrors.odd):
             self._require_neutral(discrete)
         if self.capacitance:
             self._require_matrix()
@@ -219,7 +223,7 @@ class Electrostatics(WithElectrodes):
             )
 
     def _require_matrix(self) -> None:
-        needed = 2 if self.mesh.dimension == 2 and not self.mesh.part.mirrors.odd else 1
+        needed = 2 if self.mesh.is_planar and not self.mesh.part.mirrors.odd else 1
         if len(self.constraints) < needed:
             raise InputError(
                 "a capacitance needs an electrode, and in 2D two: there a lone conductor has no solution "

@@ -123,10 +123,12 @@ class Tally:
         gradient = field(facets, measure)
         traction = self._sheet.traction(facets, measure, gradient)
         parts = self._parts[facets]
-        arms = measure.x - self._centres[parts, None]
+        revolution = measure.revolution
+        traction = revolution.resultant(traction)
+        arms = revolution.resultant(measure.x) - self._centres[parts, None]
         turning = moments(arms / self._length, traction)
         load = np.concatenate([traction, turning], axis=2)
-        return scaled(measure.densities, load)
+        return scaled(measure.swept(measure.densities), load)
 
 
 def stress_integrals(solution: Solution, background: Background, centres: Floats) -> tuple[Floats, Floats]:

@@ -14,6 +14,7 @@ from ..coupled.solution import Solution
 from ..elements.quadrature import Rule, exact_rule
 from ..mesh.measure import Measure
 from ..mesh.piece import Piece
+from ..mesh.revolution import Revolution
 from ..mesh.surface import Surface, area_vectors
 from ..parallel.exchange import add_up, gather_columns
 from ..spaces.space import Space
@@ -58,7 +59,7 @@ def label_surfaces(solution: Solution) -> LabelSurfaces:
     outer_flux = normal_flux(solution).reshape(-1, boundary.modes)
     outer_points = boundary.points[boundary.facets]
     points = np.concatenate([outer_points, inner.points])
-    surface = _unconnected(points)
+    surface = _unconnected(points, boundary.revolution)
     no_flux = np.zeros_like(inner.flux[:, BEHIND])
     surfaces = LabelSurfaces(
         surface=surface,
@@ -83,15 +84,16 @@ def label_surfaces(solution: Solution) -> LabelSurfaces:
     return surfaces
 
 
-def _unconnected(points: Floats) -> Surface:
+def _unconnected(points: Floats, revolution: Revolution) -> Surface:
     """Facets (k, nodes of a facet, d), each with nodes of its own."""
     count, size, dimension = points.shape
     facets = np.arange(count * size, dtype=np.int32).reshape(count, size)
-    return Surface(points.reshape(-1, dimension), facets)
+    return Surface(points.reshape(-1, dimension), facets, revolution=revolution)
 
 
 def _rule(surface: Surface) -> Rule:
-    return exact_rule(surface.dimension - 1, 2 * surface.degree)
+    factors = 3 if surface.revolution else 2  # each of the surface's degree
+    return exact_rule(surface.dimension - 1, factors * surface.degree)
 
 
 def traces(solution: Solution, surface: Surface, nodes: Ints) -> Floats:
@@ -135,7 +137,7 @@ def _own_interfaces(solution: Solution, flux_samples: Floats) -> _Interfaces:
     places = _outward_places(piece, behind, sides[between])
     in_cell = piece.element.nodes_on(places)
     nodes = piece.cells[behind[:, None], in_cell]
-    surface = _unconnected(piece.points[nodes])
+    surface = _unconnected(piece.points[nodes], piece.revolution)
     everywhere = slice(None)
     measure = surface.measure(everywhere, _rule(surface))
 

@@ -96,6 +96,8 @@ def normal_flux(solution: Solution) -> Floats:
 def moment_measure(boundary: Surface, facets: Ints | slice) -> Measure:
     """It is exact for the moments of a constant vector's normal part."""
     degree = max(2, 3 * boundary.degree - 2)
+    if boundary.revolution:
+        degree += boundary.degree
     rule = exact_rule(boundary.dimension - 1, degree)
     return boundary.measure(facets, rule)
 
@@ -152,8 +154,13 @@ def _surface_centroids(boundary: Boundary) -> Floats:
 
 
 def materials_like_air(solution: Solution) -> Materials | None:
-    """None unless each label is uniform, and its a is a scalar near one. Collective."""
+    """None unless each label is uniform, and its a is a scalar near one. Collective.
+
+    Around an axis even uniform data have sources throughout the volume.
+    """
     mesh = solution.mesh
+    if mesh.axisymmetric:
+        return None
     if solution.problem.constraints or solution.problem.points or not solution.discrete.interior.linear:
         return None
     tensors, f, P = uniform_values(solution.discrete)

@@ -43,7 +43,8 @@ def fields_at(solution: Solution, background: Background, points: Any, side: str
     probing.require_side(side)
     space = solution.space
     common = probing.common_points(space, points)
-    x = onto_surface(space.boundary, common)
+    revolution = space.boundary.revolution
+    x = onto_surface(space.boundary, revolution.folded(common))
     cells = _in_cells(solution, x, side)
     on_electrodes = solution.discrete.constrained.boundary_facets()
     candidates = np.flatnonzero(cells.near_face)
@@ -79,7 +80,8 @@ def fields_at(solution: Solution, background: Background, points: Any, side: str
         in_air = _gradient_in_air(solution, background, on_faces)
         labels = values.labels[on_faces.rows]
         _match_air(fields, solution.problem, on_faces, labels, in_air)
-    return fields
+    of_potential, of_gradient = revolution.parities(common)
+    return PointFields(of_potential * u, of_gradient * gradient, of_gradient * flux)
 
 
 def _in_cells(solution: Solution, x: Floats, side: str | None) -> InCells:

@@ -52,6 +52,11 @@ def resolve(mesh: Mesh, given: Mapping[Any, Any] | None, source_unit: float = 1.
     for key, value in given.items():
         name = str(key)
         labels = labels_named(name, mesh.regions, mesh.facet_groups)
+        if mesh.axisymmetric and labels.facets and not np.isin(labels.facets, mesh.tagged.labels).any():
+            raise InputError(
+                f'"{name}" lies on the axis, and a line without thickness cannot hold a potential. '
+                "Draw it with its radius."
+            )
         if isinstance(value, Floating):
             value = Floating(value.source / source_unit)
         else:

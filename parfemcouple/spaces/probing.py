@@ -1,6 +1,7 @@
 """A solution's values at points inside, outside and on the surface of the bodies."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..mesh.contact import Contact, find_contact, onto_surface
 from ..mesh.curved_location import locate_curved
 from ..mesh.cuts import Cuts
 from ..mesh.measure import Measure
+from ..mesh.revolution import Revolution
 from ..parallel.exchange import add_up, gather
 from ..parallel.failure import agreed
 from ..parallel.runtime import MPI, Comm
@@ -157,9 +159,9 @@ def in_cells(
     found = cells[own]
     nodes = candidates[found]
     in_own_cells = Rule.at(barycentric[own])
-    measure = Measure(space.element, piece.points[nodes], in_own_cells)
+    measure = Measure(space.element, piece.points[nodes], in_own_cells, piece.revolution)
     at_nodes = values[nodes]
-    u = measure.values(at_nodes)
+    u = measure.field(at_nodes)
     gradient = measure.gradient(at_nodes)
     if cuts:
         offsets = cuts.at_nodes(space.element, measure.nodes)
@@ -200,7 +202,11 @@ def exterior_domains(space: Space, x: Floats) -> Ints:
     _, *cavities = domains_of(space.boundary)
     for number, cavity in enumerate(cavities, 1):
         surface, facets, nodes = cavity
-        above = own > surface.points.min(axis=0)
+        lowest = surface.points.min(axis=0)
+        if surface.revolution:
+            surface = replace(surface, revolution=Revolution.SCALAR)
+            lowest[0] = -np.inf
+        above = own > lowest
         below = own < surface.points.max(axis=0)
         in_box = (above & below).all(axis=1)
         boxed = np.flatnonzero(in_box)

@@ -78,7 +78,7 @@ def _outside(solution: Solution, fields: Fields) -> Floats:
     slopes = np.linalg.norm(boundary.hat_gradients, axis=2)
     widths = 1 / slopes.max(axis=1)
     depths = widths / (math.pi * boundary.degree)
-    volumes = depths * boundary.measures
+    volumes = depths * boundary.areas
     energies = volumes[:, None] * by_degree
     density = by_degree.sum(axis=1)
     return _columns(density, energies)

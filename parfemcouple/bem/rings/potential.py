@@ -34,7 +34,7 @@ _SINGLE, _DOUBLE, _DERIVATIVE = range(3)
 def ring_potential(
     surface: Surface, accuracy: str, phi: Floats, g: Floats | None, targets: Floats
 ) -> tuple[Floats, Floats]:
-    """SL phi - DL g (t,) and its derivative D (t, 2) at targets (t, 2) with x >= 0.
+    """SL phi - DL g (t,) and its derivative D (t, 2) at targets (t, 2).
 
     D of the double layer is that of the other kernel's single layer of D g, turned by a right angle.
     """
@@ -47,10 +47,11 @@ def ring_potential(
         densities[:, _DERIVATIVE, : traces.derivative_size] = (traces.derivatives @ g).reshape(count, -1)
     rules = rules_for(accuracy, surface.degree, traces.size)
     sign = 1.0 - 2 * kernel_mode(surface)
-    targets = np.array(targets, float, order="C")
+    folded = surface.revolution.folded(np.asarray(targets, float))
     fields = np.zeros((len(targets), 3))
-    _sum(curves_of(surface), densities, targets, sign, rules, fields, np.zeros(layout.END))
-    return fields[:, 0], fields[:, 1:]
+    _sum(curves_of(surface), densities, folded, sign, rules, fields, np.zeros(layout.END))
+    of_potential, of_gradient = surface.revolution.parities(targets)
+    return of_potential * fields[:, 0], of_gradient * fields[:, 1:]
 
 
 @kernel

@@ -47,6 +47,7 @@ class Description(NamedTuple):
     cell_sizes: tuple[float, float]  # the least and the greatest of the cells' longest edges
     quality: Quality
     unit: str | None  # of length, if the file states one
+    axisymmetric: bool = False  # the measures are those of the section all the same
 
 
 def describe(mesh: Triangulation) -> Description:
@@ -80,6 +81,7 @@ def describe(mesh: Triangulation) -> Description:
         cell_sizes=(shortest, longest),
         quality=_quality(mesh, shapes),
         unit=mesh.unit,
+        axisymmetric=bool(mesh.revolution),
     )
 
 

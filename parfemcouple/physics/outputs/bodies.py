@@ -38,8 +38,9 @@ def body_measures(solved: Solved[Physical]) -> Floats:
 def label_moments(solved: Solved[Physical]) -> tuple[Floats, Floats]:
     """A point near the mesh, so that map coordinates cost no digits, and each label's moment about it."""
     discrete = solved.solution.discrete
-    origin = solved.problem.mesh.boundary.points[0]
-    centroids = discrete.interior.centroids(origin)
+    mesh = solved.problem.mesh
+    origin = mesh.revolution.resultant(mesh.boundary.points[0])
+    centroids = mesh.revolution.resultant(discrete.interior.centroids(origin))
     return origin, discrete.label_integrals(centroids)
 
 
@@ -68,13 +69,15 @@ def body_loads(solved: Solved[Physical]) -> Loads:
 
 def _newtons(problem: Physical) -> float:
     """The force of a unit integral of the core's stress."""
-    return problem.stress_scale * problem.metres ** (problem.mesh.dimension - 1)
+    return problem.stress_scale * problem.metres ** (problem.mesh.body_dimension - 1)
 
 
 def motion_in_si_units(problem: Physical, force: Floats, torque: Floats, centre: Floats) -> Motion:
     """That whose work in the core's stress is the sum of a force and a torque with these weights."""
     newtons = _newtons(problem)
-    return rigid_motion(newtons * force, newtons * problem.metres * torque, centre)
+    motion = rigid_motion(newtons * force, newtons * problem.metres * torque, centre)
+    resultant = problem.mesh.revolution.resultant
+    return lambda x: resultant(motion(resultant(x)))
 
 
 def in_si_units(problem: Physical, forces: Floats, torques: Floats) -> Loads:

@@ -29,7 +29,8 @@ class DipoleMoment(PhysicalOutput[WithElectrodes]):
         layers = solved.solution.layers()
         centroid = _centroid(solved)
         outer = np.flatnonzero(boundary.domains == 0)
-        degree = 3 * boundary.degree - 1
+        factors = 4 if boundary.revolution else 3  # each of the surface's degree
+        degree = factors * boundary.degree - 1
         rule = exact_rule(boundary.dimension - 1, degree)
         measure = boundary.measure(outer, rule)
         single = boundary.flux_values(layers.single, outer, measure)
@@ -42,13 +43,13 @@ class DipoleMoment(PhysicalOutput[WithElectrodes]):
         for charge in problem.points:
             if charge.domain == 0:
                 moment += charge.strength * (charge.at - centroid)
-        return problem.coulombs * problem.metres * moment
+        return problem.coulombs * problem.metres * boundary.revolution.resultant(moment)
 
     def duals(self, solved: Solved[WithElectrodes], weights: Floats) -> list[Dual]:
         """Its dual problem has a uniform applied field."""
         problem = solved.problem
         boundary = solved.solution.space.boundary
-        slope = problem.coulombs * problem.metres * weights
+        slope = problem.coulombs * problem.metres * boundary.revolution.resultant(weights)
         outer = np.flatnonzero(boundary.domains == 0)
         nodes = np.unique(boundary.facets[outer])
         arms = boundary.points[nodes] - _centroid(solved)

@@ -62,18 +62,18 @@ class RegionOutput(PhysicalOutput[Physical]):
 
 
 class Volume(RegionOutput):
-    """In 2D it is an area."""
+    """In a plane it is an area."""
 
     quantity = "volume"
 
     @classmethod
     def unit_in(cls, problem: Physical) -> str:
-        return f"m^{problem.mesh.dimension}"
+        return f"m^{problem.mesh.body_dimension}"
 
     def value(self, solved: Solved[Physical]) -> float:
         problem = solved.problem
         measure = self.total(solved, label_measures(solved))
-        return measure * problem.metres**problem.mesh.dimension
+        return measure * problem.metres**problem.mesh.body_dimension
 
 
 class MeanField(RegionOutput):
@@ -83,14 +83,14 @@ class MeanField(RegionOutput):
 
     def value(self, solved: Solved[Physical]) -> Floats:
         integrals = _field_integrals(solved)[self.field]
-        return self.mean(solved, integrals)
+        return solved.problem.mesh.revolution.resultant(self.mean(solved, integrals))
 
     def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
         mesh = solved.problem.mesh
         by_label = np.zeros((len(mesh.bodies), mesh.dimension))
         labels = list(mesh.regions.members[self.item])
         measure = self.total(solved, label_measures(solved))
-        by_label[labels] = weights / measure
+        by_label[labels] = mesh.revolution.resultant(weights) / measure
         load = DualLoad(solved.solution)
         of_field = solved.problem.field_weights(self.field, by_label)
         load.add_integrals(of_field)
