@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Ints
 from ..coupled.solution import Solution
 from ..elements.modes import modes
 from ..elements.quadrature import Rule, exact_rule
@@ -63,16 +63,38 @@ def _from_projections(solution: Solution, exterior: Exterior, measure: Measure) 
     boundary = solution.space.boundary
     rows = exterior.rows
     coupling = COUPLINGS[solution.method.coupling]
-    polynomials = modes(boundary.dimension - 1, boundary.degree)
     points = measure.rule.barycentric
     potential, normal = exterior.tested(solution.phi, coupling.double_density(solution.g))
+    is_azimuthal = boundary.revolution.is_azimuthal
+    polynomials = modes(boundary.dimension - 1, potential.shape[1] - 1 if is_azimuthal else boundary.degree)
 
     outer_flux = boundary.flux_values(solution.phi, rows, measure)
     if normal is not None:
         outer_flux = coupling.exterior_flux(outer_flux, normal @ polynomials.values(points).T)
+    if is_azimuthal:
+        return outer_flux, _azimuthal_residual(solution, rows, measure, potential)
     potential_slopes = np.einsum("km,qmr->kqr", potential, polynomials.slopes(points))
     slopes = measure.gradient(solution.g[boundary.facets[rows]])
     return outer_flux, coupling.facet_mass * slopes + measure.chained(potential_slopes)
+
+
+def _azimuthal_residual(solution: Solution, rows: Ints, measure: Measure, potential: Floats) -> Floats:
+    """grad (r A) / r along the facets, for the residual A of the second equation.
+
+    The trace is no polynomial, so it is projected as the layers' `potential` is, which nearly cancels it.
+    """
+    from ..bem.rings.traces import Traces
+
+    traces = Traces(solution.space.boundary)
+    projected = (traces.potentials @ solution.g).reshape(-1, traces.size)
+    residual = potential + COUPLINGS[solution.method.coupling].facet_mass * projected[rows]
+    polynomials = modes(1, traces.size - 1)
+    points = measure.rule.barycentric
+    values = residual @ polynomials.values(points).T
+    slopes = np.einsum("km,qmr->kqr", residual, polynomials.slopes(points))
+    radii = measure.x[..., 0]
+    radial_slopes = measure.tangents[..., 0]
+    return measure.chained(slopes + (values / radii)[..., None] * radial_slopes)
 
 
 def _inner_flux(solution: Solution, flux: Floats, rule: Rule) -> Floats:

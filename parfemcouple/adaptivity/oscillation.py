@@ -32,7 +32,7 @@ def jump_oscillation(discrete: Discretisation, facets: Ints) -> Floats:
     rule = exact_rule(dimension - 1, 2 * boundary.degree + 2)
     measure = boundary.measure(facets, rule)
     slopes = np.tensordot(bulges, richer.slopes(rule.barycentric)[:, dimension:], (1, 1))
-    seen = measure.integral((measure.chained(slopes) ** 2).sum(axis=2))
+    seen = measure.integral(measure.envelope**2 * (measure.chained(slopes) ** 2).sum(axis=2))
     least = _steepness(measure, nodal, u0.on_facets(boundary, facets, rule))
     return boundary.sizes[facets] / boundary.degree * np.maximum(seen, least)
 
@@ -87,4 +87,4 @@ def _steepness(measure: Measure, nodal: Floats, exact: Floats) -> Floats:
     errors[abs(errors) <= ROUNDING * abs(exact)] = 0
     extents = np.ptp(measure.nodes, axis=1)
     spacings = np.linalg.norm(extents, axis=1) / measure.element.degree
-    return measure.integral(errors**2) / spacings**2
+    return measure.integral((measure.envelope * errors) ** 2) / spacings**2

@@ -115,11 +115,12 @@ class DualLoad:
 
         Args:
             nodes: The boundary nodes of those surfaces.
-            values: w there.
+            values: w at their `sampling` points.
             own_facets: This rank's share of their facets.
             moments: The integrals (own facets, nodes of a facet) of dw/dnu times the basis functions.
         """
-        self._jump[nodes] += values
+        _, envelopes = self.space.boundary.sampling
+        self._jump[nodes] += values / envelopes[nodes]
         own_nodes = self.space.boundary.facets[own_facets]
         np.add.at(self._own_moments, own_nodes, moments)
 
@@ -211,6 +212,9 @@ class DualLoad:
         slopes = space.element.slopes(barycentric[own])
         loads = np.einsum("knr,kr->kn", slopes, directions)
         loads += weights.u[own, None] * measure.basis[:, 0]
+        if measure.revolution.is_azimuthal:
+            of_envelope = (dipoles * measure.envelope_gradient[:, 0]).sum(axis=1, keepdims=True)
+            loads = measure.envelope * loads + of_envelope * measure.basis[:, 0]
 
         own_nodes = piece.whole_numbers(piece.cells[cells])
         all_nodes = gather(comm, own_nodes, root_only=False)
@@ -227,9 +231,8 @@ class DualLoad:
         if boundary.revolution:
             ring = RingSource(x, charge, dipole, boundary.revolution)
             normal_derivatives = ring.derivative(measure.x, measure.normals)
-            self.add_field(
-                nodes, ring.potential(boundary.points[nodes]), own, measure.moments(normal_derivatives)
-            )
+            points, _ = boundary.sampling
+            self.add_field(nodes, ring.potential(points[nodes]), own, measure.moments(normal_derivatives))
             return
         length = kernel_length(boundary)
         offsets = boundary.points[nodes] - x

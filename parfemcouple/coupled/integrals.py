@@ -31,7 +31,7 @@ def integral(discrete: Discretisation, u: Floats, gradients: Floats, f: Any, reg
             measure = piece.measure(cells, rule)
             x = measure.x.reshape(-1, piece.dimension)
             nodes = piece.cells[cells]
-            values = measure.values(nodal[nodes])
+            values = measure.field(nodal[nodes])
             slopes = np.broadcast_to(gradients[cells], measure.x.shape)
             integrand = _integrand(f, x, values.ravel(), slopes.reshape(x.shape))
             weights = measure.weights.ravel()

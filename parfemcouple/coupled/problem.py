@@ -40,6 +40,7 @@ class ProblemData:
 
     weighted = False  # whether the indicators measure the error of the field where A < 1
     has_gauge = False  # whether u0 is known only up to a constant on each closed surface
+    _is_turned = False  # whether the field is at right angles to the gradient of u
     sources: Mapping[str, Any] = {}  # the data in a physics' own terms
 
     def __init__(
@@ -58,7 +59,7 @@ class ProblemData:
         symmetry: Mapping[str, str] | None = None,
         half_space: Mapping[str, Any] | None = None,
     ) -> None:
-        self.mesh = with_planes(mesh, symmetry, half_space)
+        self.mesh = with_planes(mesh, symmetry, half_space, self._is_turned)
         self.warned: set[str] = set()  # shared with all copies, on refinements and with other data
         self.medium = coefficient_of(exterior, "A")  # all data are kept relative to it
         self._take_materials(**placed(self.mesh, {"A": A}))

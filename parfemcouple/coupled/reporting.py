@@ -92,6 +92,10 @@ class Problem(ProblemData):
     def watched(self, probes: Mapping[str, Probe], goals: Sequence[str]) -> Self:
         """A copy that has these probes, but for very large ones, and the outputs that these goals name."""
         for name, probe in probes.items():
+            if probe.circle and self.mesh.axisymmetric:
+                raise InputError(
+                    f'probe "{name}": harmonics are for long magnets, not for round ones. Probe at points.'
+                )
             if probe.circle and "Az" not in self.probed_fields:
                 raise InputError(f'probe "{name}": harmonics are for magnetostatics. Probe at points.')
         watched = copy.copy(self)

@@ -11,6 +11,7 @@ from ..base.arrays import Floats, Ints
 from ..base.display import Displayed
 from ..base.errors import InputError
 from ..data.points import NOWHERE
+from ..elements.quadrature import Rule
 from ..fem.error import SquaredError
 from ..parallel import exchange
 from ..parallel.failure import agreed
@@ -148,7 +149,13 @@ class Solution(Displayed):
         return self.discrete.interior.mean(self.gradient_samples())
 
     def nodal_values(self) -> Floats:
-        """`u` with the potential of the point sources, which it lacks."""
+        """The potential at the owned nodes: `u` with its envelope, or with that of the point sources."""
+        piece = self.space.piece
+        if piece.revolution.is_azimuthal:
+            at_nodes = Rule(piece.element.barycentric, np.zeros(piece.element.size))
+            envelopes = np.empty(len(piece.points))
+            envelopes[piece.cells] = piece.measure(slice(None), at_nodes).envelope
+            return self.u * envelopes[: piece.owned_nodes]
         return self.u + self.discrete.singular_at_nodes()
 
     def singular_gradients(self) -> Floats:

@@ -111,16 +111,29 @@ class Measure:
         return values.reshape(*values.shape[:2], *components)
 
     @cached_property
+    def lever_ratios(self) -> Floats:
+        """The lever over the radius (k, q), and on the axis its limit. A / r is u times the square."""
+        at_nodes = self.nodes[..., 0]
+        of_nodes = at_nodes - self._levers
+        radii = self.x[..., 0]
+        shortfalls = self.values(of_nodes)
+        on_axis = radii <= _ON_AXIS * at_nodes.max(axis=1, keepdims=True)
+        if on_axis.any():
+            radii = np.where(on_axis, self._plain_gradient(at_nodes)[..., 0], radii)
+            shortfalls = np.where(on_axis, self._plain_gradient(of_nodes)[..., 0], shortfalls)
+        return 1 - shortfalls / np.where(radii > 0, radii, np.inf)
+
+    @cached_property
     def envelope(self) -> Floats:
         """The potential (k, q) of u = 1."""
         if not self.revolution.is_azimuthal:
             return np.ones((len(self.nodes), 1))
-        return self.values(self._levers) * self._lever_ratios
+        return self.values(self._levers) * self.lever_ratios
 
     @cached_property
     def envelope_gradient(self) -> Floats:
         """Its gradient (k, q, d), with an azimuthal revolution."""
-        return 2 * self._lever_ratios[..., None] * self._plain_gradient(self._levers)
+        return 2 * self.lever_ratios[..., None] * self._plain_gradient(self._levers)
 
     def field(self, nodal: Floats) -> Floats:
         """The potential (k, q) at the points, from the values (k, nodes) of u at the nodes."""
@@ -166,18 +179,6 @@ class Measure:
     @cached_property
     def _levers(self) -> Floats:
         return levers(self.element, self.nodes, self.revolution.knee)
-
-    @cached_property
-    def _lever_ratios(self) -> Floats:
-        """The lever over the radius (k, q), and on the axis the limit of that."""
-        at_nodes = self.nodes[..., 0]
-        shortfalls = at_nodes - self._levers
-        radii = self.x[..., 0]
-        on_axis = radii <= _ON_AXIS * at_nodes.max(axis=1, keepdims=True)
-        shares = self.values(shortfalls) / np.where(on_axis, 1, radii)
-        if on_axis.any():
-            shares = np.where(on_axis, self._plain_gradient(shortfalls)[..., 0], shares)
-        return 1 - shares
 
     @property
     def _on_cells(self) -> bool:

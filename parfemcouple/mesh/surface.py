@@ -20,6 +20,7 @@ from .revolution import Revolution
 from .triangulation import Triangulation
 
 _BY_FACET = ("cells", "sides", "labels", "bodies", "domains")  # a boundary's arrays
+_OFF_AXIS = 1e-4  # of a facet's largest radius
 _BATCH = 1 << 14  # facets
 
 
@@ -162,6 +163,28 @@ class Surface:
         """The rule on some of the facets, in their curved shape."""
         nodes = self.points[self.facets[facets]]
         return Measure(self.element, nodes, rule, self.revolution)
+
+    @cached_property
+    def lever_ratios(self) -> Floats:
+        """Those of a `Measure` at the nodes (n,), with an azimuthal revolution."""
+        at_nodes = Rule(self.element.barycentric, np.zeros(self.element.size))
+        ratios = np.empty(len(self.points))
+        ratios[self.facets] = self.measure(slice(None), at_nodes).lever_ratios
+        return ratios
+
+    @cached_property
+    def sampling(self) -> tuple[Floats, Floats]:
+        """Points (n, d) at which to take a potential, and the envelopes (n,) to divide it by for u.
+
+        They are the nodes, but a vector potential and its envelope both vanish on the axis.
+        """
+        if not self.revolution.is_azimuthal:
+            return self.points, np.ones(len(self.points))
+        widths = np.empty(len(self.points))
+        widths[self.facets] = self.corners[..., :1].max(axis=1)
+        radii = np.maximum(self.points[:, 0], _OFF_AXIS * widths)
+        points = np.column_stack([radii, self.points[:, 1]])
+        return points, radii * self.lever_ratios**2
 
     def gradient(self, values: Floats) -> Floats:
         """The surface gradient (k, d) of the linear interpolant of nodal values.

@@ -25,6 +25,7 @@ from .surface_potential import CurvedSurfacePotential, SurfacePotential, domains
 class Background:
     """us = slope . (x - origin) outside, plus the potential of the coils. Collective.
 
+    A vector potential that circles the axis has slope . x / 2 in place of the first term.
     Where coils link a ring, the potential jumps across `cuts`. `felt_in` has, for each coil, the
     exterior domains that get its field.
     """
@@ -39,6 +40,7 @@ class Background:
     ) -> None:
         self.slope = slope
         self.origin = origin
+        self._is_azimuthal = mesh.revolution.is_azimuthal
         self._mirrors = mesh.part.mirrors
         self._floor = self._mirrors.half_space  # with one, the second half of the coils are images
         self._take_coils(coils, links or Links.none(len(coils)))
@@ -108,7 +110,13 @@ class Background:
     def uniform(self, x: Floats, domains: Ints) -> Floats:
         """The applied field's part of us, at points (..., d)."""
         outside = domains == 0
+        if self._is_azimuthal:
+            return x[..., 0] * self.over_radius(domains)
         return (x - self.origin) @ self.slope * outside
+
+    def over_radius(self, domains: Ints) -> Floats:
+        """The applied field's vector potential around the axis, over the radius."""
+        return self.slope[0] / 2 * (domains == 0)
 
     def gradient(self, x: Floats, domains: Ints) -> Floats:
         """grad us at points (k, d), and zero at those inside the bodies."""
@@ -168,6 +176,8 @@ class PotentialJump(BoundaryField):
 
     def at_nodes(self, boundary: Boundary) -> Floats:
         domains = domains_of_nodes(boundary)
+        if boundary.revolution.is_azimuthal:
+            return self._background.over_radius(domains) / boundary.lever_ratios**2
         values = self._background.uniform(boundary.points, domains)
         if self._background.coils:
             values += self._background.coil_potentials[boundary.degree].nodal
@@ -175,6 +185,8 @@ class PotentialJump(BoundaryField):
 
     def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
         domains = boundary.domains[facets, None]
+        if boundary.revolution.is_azimuthal:
+            return self._background.over_radius(domains) / boundary.measure(facets, rule).lever_ratios ** 2
         nodes = boundary.points[boundary.facets[facets]]
         at_nodes = self._background.uniform(nodes, domains)
         basis = boundary.element.values(rule.barycentric)

@@ -20,6 +20,11 @@ def checked_coils(mesh: Mesh, given: Any) -> list[Circuit]:
         title = title_of(coil, number)
         if coil.name is not None and names.count(coil.name) > 1:
             raise InputError(f'two coils are named "{coil.name}". Give each a name of its own.')
+        if isinstance(coil, Coil) and mesh.axisymmetric:
+            raise InputError(
+                f"{title} has a shape, but such coils are for 3D meshes. Draw its section in the "
+                "axisymmetric mesh, and list that region, as in regions = { winding = 1 }."
+            )
         if isinstance(coil, Coil) and mesh.dimension == 2:
             raise InputError(
                 f"{title} has a shape, but such coils are for 3D meshes. In 2D, mesh its conductors "
@@ -56,11 +61,11 @@ def region_currents(coils: Sequence[Circuit], own_currents: dict[Any, Any]) -> d
     return currents
 
 
-def infinite_linkage(coil: Circuit) -> str | None:
+def infinite_linkage(mesh: Mesh, coil: Circuit) -> str | None:
     """Why the flux that a coil links of its own field has no finite value, and the remedy."""
     if isinstance(coil, Wire) and coil.wire_radius is None:
         return "is a thin wire, whose own inductance is infinite. Give it a wire_radius."
-    if isinstance(coil, Conductors) and not coil.returns:
+    if isinstance(coil, Conductors) and mesh.is_planar and not coil.returns:
         return (
             "has no return, and in 2D the inductance of a lone current is infinite. "
             "Add the regions in which it comes back, so that the directions add up to zero."
@@ -68,10 +73,10 @@ def infinite_linkage(coil: Circuit) -> str | None:
     return None
 
 
-def require_inductances(coils: Sequence[Circuit]) -> None:
+def require_inductances(mesh: Mesh, coils: Sequence[Circuit]) -> None:
     named = [coil for coil in coils if coil.name is not None]
     if not named:
         raise InputError("the inductance matrix is that of the named coils, and there are none. Name them.")
     for coil in named:
-        if reason := infinite_linkage(coil):
+        if reason := infinite_linkage(mesh, coil):
             raise InputError(f'the inductance is asked for, but coil "{coil.name}" {reason}')

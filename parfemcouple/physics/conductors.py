@@ -13,6 +13,8 @@ BALANCED = 1e-9  # a net current below this share of all currents is rounding
 class Conductors(Circuit):
     """A coil of a 2D mesh, whose turns go along z in some regions and come back in others.
 
+    On an axisymmetric mesh they circle the y axis by the right-hand rule, and need not come back.
+
     Args:
         regions: For each region the share of the turns that it holds, evenly spread: 1 if they go
             along z, and -1 if they come back.

@@ -144,7 +144,8 @@ class Parting:
 
         nodes, numbered = np.unique(by_facet.ravel(), return_inverse=True)
         own_numbers = numbered.reshape(by_facet.shape)[rows].ravel()
-        w = dot(motion(measure.nodes), at_nodes)
+        over_envelope = np.linalg.solve(inner.basis, at_inner_nodes / inner.envelope[..., None])
+        w = dot(motion(measure.nodes), over_envelope)
         sums = np.bincount(own_numbers, w.ravel(), len(nodes)).astype(float)
         sharing_facets = np.bincount(numbered)
         return nodes, add_up(self._comm, sums) / sharing_facets

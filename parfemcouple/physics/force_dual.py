@@ -64,7 +64,8 @@ def _add_side(
     """
     boundary = load.space.boundary
     nodes = np.unique(boundary.facets[facets])
-    x = boundary.points[nodes]
+    points, _ = boundary.sampling
+    x = points[nodes]
     at_nodes = np.zeros_like(boundary.points)
     domain = boundary.domains[facets[0]]
     at_nodes[nodes] = _gradient(load, sources, x, background, domain)

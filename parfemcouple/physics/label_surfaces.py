@@ -109,7 +109,7 @@ def with_moments(measure: Measure, nodes: Ints, moments: Floats) -> Floats:
     """The nodal values of the continuous function with these moments on facets (k, nodes of a facet)."""
     from scipy.sparse.linalg import cg
 
-    weighted = measure.weights[..., None] * measure.basis
+    weighted = (measure.weights * measure.envelope)[..., None] * measure.basis
     blocks = weighted.swapaxes(1, 2) @ measure.basis
     rows, columns = np.broadcast_arrays(nodes[:, :, None], nodes[:, None])
     places = (rows.ravel(), columns.ravel())

@@ -1,8 +1,9 @@
 """Magnets, iron and currents.
 
 The core's gradient and flux are in tesla. In 3D they are -mu0 H and -B, so u is a scalar potential.
-In 2D u is the vector potential Az, and they are B and mu0 H turned to the left. In a
-surrounding medium, its permeability stands for mu0 throughout.
+In 2D u is the vector potential Az, and they are B and mu0 H turned to the left. Around an axis
+the potential Aphi points into the page, so they are turned to the right. In a surrounding medium, its
+permeability stands for mu0 throughout.
 """
 
 import copy
@@ -65,12 +66,14 @@ class Magnetostatics(WithCoils):
         mu_r: The relative permeability: a number, a diagonal or a tensor.
         bh: In its place, the `BHCurve` of saturating iron.
         Br: A magnet's remanence in T.
-        current: In 2D, a region's total current in A along z.
-        applied: A uniform B in T.
+        current: In 2D, a region's total current in A along z. On an axisymmetric mesh it circles the
+            y axis by the right-hand rule.
+        applied: A uniform B in T. On an axisymmetric mesh it must lie along the axis.
         coils: A list of `Loop`, `Polyline` and `Winding`, or in 2D of `Conductors`.
         inductance: Whether `report` gives the inductance matrices of the named coils.
         sections: By name, surfaces whose flux `report` gives: two points in 2D, and in 3D the
-            corners of a convex polygon or {"center", "axis", "radius"}.
+            corners of a convex polygon or {"center", "axis", "radius"}. On an axisymmetric mesh the
+            line between the two points goes around the axis.
         forces: By name, groups whose force and torque `report` gives: a list of regions, or
             {"regions", "about"} with the torque's pivot. They may touch other regions.
         exterior: The `mu_r` of the surrounding medium, as a number or as {"mu_r": ...}.
@@ -111,7 +114,10 @@ class Magnetostatics(WithCoils):
         half_space: Mapping[str, Any] | None = None,
     ) -> None:
         dimension = mesh.dimension
-        mesh = with_planes(mesh, symmetry, half_space, is_turned=dimension == 2)
+        self._is_turned = dimension == 2
+        mesh = with_planes(mesh, symmetry, half_space, self._is_turned)
+        self._turn = -_LEFT if mesh.axisymmetric else _LEFT  # takes B to the gradient, in 2D
+        self._potential = "Aphi" if mesh.axisymmetric else "Az"
         curves = _curves(bh)
         permeabilities = linear_materials("mu_r", mu_r, mesh)
         laws = _core_laws(curves, permeabilities, dimension)
@@ -122,11 +128,11 @@ class Magnetostatics(WithCoils):
         tables = {region: curves.get(region) for region in materials}
         curves_by_label = _by_label(mesh, "the material", tables, lambda _, curve: curve)
         self.curves = curves_by_label[: len(mesh.part.bodies)] * len(mesh.part.mirrors.copies)
-        self.sections = _sections(sections or {}, dimension)
+        self.sections = _sections(sections or {}, mesh)
         sources = {"Br": Br, "current": current, "applied": applied, "coils": coils}
         super().__init__(mesh, unit, materials, sources, forces, coefficient_of(exterior, "mu_r"))
         self.potential_scale = self.metres
-        self.probed_fields = ("B", "H", "Az") if dimension == 2 else ("B", "H")
+        self.probed_fields = ("B", "H", self._potential) if dimension == 2 else ("B", "H")
         self._doubt_materials("mu_r", permeabilities, doubts.PERMEABILITY)
 
     def _relative(self, law: Law) -> Law:
@@ -137,7 +143,7 @@ class Magnetostatics(WithCoils):
     def _translate(self, **sources: Any) -> tuple[Background, dict[str, Any]]:
         self.coils = checked_coils(self.mesh, sources["coils"])
         if self.inductance:
-            require_inductances(self.coils)
+            require_inductances(self.mesh, self.coils)
         background = self._background(sources["applied"])
         densities = self._densities(region_currents(self.coils, by_region(sources["current"])))
         polarisations = self._polarisations(sources["Br"])
@@ -147,7 +153,7 @@ class Magnetostatics(WithCoils):
         """A goal on an inductance matrix switches both on."""
         watched = super().watched(probes, goals)
         if not self.inductance and any(goal.startswith("inductance.") for goal in goals):
-            require_inductances(self.coils)
+            require_inductances(self.mesh, self.coils)
             watched.inductance = True
         return watched
 
@@ -186,9 +192,14 @@ class Magnetostatics(WithCoils):
         B = np.zeros(mesh.dimension)
         if applied is not None:
             B = vector("the applied B", applied, mesh.dimension)
+        if mesh.axisymmetric and B[0]:
+            raise InputError(
+                f"the applied B has the radial part {B[0]:g}, but only a field along the axis is "
+                "axisymmetric. Give it as [0, B], or solve in 3D."
+            )
         size = float(lengths(B))
         doubts.warn_of_size(self, "the applied B", size, doubts.APPLIED_B)
-        slope = -B if mesh.dimension == 3 else B @ _LEFT
+        slope = -B if mesh.dimension == 3 else B @ self._turn
         unmeshed = [coil for coil in self.coils if isinstance(coil, Coil)]
         placed, links = place(mesh, with_image_coils(mesh, unmeshed), self._coil_scale)
         return Background(mesh, slope, middle_of(mesh), placed, links)
@@ -219,7 +230,7 @@ class Magnetostatics(WithCoils):
                 raise InputError(f"{field.name} is set where bh is, but magnets are linear. Give them mu_r.")
             magnets.setdefault(field, []).append(label)
             if mesh.dimension == 2:
-                fields[label] = _turned(field, self.laws[label])
+                fields[label] = _turned(field, self.laws[label], self._turn)
         for field, labels in magnets.items():
             if isinstance(field.given, Placed) and len(labels) == len(mesh.part.bodies):
                 size = field.given.largest()  # which spares each new array a search for its cells
@@ -233,8 +244,8 @@ class Magnetostatics(WithCoils):
             B = 0.0 - flux  # a plain minus would turn 0.0 into -0.0
             H = 0.0 - gradient / self.permeability
         else:
-            B = gradient @ _LEFT.T
-            H = flux @ _LEFT.T / self.permeability
+            B = gradient @ self._turn.T
+            H = flux @ self._turn.T / self.permeability
         return {"B": B, "H": H}
 
     @property
@@ -258,11 +269,11 @@ class Magnetostatics(WithCoils):
     def probe_units(self) -> dict[str, str]:
         units = {"points": self.unit, "B": "T", "H": "A/m"}
         if self.mesh.dimension == 2:
-            units["Az"] = "T m"
+            units[self._potential] = "T m"
         return units
 
     def probe(self, solution: Solution, points: Floats, side: str | None = None) -> dict[str, Floats]:
-        """`B` in T and `H` in A/m at some points, and in 2D `Az` in T m. Collective.
+        """`B` in T and `H` in A/m at some points, and in 2D `Az` or `Aphi` in T m. Collective.
 
         Args:
             solution: A solution on any refinement of the mesh.
@@ -278,7 +289,7 @@ class Magnetostatics(WithCoils):
         u, gradient, flux = problem.at_points(solution, x, side)
         fields = self._fields_of(gradient, flux)
         if self.mesh.dimension == 2:
-            fields["Az"] = self.metres * u
+            fields[self._potential] = self.metres * u
         return fields
 
     def figure_fields(self, solution: Solution, points: Floats) -> Drawing:
@@ -289,7 +300,7 @@ class Magnetostatics(WithCoils):
             colours=lengths(B),
             label="|B| (T)",
             title="Flux density and field lines",
-            contours=u if is_plane else None,
+            contours=self.mesh.revolution.swept(u, points) if is_plane else None,
             lines=None if is_plane else B,
             logarithmic=True,
             length_unit=self.unit,
@@ -307,7 +318,7 @@ class Magnetostatics(WithCoils):
                 fields["saturation"][here] = curve.saturation(H[here])
         at_nodes = {}
         if mesh.dimension == 2:
-            at_nodes["Az"] = gather(mesh.comm, self.metres * solution.u)
+            at_nodes[self._potential] = gather(mesh.comm, self.metres * solution.nodal_values())
         in_cells = {name: gather(mesh.comm, values) for name, values in fields.items()}
         return at_nodes, in_cells
 
@@ -357,11 +368,11 @@ def _reluctivity(name: str, mu_r: Linear) -> Linear:
     return Linear(constant, name)
 
 
-def _turned(Br: Field, law: Law) -> Field:
+def _turned(Br: Field, law: Law, turn: Floats) -> Field:
     """P in 2D."""
 
     def polarisation(x: Floats) -> Floats:
-        return law.flux(x, Br(Sample(x)) @ _LEFT)
+        return law.flux(x, Br(Sample(x)) @ turn)
 
     if law.varies or Br.constant is None:
         return Field(Br.name, polarisation, (2,))
@@ -369,17 +380,20 @@ def _turned(Br: Field, law: Law) -> Field:
     return Field(Br.name, constant, (2,))
 
 
-def _sections(given: Mapping[str, Any], dimension: int) -> dict[str, Section | Floats]:
+def _sections(given: Mapping[str, Any], mesh: Mesh) -> dict[str, Section | Floats]:
     sections: dict[str, Section | Floats] = {}
     for name, shape in given.items():
         try:
-            sections[name] = Section(shape) if dimension == 3 else _line(shape)
+            sections[name] = Section(shape) if mesh.dimension == 3 else _line(shape, mesh.axisymmetric)
         except InputError as error:
             raise InputError(f'section "{name}": {error}') from None
     return sections
 
 
-def _line(ends: Any) -> Floats:
+def _line(ends: Any, is_round: bool) -> Floats:
     if isinstance(ends, Mapping) or len(ends) != 2:
         raise InputError("a section in 2D is a line, given by its two ends.")
-    return np.array([vector("an end", end, 2) for end in ends])
+    points = np.array([vector("an end", end, 2) for end in ends])
+    if is_round and (points[:, 0] < 0).any():
+        raise InputError("x is the radius, and cannot be negative. For a whole disc, start at x = 0.")
+    return points

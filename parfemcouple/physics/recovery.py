@@ -45,6 +45,7 @@ def recovered_gradients(solution: Solution, x: Floats, labels: Ints, in_cells: F
         is_alike = originals[piece.labels] == originals[label]
         cells = np.flatnonzero(is_alike)
         means = _means_around_nodes(solution, gradients, cells)
+        means *= piece.revolution.parities(piece.points)[1]  # the cells beyond the axis count too
         means[_nodes_at_jumps(solution, label)] = np.nan
         owned_cells = cells[cells < piece.owned_cells]
         owned = piece.cells[owned_cells]

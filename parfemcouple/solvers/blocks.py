@@ -132,6 +132,10 @@ class Stiffness:
         self.diagonal = matrices.diagonal(self.entries)
         on_boundary = matrices.pattern.diagonal[blocks.in_piece]
         self.entries[on_boundary] += blocks.anchor()
+        self._row_sums = None  # a constant u has no field, but for one that circles an axis
+        if interior.piece.revolution.is_azimuthal:
+            of_ones = interior.gradients(np.ones(len(interior.piece.points)))
+            self._row_sums = interior.weak_flux(self.tensors.times(of_ones))
 
     def plain_entries(self) -> Floats:
         """Those of A."""
@@ -141,4 +145,7 @@ class Stiffness:
 
     def __call__(self, nodal: Floats) -> Floats:
         """A times the values at the owned nodes."""
-        return self._matrices.product_of_differences(self.entries, nodal)
+        product = self._matrices.product_of_differences(self.entries, nodal)
+        if self._row_sums is not None:
+            product += self._row_sums * nodal
+        return product

@@ -43,10 +43,10 @@ class WithCoils(Physical):
 
     @property
     def joules(self) -> float:
-        """The work in J, or in 2D in J/m, of a unit integral of the core's flux times its gradient."""
+        """The work in J, or in the plane in J/m, of a unit integral of the core's flux times its gradient."""
         mirrors = self.mesh.part.mirrors
         of_device = mirrors.device_copies / len(mirrors.copies)
-        return of_device * self.metres**self.mesh.dimension / self.permeability
+        return of_device * self.metres**self.mesh.body_dimension / self.permeability
 
 
 @shared
@@ -70,7 +70,7 @@ def linkages(solved: Solved[WithCoils]) -> dict[str, float]:
     """Of the named coils for which they are finite."""
     problem = solved.problem
     coils = problem.named_coils.items()
-    names = [name for name, coil in coils if not infinite_linkage(coil)]
+    names = [name for name, coil in coils if not infinite_linkage(problem.mesh, coil)]
     if not names:
         return {}
     chosen = [drives(solved)[name] for name in names]
@@ -139,8 +139,9 @@ def _lorentz_load(solved: Solved[WithCoils], name: str) -> tuple[Floats, Floats]
     """J x B, which is -f grad u in the units of the core's stress."""
     current = solved.problem.named_coils[name].current
     gradients = solved.solution.gradient_samples()
-    forces = -current * _density(solved, name) * gradients
-    arms = _sample_points(solved) - _pivot(solved, name)
+    resultant = solved.problem.mesh.revolution.resultant
+    forces = resultant(-current * _density(solved, name) * gradients)
+    arms = resultant(_sample_points(solved) - _pivot(solved, name))
     force = _integral(solved, forces)
     torque = _integral(solved, moments(arms, forces))
     return force, torque[0]

@@ -26,13 +26,12 @@ def _sum(solved: Solved[WithCoils]) -> float | None:
     live = [coil for coil in problem.coils if coil.current]
     if problem.background.slope.any():
         return None
-    if any(isinstance(coil, Coil) and infinite_linkage(coil) for coil in live):
+    if any(isinstance(coil, Coil) and infinite_linkage(problem.mesh, coil) for coil in live):
         return None
-    dimension = problem.mesh.dimension
-    if dimension == 3 and all(coil.name for coil in live):
+    if problem.mesh.dimension == 3 and all(coil.name for coil in live):
         return sum((coil.current * linkages(solved)[str(coil.name)] for coil in live), 0.0)
     drive = drive_of(solved.solution, problem)
-    if dimension == 2 and not problem.mesh.part.mirrors.odd and _has_net_current(solved, drive):
+    if problem.mesh.part.boundary.is_logarithmic and _has_net_current(solved, drive):
         return None
     work = works(solved.solution, [drive], [own_field(solved)], [problem.background])
     return problem.joules * float(work[0, 0])

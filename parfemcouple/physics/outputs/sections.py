@@ -16,6 +16,13 @@ def _fluxes(solved: Solved[Physical]) -> SectionFluxes:
     return SectionFluxes(solved.solution, solved.problem.background)
 
 
+def _weights_of_ends(problem: Physical, ends: Floats) -> Floats:
+    """The flux through a line, or through the band that it sweeps, for a unit of u at each of its ends."""
+    if problem.mesh.is_planar:
+        return problem.metres * np.array([1.0, -1.0])
+    return problem.metres**2 * problem.mesh.revolution.swept(np.array([-1.0, 1.0]), ends)
+
+
 class SectionFlux(PhysicalOutput[Physical]):
     table = ("sections",)
     quantity = "flux"
@@ -32,8 +39,8 @@ class SectionFlux(PhysicalOutput[Physical]):
         if isinstance(section, Section):  # the core's flux is -B
             flux = _fluxes(solved).through(section)
             return 0.0 - problem.metres**2 * flux
-        start, end = problem.at_points(solved.solution, section).u  # in 2D, the vector potential
-        return float(problem.metres * (start - end))
+        potentials = problem.at_points(solved.solution, section).u
+        return float(_weights_of_ends(problem, section) @ potentials)
 
     def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
         problem = solved.problem
@@ -43,7 +50,7 @@ class SectionFlux(PhysicalOutput[Physical]):
             weight = -(problem.metres**2) * float(weights)
             _fluxes(solved).add_derivative(load, section, weight)
             return [Dual(0, load)]
-        of_ends = problem.metres * weights * np.array([1, -1])
+        of_ends = weights * _weights_of_ends(problem, section)
         no_weights = 0 * section
         load.add_points(section, Weights(of_ends, no_weights, no_weights))
         return [Dual(0, load)]
