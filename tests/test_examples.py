@@ -82,8 +82,10 @@ CLAIMS = {
     "paper-4-nonlinear": Claim("near #/sqrt(N)", error_constant(2), 6000, 0.1),
     "pipe-lifter": Claim("with # kN", lambda r: r["goals"]["bodies.pipe.force"]["value"] / 1e3, 2000, 1e-3),
     "plates-and-coil": Claim("# mWb", lambda r: 1e3 * abs(r["sections"]["plate"]["flux"]), 2000, 0.05),
+    "pot-magnet": Claim("pulls with # N", lambda r: -r["forces"]["pot"]["force"][1], 2000, 1e-3),
     "shield": Claim("B = # T", probe("bore", "B", 0, 0), 2000, 0.02),
     "smooth-cube": Claim("an H1 error of #", lambda r: last(r)["error_h1"], 1, 0.01),
+    "solenoid": Claim("drawn in with # N", lambda r: -r["forces"]["plunger"]["force"][1], 2000, 1e-3),
     "team13": Claim("# T in", lambda r: r["sections"]["s01"]["flux"] / 160e-6, 1, 0.05, ONE_QUADRATIC_SOLVE),
     "team20": Claim("down with # N", pull_on_pole, 1, 0.15, ONE_QUADRATIC_SOLVE),
     "transformer": Claim(

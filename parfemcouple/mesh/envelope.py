@@ -37,7 +37,7 @@ def knee_of(ends: Floats) -> float:
     """
     widths, heights = abs(ends[:, 1] - ends[:, 0]).T
     radii = ends[..., 0].max(axis=1)
-    walls = np.flatnonzero((heights > STEEP * widths) & (radii > 0))
+    walls = np.flatnonzero(heights > STEEP * widths)
     if not len(walls):
         return float(radii.max())
     walls = walls[np.argsort(radii[walls])]

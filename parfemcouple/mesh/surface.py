@@ -366,8 +366,8 @@ def fitted_revolution(mesh: Triangulation) -> Revolution:
     """The mesh's own, with the knee that suits its materials."""
     if not mesh.revolution.is_azimuthal:
         return mesh.revolution
-    is_outer = mesh.neighbours < 0
-    is_interface = mesh.labels[mesh.neighbours] > mesh.labels[:, None]
-    cells, sides = np.nonzero(is_outer | is_interface)
+    is_listed = (mesh.neighbours >= 0) & (mesh.labels[mesh.neighbours] > mesh.labels[:, None])
+    is_listed[mesh.facets.cells, mesh.facets.sides] |= mesh.facets.domains >= 0
+    cells, sides = np.nonzero(is_listed)
     ends = mesh.points[vertices_of_sides(mesh.cells[cells], sides)]
     return dataclasses.replace(mesh.revolution, knee=knee_of(ends))
