@@ -138,8 +138,23 @@ class RegularJump(_SurfaceData):
         facets[boundary.facets] = numbers[:, None]
         bodies = boundary.bodies[facets]
         domains = boundary.domains[facets]
-        jumps = self._jumps(boundary.points, bodies, domains)
-        return self._given.at_nodes(boundary) + jumps.u
+        values = self._jumps(boundary.points, bodies, domains).u
+        if boundary.dimension == 2 and boundary.degree > 2:
+            values[boundary.facets] = self._through_lobatto_points(boundary)
+        return self._given.at_nodes(boundary) + values
+
+    def _through_lobatto_points(self, boundary: Boundary) -> Floats:
+        """Nodal values (k, nodes) on segments, whose error in an output falls like h^(2p).
+
+        Interpolation at the nodes gives h^4 at orders 2 and 3 alike, which comparing them would not show.
+        """
+        inner = np.polynomial.Legendre.basis(boundary.degree).deriv().roots().real
+        places = np.concatenate([[-1, 1], inner])
+        rule = Rule(np.column_stack([1 - places, 1 + places]) / 2, np.zeros(len(places)))
+        facets = np.arange(len(boundary.facets))
+        measure = boundary.measure(facets, rule)
+        samples = self._on_facets(boundary, facets, measure.x).u
+        return np.linalg.solve(measure.basis, samples.T).T
 
     def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
         measure = boundary.measure(facets, rule)
