@@ -23,6 +23,8 @@ def draw_outlines(axes: Axes, mesh: Triangulation, plane: Plane) -> None:
     broken = np.insert(segments, 2, np.nan, axis=1)
     x, y = broken.reshape(-1, 2).T
     axes.plot(x, y, color=INK, linewidth=1, solid_capstyle="round", snap=False, zorder=3)
+    if mesh.revolution:
+        axes.axvline(0, color=INK, linewidth=0.6, linestyle="dashdot", zorder=3)
 
 
 def colour_bar(axes: Axes, colours: ScalarMappable, label: str) -> None:

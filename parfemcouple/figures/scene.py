@@ -58,7 +58,8 @@ def scene_of(solution: Solution, plane: Plane | None = None) -> Scene | None:
     if solution.method.order == 1:  # its cells are straight
         whole = replace(whole, geometry=None)
     if whole.revolution:
-        whole = unfolded(replace(whole, mirrors=Mirrors([AXIS])))
+        both = unfolded(replace(whole, mirrors=Mirrors([AXIS])))
+        whole = replace(both, labels=np.tile(whole.labels, 2))
     return Scene(whole, boundary, plane, window, drawing)
 
 

@@ -113,3 +113,9 @@ def evaluate(work: Floats, count: int) -> None:
         work[G_1 + j] = first
         work[NEAR + j] = (zeroth - first) / (2 * square)
         work[FAR + j] = (zeroth + first) / (2 * square + 8 * radii)
+
+
+@helper(inline=True)
+def unsigned(index: int) -> int:
+    """The same small index. The compiler now knows that it is not negative, and can vectorise."""
+    return index & 0xFFFF

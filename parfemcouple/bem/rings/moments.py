@@ -33,7 +33,7 @@ from .curves import (
     sample,
     steps_to_axis,
 )
-from .kernel import ACROSS, ALONG, FAR, G_0, G_1, NEAR, RADIUS, ROW, SOURCE_RADIUS, evaluate
+from .kernel import ACROSS, ALONG, FAR, G_0, G_1, NEAR, RADIUS, ROW, SOURCE_RADIUS, evaluate, unsigned
 from .rules import Rules, points_needed, put_gauss, put_logarithmic, put_panels, sample_around, sample_near
 
 # The blocks of one pair: of G_0, of G_1, and of the normal derivative at the source and at the test.
@@ -217,7 +217,7 @@ def _logarithmic_width(
 def _add(work: Floats, first: int, stop: int, sources: int, sign: float, modes: int, blocks: Floats) -> None:
     """Add the terms of some test samples with all source samples. Their offsets start from one point."""
     for i in range(first, stop):
-        start = _unsigned((i - first) * sources)
+        start = unsigned((i - first) * sources)
         for j in range(sources):
             work[ACROSS + start + j] = work[TEST + OFFSET_R + i] - work[SOURCE + OFFSET_R + j]
             work[ALONG + start + j] = work[TEST + OFFSET_Z + i] - work[SOURCE + OFFSET_Z + j]
@@ -226,7 +226,7 @@ def _add(work: Floats, first: int, stop: int, sources: int, sign: float, modes: 
     evaluate(work, (stop - first) * sources)
 
     for i in range(first, stop):
-        start = _unsigned((i - first) * sources)
+        start = unsigned((i - first) * sources)
         normal_r = work[TEST + NORMAL_R + i]
         normal_z = work[TEST + NORMAL_Z + i]
         for j in range(sources):
@@ -254,9 +254,3 @@ def _add(work: Floats, first: int, stop: int, sources: int, sign: float, modes: 
                 blocks[1, m, n] += weight * of_first
                 blocks[_BY_SOURCE, m, n] += weight * by_source
                 blocks[_BY_TEST, m, n] += weight * by_test
-
-
-@helper(inline=True)
-def _unsigned(index: int) -> int:
-    """The same small index. The compiler now knows that it is not negative, and can vectorise."""
-    return index & 0xFFFF

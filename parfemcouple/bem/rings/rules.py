@@ -59,6 +59,12 @@ def points_needed(rules: Rules, distance: float, bend: float) -> int:
 
 
 @helper(fastmath=True, inline=True)
+def least_distance(rules: Rules, bend: float) -> float:
+    """The half lengths from which on one Gauss rule will do."""
+    return rules.distances[MOST_POINTS] * (1 + bend)
+
+
+@helper(fastmath=True, inline=True)
 def put_gauss(work: Floats, rows: int, rules: Rules, count: int) -> None:
     for j in range(count):
         work[rows + NODE + j] = rules.gauss[count, j, 0]
