@@ -41,7 +41,7 @@ def solve(
     Args:
         problem: A `Problem`, `Magnetostatics` or `Electrostatics`.
         coupling: "symmetric", "johnson-nedelec" or "bielak-maccamy".
-        order: The degree of the elements, 1, 2 or 3, or "auto" for the solver's choice.
+        order: The degree of the elements, from 1 to 4, or "auto" for the solver's choice.
         rtol: The relative residual at which the solvers stop.
         solver: "iterative", or "direct" for a factorisation of a small problem.
         accuracy: That of the boundary integrals, "standard" or "high".

@@ -22,7 +22,7 @@ from .ridges import edge_keys, ridges_of
 from .triangulation import Layers, Triangulation
 
 # By the order: a layer's thickness, as a share of the last one's. A higher degree copes with a thicker one.
-RATIOS = {1: 0.3, 2: 0.2, 3: 0.15}
+RATIOS = {1: 0.3, 2: 0.2, 3: 0.15, 4: 0.1}
 # At order 1 that ratio is a mean. The layers' distances from the ridge go like this power of their
 # number instead, since the error within the outer layers would otherwise never fall.
 GRADING = 3

@@ -115,7 +115,7 @@ class SolveTable(Table, frozen=True, kw_only=True):
     accuracy: Annotated[str, one_of("standard", "high")] = Method.accuracy
     operators: Annotated[str, one_of("auto", "dense", "fmm")] = Method.operators
     stabilize: Switch = Method.stabilize
-    order: Annotated[int | str, Meta(description='1, 2, 3 or "auto"')] | None = None
+    order: Annotated[int | str, Meta(description='1, 2, 3, 4 or "auto"')] | None = None
 
     def __post_init__(self) -> None:
         Method(**self.given())

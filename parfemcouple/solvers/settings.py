@@ -10,7 +10,7 @@ from ..base.checks import require_between
 from ..base.errors import InputError
 from .couplings import COUPLINGS
 
-ORDERS = (1, 2, 3)
+ORDERS = (1, 2, 3, 4)
 AUTOMATIC_ORDER = 2
 _SPELLINGS = str.maketrans("é_ ", "e--")
 
@@ -66,7 +66,7 @@ def chosen_order(order: Any) -> int:
         return AUTOMATIC_ORDER
     whole = isinstance(order, Integral) and not isinstance(order, bool)
     if not whole or order not in ORDERS:
-        raise InputError(f'order must be 1, 2, 3 or "auto", not {order!r}.')
+        raise InputError(f'order must be 1, 2, 3, 4 or "auto", not {order!r}.')
     return int(order)
 
 

@@ -1,4 +1,4 @@
-"""Orders 2 and 3: exact polynomials, rates on straight and curved cells, and what is carried along."""
+"""Orders 2 to 4: exact polynomials, rates on straight and curved cells, and what is carried along."""
 
 import meshio
 import numpy as np
@@ -10,9 +10,9 @@ import parfemcouple as pfc
 from parfemcouple.spaces.space import space_of
 from parfemcouple.spaces.transfer import Transfer
 
-each_order = pytest.mark.parametrize("order", [2, 3])
-HARMONIC = {2: "x**2 - y**2 + x*y", 3: "x**3 - 3*x*y**2 + x*y"}
-ANY = {2: "1 + x*y - 2*y**2", 3: "1 + x*y**2 - 2*x**3"}
+each_order = pytest.mark.parametrize("order", [2, 3, 4])
+HARMONIC = {2: "x**2 - y**2 + x*y", 3: "x**3 - 3*x*y**2 + x*y", 4: "x**3*y - x*y**3 + x"}
+ANY = {2: "1 + x*y - 2*y**2", 3: "1 + x*y**2 - 2*x**3", 4: "1 + x*y**3 - 2*x**4"}
 SMOOTH = pfc.Exact("sin(2*x) * exp(y)", "log(hypot(x - 0.45, y - 0.4))")
 
 
@@ -28,7 +28,7 @@ def ball(dimension, splits=1):
 @pytest.mark.mpi
 @pytest.mark.parametrize(
     ("dimension", "order", "coupling"),
-    [(2, 2, "symmetric"), (2, 3, "johnson-nedelec"), (2, 3, "symmetric"), (3, 2, "symmetric")],
+    [(2, 2, "symmetric"), (2, 3, "johnson-nedelec"), (2, 4, "symmetric"), (3, 2, "symmetric")],
 )
 def test_a_polynomial_of_the_degree_is_reproduced_with_an_exterior_field(dimension, order, coupling):
     in_cavity = "abs(x - 0.5) < 0.3 and abs(y - 0.5) < 0.3" + " and abs(z - 0.5) < 0.3" * (dimension == 3)
@@ -118,7 +118,7 @@ def test_a_checkpoint_and_a_paraview_file_keep_the_order_and_the_shape(order, tm
     assert pfc.read_mesh(folder / "disc.vtu", curved=True).gather().geometry.degree == order
 
 
-@pytest.mark.parametrize("order", [0, 4, 2.0, True, "two"])
+@pytest.mark.parametrize("order", [0, 5, 2.0, True, "two"])
 def test_other_orders_are_refused(order):
     with pytest.raises(pfc.InputError, match="order must be 1, 2, 3"):
         pfc.solve(pfc.Problem(pfc.shape("square")), order=order)

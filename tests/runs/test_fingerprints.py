@@ -43,9 +43,9 @@ def test_a_later_key_counts_only_once_it_is_set(digest, tmp_path):
     assert fingerprint(read_problem_file(path, ["solve.order=2"])) != digest
 
 
-@pytest.mark.parametrize("order", ["0", "4", "1.5", "true", "high"])
+@pytest.mark.parametrize("order", ["0", "5", "1.5", "true", "high"])
 def test_an_order_that_does_not_exist_is_refused(order, tmp_path):
     path = tmp_path / "p.toml"
     path.write_text(POTENTIAL)
-    with pytest.raises(InputError, match='1, 2, 3 or "auto"'):
+    with pytest.raises(InputError, match='1, 2, 3, 4 or "auto"'):
         read_problem_file(path, [f"solve.order={order}"])
