@@ -77,6 +77,11 @@ class DenseOperators:
             hypersingular += own_rows.T @ (self.single @ curl)
         return self.single, self.double, hypersingular
 
+    def single_at(self, rows: Ints, facets: Ints, modes: int) -> Floats:
+        """V between own coefficients and the first modes of facets, as (..., modes). The two broadcast."""
+        firsts = self._integrator.surface.modes * facets
+        return self.single[rows[..., None], firsts[..., None] + np.arange(modes)]
+
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
         """The principal value of grad(SL phi - DL g), as (rows, q, d), at q points inside each facet."""
         sources = self._integrator.sources(phi, g)

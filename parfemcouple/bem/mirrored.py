@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Ints
 from ..mesh.mirrors import Mirrors
 from ..mesh.surface import Surface
 from .curl import Curl
@@ -97,6 +97,18 @@ class MirroredOperators:
         single = closed.single @ images.fluxes
         double = closed.double @ images.traces
         return single, double, hypersingular
+
+    def single_at(self, rows: Ints, facets: Ints, modes: int) -> Floats:
+        """V between own coefficients and the first modes of facets, as (..., modes). It must be dense."""
+        images = self._images
+        mirrors = images.mirrors
+        swap = images.swapped_modes[:modes, :modes]
+        parts = []
+        for copy, (sign, turned) in enumerate(zip(mirrors.signs, mirrors.turned)):
+            in_copy = facets + copy * len(images.real.facets)
+            entries = sign * self._closed.single_at(rows, in_copy, modes)  # type: ignore[attr-defined]
+            parts.append(entries @ swap if turned else entries)
+        return np.sum(parts, axis=0)
 
     def _extended(self, phi: Floats, g: Floats | None) -> tuple[Floats, Floats | None]:
         images = self._images

@@ -18,6 +18,8 @@ from ..spaces.space import Space
 from .couplings import Coupling
 from .matrices import NodalMatrices
 
+ASYMMETRY = 1e-12  # of a material's tensor; up to this share it is rounding
+
 
 class BoundaryBlocks:
     """The boundary terms of a coupling, between the owned nodes and the owned rows of facets."""
@@ -114,7 +116,7 @@ class Stiffness:
     def __init__(
         self, matrices: NodalMatrices, blocks: BoundaryBlocks, interior: Interior, gradients: Floats | None
     ) -> None:
-        comm = blocks.comm
+        comm = self._comm = blocks.comm
         with agreed(comm):
             self.tensors: Tensors = interior.tangent(gradients)
             lowest, highest = interior.eigenvalues(self.tensors).T
@@ -136,6 +138,13 @@ class Stiffness:
         if interior.piece.revolution.is_azimuthal:
             of_ones = interior.gradients(np.ones(len(interior.piece.points)))
             self._row_sums = interior.weak_flux(self.tensors.times(of_ones))
+
+    def is_symmetric(self) -> bool:
+        """Whether the materials' tensors are. Collective."""
+        table = self.tensors.table
+        skew = np.abs(table - table.swapaxes(1, 2)).max(initial=0)
+        has_skew = skew > ASYMMETRY * np.abs(table).max(initial=0)
+        return not self._comm.allreduce(int(has_skew))
 
     def plain_entries(self) -> Floats:
         """Those of A."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .convergence import LARGEST, Outcome, StoppingRule
-from .direct import direct_fits, has_entries
+from .direct import direct_fits
 from .equations import Equations
 from .extended import Extended
 from .schur import Condensed
@@ -67,4 +67,4 @@ def _suits(system: System) -> bool:
     """A high contrast needs GMRES to correct what rounding takes."""
     if system.high_contrast or not system.unknowns.total or not system.interior.linear:
         return False
-    return has_entries(system.blocks.exterior) and direct_fits(system.blocks, system.unknowns)
+    return system.blocks.exterior.has_entries and direct_fits(system.blocks, system.unknowns)

@@ -27,14 +27,9 @@ def direct_fits(blocks: BoundaryBlocks, unknowns: Unknowns) -> bool:
     return unknowns.total <= FACTORISABLE[blocks.boundary.dimension]
 
 
-def has_entries(exterior: Exterior) -> bool:
-    """Whether the operators are dense rows."""
-    return all(hasattr(block, "single") or getattr(block, "is_dense", False) for block in exterior.blocks)
-
-
 def with_entries(exterior: Exterior) -> Exterior:
     """The same operators as dense rows. Collective."""
-    if has_entries(exterior):
+    if exterior.has_entries:
         return exterior
     return Exterior(exterior.boundary, exterior.comm, "standard", "dense")
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import notices
-from ..mesh.surface import Boundary
 from ..parallel.runtime import PETSc
 from ..spaces.exterior import Exterior
 from .blocks import BoundaryBlocks, Stiffness
 from .direct import DirectInverse, direct_fits, with_entries
+from .inverses import Cholesky
 from .matrices import NodalMatrices
 from .network import Network, NetworkPreconditioner
 from .preconditioner import BlockPreconditioner
@@ -36,11 +36,12 @@ NEEDLE = 10  # a triangle's longest edge over its least altitude
 MANY_NEEDLES = 0.05  # of all facets
 
 
-def first_stage(boundary: Boundary, solver: str) -> Stage:
-    """The block preconditioner is poor on needles, and above order 1 the network is cheap to build."""
+def first_stage(exterior: Exterior, solver: str) -> Stage:
+    """Without V's entries the block preconditioner is poor on needles."""
+    boundary = exterior.boundary
     if solver == "direct":
         return Stage.DIRECT
-    if boundary.dimension == 2 or boundary.degree == 1:
+    if boundary.dimension == 2 or boundary.degree == 1 or exterior.has_patches:
         return Stage.BLOCK
     slopes = np.linalg.norm(boundary.hat_gradients, axis=2)
     aspects = 2 * boundary.measures * slopes.max(axis=1) ** 2
@@ -57,6 +58,7 @@ class Inverses:
         is_small = stage < Stage.DIRECT and condensing_pays(blocks, unknowns)
         self.stage = Stage.CONDENSED if is_small else stage
         self._condensed: Condensed | None = None
+        self._cholesky = Cholesky()
         self._blocks = blocks
         self._matrices = matrices
         self._unknowns = unknowns
@@ -135,7 +137,7 @@ class Inverses:
             self.stage = self._sturdiest_sparse
         self._condensed = None
         if self.stage == Stage.BLOCK:
-            return BlockPreconditioner(*parts, self._linear)
+            return BlockPreconditioner(*parts, self._linear, self._cholesky)
         if self.stage == Stage.NETWORK:
             return NetworkPreconditioner(*parts, self._network)
         return DirectInverse(*parts, self._dense)

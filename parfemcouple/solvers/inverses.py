@@ -101,6 +101,37 @@ def balanced_factorisation(matrix: PETSc.Mat, prefix: str, least: Floats | float
     return lambda residual: scale * inverse(scale * residual)
 
 
+class Cholesky:
+    """The inverse of one definite matrix after another, all of one pattern. Collective."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[PETSc.Mat, PETSc.PC] | None = None
+
+    def factorise(self, matrix: PETSc.Mat) -> bool:
+        """Whether PETSc finds factors. The order of elimination is kept."""
+        package = "cholmod" if matrix.comm.size == 1 else "mumps"
+        if not has_package(package) or matrix.getSize()[0] == 0:
+            return False
+        if self._kept is None:
+            self._kept = matrix.copy(), PETSc.PC().create(matrix.comm)
+        own, factors = self._kept
+        matrix.copy(own, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        own.setOption(PETSc.Mat.Option.SPD, True)
+        factors.setOptionsPrefix("factor_")
+        factors.setOperators(own)
+        with defaults("factor_", {"pc_type": "cholesky", "pc_factor_mat_solver_type": package}):
+            read_options(factors)
+            try:
+                factors.setUp()
+            except PETSc.Error:
+                return False
+        self._apply = on_arrays(factors.apply, *own.createVecs())
+        return not matrix.comm.tompi4py().allreduce(int(bool(factors.getFailedReason())))
+
+    def __call__(self, residual: Floats) -> Floats:
+        return self._apply(residual)
+
+
 class SerialLU:
     """The inverse of a matrix of this process alone, whose entries change while its pattern stays."""
 

@@ -3,7 +3,8 @@
 Its only off-diagonal block is the sparse mass matrix M. The facets' block is `Exterior.precondition`.
 The nodes' block stands for A + S, where S is what the exterior adds on the boundary:
 
-- With A not small, A dominates S but for the constants: multigrid on A + G.
+- With A not small, A dominates S but for the constants: multigrid on A + G, or above order 1
+  its Cholesky factors while they are affordable.
 - With A small, S is like the Laplacian's A_1 on the harmonic extensions: multigrid on A + A_1 / 3 + G,
   plus a second inverse for the functions that S barely sees. Those vanish on the boundary if the
   coupling has W, and have zero means on the facets if not.
@@ -18,7 +19,7 @@ import scipy.sparse
 from ..base.arrays import Floats, Ints
 from ..parallel.runtime import PETSc
 from .blocks import BoundaryBlocks, Stiffness
-from .inverses import FACTORISABLE, Inverse, factorisation, multigrid
+from .inverses import FACTORISABLE, Cholesky, Inverse, factorisation, multigrid
 from .matrices import NodalMatrices, from_rows, product_with
 from .unknowns import Unknowns
 
@@ -36,8 +37,9 @@ class BlockPreconditioner:
         stiffness: Stiffness,
         unknowns: Unknowns,
         linear: bool,
+        cholesky: Cholesky,
     ) -> None:
-        """Collective. A nonlinear law's tangent changes too often to be factorised."""
+        """Collective. At order 1 a nonlinear law's tangent changes too often to be factorised."""
         self._blocks = blocks
         self._unknowns = unknowns
         boundary = blocks.boundary
@@ -49,7 +51,10 @@ class BlockPreconditioner:
         if stiffness.smallest >= SMALL:
             anchored = matrices.matrix(stiffness.entries)
             matrix = unknowns.project(anchored)
-            self._inverses = [invert(matrix)]
+            inner_unknowns = unknowns.total - len(boundary.points)
+            pays = boundary.degree > 1 and inner_unknowns <= limit
+            is_exact = pays and stiffness.is_symmetric() and cholesky.factorise(matrix)
+            self._inverses: list[Inverse] = [cholesky if is_exact else invert(matrix)]
             return
         laplacian = matrices.laplacian()
         with_exterior = matrices.matrix(stiffness.entries + EXTERIOR * laplacian)

@@ -15,25 +15,24 @@ from ..parallel.failure import from_root, on_root
 from ..spaces.exterior import Domain
 from .blocks import BoundaryBlocks, Stiffness
 from .couplings import Coupling
-from .direct import has_entries
 from .inverses import SerialCholesky, SerialLU, has_package
 from .matrices import NodalMatrices, picking
 from .unknowns import Unknowns
 
 # Up to these sizes the factors cost less than the iterations that they save. Measured on one core.
-MOST_FLUXES = 2200  # in one exterior domain, or as much cubic work in several
+MOST_FLUXES = {2: 2200, 3: 800}  # in one exterior domain, or as much cubic work in several
 MOST_UNKNOWNS = {2: 200_000, 3: 20_000}  # by dimension
 PLACEHOLDER = 1e-300  # keeps an entry in a sum of sparse matrices
-ASYMMETRY = 1e-12  # of a material's tensor; up to this share it is rounding
 
 
 def condensing_pays(blocks: BoundaryBlocks, unknowns: Unknowns) -> bool:
     """At order 1 multigrid is about as fast, however small the mesh."""
     boundary = blocks.boundary
-    if boundary.degree == 1 or not has_entries(blocks.exterior):
+    if boundary.degree == 1 or not blocks.exterior.has_entries:
         return False
     work = sum(len(domain.fluxes) ** 3 for domain in blocks.exterior.domains)
-    return work <= MOST_FLUXES**3 and unknowns.total <= MOST_UNKNOWNS[boundary.dimension]
+    dimension = boundary.dimension
+    return work <= MOST_FLUXES[dimension] ** 3 and unknowns.total <= MOST_UNKNOWNS[dimension]
 
 
 class _Elimination:
@@ -203,9 +202,4 @@ class Condensed:
 
 def is_symmetric(blocks: BoundaryBlocks, stiffness: Stiffness) -> bool:
     """Whether the coupling and the materials are, and PETSc can make use of that. Collective."""
-    table = stiffness.tensors.table
-    skew = np.abs(table - table.swapaxes(1, 2)).max(initial=0)
-    has_skew = skew > ASYMMETRY * np.abs(table).max(initial=0)
-    return (
-        has_package("cholmod") and blocks.coupling.hypersingular and not blocks.comm.allreduce(int(has_skew))
-    )
+    return has_package("cholmod") and blocks.coupling.hypersingular and stiffness.is_symmetric()

@@ -40,7 +40,7 @@ class System:
         self.unknowns = Unknowns(space, constrained)
         self._order = space.order
         self.matrices = NodalMatrices(space.comm, interior, space.halo)
-        stage = first_stage(space.boundary, method.solver)
+        stage = first_stage(exterior, method.solver)
         self.inverses = Inverses(self.blocks, self.matrices, self.unknowns, interior.linear, stage)
         self.high_contrast = False
         self.linearise(None)

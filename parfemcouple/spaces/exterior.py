@@ -15,7 +15,7 @@ from ..base.memory import available_bytes
 from ..bem.interface import LayerOperators, Tested
 from ..bem.mirrored import MirroredOperators
 from ..bem.pair_store import KeptPairs, PairStore
-from ..bem.preconditioner import SingleLayerInverse
+from ..bem.preconditioner import PatchInverse, SingleLayerInverse
 from ..bem.select import layer_operators
 from ..bem.sharing import Link
 from ..mesh.mirrors import Mirrors
@@ -236,6 +236,16 @@ class Exterior:
         parts = [inverse(on_rows[rows]) for inverse, rows in zip(self._inverses, self._row_parts)]
         return np.concatenate(parts)
 
+    @property
+    def has_entries(self) -> bool:
+        """Whether the operators are dense rows."""
+        return all(hasattr(block, "single") or getattr(block, "is_dense", False) for block in self.blocks)
+
+    @property
+    def has_patches(self) -> bool:
+        """Whether `precondition` rests on V's own entries, and so copes with needles and thin gaps."""
+        return self.boundary.dimension == 3 and self.boundary.degree > 1 and self.has_entries
+
     @cached_property
     def _inverses(self) -> list[Callable[[Floats], Floats]]:
         inverses: list[Callable[[Floats], Floats]] = []
@@ -245,6 +255,11 @@ class Exterior:
             for domain, block in zip(self.domains, self.blocks):
                 single, _, _ = block.entries()  # type: ignore[attr-defined]
                 inverses.append(RingInverse(single, domain.surface.coefficients(block.rows), self.team))
+            return inverses
+        if self.has_patches:
+            for domain, block in zip(self.domains, self.blocks):
+                entries = block.single_at  # type: ignore[attr-defined]
+                inverses.append(PatchInverse(domain.surface, block.rows, entries, self.team))
             return inverses
         for (surface, facets, _), block in zip(self.domains, self.blocks):
             bodies = self.boundary.bodies[facets]

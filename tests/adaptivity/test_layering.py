@@ -92,7 +92,7 @@ def test_the_faceting_of_a_coarse_rim_asks_for_no_deep_layers():
 
 @pytest.mark.parametrize("order", [1, 2])
 def test_a_level_grows_and_starts_near_its_solution_when_the_layers_are_cut_anew(monkeypatch, order):
-    monkeypatch.setattr(schur, "MOST_FLUXES", 0)  # an exact inverse takes one step from anywhere
+    monkeypatch.setattr(schur, "MOST_FLUXES", {2: 0, 3: 0})  # an exact inverse takes one step from anywhere
     mesh = pfc.shape("cube", 1, edge_layers=1, order=order)
     problem = pfc.Problem(mesh, f=1)
     first, second = pfc.adapt(problem, order=order, rtol=1e-3, max_levels=2)

@@ -49,7 +49,8 @@ def test_a_polynomial_of_the_degree_is_reproduced_with_an_exterior_field(dimensi
 @pytest.mark.parametrize("shape", ["square", "disc"])
 def test_the_error_and_the_estimator_fall_like_h_to_the_order(order, shape):
     mesh = pfc.shape("square", 2) if shape == "square" else ball(2)
-    levels = list(pfc.adapt(pfc.Problem(mesh, exact=SMOOTH), order=order, mode="uniform", max_levels=5))
+    problem = pfc.Problem(mesh, exact=SMOOTH)
+    levels = list(pfc.adapt(problem, order=order, rtol=1e-12, mode="uniform", max_levels=5))
     widths = 2.0 ** np.arange(2)
     errors = [level.error_h1 for level in levels[-2:]]
 
@@ -105,10 +106,10 @@ def test_points_between_a_chord_and_its_arc_are_inside():
 def test_a_checkpoint_and_a_paraview_file_keep_the_order_and_the_shape(order, tmp_path):
     folder = ball(2).comm.bcast(tmp_path)
     problem = pfc.Problem(ball(2), exact=SMOOTH)
-    *_, stored, last = pfc.adapt(problem, order=order, max_levels=3)
+    *_, stored, last = pfc.adapt(problem, order=order, max_levels=4)
     pfc.save(stored, folder / "state.h5")
     loaded = pfc.load(folder / "state.h5", problem)
-    *_, resumed = pfc.adapt(problem, order=order, max_levels=3, resume=loaded)
+    *_, resumed = pfc.adapt(problem, order=order, max_levels=4, resume=loaded)
     assert (resumed.cells, resumed.error_h1) == (last.cells, pytest.approx(last.error_h1, rel=1e-5))
 
     pfc.write(last.solution, folder / "disc.vtu")

@@ -13,7 +13,7 @@ from parfemcouple.solvers.escalation import Stage
 @pytest.fixture(autouse=True)
 def as_if_large(monkeypatch):
     """These meshes are so small that they would be factorised."""
-    monkeypatch.setattr(schur, "MOST_FLUXES", 0)
+    monkeypatch.setattr(schur, "MOST_FLUXES", {2: 0, 3: 0})
 
 
 def steps_by_order(problem, coupling="symmetric"):
@@ -60,3 +60,13 @@ def test_edge_layers_in_space_take_few_steps():
     mesh = pfc.shape("cube", 1, edge_layers=3)
     problem = pfc.Magnetostatics(mesh, "mm", Br=[0, 0.3, 1.2], mu_r=1.05)
     assert pfc.solve(problem, order=2).linear_iterations <= 35
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("ground", [None, {"z": -0.05, "field": "normal"}], ids=["free", "grounded"])
+def test_dense_operators_in_space_need_no_network_for_needles(ground):
+    mesh = pfc.shape("cube", 1, edge_layers=1, order=3)
+    problem = pfc.Electrostatics(mesh, "m", eps_r=3, applied=[0, 0, 1], half_space=ground)
+    solution = pfc.solve(problem, order=3)
+    assert solution.stage == Stage.BLOCK
+    assert solution.linear_iterations < 30

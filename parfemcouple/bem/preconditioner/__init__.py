@@ -2,6 +2,7 @@
 
 from .air import Air, air_network
 from .inverse_factor import inverse_factor
+from .patches import PatchInverse
 from .tree_norm import SingleLayerInverse
 
-__all__ = ["Air", "SingleLayerInverse", "air_network", "inverse_factor"]
+__all__ = ["Air", "PatchInverse", "SingleLayerInverse", "air_network", "inverse_factor"]

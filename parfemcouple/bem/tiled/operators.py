@@ -111,6 +111,16 @@ class TiledOperators:
         single, double = self.matrices()
         return single, double, self.integrator.curl.hypersingular(self._coefficients, single)
 
+    def single_at(self, rows: Ints, facets: Ints, modes: int) -> Floats:
+        """V between own coefficients and the first modes of facets, as (..., modes). The two broadcast."""
+        _, all_modes, fluxes, _ = self._single.shape
+        places, row_modes = np.divmod(rows, all_modes)
+        tiles, lanes = np.divmod(places, PACK)
+        starts = (tiles.astype(np.int64) * all_modes + row_modes) * fluxes * PACK + lanes
+        columns = all_modes * facets[..., None] + np.arange(modes)
+        stored = self._single.take(starts[..., None] + PACK * columns)
+        return stored * self._row_scales[rows, None] * self._column_scales[columns]
+
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
         raise TypeError("above degree 1 the estimator takes `tested`.")
 

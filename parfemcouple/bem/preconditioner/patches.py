@@ -1,0 +1,143 @@
+"""An approximate inverse of V above degree 1, for operators that can give single entries.
+
+The facets' constants carry all that reaches far, so their block of V is inverted exactly. A higher mode
+has no net charge, and is nearly determined by a small patch: the constants around its facet, and all
+modes of a few larger neighbours. Each gets the row of the inverse Cholesky factor of V on that patch,
+as in `inverse_factor.py`. Neighbours are chosen by V itself, so needles and thin gaps find theirs.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from ...base.arrays import Floats, Ints, Mask
+from ...mesh.surface import Surface
+from ..sharing import Team
+
+Entries: TypeAlias = Callable[[Ints, Ints, int], Floats]  # as `DenseOperators.single_at`
+
+WHOLE = 3  # neighbours in a patch with all their modes
+CONSTANT = 10  # further ones with their constants
+CANDIDATES = 24  # the most strongly coupled facets, among which both kinds are chosen
+SHIFTS = (1e-6, 1e-4, 1e-2, 1.0)  # of the diagonal, tried in turn where quadrature errors outweigh a gap
+MISSING = -1
+
+
+class PatchInverse:
+    """Maps potentials on a member's `rows` to a flux there. Building and applying it are collective."""
+
+    def __init__(self, surface: Surface, rows: Ints, entries: Entries, team: Team) -> None:
+        self._team = team
+        self._rows = rows
+        self._shape = count, modes = len(surface.facets), surface.modes
+        self._own = surface.coefficients(rows)
+
+        of_constants = np.zeros((count, count))
+        own_constants = modes * np.arange(len(rows))
+        of_constants[rows] = entries(own_constants[:, None], np.arange(count), 1)[..., 0]
+        team.add_up(of_constants)
+        self._of_constants = _inverse_rows(of_constants, rows)
+
+        around, whole = _neighbours(of_constants, surface.sizes)
+        of_whole = modes * whole[..., None] + np.arange(modes)
+        patches = np.hstack([modes * around, of_whole.reshape(count, -1)]).clip(MISSING)
+        blocks = self._blocks(patches, around, whole, entries)[rows]
+        self._factor = _last_rows(blocks, modes - 1)
+        self._patches = patches[rows].clip(0)
+
+    def __call__(self, on_rows: Floats) -> Floats:
+        count, modes = self._shape
+        potentials = np.zeros(count * modes)
+        potentials[self._own] = on_rows
+        self._team.add_up(potentials)
+        reduced = self._factor @ potentials[self._patches, None]
+        on_patches = reduced.swapaxes(1, 2) @ self._factor
+        flux = np.bincount(self._patches.ravel(), on_patches.ravel(), count * modes).astype(float)
+        self._team.add_up(flux)
+        flux[modes * self._rows] += self._of_constants @ potentials[::modes]
+        return flux[self._own]
+
+    def _blocks(self, patches: Ints, around: Ints, whole: Ints, entries: Entries) -> Floats:
+        """V on each patch, with the identity's rows and columns for what a patch lacks."""
+        count, modes = self._shape
+        places = np.full(count * modes + 1, MISSING)
+        places[self._own] = np.arange(len(self._own))
+        size = patches.shape[1]
+        blocks = np.zeros((count, size, size))
+        owners, rows = np.nonzero(places[patches] != MISSING)
+        own_rows = places[patches[owners, rows], None]
+        split = around.shape[1]
+        blocks[owners, rows, :split] = entries(own_rows, around.clip(0)[owners], 1)[..., 0]
+        of_whole = entries(own_rows, whole.clip(0)[owners], modes)
+        blocks[owners, rows, split:] = of_whole.reshape(len(owners), size - split)
+        self._team.add_up(blocks)
+        owners, lacking = np.nonzero(patches == MISSING)
+        blocks[owners, :, lacking] = 0
+        blocks[owners, lacking, lacking] = 1
+        return blocks
+
+
+def _neighbours(of_constants: Floats, sizes: Floats) -> tuple[Ints, Ints]:
+    """The facets that each patch has the constants of, and those that it has whole, with its own last."""
+    count = len(sizes)
+    facets = np.arange(count)
+    strengths = of_constants / np.sqrt(of_constants.diagonal())
+    strengths[facets, facets] = -np.inf
+    kept = min(CANDIDATES, count - 1)
+    strongest = np.argpartition(-strengths, kept - 1, axis=1)[:, :kept]
+    descending = np.argsort(-np.take_along_axis(strengths, strongest, axis=1), axis=1)
+    candidates = np.take_along_axis(strongest, descending, axis=1)
+
+    ranks = np.argsort(np.argsort(-sizes, kind="stable"))
+    is_earlier = ranks[candidates] < ranks[:, None]
+    is_whole = is_earlier & (is_earlier.cumsum(axis=1) <= WHOLE)
+    whole = np.column_stack([_first(candidates, is_whole, WHOLE), facets])
+    return _first(candidates, ~is_whole, CONSTANT), whole
+
+
+def _first(candidates: Ints, is_wanted: Mask, count: int) -> Ints:
+    """Up to so many of the wanted ones in each row, and MISSING where there are fewer."""
+    places = np.argsort(~is_wanted, axis=1, kind="stable")[:, :count]
+    marked = np.where(is_wanted, candidates, MISSING)
+    return np.take_along_axis(marked, places, axis=1)
+
+
+def _balanced_factor(blocks: Floats) -> tuple[Floats, Floats]:
+    """The Cholesky factors of matrices (..., k, k) that are scaled to a unit diagonal, and the scales."""
+    scales = 1 / np.sqrt(np.diagonal(blocks, axis1=-2, axis2=-1))
+    balanced = blocks + blocks.swapaxes(-1, -2)
+    balanced *= scales[..., None] / 2
+    balanced *= scales[..., None, :]
+    diagonal = np.arange(scales.shape[-1])
+    for shift in SHIFTS:
+        balanced[..., diagonal, diagonal] = 1 + shift
+        try:
+            return np.linalg.cholesky(balanced), scales
+        except np.linalg.LinAlgError:
+            continue
+    return np.broadcast_to(np.eye(len(diagonal)), blocks.shape), scales
+
+
+def _inverse_rows(matrix: Floats, rows: Ints) -> Floats:
+    from scipy.linalg import lapack  # slow to import
+
+    lower, scales = _balanced_factor(matrix)
+    upper, _ = lapack.dpotri(lower.T)
+    inverse = upper[rows] + upper.T[rows]
+    inverse[np.arange(len(rows)), rows] /= 2
+    return scales[rows, None] * inverse * scales
+
+
+def _last_rows(blocks: Floats, count: int) -> Floats:
+    """The last rows (blocks, count, k) of each block's inverse Cholesky factor, by back substitution."""
+    lower, scales = _balanced_factor(blocks)
+    size = blocks.shape[1]
+    rows = np.zeros((len(blocks), count, size))
+    rows[:, :, -count:] = np.eye(count)
+    for column in reversed(range(size)):
+        later = slice(column + 1, size)
+        known = rows[:, :, later] @ lower[:, later, column, None]
+        rows[:, :, column] -= known[..., 0]
+        rows[:, :, column] /= lower[:, column, column, None]
+    return rows * scales[:, None]
