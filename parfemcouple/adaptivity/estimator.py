@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Ints
 from ..base.checks import require_type
 from ..base.display import Displayed
+from ..base.jit import kernel
 from ..coupled.solution import Solution
 from ..fem.interior import Interior
 from ..parallel import exchange
@@ -67,18 +68,29 @@ class Estimate(Displayed):
         Args:
             root_only: Whether the ranks other than 0 get an empty array.
         """
-        comm = self.mesh.comm
-        squares = exchange.gather(comm, self.in_cells)
-        halves = exchange.gather(comm, self.on_sides) / 2
-        if self.mesh.whole:
-            count = len(squares)
-            across = self.mesh.whole.neighbours.clip(0)
-            squares = squares + halves.sum(axis=1)
-            squares += np.bincount(across.ravel(), halves.ravel(), count)
-            boundary_cells = self.mesh.boundary.cells
-            squares += np.bincount(boundary_cells, self.on_boundary, count)
-        indicators = np.sqrt(squares)
-        return indicators if root_only else comm.bcast(indicators)
+        return exchange.gather(self.mesh.comm, self.by_owned_cell(), root_only)
+
+    def by_owned_cell(self) -> Floats:
+        """This rank's part of what `gather` gives. Collective."""
+        piece = self.mesh.piece
+        squares = self.in_cells.astype(float)
+        _share_sides(self.on_sides, piece.neighbours, squares)
+        halves = self.on_sides.flat[piece.cut_sides] / 2
+        exchange.add_at_owners(self.mesh.comm, squares, piece.across_cuts, halves)
+        facets, cells = piece.own_cells(self.mesh.boundary.cells)
+        np.add.at(squares, cells, self.on_boundary[facets])
+        return np.sqrt(squares, out=squares)
+
+
+@kernel
+def _share_sides(on_sides: Floats, neighbours: Ints, squares: Floats) -> None:
+    """Add half of each side's value to the `squares` of both its cells, if they are owned."""
+    for cell in range(len(neighbours)):
+        for side in range(neighbours.shape[1]):
+            half = on_sides[cell, side] / 2
+            squares[cell] += half
+            if 0 <= neighbours[cell, side] < len(squares):
+                squares[neighbours[cell, side]] += half
 
 
 class _Volume(NamedTuple):

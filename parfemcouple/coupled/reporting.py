@@ -9,13 +9,12 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.errors import InputError, notices
 from ..mesh.mirrors import IN_PLANE
-from ..parallel.exchange import gather
 from ..spaces.probing import as_points
 from .dual import Weights
 from .outputs import FixedSource, Output, Solved, nested
 from .probes import MOST_POINTS, Probe, ProbedField
 from .problem import ProblemData
-from .solution import Solution
+from .solution import Batch, Solution
 from .source_outputs import SOURCE_OUTPUTS
 
 
@@ -177,7 +176,11 @@ class Problem(ProblemData):
         return Drawing(u, "u", "Solution and its level lines", contours=u)
 
     def mesh_fields(self, solution: Solution) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        """The fields at the nodes and in the cells, for ParaView. They are whole on rank 0. Collective."""
-        mesh = solution.mesh
-        gradients = solution.cell_gradients()[: mesh.piece.owned_cells] + solution.singular_gradients()
-        return {"u": gather(mesh.comm, solution.nodal_values())}, {"gradient": gather(mesh.comm, gradients)}
+        """The fields at this rank's nodes and in its cells, for ParaView. Collective."""
+
+        def in_cells(batch: Batch) -> dict[str, Floats]:
+            return {
+                "gradient": batch.interior.mean(batch.gradients) + solution.singular_gradients(batch.cells)
+            }
+
+        return {"u": solution.nodal_values()}, solution.by_owned_cell(in_cells)

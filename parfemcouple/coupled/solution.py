@@ -1,6 +1,7 @@
 """The solution of a problem on one mesh."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from ..base.errors import InputError
 from ..data.points import NOWHERE
 from ..elements.quadrature import Rule
 from ..fem.error import SquaredError
+from ..fem.interior import Interior
 from ..parallel import exchange
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
@@ -24,6 +26,16 @@ from ..spaces.space import Space
 from .discretisation import Discretisation
 from .integrals import integral
 from .problem import ProblemData
+
+BATCH = 1 << 16  # quadrature points
+
+
+class Batch(NamedTuple):
+    """Some consecutive cells of a rank."""
+
+    cells: slice
+    interior: Interior  # of those alone
+    gradients: Floats  # samples of grad U
 
 
 class Gathered(NamedTuple):
@@ -135,13 +147,34 @@ class Solution(Displayed):
 
     def gradient_samples(self) -> Floats:
         """grad U at the quadrature points (m, q or 1, d) of the owned and ghost cells. Collective."""
+        return self._samples(self.discrete.interior, slice(None), self._with_ghosts())
+
+    def by_owned_cell(self, fields_of: Callable[[Batch], dict[str, Floats]]) -> dict[str, Floats]:
+        """Named values in the owned cells, from a function that sees few cells at a time. Collective."""
+        summands = self._with_ghosts()
         interior = self.discrete.interior
-        halo = self.space.halo
-        gradients = interior.gradients(halo.extend(self.u))
-        if self.u_remainder is not None:
-            gradients += interior.gradients(halo.extend(self.u_remainder))
+        count = self.space.piece.owned_cells
+        size = BATCH // len(interior.rule.weights)
+        fields: dict[str, Floats] = {}
+        for start in range(0, max(count, 1), size):
+            cells = slice(start, min(start + size, count))
+            part = interior.part(cells)
+            for name, values in fields_of(Batch(cells, part, self._samples(part, cells, summands))).items():
+                if name not in fields:
+                    fields[name] = np.empty((count, *values.shape[1:]))
+                fields[name][cells] = values
+        return fields
+
+    def _with_ghosts(self) -> list[Floats]:
+        """The summands of U at the owned and ghost nodes. Collective."""
+        return [self.space.halo.extend(u) for u in (self.u, self.u_remainder) if u is not None]
+
+    def _samples(self, interior: Interior, cells: slice, summands: list[Floats]) -> Floats:
+        gradients = interior.gradients(summands[0])
+        for values in summands[1:]:
+            gradients += interior.gradients(values)
         if self.discrete.circulating is not None:
-            gradients += self.discrete.circulating
+            gradients += self.discrete.circulating[cells]
         return gradients
 
     def cell_gradients(self) -> Floats:
@@ -158,12 +191,14 @@ class Solution(Displayed):
             return self.u * envelopes[: piece.owned_nodes]
         return self.u + self.discrete.singular_at_nodes()
 
-    def singular_gradients(self) -> Floats:
-        """The gradient of the point sources at the middles of the owned cells."""
+    def singular_gradients(self, cells: slice) -> Floats | float:
+        """The gradient of the point sources at the middles of some cells."""
+        sources = self.problem.points.inner
+        if not sources:
+            return 0.0
         piece = self.space.piece
-        owned = slice(piece.owned_cells)
-        middles = piece.corners(owned).mean(axis=1)
-        return self.problem.points.inner.field(middles, self.mesh.bodies[piece.labels[owned]]).gradient
+        middles = piece.corners(cells).mean(axis=1)
+        return sources.field(middles, self.mesh.bodies[piece.labels[cells]]).gradient
 
     def mean_gradients(self) -> Floats:
         """The mean (cells, d) of grad U in each cell of `mesh.gather()`, on every rank. Collective."""

@@ -15,6 +15,8 @@ class AzimuthalInterior(MappedInterior):
     The strong form has the plane divergence of the flux, so the residuals are those of any section.
     """
 
+    _BY_CELL = (*MappedInterior._BY_CELL, "_envelopes")
+
     def __init__(self, piece: Piece, laws: ByRegion[Law]) -> None:
         super().__init__(piece, laws)
         self._slopes = np.concatenate([self._slopes, self._basis[..., None]], axis=2)

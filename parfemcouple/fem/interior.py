@@ -1,7 +1,10 @@
 """The terms of the interior problem on one piece, ghost cells included."""
 
+import copy
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -38,12 +41,25 @@ class Interior(ABC):
     cells' shape and basis: `LinearInterior` at order 1, and `MappedInterior` above it or around an axis.
     """
 
+    _BY_CELL: ClassVar[tuple[str, ...]] = ("measures",)  # the arrays that have a row for each cell
+
     def __init__(self, piece: Piece, laws: ByRegion[Law], rule: Rule) -> None:
         self.piece = piece
         self.laws = laws
         self.rule = rule
         self.linear = all(law.linear for law in laws.values)
         self.varies = any(law.varies for law in laws.values)
+
+    def part(self, cells: slice) -> Self:
+        """The same on a range of the cells, for work that needs no neighbours. It shares the arrays."""
+        piece = self.piece
+        part = copy.copy(self)
+        part.piece = dataclasses.replace(
+            piece, cells=piece.cells[cells], labels=piece.labels[cells], neighbours=piece.neighbours[cells]
+        )
+        for name in vars(self).keys() & self._BY_CELL:
+            vars(part)[name] = vars(self)[name][cells]
+        return part
 
     @property
     @abstractmethod

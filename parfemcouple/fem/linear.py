@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Ints
 from ..data.materials import Law
 from ..data.regions import ByRegion
 from ..elements.quadrature import Rule, quadratic_rule
@@ -21,7 +21,10 @@ class LinearInterior(Interior):
     def __init__(self, piece: Piece, laws: ByRegion[Law]) -> None:
         rule = quadratic_rule(piece.dimension)
         super().__init__(piece, laws, rule)
-        self._geometry = piece.points, piece.cells, piece.axes
+
+    @property
+    def _geometry(self) -> tuple[Floats, Ints, tuple[int, ...]]:
+        return self.piece.points, self.piece.cells, self.piece.axes
 
     @cached_property
     def measures(self) -> Floats:

@@ -25,6 +25,8 @@ CHUNK = 1024  # cells at a time, so that their matrices stay in cache
 class MappedInterior(Interior):
     """It keeps the weights (m, q) and the inverse Jacobians (m, q, d, d) of a rule of twice the degree."""
 
+    _BY_CELL = (*Interior._BY_CELL, "_weights", "_sizes", "_inverses", "_chains")
+
     def __init__(self, piece: Piece, laws: ByRegion[Law]) -> None:
         element = piece.element
         dimension = piece.dimension

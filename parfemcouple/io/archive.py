@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.errors import InputError
+from ..parallel.streams import Stream
 from .atomic import replacing
 
 FORMAT = 3  # the newest
@@ -20,20 +21,54 @@ HDF5_VERSIONS = ("v110", "v110")
 
 
 def write_archive(
-    path: Path, record: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]], version: int
+    path: Path, record: Mapping[str, Any], arrays: Mapping[str, NDArray[Any] | Stream], version: int
 ) -> None:
     """Write atomically and durably, for readers of this version of the format or a later one."""
     text = json.dumps({**record, "arrays": sorted(arrays)}).encode()
     datasets = {"record": np.frombuffer(text, np.uint8), **arrays}
-    # HDF5 cannot close a file cleanly on a full disk, so it writes to memory.
-    image = io.BytesIO()
-    with h5py.File(image, "w", libver=HDF5_VERSIONS) as file:
-        file.attrs["parfemcouple_format"] = version
-        for name, array in datasets.items():
-            dataset = file.create_dataset(name, data=array)
-            dataset.attrs["crc32"] = _checksum(array)
-    with replacing(path, durable=True) as partial:
-        partial.write_bytes(image.getbuffer())
+    with replacing(path, durable=True) as partial, _PatientFile(partial, "w+") as raw:
+        with h5py.File(raw, "w", libver=HDF5_VERSIONS) as file:
+            file.attrs["parfemcouple_format"] = version
+            for name, array in datasets.items():
+                _add_dataset(file, name, array)
+        if raw.error is not None:
+            raise raw.error
+
+
+def _add_dataset(file: h5py.File, name: str, array: NDArray[Any] | Stream) -> None:
+    if not isinstance(array, Stream):
+        file.create_dataset(name, data=array).attrs["crc32"] = _checksum(array)
+        return
+    dataset = file.create_dataset(name, array.shape, array.dtype)
+    start = checksum = 0
+    for piece in array.pieces():
+        dataset[start : start + len(piece)] = piece
+        checksum = _checksum(piece, checksum)
+        start += len(piece)
+    dataset.attrs["crc32"] = checksum
+
+
+class _PatientFile(io.FileIO):
+    """HDF5 cannot close a file cleanly on a full disk. So this one keeps its first `error` to itself."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = memoryview(data).cast("B")
+        count = len(left)
+        while len(left) and self.error is None:
+            try:
+                left = left[super().write(left) :]
+            except OSError as error:
+                self.error = error
+        return count
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return 0
 
 
 def read_archive(path: Path, with_arrays: bool = True) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
@@ -73,9 +108,9 @@ def _check_format(version: int, path: Path) -> None:
         )
 
 
-def _checksum(array: NDArray[Any]) -> int:
+def _checksum(array: NDArray[Any], so_far: int = 0) -> int:
     flat = np.ascontiguousarray(array).reshape(-1)
-    return zlib.crc32(flat.view(np.uint8).data)
+    return zlib.crc32(flat.view(np.uint8).data, so_far)
 
 
 def _checked(dataset: h5py.Dataset) -> NDArray[Any]:

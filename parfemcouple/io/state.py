@@ -1,6 +1,6 @@
 """A level on disk, to resume from or to evaluate on any number of ranks.
 
-docs/commands.md describes the formats. A file has the oldest one that can hold its level.
+docs/reference/state-file.md describes the formats. A file has the oldest one that can hold its level.
 """
 
 import math
@@ -21,10 +21,10 @@ from ..coupled.problem import ProblemData, require_problem
 from ..coupled.solution import Solution
 from ..mesh.jacobians import simplex_determinants
 from ..mesh.triangulation import Triangulation
-from ..parallel.exchange import gather
 from ..parallel.failure import from_root, on_root
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import Comm
+from ..parallel.streams import Stream, read_on_root
 from ..solvers.settings import Method
 from .archive import read_archive, write_archive
 from .records import STATE, plain
@@ -105,14 +105,8 @@ class State(NamedTuple):
 
 def write_state(level: Level, path: Path, run: Mapping[str, Any]) -> None:
     """Store a level, with what rank 0 passes in `run` added to its record. Collective."""
-    comm = level.mesh.comm
-    arrays = Arrays()
-    for number, solution in enumerate(each.part for each in level.solutions):
-        group = f"solutions/{number}"
-        arrays[f"{group}/u"] = gather(comm, solution.u)
-        arrays[f"{group}/phi"] = solution.phi
-        arrays[f"{group}/g"] = solution.g
-    on_root(comm, lambda: _write(level, path, run, arrays))
+    own = {f"solutions/{number}/u": each.part.u for number, each in enumerate(level.solutions)}
+    read_on_root(level.mesh.comm, own, lambda streams: _write(level, path, run, streams))
 
 
 def read_state(path: Path, comm: Comm) -> State:
@@ -127,7 +121,7 @@ def read_state(path: Path, comm: Comm) -> State:
     return State(comm.bcast(record), Mesh.distribute(whole, comm), solutions)
 
 
-def _write(level: Level, path: Path, run: Mapping[str, Any], solutions: Arrays) -> None:
+def _write(level: Level, path: Path, run: Mapping[str, Any], nodal: Mapping[str, Stream]) -> None:
     """For rank 0."""
     method = level.solution.method
     whole = level.mesh.require_whole().at_order(method.order)
@@ -143,7 +137,11 @@ def _write(level: Level, path: Path, run: Mapping[str, Any], solutions: Arrays) 
     if method.order > 1:
         record["method"]["order"] = method.order
         version = max(version, 2)
-    write_archive(path, {**plain(record), **run}, solutions | mesh_arrays(whole), version)
+    arrays = mesh_arrays(whole)
+    for number, solution in enumerate(level.solutions):
+        arrays[f"solutions/{number}/phi"] = solution.part.phi
+        arrays[f"solutions/{number}/g"] = solution.part.g
+    write_archive(path, {**plain(record), **run}, {**nodal, **arrays}, version)
 
 
 def _values(holder: object, names: tuple[str, ...]) -> dict[str, Any]:

@@ -1,6 +1,8 @@
-"""Solutions as VTK unstructured grids, for ParaView."""
+"""Solutions as VTK unstructured grids, for ParaView. Rank 0 writes them a piece at a time."""
 
-import dataclasses
+import math
+from collections.abc import Iterator
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
@@ -16,16 +18,15 @@ from ..coupled.solution import Solution
 from ..elements.lagrange import Lagrange, lagrange_with
 from ..mesh.jacobians import determinants
 from ..mesh.triangulation import Triangulation
-from ..parallel.failure import on_root
+from ..parallel.streams import PIECE, Stream, read_on_root
 from .meshes.node_orders import VTK, lagrange_columns
 
 # VTK's cell types by dimension: linear, quadratic, and Lagrange cells of any degree.
 _CELL_TYPES = {2: (5, 22, 69), 3: (10, 24, 71)}
 _TYPE_NAMES = {"f8": "Float64", "i4": "Int32", "i8": "Int64", "u1": "UInt8"}
 _LENGTH_BYTES = 8  # of the number that stands before each array
-_CHUNK = 1 << 16  # cells at a time
 
-Arrays = dict[str, Floats]
+Streams = dict[str, Stream]
 
 
 def write(solution: Solution, path: str | PathLike[str], estimate: Estimate | None = None) -> None:
@@ -45,30 +46,40 @@ def write(solution: Solution, path: str | PathLike[str], estimate: Estimate | No
         if estimate.mesh is not solution.mesh.part:
             raise InputError(f"{path}: the estimate is of another mesh. Pass that of this solution, or none.")
 
-    at_nodes, in_cells = Problem.of(solution).mesh_fields(solution)
+    indicators = {}
     if estimate is not None:
-        indicators = estimate.gather(root_only=True)
-        in_cells["indicator"] = np.tile(indicators, len(solution.mesh.part.mirrors.copies))
-    on_root(solution.mesh.comm, lambda: _write(path, *_of_device(solution, at_nodes, in_cells)))
+        indicators["indicator"] = estimate.by_owned_cell()
+    at_nodes, in_cells = Problem.of(solution).mesh_fields(solution)
+
+    def write_streams(streams: Streams) -> None:
+        of_nodes = {name: streams.pop(name) for name in at_nodes}
+        _write(path, _sections(solution, of_nodes, streams))
+
+    read_on_root(solution.mesh.comm, at_nodes | in_cells | indicators, write_streams)
 
 
-def _of_device(
-    solution: Solution, at_nodes: Arrays, in_cells: Arrays
-) -> tuple[Triangulation, Arrays, Arrays]:
-    """The mesh and its fields without the images in a half-space's plane. For rank 0."""
+def _sections(solution: Solution, at_nodes: Streams, in_cells: Streams) -> dict[str, Streams]:
+    """The mesh and its fields without the images in a half-space's plane. For rank 0.
+
+    A field of the meshed part alone is repeated in its images.
+    """
     mesh = solution.space.whole
     assert mesh is not None
     part = solution.mesh.part
-    if not part.mirrors:
-        return mesh, at_nodes, in_cells
-    cells = slice(part.cells * part.mirrors.device_copies)
-    nodes = slice(mesh.cells[cells].max() + 1)
-    labels = mesh.labels[cells]
+    cell_count = part.cells * part.mirrors.device_copies
+    cells = mesh.cells[:cell_count]
+    points = mesh.points[: cells.max() + 1]
+    labels = np.arange(len(mesh.bodies))
     named = [label for members in mesh.regions.members.values() for label in members]
     labels = np.where(np.isin(labels, named), labels, labels % len(part.bodies))
-    device = dataclasses.replace(mesh, points=mesh.points[nodes], cells=mesh.cells[cells], labels=labels)
-    at_nodes = {name: values[nodes] for name, values in at_nodes.items()}
-    return device, at_nodes, {name: values[cells] for name, values in in_cells.items()}
+    regions = Stream.of(mesh.labels).mapped(region_numbers(mesh)[labels].take)
+    in_cells = {"region": regions, **in_cells}
+    return {
+        "Points": {"Points": Stream.of(points)},
+        "Cells": _cell_streams(points, cells),
+        "PointData": {name: values.resized(len(points)) for name, values in at_nodes.items()},
+        "CellData": {name: values.resized(cell_count) for name, values in in_cells.items()},
+    }
 
 
 def region_numbers(mesh: Triangulation) -> Ints:
@@ -84,66 +95,79 @@ def region_numbers(mesh: Triangulation) -> Ints:
     return numbers
 
 
-def _write(path: Path, mesh: Triangulation, at_nodes: Arrays, in_cells: Arrays) -> None:
-    sections = {
-        "Points": {"Points": mesh.points},
-        "Cells": _cell_arrays(mesh),
-        "PointData": at_nodes,
-        "CellData": {"region": region_numbers(mesh)[mesh.labels], **in_cells},
-    }
-    header, blocks = _layout(mesh, sections)
+def _write(path: Path, sections: dict[str, Streams]) -> None:
+    header, blocks = _layout(sections)
     try:
         with path.open("wb") as file:
             file.write(header.encode())
             for block in blocks:
-                file.write(block.nbytes.to_bytes(_LENGTH_BYTES, "little"))
-                file.write(block.data)
+                file.write(_bytes_in(block).to_bytes(_LENGTH_BYTES, "little"))
+                for piece in block.pieces():
+                    file.write(np.ascontiguousarray(piece, piece.dtype.newbyteorder("<")).data)
             file.write(b"\n</AppendedData>\n</VTKFile>\n")
     except OSError as error:
         remedy = "Make room, or choose another folder."
         raise InputError(f"{path}: cannot be written: {error.strerror}. {remedy}") from None
 
 
-def _layout(mesh: Triangulation, sections: dict[str, Arrays]) -> tuple[str, list[Floats]]:
-    """The XML up to the raw data, and the arrays that follow it."""
+def _layout(sections: dict[str, Streams]) -> tuple[str, list[Stream]]:
+    """The XML up to the raw data, and the arrays that follow it.
+
+    They follow last to first, since meshio can otherwise mistake one array's offset for another's.
+    """
+    point_count = sections["Points"]["Points"].shape[0]
+    cell_count = sections["Cells"]["types"].shape[0]
     lines = [
         '<?xml version="1.0"?>',
         '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
-        f'<UnstructuredGrid><Piece NumberOfPoints="{len(mesh.points)}" NumberOfCells="{len(mesh.cells)}">',
+        f'<UnstructuredGrid><Piece NumberOfPoints="{point_count}" NumberOfCells="{cell_count}">',
     ]
-    blocks = []
-    offset = 0
-    for section, arrays in sections.items():
+    blocks = {}
+    for section, streams in sections.items():
+        for name, values in streams.items():
+            is_vector = len(values.shape) == 2 and section != "Cells"
+            blocks[section, name] = values.mapped(_in_space) if is_vector else values
+    offset = sum(_LENGTH_BYTES + _bytes_in(block) for block in blocks.values())
+    for section, streams in sections.items():
         lines.append(f"<{section}>")
-        for name, values in arrays.items():
-            type_name = _TYPE_NAMES[values.dtype.str[1:]]
-            attributes = f'type="{type_name}" Name={quoteattr(name)}'
-            if values.ndim == 2:  # VTK's vectors are in space
-                missing = 3 - values.shape[1]
-                values = np.pad(values, ((0, 0), (0, missing)))
+        for name, given in streams.items():
+            values = blocks[section, name]
+            attributes = f'type="{_TYPE_NAMES[values.dtype.str[1:]]}" Name={quoteattr(name)}'
+            if values is not given:
                 attributes += ' NumberOfComponents="3"'
+            offset -= _LENGTH_BYTES + _bytes_in(values)
             lines.append(f'<DataArray {attributes} format="appended" offset="{offset}"/>')
-            blocks.append(np.ascontiguousarray(values, values.dtype.newbyteorder("<")))
-            offset += _LENGTH_BYTES + values.nbytes
         lines.append(f"</{section}>")
     lines += ["</Piece></UnstructuredGrid>", '<AppendedData encoding="raw">', "_"]
-    return "\n".join(lines), blocks
+    return "\n".join(lines), list(reversed(blocks.values()))
 
 
-def _cell_arrays(mesh: Triangulation) -> Arrays:
-    count, size = mesh.cells.shape
-    element = lagrange_with(mesh.dimension, size)
-    types = _CELL_TYPES[mesh.dimension]
-    cell_type = types[min(element.degree, len(types)) - 1]
-    columns = lagrange_columns(VTK, mesh.dimension, element.degree)
-    listed = np.empty_like(mesh.cells)
-    for start in range(0, count, _CHUNK):
-        chunk = slice(start, start + _CHUNK)
-        listed[chunk, columns] = _positively_oriented(element, mesh.points, mesh.cells[chunk])
+def _bytes_in(stream: Stream) -> int:
+    return math.prod(stream.shape) * stream.dtype.itemsize
+
+
+def _in_space(vectors: Floats) -> Floats:
+    """VTK's vectors have three components."""
+    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
+
+
+def _cell_streams(points: Floats, cells: Ints) -> Streams:
+    count, size = cells.shape
+    dimension = points.shape[1]
+    element = lagrange_with(dimension, size)
+    types = _CELL_TYPES[dimension]
+    cell_type = np.uint8(types[min(element.degree, len(types)) - 1])
+    places = np.argsort(lagrange_columns(VTK, dimension, element.degree))
+    oriented = Stream.of(cells).mapped(partial(_positively_oriented, element, points))
+
+    def offsets() -> Iterator[Ints]:
+        for start in range(0, count, PIECE):
+            yield size * np.arange(start + 1, min(start + PIECE, count) + 1, dtype=np.int64)
+
     return {
-        "connectivity": listed.ravel(),
-        "offsets": size * np.arange(1, count + 1),
-        "types": np.full(count, cell_type, np.uint8),
+        "connectivity": oriented.mapped(lambda piece: piece[:, places]),
+        "offsets": Stream((count,), np.dtype(np.int64), offsets),
+        "types": Stream.of(np.broadcast_to(cell_type, count)),
     }
 
 

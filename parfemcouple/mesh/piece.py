@@ -28,6 +28,8 @@ class Piece:
     first_node: int  # the number in the whole mesh of local node 0
     first_cell: int
     ghost_nodes: Ints  # their numbers in the whole mesh
+    cut_sides: Ints  # the flat positions in `neighbours` of the sides towards other ranks
+    across_cuts: Ints  # the cells there, as the whole mesh numbers them
     revolution: Revolution = Revolution.NONE
 
     @property

@@ -67,7 +67,8 @@ def distribute(comm: Comm, whole: Triangulation | None, cell_count: int) -> tupl
 
     ghost_nodes = np.unique(cells.flat[of_nodes.foreign])
     of_nodes.localize(cells, ghost_nodes)
-    on_lower_ranks = of_cells.foreign[neighbours.flat[of_cells.foreign] < of_cells.first]
+    across_cuts = neighbours.flat[of_cells.foreign]
+    on_lower_ranks = of_cells.foreign[across_cuts < of_cells.first]
     of_cells.localize(neighbours, ghosts[:, _NUMBER])
     neighbours.flat[on_lower_ranks] = -1
 
@@ -82,6 +83,8 @@ def distribute(comm: Comm, whole: Triangulation | None, cell_count: int) -> tupl
         first_node=of_nodes.first,
         first_cell=of_cells.first,
         ghost_nodes=ghost_nodes,
+        cut_sides=of_cells.foreign,
+        across_cuts=across_cuts,
     )
     return piece, halo
 

@@ -90,6 +90,19 @@ def gather(comm: Comm, own: Floats, root_only: bool = True) -> Floats:
     return whole
 
 
+def add_at_owners(comm: Comm, owned: Floats, numbers: Ints, values: Floats) -> None:
+    """Add values to some entries of a distributed array, of which this rank has the part `owned`."""
+    if comm.size == 1:
+        np.add.at(owned, numbers, values)
+        return
+    starts = starts_of(comm, len(owned))
+    order = np.argsort(numbers, kind="stable")
+    cuts = np.searchsorted(numbers[order], starts[1:-1])
+    parcels = [(numbers[part], values[part]) for part in np.split(order, cuts)]
+    for entries, summands in comm.alltoall(parcels):
+        np.add.at(owned, entries - starts[comm.rank], summands)
+
+
 class Halo:
     """Fetches the values at a rank's ghost nodes from their owners."""
 

@@ -15,7 +15,7 @@ from ..coupled.dual import Weights
 from ..coupled.outputs import Output
 from ..coupled.problem import require_replaceable
 from ..coupled.reporting import Problem
-from ..coupled.solution import Solution
+from ..coupled.solution import Batch, Solution
 from ..data.carrying import carried_laws
 from ..data.fields import snapshot
 from ..data.materials import Linear
@@ -153,12 +153,15 @@ class Physical(Problem, ABC):
 
     def cell_fields(self, solution: Solution) -> dict[str, Floats]:
         """The means of the fields in the owned cells, by name and in SI units. Collective."""
-        discrete = solution.discrete
-        samples = solution.gradient_samples()
-        gradients = discrete.interior.mean(samples)
-        flux = discrete.interior.mean(discrete.flux(samples))
-        owned = self.mesh.piece.owned_cells
-        return self._fields_of(gradients[:owned], flux[:owned])
+        return solution.by_owned_cell(lambda batch: self._batch_fields(solution, batch))
+
+    def _batch_fields(self, solution: Solution, batch: Batch) -> dict[str, Floats]:
+        cells, interior, gradients = batch
+        flux = interior.flux(gradients)
+        polarisation = solution.discrete.polarisation
+        if polarisation is not None:
+            flux = flux - polarisation[cells]
+        return self._fields_of(interior.mean(gradients), interior.mean(flux))
 
     def field_integrals(self, solution: Solution) -> dict[str, Floats]:
         """The integrals (labels, d) of the fields over each label, by name. Collective."""

@@ -14,12 +14,11 @@ from ..coupled.planes import with_planes
 from ..coupled.point_sources import read_sources
 from ..coupled.probes import Probe
 from ..coupled.reporting import Drawing
-from ..coupled.solution import Solution
+from ..coupled.solution import Batch, Solution
 from ..data.carrying import carried_fields
 from ..data.fields import ByLabel, Field, Sample
 from ..data.medium import coefficient_of
 from ..data.regions import per_label
-from ..parallel.exchange import gather
 from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from ..spaces.constraints import Floating
@@ -320,9 +319,9 @@ class Electrostatics(WithElectrodes):
 
     def mesh_fields(self, solution: Solution) -> tuple[dict[str, Floats], dict[str, Floats]]:
         problem = self.of(solution)
-        comm = self.mesh.comm
-        V = solution.nodal_values() + problem.voltage_shift
-        E = problem.cell_fields(solution)["E"] - solution.singular_gradients() / self.metres
-        at_nodes = {"V": gather(comm, V)}
-        in_cells = {"E": gather(comm, E)}
-        return at_nodes, in_cells
+
+        def in_cells(batch: Batch) -> dict[str, Floats]:
+            regular = problem._batch_fields(solution, batch)["E"]
+            return {"E": regular - solution.singular_gradients(batch.cells) / self.metres}
+
+        return {"V": solution.nodal_values() + problem.voltage_shift}, solution.by_owned_cell(in_cells)

@@ -19,14 +19,13 @@ from ..base.errors import InputError
 from ..coupled.planes import with_planes
 from ..coupled.probes import Probe
 from ..coupled.reporting import Drawing
-from ..coupled.solution import Solution
+from ..coupled.solution import Batch, Solution
 from ..data.arrays import Placed
 from ..data.carrying import carried_fields
 from ..data.fields import ByLabel, Field, Sample, Spread
 from ..data.materials import Law, Linear
 from ..data.medium import coefficient_of, rescaled_law
 from ..data.regions import per_label
-from ..parallel.exchange import gather
 from ..parallel.mesh import Mesh
 from ..spaces.probing import as_points
 from . import doubts
@@ -307,20 +306,22 @@ class Magnetostatics(WithCoils):
         )
 
     def mesh_fields(self, solution: Solution) -> tuple[dict[str, Floats], dict[str, Floats]]:
-        mesh = solution.mesh
-        fields = self.of(solution).cell_fields(solution)
-        H = lengths(fields["H"])
-        labels = mesh.piece.labels[: len(H)]
-        fields["saturation"] = np.zeros(len(H))
-        for label, curve in enumerate(self.curves):
-            if curve:
-                here = labels == label
-                fields["saturation"][here] = curve.saturation(H[here])
+        problem = self.of(solution)
+
+        def in_cells(batch: Batch) -> dict[str, Floats]:
+            fields = problem._batch_fields(solution, batch)
+            H = lengths(fields["H"])
+            fields["saturation"] = np.zeros(len(H))
+            for label, curve in enumerate(self.curves):
+                if curve:
+                    here = batch.interior.piece.labels == label
+                    fields["saturation"][here] = curve.saturation(H[here])
+            return fields
+
         at_nodes = {}
-        if mesh.dimension == 2:
-            at_nodes[self._potential] = gather(mesh.comm, self.metres * solution.nodal_values())
-        in_cells = {name: gather(mesh.comm, values) for name, values in fields.items()}
-        return at_nodes, in_cells
+        if solution.mesh.dimension == 2:
+            at_nodes[self._potential] = self.metres * solution.nodal_values()
+        return at_nodes, solution.by_owned_cell(in_cells)
 
 
 def _by_label(mesh: Mesh, name: str, given: Any, make: Any) -> list[Any]:

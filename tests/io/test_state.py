@@ -1,3 +1,4 @@
+import resource
 from pathlib import Path
 
 import h5py
@@ -91,3 +92,21 @@ def test_a_level_that_ignores_its_curvature_keeps_the_first_format(path):
     save(next(pfc.adapt(problem)), path)
     assert format_of(path) == 1
     assert load(path, problem).mesh.gather().geometry is None
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("room", [0, 3000, 9000])
+def test_a_disk_that_fills_up_midway_leaves_the_old_file(tmp_path, room):
+    problem = pfc.Problem(pfc.shape("square", 12), f=1)
+    (level,) = pfc.adapt(problem, max_levels=1)
+    path = level.mesh.comm.bcast(tmp_path / "state.h5")
+    pfc.save(level, path)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        with pytest.raises(pfc.InputError, match="Raise the limit on file sizes"):
+            pfc.save(level, path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert np.array_equal(pfc.load(path, problem).solution.u, level.solution.u)
+    assert [file.name for file in path.parent.iterdir()] == ["state.h5"]

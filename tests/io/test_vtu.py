@@ -6,6 +6,7 @@ import pytest
 from cases import blocks
 
 import parfemcouple as pfc
+from parfemcouple.parallel.runtime import MPI
 
 
 @pytest.mark.mpi
@@ -22,6 +23,27 @@ def test_the_file_holds_regions_fields_and_positive_cells(tmp_path, dimension):
     np.testing.assert_allclose(read.cell_data["gradient"][0], [[2, -1, 0]] * mesh.cells, atol=1e-9)
     assert np.array_equal(read.cell_data["region"][0], np.where(corners.mean(axis=1)[:, 0] < 0.5, 7, 31))
     assert read.cell_data["indicator"][0].shape == (mesh.cells,)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_files_do_not_depend_on_the_pieces_or_the_ranks(tmp_path, monkeypatch, order):
+    def written(comm, name):
+        mesh = pfc.shape("square", 5, comm=comm)
+        problem = pfc.Magnetostatics(mesh, "mm", mu_r=5, Br=["x", 1])
+        (level,) = pfc.adapt(problem, order=order, rtol=1e-12, max_levels=1)
+        path = comm.bcast(tmp_path / f"{name}.vtu")
+        pfc.write(level.solution, path, level.estimate)
+        pfc.save(level, path.with_suffix(".h5"))
+        assert np.array_equal(pfc.load(path.with_suffix(".h5"), problem).solution.u, level.solution.u)
+        grid = meshio.read(path)
+        return [grid.points, grid.cells[0].data, *grid.point_data.values(), *grid.cell_data.values()]
+
+    whole = written(MPI.COMM_SELF, "whole")
+    monkeypatch.setattr("parfemcouple.parallel.streams.PIECE", 7)
+    monkeypatch.setattr("parfemcouple.coupled.solution.BATCH", 40)
+    for found, expected in zip(written(MPI.COMM_WORLD, "pieces"), whole, strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-8 * np.abs(expected).max())
 
 
 @pytest.mark.mpi

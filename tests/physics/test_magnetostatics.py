@@ -207,7 +207,7 @@ def test_ranks_that_own_nothing_take_part():
     report = problem.report(solution)
     assert report["bodies"][0]["force"][2] > 0
     assert report["sections"]["s"]["flux"] > 0
-    assert len(problem.mesh_fields(solution)[1]["saturation"]) == (mesh.comm.rank == 0)
+    assert len(problem.mesh_fields(solution)[1]["saturation"]) == mesh.piece.owned_cells
 
 
 @pytest.mark.parametrize(
