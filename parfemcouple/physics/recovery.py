@@ -46,6 +46,8 @@ def recovered_gradients(solution: Solution, x: Floats, labels: Ints, in_cells: F
         cells = np.flatnonzero(is_alike)
         means = _means_around_nodes(solution, gradients, cells)
         means *= piece.revolution.parities(piece.points)[1]  # the cells beyond the axis count too
+        if piece.revolution.is_azimuthal:  # on the axis the field is twice u, which no mean improves
+            means[piece.points[:, 0] <= 0] = np.nan
         means[_nodes_at_jumps(solution, label)] = np.nan
         owned_cells = cells[cells < piece.owned_cells]
         owned = piece.cells[owned_cells]
