@@ -14,6 +14,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..bem.rings.sources import RingSource
 from ..elements.quadrature import Rule, exact_rule
+from ..mesh.contact import find_contact, onto_surface
 from ..mesh.curved_location import locate_curved
 from ..mesh.measure import Measure
 from ..parallel.exchange import add_up, gather
@@ -31,6 +32,7 @@ from .solution import Solution
 
 RTOL = 1e-4  # a dual only weighs errors, but by its finest details
 MOST_POINTS = 32  # of a probe's points, those with the largest weights stand for all
+BESIDE = 0.1  # of a facet's size: how far into the air the source for a point on an electrode is put
 
 
 class Weights(NamedTuple):
@@ -100,7 +102,7 @@ class DualLoad:
         chosen = np.argsort(-strengths, kind="stable")[:MOST_POINTS]
         revolution = self.space.boundary.revolution
         of_potential, of_gradient = revolution.parities(x[chosen])
-        x = revolution.folded(x[chosen])
+        x = self._off_electrodes(revolution.folded(x[chosen]))
         parities = of_potential, of_gradient, of_gradient
         weights = Weights(*(parity * each[chosen] for parity, each in zip(parities, weights)))
         in_cells = self._add_inner_points(x, weights)
@@ -191,15 +193,49 @@ class DualLoad:
         """The weights of grad u that these weights of the flux come to."""
         return np.einsum("ki,kij->kj", flux_weights, self._tangents[cells])
 
+    def _off_electrodes(self, x: Floats) -> Floats:
+        """A point on an electrode has the field of the air, and a source within it would have no effect."""
+        boundary = self.space.boundary
+        on_electrodes = self.solution.discrete.constrained.boundary_facets()
+        if not on_electrodes.any():
+            return x
+        contact = find_contact(boundary, onto_surface(boundary, x), np.arange(len(x)), on_electrodes)
+        contact = contact.only(contact.marked)
+        moved = x.copy()
+        moved[contact.rows] = contact.feet + BESIDE * contact.sizes[:, None] * contact.normals
+        return boundary.revolution.folded(moved)
+
+    def _located(self, x: Floats) -> tuple[Ints, Floats, Ints]:
+        """Each point's owned cell, its place in it, and the rank that holds it or else the ranks' number.
+
+        A point between an electrode and a dielectric goes to the dielectric, as it does for a probe.
+        """
+        space = self.space
+        comm = space.comm
+        piece = space.piece
+        constrained = self.solution.discrete.constrained
+        in_electrode = constrained.cells()
+        generous = bool(constrained.labels.any())
+        cells = np.full(len(x), -1)
+        places = np.zeros((len(x), space.dimension + 1))
+        claims = np.full(len(x), 2 * comm.size, np.int32)
+        for rank, among in ((comm.size + comm.rank, in_electrode), (comm.rank, ~in_electrode)):
+            candidates = np.flatnonzero(among)
+            nodes = piece.cells[candidates]
+            found, barycentric = locate_curved(space.element, piece.points, nodes, x, generous)
+            is_held = found >= 0
+            cells[is_held] = candidates[found[is_held]]
+            places[is_held] = barycentric[is_held]
+            claims[is_held] = rank
+        comm.Allreduce(MPI.IN_PLACE, claims, MPI.MIN)
+        return cells, places, np.where(claims < comm.size, claims, claims - comm.size)
+
     def _add_inner_points(self, x: Floats, weights: Weights) -> Floats:
         """Returns the mask of the points that lie in a cell."""
         space = self.space
         comm = space.comm
         piece = space.piece
-        owned_cells = piece.cells[: piece.owned_cells]
-        cells, barycentric = locate_curved(space.element, piece.points, owned_cells, x)
-        holders = np.where(cells >= 0, comm.rank, comm.size).astype(np.int32)
-        comm.Allreduce(MPI.IN_PLACE, holders, MPI.MIN)
+        cells, barycentric, holders = self._located(x)
         own = np.flatnonzero(holders == comm.rank)
         cells = cells[own]
 

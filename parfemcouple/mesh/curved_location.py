@@ -8,6 +8,7 @@ import scipy  # loads scipy.spatial on first use
 from ..base.arrays import Floats, Ints
 from ..elements.lagrange import Lagrange
 from ..elements.quadrature import Rule
+from .contact import ON_TRUE_SHAPE
 from .location import ROUNDING, TOLERANCE, locate
 from .measure import Measure, bent
 
@@ -17,8 +18,13 @@ SETTLED = 1e-11  # a step of the barycentric coordinates below this is the last
 REACH = 0.5  # how far outside the reference cell Newton's method may go, where the map means little
 
 
-def locate_curved(element: Lagrange, points: Floats, cells: Ints, targets: Floats) -> tuple[Ints, Floats]:
-    """Like `locate`, for cells (m, nodes) that are mapped through all the nodes of an element."""
+def locate_curved(
+    element: Lagrange, points: Floats, cells: Ints, targets: Floats, generous: bool = False
+) -> tuple[Ints, Floats]:
+    """Like `locate`, for cells (m, nodes) that are mapped through all the nodes of an element.
+
+    If it is `generous`, a curved cell also holds the points of the true surface that its side stands for.
+    """
     if element.degree == 1:
         return locate(points, cells, targets)
     is_curved = bent(element, points[cells])
@@ -30,12 +36,13 @@ def locate_curved(element: Lagrange, points: Floats, cells: Ints, targets: Float
 
     curved = np.flatnonzero(is_curved)
     if len(curved) and len(targets):
+        tolerance = ON_TRUE_SHAPE if generous else TOLERANCE
         tree = scipy.spatial.KDTree(targets)
         for start in range(0, len(curved), CHUNK):
             chunk = curved[start : start + CHUNK]
             nodes = points[cells[chunk]]
             rows, held, guesses = _candidates(element, nodes, tree, targets)
-            inside, coordinates = _invert(element, nodes[rows], targets[held], guesses)
+            inside, coordinates = _invert(element, nodes[rows], targets[held], guesses, tolerance)
             holders = chunk[rows[inside]]
             held = held[inside]
             np.minimum.at(found, held, holders)
@@ -75,7 +82,9 @@ def _candidates(
     return rows[close], held[close], guesses[close]
 
 
-def _invert(element: Lagrange, nodes: Floats, targets: Floats, guesses: Floats) -> tuple[Ints, Floats]:
+def _invert(
+    element: Lagrange, nodes: Floats, targets: Floats, guesses: Floats, tolerance: float
+) -> tuple[Ints, Floats]:
     """Which targets lie in their cells (k, nodes, d), and their barycentric coordinates, by Newton."""
     relative = nodes - nodes[:, :1]
     offsets = targets - nodes[:, 0]
@@ -96,7 +105,7 @@ def _invert(element: Lagrange, nodes: Floats, targets: Floats, guesses: Floats) 
         coordinates[active] = stepped
         step_sizes = abs(steps).max(axis=1)
         settled = step_sizes <= SETTLED + noise
-        slack[active[settled]] = TOLERANCE + noise[settled]
+        slack[active[settled]] = tolerance + noise[settled]
         in_reach = stepped.min(axis=1) > -REACH
         active = active[~settled & in_reach]
         if not len(active):

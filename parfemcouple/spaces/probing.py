@@ -150,7 +150,7 @@ def in_cells(
         owned_labels = piece.labels[allowed]
         allowed = np.flatnonzero(among[owned_labels])
     candidates = piece.cells[allowed]
-    cells, barycentric = locate_curved(space.element, piece.points, candidates, x)
+    cells, barycentric = locate_curved(space.element, piece.points, candidates, x, generous=among is not None)
     ranks = np.where(cells >= 0, comm.rank, comm.size)
     holders = ranks.astype(np.int32)
     comm.Allreduce(MPI.IN_PLACE, holders, MPI.MIN)
