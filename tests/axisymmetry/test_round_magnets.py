@@ -89,7 +89,7 @@ def test_the_field_in_a_magnet_is_regular_on_the_axis(order, within):
     y = np.array([0, 1.3, 2, 7])
     expected = on_axis(1.2 * sheet_field(5, -4, 4, y))
     there = problem.probe(solution, on_axis(y))
-    beside = problem.probe(solution, [*on_axis(y), 1e-07, 0])
+    beside = problem.probe(solution, on_axis(y) + np.array([1e-7, 0]))
     assert there["B"] == pytest.approx(expected, abs=within)
     assert not there["B"][:, 0].any()
     assert beside["B"][:, 0] == pytest.approx(0, abs=1e-7)
