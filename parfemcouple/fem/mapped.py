@@ -166,7 +166,8 @@ class MappedInterior(Interior):
         jumps = np.zeros(piece.neighbours.shape)
         for start in range(0, piece.owned_cells, CHUNK):
             across = piece.neighbours[start : start + CHUNK]
-            cells, sides = np.nonzero(across >= 0)
+            own = start + np.arange(len(across))
+            cells, sides = np.nonzero(across > own[:, None])  # a facet belongs to the lower of its cells
             cells += start
             others = piece.neighbours[cells, sides]
             own_places = side_vertices(sides, corners)
