@@ -30,7 +30,7 @@ from .space import space_of
 Stores: TypeAlias = Mapping[int, PairStore]  # by the number of the domain
 
 _GO_SPARSE = 'Use operators = "auto" with solver = "iterative", or more nodes.'
-_RING_ROWS = 8  # what ring operators hold while they are built, over V and K
+_RING_ROWS = 7  # the most that ring operators and a copy of their entries hold, over V and K
 
 
 class Domain(NamedTuple):
@@ -281,9 +281,9 @@ def _dense_entries(domain: Domain) -> int:
 
 
 def _require_room_for_rings(comm: Comm, domains: list[Domain], copies: int) -> None:
-    """Their operators are always dense, and each rank factorises V."""
+    """Their operators are always dense, and each rank has all of V and a summand of W."""
     rows = _RING_ROWS * copies * sum(map(_dense_entries, domains))
-    factors = comm.size * sum(len(domain.fluxes) ** 2 for domain in domains)
+    factors = 2 * comm.size * sum(len(domain.fluxes) ** 2 for domain in domains)
     remedy = "Those of an axisymmetric mesh are always dense. Use order 2 or 3, which needs far fewer cells."
     require_memory(comm, rows + factors, remedy)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
 from . import curves as layout
 from .curves import (
@@ -39,23 +39,29 @@ from .rules import Rules, points_needed, put_gauss, put_logarithmic, put_panels,
 # The blocks of one pair: of G_0, of G_1, and of the normal derivative at the source and at the test.
 _BY_SOURCE = 2
 _BY_TEST = 3
+_STRIP = 16  # rows at a time, so that their transposed entries share cache lines
+
+
+class Matrix(NamedTuple):
+    """The moments of one kernel between the modes of some facets and the functions of a basis."""
+
+    entries: Floats  # (test modes, rows, columns) to be added to
+    columns: Ints  # (facets, functions) those that do not vanish on each facet
+    in_modes: Floats  # (facets, modes, functions) their coefficients there
 
 
 class Moments(NamedTuple):
-    """Arrays (test modes, rows, facets, source modes) to be filled. Each may have its own numbers of modes.
+    """The derivatives are nu . D of the mode's own kernel, times the length of that curve's derivative."""
 
-    The derivatives are nu . D of the kernel of the mode, times the length of that curve's derivative.
-    """
-
-    zeroth: Floats  # of G_0
-    first: Floats  # of G_1
-    double: Floats  # of the derivative at the source
-    adjoint: Floats  # of that at the test
+    zeroth: Matrix  # of G_0
+    first: Matrix  # of G_1
+    double: Matrix  # of the derivative at the source
+    adjoint: Matrix  # of that at the test
 
 
 def fill_moments(curves: Floats, first_row: int, mode: int, rules: Rules, moments: Moments) -> None:
     """The rows are consecutive facets, and the derivatives are those of G_0 or G_1, as `mode` says."""
-    modes = max(max(len(each), each.shape[3]) for each in moments)
+    modes = max(len(each.entries) for each in moments)
     blocks = np.empty((4, MOST_MODES, MOST_MODES))
     _fill(curves, first_row, 1.0 - 2 * mode, rules, modes, moments, blocks, np.zeros(layout.END))
 
@@ -71,35 +77,36 @@ def _fill(
     blocks: Floats,
     work: Floats,
 ) -> None:
-    stop = first_row + moments.zeroth.shape[1]
-    for own in range(first_row, stop):
+    zeroth, first, double, adjoint = moments
+    stop = first_row + zeroth.entries.shape[1]
+    for strip in range(first_row, stop, _STRIP):
         for other in range(len(curves)):
-            if first_row <= other < own:
-                continue
-            own_reach = curves[own, REACH]
-            other_reach = curves[other, REACH]
-            is_test = own_reach < other_reach or (own_reach == other_reach and own < other)
-            test, source = (own, other) if is_test else (other, own)
-            _integrate(work, curves, test, source, sign, rules, modes, blocks)
-            if first_row <= source < stop:
-                _store(moments, source - first_row, test, blocks, 1)
-            if first_row <= test < stop:
-                _store(moments, test - first_row, source, blocks, 0)
+            for own in range(strip, min(strip + _STRIP, stop)):
+                if first_row <= other < own:
+                    continue
+                own_reach = curves[own, REACH]
+                other_reach = curves[other, REACH]
+                is_test = own_reach < other_reach or (own_reach == other_reach and own < other)
+                test, source = (own, other) if is_test else (other, own)
+                _integrate(work, curves, test, source, sign, rules, modes, blocks)
+                for swapped in range(1 if test == source else 2):
+                    row, facet = (source, test) if swapped else (test, source)
+                    if first_row <= row < stop:
+                        _store(zeroth, row - first_row, facet, blocks, 0, swapped)
+                        _store(first, row - first_row, facet, blocks, 1, swapped)
+                        _store(double, row - first_row, facet, blocks, _BY_SOURCE + swapped, swapped)
+                        _store(adjoint, row - first_row, facet, blocks, _BY_TEST - swapped, swapped)
 
 
 @helper(inline=True)
-def _store(moments: Moments, row: int, column: int, blocks: Floats, swapped: int) -> None:
-    _copy(moments.zeroth, row, column, blocks, 0, swapped)
-    _copy(moments.first, row, column, blocks, 1, swapped)
-    _copy(moments.double, row, column, blocks, _BY_SOURCE + swapped, swapped)
-    _copy(moments.adjoint, row, column, blocks, _BY_TEST - swapped, swapped)
-
-
-@helper(inline=True)
-def _copy(matrix: Floats, row: int, column: int, blocks: Floats, block: int, swapped: int) -> None:
-    for m in range(matrix.shape[0]):
-        for n in range(matrix.shape[3]):
-            matrix[m, row, column, n] = blocks[block, n, m] if swapped else blocks[block, m, n]
+def _store(matrix: Matrix, row: int, facet: int, blocks: Floats, block: int, swapped: int) -> None:
+    for m in range(len(matrix.entries)):
+        for function in range(matrix.columns.shape[1]):
+            total = 0.0
+            for n in range(matrix.in_modes.shape[1]):
+                moment = blocks[block, n, m] if swapped else blocks[block, m, n]
+                total += moment * matrix.in_modes[facet, n, function]
+            matrix.entries[m, row, matrix.columns[facet, function]] += total
 
 
 @helper

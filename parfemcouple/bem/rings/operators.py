@@ -12,11 +12,9 @@ from ..interface import Products, Team, Tested
 from ..row_sums import report_defects
 from ..sharing import Share
 from .curves import curves_of
-from .moments import Moments, fill_moments
+from .moments import Matrix, Moments, fill_moments
 from .rules import rules_for
 from .traces import Traces, kernel_mode
-
-_CHUNK = 128  # rows at a time, so that their transposes stay in cache
 
 
 class RingOperators:
@@ -37,24 +35,19 @@ class RingOperators:
         self.share = Share.dense(surface, team, tested)
         self.rows = self.share.rows
         self._coefficients = surface.coefficients(self.rows)
-        self._lengths = surface.measures.repeat(surface.modes)
-
-        own = self._empty(traces.size, surface.modes)
-        other = self._empty(traces.derivative_size, traces.derivative_size)
-        double = self._empty(traces.size, traces.size)
-        kernels = (other, own) if kernel_mode(surface) else (own, other)
-        self._fill(Moments(*kernels, double, self._empty(0, 0)))
-        if not kernel_mode(surface):
-            self._correct_row_sums(double, team)
-        self._single = _by_row(own)
-        self._single *= self._lengths
-        self._double = _on_nodes(double, traces.potentials)
-        del double
-        self._of_derivatives = _on_nodes(other, traces.derivatives)
-        modes = np.arange(traces.derivative_size)[:, None]
-        own_derivatives = traces.derivatives[(traces.derivative_size * self.rows + modes).ravel()]
-        self._derivative_tests = 2 * math.pi * own_derivatives.T.tocsr()
         self._test_scales = 2 * math.pi * surface.measures[self.rows]
+
+        single = self._of_fluxes(traces.size)
+        double = self._of_traces(traces.potentials)
+        other = self._of_traces(traces.derivatives)
+        kernels = (other, single) if kernel_mode(surface) else (single, other)
+        self._fill(Moments(*kernels, double, self._of_fluxes(0)))
+        self._single = single.entries
+        self._double = double.entries
+        self._of_derivatives = other.entries
+        self._derivative_tests = self._tested_by_nodes(traces.derivatives)
+        if not kernel_mode(surface):
+            self._correct_row_sums(team)
 
     def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
         """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g on all nodes."""
@@ -84,7 +77,7 @@ class RingOperators:
         residual = _solved(traces.products[self.rows], self._moments(traces.size, phi, g))
         if g is not None:
             return Tested(residual, None)
-        adjoint = _solved(traces.arc_products()[self.rows], self._adjoint @ (phi * self._lengths))
+        adjoint = _solved(traces.arc_products()[self.rows], self._adjoint @ phi)
         return Tested(residual, adjoint)
 
     def _moments(self, modes: int, phi: Floats, g: Floats | None) -> Floats:
@@ -97,13 +90,31 @@ class RingOperators:
     @cached_property
     def _adjoint(self) -> Floats:
         """Only the estimator of one coupling needs it."""
-        adjoint = self._empty(self._traces.size, self._surface.modes)
-        nothing = self._empty(0, 0)
+        adjoint = self._of_fluxes(self._traces.size)
+        nothing = self._of_fluxes(0)
         self._fill(Moments(nothing, nothing, nothing, adjoint))
-        return _by_row(adjoint)
+        return adjoint.entries
 
-    def _empty(self, test_modes: int, source_modes: int) -> Floats:
-        return np.empty((test_modes, len(self.rows), len(self._curves), source_modes))
+    def _of_fluxes(self, test_modes: int) -> Matrix:
+        surface = self._surface
+        count = len(surface.facets) * surface.modes
+        entries = np.zeros((test_modes, len(self.rows), count))
+        columns = np.arange(count, dtype=np.int32).reshape(-1, surface.modes)
+        return Matrix(entries, columns, surface.measures[:, None, None] * np.eye(surface.modes))
+
+    def _of_traces(self, in_modes: Floats) -> Matrix:
+        surface = self._surface
+        entries = np.zeros((in_modes.shape[1], len(self.rows), len(surface.points)))
+        return Matrix(entries, np.ascontiguousarray(surface.facets, np.int32), in_modes)
+
+    def _tested_by_nodes(self, in_modes: Floats) -> csr_matrix:
+        """The matrix that turns moments (modes * rows) into integrals against these nodal functions."""
+        weights = 2 * math.pi * in_modes[self.rows].transpose(1, 0, 2)
+        modes, rows, width = weights.shape
+        nodes = np.tile(self._surface.facets[self.rows].ravel(), modes)
+        starts = width * np.arange(modes * rows + 1)
+        shape = modes * rows, len(self._surface.points)
+        return csr_matrix((weights.ravel(), nodes, starts), shape).T.tocsr()
 
     def _fill(self, moments: Moments) -> None:
         if len(self.rows):
@@ -114,35 +125,19 @@ class RingOperators:
         by_facet = matrix[: self._surface.modes].transpose(1, 0, 2)
         return _stacked(by_facet * self._test_scales[:, None, None])
 
-    def _correct_row_sums(self, double: Floats, team: Team) -> None:
+    def _correct_row_sums(self, team: Team) -> None:
         """Make K1 = -+1/2 hold to rounding. Collective over the team."""
-        sums = double[..., 0].sum(axis=2)
+        sums = self._double.sum(axis=2)
         of_ones = self._traces.products[self.rows, 0].T
         defects = np.copysign(0.5, sums[0]) * of_ones - sums
         report_defects(self._surface, self.rows, abs(defects).max(axis=0) / of_ones[0], team)
-        double[:, np.arange(len(self.rows)), self.rows, 0] += defects
-
-
-def _by_row(moments: Floats) -> Floats:
-    modes, rows, facets, source_modes = moments.shape
-    return moments.reshape(modes, rows, facets * source_modes)
+        nodes = self._surface.facets[self.rows]
+        places = np.arange(len(self.rows))[:, None]
+        self._double[:, places, nodes] += defects[..., None] / nodes.shape[1]
 
 
 def _stacked(matrix: Floats) -> Floats:
     return matrix.reshape(-1, matrix.shape[-1])
-
-
-def _on_nodes(moments: Floats, projection: csr_matrix) -> Floats:
-    """The moments (test modes, rows, nodes) against the nodal functions."""
-    modes, rows, _, _ = moments.shape
-    matrix = np.empty((modes, rows, projection.shape[1]))
-    by_row = _stacked(_by_row(moments))
-    results = _stacked(matrix)
-    transposed = projection.T.tocsr()
-    for start in range(0, len(by_row), _CHUNK):
-        chunk = slice(start, start + _CHUNK)
-        results[chunk] = (transposed @ by_row[chunk].T).T
-    return matrix
 
 
 def _solved(products: Floats, moments: Floats) -> Floats:

@@ -50,8 +50,9 @@ def ring_potential(
     densities = np.zeros((count, 3, traces.size))
     densities[:, _SINGLE, : surface.modes] = phi.reshape(count, -1) * surface.measures[:, None]
     if g is not None:
-        densities[:, _DOUBLE] = (traces.potentials @ g).reshape(count, -1)
-        densities[:, _DERIVATIVE, : traces.derivative_size] = (traces.derivatives @ g).reshape(count, -1)
+        nodal = g[surface.facets, None]
+        densities[:, _DOUBLE] = (traces.potentials @ nodal)[..., 0]
+        densities[:, _DERIVATIVE, : traces.derivative_size] = (traces.derivatives @ nodal)[..., 0]
     rules = rules_for(accuracy, surface.degree, traces.size)
     sign = 1.0 - 2 * kernel_mode(surface)
     folded = surface.revolution.folded(np.asarray(targets, float))

@@ -4,6 +4,7 @@ The kernels are singular where two rings meet. The image of a ring in the axis i
 the ring, so it only limits how far a logarithm's factor is smooth.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -33,6 +34,7 @@ class Rules(NamedTuple):
     share: float  # of the distance to the next singularity, for a panel that ends at a logarithm
 
 
+@functools.cache
 def rules_for(accuracy: str, degree: int, modes: int) -> Rules:
     """For densities of this degree, which may have small parts in further modes."""
     distances = np.full(MOST_POINTS + 1, np.inf)

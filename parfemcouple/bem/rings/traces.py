@@ -1,7 +1,6 @@
 """A surface's nodal functions in the Legendre modes that the ring kernels are integrated against."""
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from ...base.arrays import Floats
 from ...elements.modes import modes
@@ -29,13 +28,12 @@ def basis_on(surface: Surface, measure: Measure) -> tuple[Floats, Floats]:
 
 
 class Traces:
-    """Sparse matrices from nodal values to the modes of all facets, by projections with the weight r.
+    """The coefficients (facets, modes, nodes of a facet) of the nodal functions, projected with the weight r.
 
     `potentials` has `size` modes on each facet, and `derivatives` has `derivative_size`.
     """
 
     def __init__(self, surface: Surface) -> None:
-        self._surface = surface
         further = _FURTHER_MODES * kernel_mode(surface)
         self.size = surface.degree + 1 + further
         self.derivative_size = self.size if further else surface.degree
@@ -53,11 +51,6 @@ class Traces:
         """Like `products`, with the length of the curve's derivative as a further weight."""
         return (self._tests * self._speeds[:, None]) @ self._modes
 
-    def _projection(self, samples: Floats, size: int) -> csr_matrix:
-        facets = self._surface.facets
+    def _projection(self, samples: Floats, size: int) -> Floats:
         moments = self._tests[:, :size] @ samples
-        entries = np.linalg.solve(self.products[:, :size, :size], moments)
-        columns = facets.repeat(size, axis=0)
-        starts = facets.shape[1] * np.arange(len(columns) + 1)
-        shape = len(columns), len(self._surface.points)
-        return csr_matrix((entries.ravel(), columns.ravel(), starts), shape)
+        return np.linalg.solve(self.products[:, :size, :size], moments)
