@@ -78,7 +78,7 @@ class KeptPairs(PairStore):
             entries = compute(tests, trials)
             computed = len(tests)
         else:
-            entries = np.empty((len(tests), width))
+            entries = np.empty((len(tests), width), self._known.entries.dtype)
             missing = np.empty(len(tests), np.intp)
             computed = _look_up(*self._known, tests, trials, entries, missing)
             missing = missing[:computed]
@@ -142,7 +142,7 @@ def _index_of(batches: list[_Pairs], numbers: Ints, facet_count: int) -> _Index:
     total = starts[-1]
     width = batches[0].entries.shape[1]
     trials = np.empty(total, np.int32)
-    entries = np.empty((total, width))
+    entries = np.empty((total, width), batches[0].entries.dtype)
     ends = starts.copy()
     while batches:
         _file_left(*batches.pop(), numbers, ends, trials, entries)

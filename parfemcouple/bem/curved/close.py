@@ -16,7 +16,8 @@ from .lanes import lane_of, load, spread
 from .layout import new_scratch, workspace_in
 from .lowering import WIDTH
 from .pairs import ADJOINT, DOUBLE, SINGLE, near_blocks
-from .rules import NearRules, kernel_constant, radial_rules
+from .planning import PointPairs
+from .rules import NearRules, Tolerances, kernel_constant, radial_rules
 
 _PAIRS_AT_ONCE = 256  # whose temporary arrays stay in the cache
 
@@ -59,17 +60,22 @@ class ClosePairs:
     Lagrange function the integral over the facet itself.
     """
 
-    def __init__(self, surface: Surface, facets: Facets, rules: NearRules, store: PairStore) -> None:
+    def __init__(
+        self, surface: Surface, facets: Facets, rules: NearRules, tolerances: Tolerances, store: PairStore
+    ) -> None:
         self._facets = facets
         self._rules = rules
         self._store = store
+        self._point_pairs = (
+            PointPairs(surface.element, facets, tolerances) if surface.dimension == 3 else None
+        )
         self._scratch = new_scratch()
         self._count = len(surface.facets)
         size = surface.element.size
         self._shape = (3, size, size)
         self._width = math.prod(self._shape)
         self._keys = np.empty(0, np.int64)  # ascending
-        self._blocks = np.empty((0, *self._shape))
+        self._blocks: Floats = np.empty((0, *self._shape), tolerances.precision)
 
         coefficients = bases(surface.element)
         constant = kernel_constant(surface.dimension)
@@ -120,13 +126,16 @@ class ClosePairs:
         count = len(firsts)
         pairs = np.column_stack([firsts, seconds])
         pairs = pairs.astype(np.int64)
-        blocks = np.empty((count, *self._shape))
-        for start in range(0, count, _PAIRS_AT_ONCE):
-            part = slice(start, start + _PAIRS_AT_ONCE)
-            self._fill(pairs[part], blocks[part])
+        blocks = np.empty((count, *self._shape), self._blocks.dtype)
+        left = np.arange(count)
+        if self._point_pairs:
+            left = left[~self._point_pairs.fill(pairs, blocks)]
+        for start in range(0, len(left), _PAIRS_AT_ONCE):
+            part = left[start : start + _PAIRS_AT_ONCE]
+            blocks[part] = self._graded(pairs[part])
         return blocks.reshape(count, self._width)
 
-    def _fill(self, pairs: Ints, blocks: Floats) -> None:
+    def _graded(self, pairs: Ints) -> Floats:
         rules = self._rules
         scratch = self._scratch
         terms = self._bases.on_second.shape[2]
@@ -135,7 +144,9 @@ class ClosePairs:
         corners = np.empty_like(pairs)
         radial = radial_rules(rules.dimension, rules.degree)
         near_blocks(self._facets, rules, radial, pairs, moments, corners, scratch)
+        blocks = np.empty((len(pairs), *self._shape))
         _change_bases(self._bases, corners, moments, blocks, scratch)
+        return blocks
 
 
 @borrowing

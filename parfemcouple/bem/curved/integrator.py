@@ -163,7 +163,7 @@ class CurvedIntegrator:
         surface = self.surface
         tolerances = self._pair_tolerances
         rules = near_rules(surface.dimension, surface.degree, self._length, tolerances)
-        return ClosePairs(surface, self._facets, rules, self._store)
+        return ClosePairs(surface, self._facets, rules, tolerances, self._store)
 
     @cached_property
     def _for_targets(self) -> ForTargets:

@@ -37,7 +37,6 @@ MOST_POINTS = 48  # of a fixed rule on one facet
 MOST_RULES = 8  # fixed ones
 MOST_NODES = 1024  # of a graded rule on one line
 MOST_INTERVALS = 32  # that wait for their part of it
-MOST_BOXES = 48
 
 _POWERS = HIGHEST_DEGREE + 1
 _TERMS = _POWERS * (_POWERS + 1) // 2
@@ -111,10 +110,9 @@ _AREAS = {
     "ray": _RAY,
     # The terms at a point.
     "powers": _lanes(_TERMS),
-    "other_powers": _lanes(_TERMS),
     # The three integrals: along a ray for each power of the radius, over a facet for each term, and
     # over a pair of facets for each term of the inner one and then of the outer one.
-    "radial": _vectors(2 * _POWERS),
+    "radial": _vectors(_POWERS),
     "moments": _vectors(_TERMS),
     "sums": _vectors(_TERMS * _TERMS),
     # The nodes and weights of a panel along a ray.
@@ -132,13 +130,8 @@ _AREAS = {
     "intervals": _pairs(Interval, MOST_INTERVALS),
     "lines": _pairs(Node, MOST_NODES),
     "nodes": _pairs(Node, MOST_NODES),
-    # Boxes, with an interval and an order for each of their three variables.
-    "regions": _integers(MOST_BOXES),
-    "ranges": _pairs(Interval, 3 * MOST_BOXES),
-    "orders": _integers(3 * MOST_BOXES),
-    "gaps": _vectors(6),
     # Coordinates and weights of points that wait to fill the lanes.
-    "queue": _lanes(4),
+    "queue": _lanes(3),
     # Fixed rules: the facet of each lane, its data, and what is known at the points.
     "chosen": _integers(WIDTH),
     "measures": _lanes(1),

@@ -22,13 +22,6 @@ _WEIGHT = 2
 
 
 @helper
-def clear_sums(work: Workspace, degree: int) -> None:
-    terms = term_count(degree)
-    for place in range(terms * terms):
-        work.sums[place] = vectors(0)
-
-
-@helper
 def graded_sums(work: Workspace, rules: NearRules, outer: Patch, inner: Patch, touching: bool) -> None:
     """Fill `work.sums`, with x on the outer facet, or if they are touching on its opposite side."""
     is_triangle = rules.dimension == 3
@@ -48,7 +41,8 @@ def graded_sums(work: Workspace, rules: NearRules, outer: Patch, inner: Patch, t
             packs = 3
         lines = graded_rule(work, rules, grading, packs, work.lines)
 
-    clear_sums(work, rules.degree)
+    for place in range(term_count(rules.degree) ** 2):
+        work.sums[place] = vectors(0)
     queue = work.queue
     queued = 0
     for number in range(lines):

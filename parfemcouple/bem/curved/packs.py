@@ -53,7 +53,7 @@ def count_of(length: int) -> Count:
 def _instruction(result: Callable[..., Any]) -> Callable[[Any], Callable[..., Any]]:
     """As `lowering.instruction`. `result` gives the type from those of the first two arguments."""
 
-    def typer(a: Any, b: Any = None, c: Any = None, d: Any = None) -> Any:
+    def typer(a: Any, b: Any = None, c: Any = None, d: Any = None, e: Any = None) -> Any:
         return result(a, b)
 
     def register(emit: Any) -> Any:
@@ -150,6 +150,13 @@ def add_to(builder: Builder, array: Code, row: Code, value: Code) -> None:
         builder.store(summed, address, align=1)
 
 
+@_instruction(lambda array, count: types.UniTuple(_PackType(array.dtype), len(count)))
+def packs_at(builder: Builder, array: Code, count: Code, row: Code) -> Code:
+    """A `Count` of rows, from one on."""
+    addresses = [_address(builder, array, row, step) for step in range(count.type.count)]
+    return cgutils.pack_array(builder, [builder.load(address, align=1) for address in addresses])
+
+
 @_instruction(lambda model, count: types.UniTuple(_PackType(model.dtype), len(count)))
 def zeros(builder: Builder, model: Code, count: Code) -> Code:
     """A `Count` of packs, in the precision of a pack or an array."""
@@ -158,15 +165,37 @@ def zeros(builder: Builder, model: Code, count: Code) -> Code:
 
 
 @_gives_first
-def plus_multiples(builder: Builder, sums: Code, value: Code, factors: Code, start: Code) -> Code:
-    """sums[k] + value * factors[start + k], where `factors` is read as a flat array of numbers."""
+def plus_multiples(
+    builder: Builder, sums: Code, value: Code, factors: Code, start: Code, stride: Code = None
+) -> Code:
+    """sums[k] + value * factors[start + k * stride], where `factors` is read as a flat array of numbers."""
     results = []
     for step, member in enumerate(_members(builder, sums)):
-        place = builder.add(start, start.type(step))
-        factor = builder.load(builder.gep(factors, [place]))
+        offset = builder.mul(start.type(step), stride or start.type(1))
+        factor = builder.load(builder.gep(builder.gep(factors, [start]), [offset]))
         product = _arithmetic(builder, "fmul", value, factor)
         results.append(_arithmetic(builder, "fadd", member, product))
     return cgutils.pack_array(builder, results)
+
+
+@_gives_first
+def plus_times(builder: Builder, sums: Code, factor: Code, values: Code) -> Code:
+    """sums[k] + factor * values[k], for two tuples of packs."""
+    results = []
+    for member, value in zip(_members(builder, sums), _members(builder, values)):
+        product = _arithmetic(builder, "fmul", value, factor)
+        results.append(_arithmetic(builder, "fadd", member, product))
+    return cgutils.pack_array(builder, results)
+
+
+@_gives_number
+def inner(builder: Builder, a: Code, b: Code) -> Code:
+    """The inner product of two tuples of packs, lane by lane."""
+    members = zip(_members(builder, a), _members(builder, b))
+    result, *others = (_arithmetic(builder, "fmul", one, other) for one, other in members)
+    for product in others:
+        result = _arithmetic(builder, "fadd", result, product)
+    return result
 
 
 @_gives_first
@@ -188,6 +217,15 @@ def where_positive(builder: Builder, test: Code, a: Code, b: Code) -> Code:
     kind = test.type
     is_positive = builder.fcmp_ordered(">", test, kind(None))
     return builder.select(is_positive, _converted(builder, a, kind), _converted(builder, b, kind))
+
+
+@_gives_first
+def clipped(builder: Builder, value: Code, low: Code, high: Code) -> Code:
+    """The nearest number between two others. What is not a number becomes the lower."""
+    for comparison, bound in [(">", low), ("<", high)]:
+        limit = _converted(builder, bound, value.type)
+        value = builder.select(builder.fcmp_ordered(comparison, value, limit), value, limit)
+    return value
 
 
 def _reduce(builder: Builder, combine: Callable[[Code, Code], Code], value: Code) -> Code:

@@ -5,7 +5,7 @@ For facets that are apart, a graded rule covers the smaller one.
 Facets that touch are scaled about a common corner. The pairs (x, y) are the multiples by r of
 those in which x or y lies on the side opposite that corner. The integrand is smooth in r, and for
 flat facets it is a power of r. So only two lines are left for the graded rule, or two points in 2D.
-Curved triangles take the cheaper rule of `boxes.py` if they can.
+These rules hold for any pair, and serve those that `planning.py` finds nothing cheaper for.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,6 @@ from typing import NamedTuple
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
 from ..workspace import borrowing
-from .boxes import EDGE, IDENTICAL, VERTEX, Contact, box_sums
 from .geometry import Facets
 from .lanes import total
 from .layout import Workspace, term, term_count, terms_of, workspace_in
@@ -75,15 +74,7 @@ def near_blocks(
         if is_curved:
             count = max(one.order, other.order)
             count = min(count, MOST_SCALES)
-        scales = radial[count][:count]
-        if is_curved and rules.dimension == 3:
-            contact = _contact(facets, pair, one, other)
-            if box_sums(work, rules, scales, contact):
-                for half in range(1 + is_identical):
-                    _add_sums(work, rules, unscaled, half == 1, block)
-                continue
-
-        for scale in scales:
+        for scale in radial[count][:count]:
             _load_pair(work, facets, pair, scale[0])
             for side in range(2):
                 swap = side == 1
@@ -141,28 +132,6 @@ def _size(facets: Facets, corner: Corner) -> float:
     if facets.degrees[corner.facet] == 1:
         size *= _FLAT_PREFERRED
     return size
-
-
-@helper(inline=True)
-def _contact(facets: Facets, pair: _Pair, one: Patch, other: Patch) -> Contact:
-    """How two touching triangles meet."""
-    first, second, _ = pair
-    corners = VERTEX
-    first_mirrored = False
-    second_mirrored = False
-    for first_step in range(1, 3):
-        first_number = (first.number + first_step) % 3
-        first_end = Corner(first.facet, first_number)
-        for second_step in range(1, 3):
-            second_number = (second.number + second_step) % 3
-            second_end = Corner(second.facet, second_number)
-            if _coincide(facets, first_end, second_end):
-                corners = EDGE
-                first_mirrored = first_step == 2
-                second_mirrored = second_step == 2
-    if first.facet == second.facet:
-        corners = IDENTICAL
-    return Contact(one, other, corners, first_mirrored, second_mirrored)
 
 
 @helper

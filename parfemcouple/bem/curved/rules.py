@@ -41,18 +41,20 @@ class Tolerances(NamedTuple):
     rays: float  # along the rays of the polar rule, and of the rounding in the closed form
     sectors: float  # across those rays
     graded: float  # of the outer integral
-    boxes: float  # of the directions between curved triangles that touch
     bending: float  # of every variable, for the facets' own curvature
     far: float  # of the fixed rules
+    products: float  # of the sums over pairs of points on close triangles
+    directions: float  # between curved triangles that share an edge
+    precision: type = np.float64  # of those two sums, and of the stored blocks
 
 
 def _uniform(tolerance: float) -> Tolerances:
-    count = len(Tolerances._fields)
-    return Tolerances._make([tolerance] * count)
+    count = len(Tolerances._fields) - len(Tolerances._field_defaults)
+    return Tolerances(*[tolerance] * count)  # type: ignore[arg-type]
 
 
-_STANDARD = _uniform(1e-4)._replace(rays=1e-5, sectors=1e-3, far=8e-6)
-_HIGH = _uniform(1e-7)._replace(sectors=1e-6, boxes=1e-6)
+_STANDARD = _uniform(1e-4)._replace(rays=1e-5, sectors=1e-3, far=8e-6, directions=2e-5, precision=np.float32)
+_HIGH = _uniform(1e-7)._replace(sectors=1e-6)
 FOR_PAIRS = {
     (2, "standard"): _uniform(1e-8),
     (2, "high"): _uniform(1e-11),
@@ -78,8 +80,6 @@ class NearRules(NamedTuple):
     digits: float  # of the graded rules
     extra: float  # their points for the polynomials
     amplification: float  # of rounding errors, that the closed form is allowed
-    box_digits: float
-    box_budget: float  # points in the three variables but the radius, for triangles with a common vertex
 
 
 class FarRules(NamedTuple):
@@ -131,7 +131,7 @@ def kernel_constant(dimension: int) -> float:
     return 1 / sphere
 
 
-def _polynomial_points(degree: int) -> float:
+def polynomial_points(degree: int) -> float:
     """What a rule needs for the polynomials of this degree, beyond the points for its singularities."""
     return (degree + 1) / 2
 
@@ -146,12 +146,11 @@ def bending_orders(degree: int, tolerance: float, bends: Floats) -> Ints:
     digits = -math.log(tolerance)
     rho = 2 / np.maximum(bends, tolerance)
     points = digits / (2 * np.log(rho))
-    return _whole(points + _polynomial_points(degree))
+    return _whole(points + polynomial_points(degree))
 
 
 def near_rules(dimension: int, degree: int, length: float, tolerances: Tolerances) -> NearRules:
     """The rules for polynomials of this degree."""
-    box_digits = -math.log(tolerances.boxes)
     return NearRules(
         dimension=dimension,
         degree=degree,
@@ -159,10 +158,8 @@ def near_rules(dimension: int, degree: int, length: float, tolerances: Tolerance
         gauss=_gauss_table(),
         orders=_polar_orders(degree, tolerances),
         digits=-math.log(tolerances.graded),
-        extra=_polynomial_points(degree),
+        extra=polynomial_points(degree),
         amplification=tolerances.rays / _ROUNDING,
-        box_digits=box_digits,
-        box_budget=4 * box_digits**3,
     )
 
 
@@ -191,7 +188,7 @@ def _polar_orders(degree: int, tolerances: Tolerances) -> Ints:
     growth = (degree + 1) * lengths
     for_growth = np.sqrt(digits * growth) / 2
     points = np.maximum(for_pole, for_growth)
-    return _whole(points + _polynomial_points(degree))
+    return _whole(points + polynomial_points(degree))
 
 
 @functools.cache
