@@ -8,7 +8,7 @@ environment of its own. Without it only our side runs.
 Both sides count processor seconds on one thread, without start-up. Ours runs the problem files in
 parts/ as they are, until its own error bar is below the tolerance, and all of that counts. NGSolve
 climbs a ladder of settings that was tuned by hand, and only the first rung that is within the
-tolerance of the known answer counts.
+tolerance of the known answer counts. On a curve, errors and tolerances are relative to its peak.
 """
 
 import argparse
@@ -23,12 +23,14 @@ from typing import Any, NamedTuple
 from running import HERE, ONE_THREAD, row
 
 PARTS = HERE / "parts"
+LONG = 4  # seconds; such a run is not repeated
+ANGLES = ",".join(f"{0.3 * step:.1f}" for step in range(20))
 
 
 class Case(NamedTuple):
     goal: str
     tolerances: tuple[float, ...] = (1e-4,)
-    peer: str = "airbox.py"
+    sweep: str | None = None  # as for --vary; the tolerance then refers to the curve's peak
 
 
 CASES = {
@@ -37,6 +39,9 @@ CASES = {
     "steel": Case("forces.plate.force"),
     "cube": Case("electrodes.cube.charge"),
     "dipole2d": Case("probes.centre.B"),
+    "round-plate": Case("forces.plate.force"),
+    "motor": Case("forces.rotor.torque", (1e-2, 1e-3), f"definitions.angle={ANGLES}"),
+    "team20": Case("bodies.pole.force", (1e-2, 1e-3)),
 }
 AIR_BOX = ("shell", "plate", "steel", "cube", "dipole2d")  # whose ratios are averaged
 
@@ -63,13 +68,13 @@ def ours(name: str, tolerance: float, options: argparse.Namespace) -> Result:
     results = []
     while len(results) < options.repeats and (result := result_of(command, options.limit)):
         results.append(result)
-        if sum(each["seconds"] for each in results) > options.limit / 4:
+        if result["seconds"] > LONG:
             break
     return min(results, key=lambda result: result["seconds"], default=None)
 
 
 def theirs(name: str, tolerance: float, options: argparse.Namespace) -> Result:
-    script = HERE / "peers" / CASES[name].peer
+    script = HERE / "peers" / "airbox.py"
     command = [os.path.abspath(options.ngsolve), script, name, "--until", tolerance]
     return result_of([*command, "--repeats", options.repeats], options.limit)
 

@@ -2,11 +2,12 @@
 
     python benchmarks/race_entry.py CASE TOLERANCE [KEY=VALUE ...]
 
-The problem file runs once, as `parfemcouple solve` runs it, but without figures, fields and checkpoint.
-The seconds are those of the processor, with Gmsh's process. Left out are the imports, also Gmsh's,
-and the loading of compiled kernels.
+The problem file runs once, as `parfemcouple solve` or `sweep` runs it, without figures, fields and
+checkpoint. The seconds are those of the processor, with Gmsh's process. Left out are the imports, also
+Gmsh's, and the loading of compiled kernels.
 """
 
+import argparse
 import contextlib
 import importlib
 import json
@@ -20,12 +21,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from race import CASES, PARTS
 
 import parfemcouple
 from parfemcouple.base.startup import startup
+from parfemcouple.cli.batch import Outcome, run_batch
 from parfemcouple.cli.runner import run_problem
 from parfemcouple.io.cad import starter
+from parfemcouple.runs.variations import combinations, read_variations
 
 NO_FILES = ["output.fields=false", "output.plots=false", "output.checkpoint=false"]
 NOT_NEEDED = ("__main__", ".figures.", ".worker", ".cli.")
@@ -65,29 +69,42 @@ def import_everything() -> None:
             importlib.import_module(module.name)
 
 
-def run(name: str, tolerance: float, overrides: list[str]) -> dict[str, Any]:
-    case = CASES[name]
-    reference = json.loads((PARTS / "references.json").read_text())[name]["value"]
-    settings = [*NO_FILES, f"goals.{case.goal}={tolerance}", *overrides]
-    import_everything()
-    logging.getLogger("parfemcouple").setLevel(logging.ERROR)
-    clock = Clock()
+def summaries_of(name: str, settings: list[str], clock: Clock) -> tuple[float, list[dict[str, Any]]]:
+    """The seconds, and the summary of each case of the sweep or of the one run."""
+    path = PARTS / f"{name}.toml"
+    varied = CASES[name].sweep
     with tempfile.TemporaryDirectory() as folder:
         began = clock()
-        summary = run_problem(PARTS / f"{name}.toml", Path(folder), settings, quiet=True)
-        seconds = clock() - began
-    (goal,) = summary["goals"].values()
-    levels = summary["levels"]
+        if varied is None:
+            summary = run_problem(path, Path(folder), settings, quiet=True)
+            return clock() - began, [summary]
+        cases = combinations(path, read_variations([varied]), settings)
+        options = argparse.Namespace(list=False, case=None, quiet=True, started=None)
+        outcomes: list[Outcome] = []
+        run_batch(cases, Path(folder), options, outcomes.extend)
+        return clock() - began, [outcome.summary for outcome in outcomes]
+
+
+def run(name: str, tolerance: float, overrides: list[str]) -> dict[str, Any]:
+    case = CASES[name]
+    reference = np.array(json.loads((PARTS / "references.json").read_text())[name]["value"])
+    peak = reference.max()
+    wanted = f"{{absolute = {tolerance * peak}}}" if case.sweep else tolerance
+    import_everything()
+    logging.getLogger("parfemcouple").setLevel(logging.ERROR)
+    seconds, summaries = summaries_of(name, [*NO_FILES, f"goals.{case.goal}={wanted}", *overrides], Clock())
+    goals = [goal for summary in summaries for goal in summary["goals"].values()]
+    levels = [level for summary in summaries for level in summary["levels"]]
     phases = {phase: sum(level["seconds"][phase] for level in levels) for phase in levels[0]["seconds"]}
     return {
         "seconds": seconds,
-        "error": abs(abs(goal["value"]) / reference - 1),
-        "bar": goal["error"] / reference,
-        "met": summary["stopped_by"] == "goals",
-        "coupling": summary["coupling"],
-        "order": summary["order"],
+        "error": abs([goal["value"] for goal in goals] - reference).max() / peak,
+        "bar": max(goal["error"] for goal in goals) / peak,
+        "met": all(summary["stopped_by"] == "goals" for summary in summaries),
+        "coupling": summaries[-1]["coupling"],
+        "order": summaries[-1]["order"],
         "levels": len(levels),
-        "unknowns": levels[-1]["unknowns"],
+        "unknowns": max(level["unknowns"] for level in levels),
         "wall_seconds": {phase: round(spent, 3) for phase, spent in phases.items()},
     }
 
