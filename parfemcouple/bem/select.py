@@ -12,10 +12,10 @@ from .tiled import precision_for
 
 # Measured on one core. The team's size plays no part, so that it cannot change the results.
 # Up to this many facets, dense rows are faster to build, multiply twenty times and differentiate once.
-# They are listed for the degrees 1 to 4.
+# They are listed for the degrees 1 to 4. Above degree 1, those of segments also allow an exact inverse.
 DENSE_FACETS = {
-    (2, "standard"): (1100, 400, 300, 250),
-    (2, "high"): (1100, 400, 300, 250),
+    (2, "standard"): (1100, 1000, 700, 520),
+    (2, "high"): (1100, 1000, 700, 520),
     (3, "standard"): (1500, 700, 450, 300),
     (3, "high"): (2200, 1000, 650, 450),
 }

@@ -77,7 +77,9 @@ def _meshing(source: ProblemFile) -> Meshing:
     unit = length_unit(settings.length_unit or "")
     tolerances = [goal.relative for goal in settings.wishes().goals if goal.relative]
     axes = named_axes(settings.symmetry.given())
-    return Meshing(size, definitions, unit, min(tolerances, default=Meshing.tolerance), axes)
+    tolerance = min(tolerances, default=Meshing.tolerance)
+    has_goals = bool(settings.goals) and _is_above_order_one(source)
+    return Meshing(size, definitions, unit, tolerance, axes, has_goals)
 
 
 def _require_room(dimension: int, cells: int, ranks: int) -> None:

@@ -53,6 +53,7 @@ def _exponents(degree: int) -> Ints:
     return np.column_stack([totals - of_t, of_t])
 
 
+@functools.cache
 def to_terms(element: Lagrange, corner: int = 0) -> Floats:
     """The matrix (terms, nodes) from nodal values to the coefficients about a corner."""
     dimension = element.dimension

@@ -29,6 +29,7 @@ from .untangling import untangled
 ORDER = 4
 CURVED_TYPES = {2: 23, 3: 30}  # Gmsh's numbers for triangles and tetrahedra of that order
 CELLS_ACROSS = {2: 8.0, 3: 3.4}  # a solid's diagonal, unless something asks for more
+FOR_GOALS = {2: 2.0, 3: 1.0}  # cells may be this much larger where goals will refine them at a high order
 SIZING_PASSES = 4
 MOST_ATTEMPTS = 8
 MOST_FAILURES = 4
@@ -66,7 +67,7 @@ class Mesher:
             raise InputError(f"{cause} {remedy}") from None
         return self.model
 
-    def first_sizes(self, largest: float) -> Sizes:
+    def first_sizes(self, largest: float, has_goals: bool) -> Sizes:
         model = self.model
         if (size := min(largest, model.largest_size)) < math.inf:
             require_room(model.dimension, self.process.call("measure"), size)
@@ -74,12 +75,13 @@ class Mesher:
         if model.has_sizes:
             return sizes
         extents = self.process.call("extents")
-        across = CELLS_ACROSS[model.dimension]
+        coarseness = FOR_GOALS[model.dimension] if has_goals else 1
+        across = CELLS_ACROSS[model.dimension] / coarseness
         sizes = sizes._replace(of_solids={solid: extent / across for solid, extent in extents.items()})
         with contextlib.suppress(MeshingFailed):  # it will fail again, and be dealt with then
             for _ in range(SIZING_PASSES):
                 trial = self.elements(sizes, model.dimension - 1, order=2)
-                wanted = demands(*_surface(trial, model))
+                wanted = demands(*_surface(trial, model), coarseness)
                 if not len(wanted.sizes):
                     break
                 sizes = _with_demands(sizes, wanted)
@@ -146,6 +148,7 @@ def meshed(
     curved: bool,
     roundness: float,
     axes: tuple[int, ...],
+    has_goals: bool,
 ) -> Triangulation:
     """Mesh a geometry, and try again finer where that fails.
 
@@ -157,13 +160,14 @@ def meshed(
         curved: Whether to keep the true shape.
         roundness: A factor on the number of cells to a circle.
         axes: Those at whose zero a symmetric geometry is cut.
+        has_goals: Whether goals will refine the mesh, above order 1.
     """
     with scratch_folder() as folder:
         bundle.write(folder, values)
         mesher = Mesher(bundle, folder, roundness, axes)
         try:
             mesher.load()
-            return _valid_mesh(mesher, mesher.first_sizes(size / scale), scale, curved)
+            return _valid_mesh(mesher, mesher.first_sizes(size / scale, has_goals), scale, curved)
         finally:
             mesher.process.close()
 

@@ -36,6 +36,7 @@ class Meshing:
     unit: str | None = None  # a key of METRES
     tolerance: float = SHAPE_TOLERANCE  # the relative error that the results are to reach
     symmetry: tuple[int, ...] = ()  # the axes at whose zero a whole geometry is cut
+    has_goals: bool = False  # which refine the mesh above order 1
 
     @property
     def roundness(self) -> float:
@@ -51,7 +52,7 @@ def read_geometry(path: Path, content: bytes, curved: bool, meshing: Meshing) ->
     scale = _scale(bundle.unit, meshing.unit)
     unit = bundle.unit and (meshing.unit or bundle.unit)
     size = meshing.size or math.inf
-    options = curved, meshing.roundness, meshing.symmetry
+    options = curved, meshing.roundness, meshing.symmetry, meshing.has_goals
     key = (bundle.main, bundle.digest.digest(), tuple(values.items()), size, unit, options)
     mesh = _once(key, lambda: meshed(bundle, values, size, scale, *options))
     return replace(mesh, unit=unit)

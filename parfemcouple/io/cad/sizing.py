@@ -45,8 +45,11 @@ class Gaps(NamedTuple):
     widths: Floats
 
 
-def demands(points: Floats, facets: Ints) -> Demands:
-    """Where a surface of order 2, with points (n, d) and facets in Gmsh's order, is too coarse."""
+def demands(points: Floats, facets: Ints, coarseness: float = 1) -> Demands:
+    """Where a surface of order 2, with points (n, d) and facets in Gmsh's order, is too coarse.
+
+    The facets at flat gaps may be `coarseness` times as large as usual.
+    """
     count = len(facets)
     dimension = points.shape[1]
     nodes = points[facets]
@@ -60,7 +63,7 @@ def demands(points: Floats, facets: Ints) -> Demands:
     gaps = _gaps(parts, reaches)
     vertices = facets[owners, :dimension]
     gaps = _without_neighbours(gaps, vertices)
-    of_parts = _wanted_sizes(parts, gaps, curvatures[owners])
+    of_parts = _wanted_sizes(parts, gaps, curvatures[owners], coarseness)
 
     of_parts = of_parts.reshape(count, parts_of_one)
     least = sizes / MOST_SHRINKING
@@ -83,7 +86,7 @@ def _without_neighbours(gaps: Gaps, vertices: Ints) -> Gaps:
     return Gaps(*(column[apart] for column in gaps))
 
 
-def _wanted_sizes(parts: Floats, gaps: Gaps, curvatures: Floats) -> Floats:
+def _wanted_sizes(parts: Floats, gaps: Gaps, curvatures: Floats, coarseness: float) -> Floats:
     """For each flat part; infinite where nothing faces it."""
     dimension = parts.shape[1]
     areas = area_vectors(parts)
@@ -99,7 +102,7 @@ def _wanted_sizes(parts: Floats, gaps: Gaps, curvatures: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         radii = 1 / np.maximum(near, far)
         curved = np.sqrt(CURVED_FACTOR * gaps.widths * radii)
-    flat = FLAT_ASPECT[dimension] * gaps.widths
+    flat = coarseness * FLAT_ASPECT[dimension] * gaps.widths
     for_validity = by_part(curved, CURVED_BUDGET[dimension])
     for_shape = by_part(flat, FLAT_BUDGET[dimension])
     return np.minimum(for_validity, for_shape)
