@@ -14,11 +14,15 @@ from ..coupled.solution import Solution
 from ..coupled.solving import solve_equations
 from ..parallel.failure import from_root
 from ..solvers.settings import Method
-from .bars.assessment import Order
+from .bars.assessment import OF_RTOL, Order
 from .bars.watch import Watch
 from .estimator import estimate
 from .footprint import fits
 from .level import Level, Stopwatch
+
+# The share of the fields that Newton's method may leave open, in a run with goals.
+MOST_OPEN = 3e-5  # as an output may be a small remainder of large terms
+LOWER_ORDER = 10  # it is this much less exact, and what it lacks widens the bars
 
 
 class LevelSolver:
@@ -27,6 +31,7 @@ class LevelSolver:
     def __init__(self, method: Method, watch: Watch | None) -> None:
         self._method = method
         self._watch = watch if watch and watch.has_work else None
+        self._enough = min(OF_RTOL * method.rtol, MOST_OPEN) if watch and watch.goals else 0.0
         self._last: list[Solution] = []
         self._last_other: list[Solution] = []
 
@@ -44,7 +49,7 @@ class LevelSolver:
             with clock("bars"):
                 other = self._other_order(problem, cases, method, method.order - 1)
         starts = self._last or self._last_other
-        self._last = solutions or _solve_cases(cases, method, starts, clock)
+        self._last = solutions or _solve_cases(cases, method, starts, clock, self._enough)
         level = _estimated(index, self._last, clock)
         if not self._watch:
             return level
@@ -68,8 +73,9 @@ class LevelSolver:
             solution.part.discrete.release()
 
     def _other_order(self, problem: Problem, cases: Sequence[Problem], method: Method, order: int) -> Order:
+        enough = self._enough * (LOWER_ORDER if order < method.order else 1)
         method = dataclasses.replace(method, order=order)
-        solutions = _solve_cases(cases, method, self._last_other, Stopwatch())
+        solutions = _solve_cases(cases, method, self._last_other, Stopwatch(), enough)
         self._last_other = solutions
         estimates = [estimate(solution) for solution in solutions]
         return Order(Solved(problem, solutions), estimates)
@@ -107,7 +113,7 @@ def _adopted(stored: Level, cases: Sequence[Problem]) -> list[Solution] | None:
 
 
 def _solve_cases(
-    cases: Sequence[Problem], method: Method, starts: Sequence[Solution], clock: Stopwatch
+    cases: Sequence[Problem], method: Method, starts: Sequence[Solution], clock: Stopwatch, enough: float
 ) -> list[Solution]:
     solutions = []
     for case, start in itertools.zip_longest(cases, starts):
@@ -115,7 +121,7 @@ def _solve_cases(
             discrete = Discretisation(folded(case), method.order)
             equations = assemble(discrete, method)
         with clock("solve"):
-            solution = solve_equations(discrete, method, equations, start and start.part)
+            solution = solve_equations(discrete, method, equations, start and start.part, enough)
             solutions.append(unfolded(solution, case))
     return solutions
 

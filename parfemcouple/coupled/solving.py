@@ -2,6 +2,7 @@
 
 import math
 import weakref
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..base.errors import InputError
 from ..parallel.exchange import add_up
 from ..solvers.condensed import Repeats
 from ..solvers.equations import Equations
+from ..solvers.escalation import Stage
 from ..solvers.extended import Extended
 from ..solvers.krylov import solve_linear
 from ..solvers.newton import solve_nonlinear
@@ -59,13 +61,20 @@ def solve(
 
 
 def solve_equations(
-    discrete: Discretisation, method: Method, equations: Equations, start: Solution | None
+    discrete: Discretisation,
+    method: Method,
+    equations: Equations,
+    start: Solution | None,
+    enough: float = 0.0,
 ) -> Solution:
-    """Run the linear or the nonlinear solver, and read the solution off its vector. Collective."""
+    """Run the linear or the nonlinear solver, and read the solution off its vector. Collective.
+
+    Newton's method may leave the fields wrong by the share `enough`, whatever the residual.
+    """
     system = equations.system
-    if start is not None and start.method == method:
+    if start is not None and start.method == method and start.stage > Stage.BLOCK:
         system.inverses.skip_to(start.stage)
-    run = solve_linear if system.interior.linear else solve_nonlinear
+    run = solve_linear if system.interior.linear else partial(solve_nonlinear, enough=enough)
     guess = _first_guess(discrete, equations, start)
     outcome = None
     if method.solver == "direct":

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
-from ..parallel.exchange import add_up
+from ..parallel.exchange import add_up, total
 from .equations import Equations
 from .extended import Extended
 
@@ -79,6 +79,18 @@ class StoppingRule:
         of_solution = FLOOR * size
         of_data = SLACK * ROUNDING * self.reference
         return norm <= max(of_solution, of_data)
+
+    def share_of_fields(self, change: Floats, x: Extended) -> float:
+        """How large a change is beside x: by the energy in the bodies, or in the worst exterior domain."""
+        system = self._system
+        sizes = []
+        for vector in (Extended.of(change), x):
+            nodal = system.nodal(vector.value)
+            energy = total(system.comm, nodal @ system.stiffness(nodal))
+            sizes.append(np.append(self._exterior_fields(vector), math.sqrt(abs(energy))))
+        of_change, of_x = sizes
+        shares = np.divide(of_change, of_x, out=np.full(len(of_x), math.inf), where=of_x > 0)
+        return float(shares.max())
 
     def _exterior_fields(self, x: Extended) -> Floats:
         """The size of Phi in each exterior domain, in the units of the residual."""

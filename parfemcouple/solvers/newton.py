@@ -25,15 +25,19 @@ CAUTION = 0.3  # the share of the expected residual that GMRES aims at
 Reason = PETSc.SNES.ConvergedReason
 
 
-def solve_nonlinear(equations: Equations, start: Floats, rtol: float) -> Outcome:
-    """Take Newton steps from `start` until the `StoppingRule` is met. Collective."""
+def solve_nonlinear(equations: Equations, start: Floats, rtol: float, enough: float = 0.0) -> Outcome:
+    """Take Newton steps from `start` until the `StoppingRule` is met. Collective.
+
+    They also end once they have become so short that the fields lack less than the share `enough`. The
+    residual says little of that, as it is largest in the few cells where the iron saturates.
+    """
     rule = StoppingRule(equations, rtol)
     if rule.reference == 0:
         return Outcome(Extended.of(equations.zero()))
     snes = PETSc.SNES()
     snes.create(equations.system.comm)
     try:
-        newton = _Newton(snes, equations, rule, start)
+        newton = _Newton(snes, equations, rule, start, enough)
         return newton.run(snes)
     finally:
         snes.destroy()
@@ -52,7 +56,11 @@ class _Newton:
     PETSc sees that change and the residual over the rule's reference, as it has absolute thresholds.
     """
 
-    def __init__(self, snes: PETSc.SNES, equations: Equations, rule: StoppingRule, start: Floats) -> None:
+    def __init__(
+        self, snes: PETSc.SNES, equations: Equations, rule: StoppingRule, start: Floats, enough: float
+    ) -> None:
+        self._enough = enough
+        self._last_steps = math.inf, math.inf  # their shares of the fields; infinite if not taken whole
         self._equations = equations
         self._rule = rule
         self._x = Extended.of(start)
@@ -136,7 +144,19 @@ class _Newton:
         reference = self._rule.reference
         residual = reference * self._value.array_r
         length = step_length(self._equations, self._x, reference * step, residual)
+        if self._enough:
+            is_whole = length == 1 and not self._gmres.stalled
+            share = self._rule.share_of_fields(reference * step, self._x) if is_whole else math.inf
+            self._last_steps = self._last_steps[1], share
         return length * step
+
+    def _is_close_enough(self) -> bool:
+        """By the sum of all further steps, if they go on shrinking as the last one has."""
+        before, last = self._last_steps
+        if not last < before < math.inf:
+            return False
+        ratio = max(last / before, LOOSEST)
+        return last * ratio / (1 - ratio) <= self._enough
 
     def _test(self, snes: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
         rule = self._rule
@@ -151,7 +171,7 @@ class _Newton:
         stuck = not halved and not self._gmres.stalled
         forcing = _forcing(norm / self._last_norm) if step else FIRST
         self._last_norm = norm
-        if goal is None or (stuck and rule.is_rounding(x, norm)):
+        if goal is None or self._is_close_enough() or (stuck and rule.is_rounding(x, norm)):
             return Reason.CONVERGED_FNORM_ABS
         relative_goal = goal / rule.reference
         snes.ksp.setTolerances(atol=relative_goal / 2)

@@ -54,3 +54,14 @@ def test_a_matrix_without_factors_is_left_to_the_iteration(monkeypatch, A):
     assert solution.stage == Stage.NETWORK
     expected = pfc.solve(problem, order=2, solver="direct")([[1, 1]])
     assert solution([[1, 1]]) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.mpi
+def test_goals_end_newton_s_method_early_but_within_their_tolerance():
+    problem = pfc.Magnetostatics(pfc.shape("l-shape"), "mm", bh=STEEL, applied=[0.6, 0.3])
+    goals = {"regions.domain.mean_H": 1e-3}
+    (level,) = pfc.adapt(problem, goals=goals, max_levels=1)
+    (exact,) = pfc.adapt(problem, order=level.solution.method.order, rtol=1e-11, max_levels=1)
+    found, expected = (each.outputs["regions"]["domain"]["mean_H"] for each in (level, exact))
+    assert 0 < np.linalg.norm(found - expected) < 3e-5 * np.linalg.norm(expected)
+    assert level.newton_steps < exact.newton_steps
