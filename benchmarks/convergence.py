@@ -16,6 +16,7 @@ import numpy as np
 import parfemcouple as pfc
 from parfemcouple.problem_file.reader import read_problem_file
 from parfemcouple.runs.experiments import EXPERIMENTS, FIT_FROM
+from parfemcouple.runs.history import History
 from parfemcouple.solvers.couplings import COUPLINGS
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -51,6 +52,28 @@ def million():
     for experiment, coupling in ((EXPERIMENTS[0], "johnson-nedelec"), (EXPERIMENTS[-1], "symmetric")):
         cells, rate, *rest = fit(experiment.example, coupling, "adaptive", 10 * FIT_FROM, 1_400_000)
         yield str(experiment.number), coupling, cells, judged(f"{rate:.3f}", abs(rate - 0.5) <= 0.04), *rest
+
+
+def timed(name, mode, max_cells):
+    """The cells, the errors, and the seconds that each error costs, as the study counts them."""
+    levels = []
+    for level in pfc.adapt(example(name), "johnson-nedelec", mode=mode, max_cells=max_cells):
+        levels.append({"cells": level.cells, "error_h1": level.error_h1, "seconds": level.seconds})
+    run = History(name, {"mode": mode, "levels": levels})
+    return run.cells, run.error, run.seconds
+
+
+def overtaking():
+    yield "experiment", "error", "uniform triangles", "seconds", "adaptive triangles", "seconds"
+    for experiment in (EXPERIMENTS[0], EXPERIMENTS[-1]):
+        timed(experiment.example, "adaptive", 3000)  # loads the kernels
+        cells, errors, seconds = timed(experiment.example, "adaptive", 30_000)
+        for count, error, time in zip(*timed(experiment.example, "uniform", 1_000_000)):
+            if count >= FIT_FROM:
+                first = np.flatnonzero(errors <= error)[0]
+                uniform = f"{count:,.0f}", f"{time:.2g}"
+                adaptive = f"{cells[first]:,.0f}", f"{seconds[first]:.2g}"
+                yield str(experiment.number), f"{error:.1e}", *uniform, *adaptive
 
 
 def edge():
@@ -99,7 +122,7 @@ def contrast():
             yield name, f"{A:g}", f"{meshes[0].cells:,}", *most_steps(problems, limit)
 
 
-TABLES = {table.__name__: table for table in (million, edge, anisotropy, contrast)}
+TABLES = {table.__name__: table for table in (million, overtaking, edge, anisotropy, contrast)}
 
 
 def main():

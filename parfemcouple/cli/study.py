@@ -17,7 +17,7 @@ from ..io.meshes.sources import shape
 from ..parallel.failure import on_root
 from ..parallel.runtime import MPI
 from ..runs.case_table import require_own_table, write_table
-from ..runs.experiments import EXPERIMENTS, MODES, Experiment, measure
+from ..runs.experiments import EXPERIMENTS, MODES, SURE_LEVELS, Experiment, measure
 from ..runs.history import History
 from ..runs.variations import Case
 from ..solvers.couplings import COUPLINGS
@@ -51,6 +51,7 @@ _COLUMNS = [
     _Column("case", "folder", "<45"),
     _Column("cells", "cells", ">9", ","),
     _Column("rate", "rate", ">6", ".3f"),
+    _Column("", "doubt", "1"),
     _Column("paper", "paper_rate", ">10"),
     _Column("constant", "constant", ">9", ".3f"),
     _Column("efficiency", "efficiency", ">10", ".2f"),
@@ -190,6 +191,9 @@ def _printed(rows: list[dict[str, Any]]) -> str:
     titles = [format(column.title, column.alignment) for column in _COLUMNS]
     lines = [" ".join(titles)]
     for row in rows:
-        texts = [column.text(row) for column in _COLUMNS]
+        is_doubtful = row.get("rate") is not None and row["fitted_levels"] < SURE_LEVELS
+        marked = row | {"doubt": "*" if is_doubtful else ""}
+        texts = [column.text(marked) for column in _COLUMNS]
         lines.append(" ".join(texts))
+    lines.append(f"A rate with * is fitted to fewer than {SURE_LEVELS} levels.")
     return "\n".join(lines)

@@ -10,6 +10,7 @@ MODES = ("adaptive", "uniform")
 OPTIMAL = Fraction(1, 2)  # the paper's adaptive rate in every experiment
 FIT_FROM = 3000  # triangles; coarser meshes are far from the asymptotic rate
 FIT_RANGE = 20  # a small study fits from its size over this, which spans two uniform refinements
+SURE_LEVELS = 4  # a rate from fewer cannot show whether it has settled
 
 
 class Experiment(NamedTuple):
@@ -59,6 +60,7 @@ class Measures(NamedTuple):
     constant: float  # the value times cells^(order / 2)
     efficiency: float | None  # the volume estimator over the error
     seconds: float
+    fitted_levels: int  # that the rate rests on
 
 
 def error_or_estimator(run: History) -> Floats:
@@ -81,4 +83,5 @@ def measure(run: History, max_cells: int) -> Measures:
         constant=value * cells ** float(OPTIMAL * run.order),
         efficiency=efficiency,
         seconds=float(run.seconds[-1]),
+        fitted_levels=int(run.fitted(values, fit_from).sum()),
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import Floats
+from ..base.arrays import Floats, Mask
 from ..base.errors import InputError
 from .folder import read_summary
 
@@ -88,10 +88,14 @@ class History:
             values.append(standing.get(key))
         return np.array(values, float)
 
+    def fitted(self, values: Floats, from_cells: float) -> Mask:
+        """The levels that `rate` fits."""
+        return (self.cells >= from_cells) & (values > 0)
+
     def rate(self, values: Floats, from_cells: float) -> float | None:
         """The least-squares slope of -log(values) against log(cells), or None without two levels."""
         cells = self.cells
-        fitted = (cells >= from_cells) & (values > 0)
+        fitted = self.fitted(values, from_cells)
         if fitted.sum() < 2:
             return None
         x = np.log(cells[fitted])

@@ -19,9 +19,11 @@ REFERENCE = {
 
 def test_a_quick_study_has_every_case_and_figure_and_solves_nothing_twice(capsys):
     assert main(["study", "--max-cells", "9e2"]) == 0
-    assert capsys.readouterr().err.count("c_ell > 1/4") == 4  # for two couplings and two values of c
+    printed = capsys.readouterr()
+    assert printed.err.count("c_ell > 1/4") == 4  # for two couplings and two values of c
     rows = list(csv.DictReader(Path("results/study/rates.csv").read_text().splitlines()))
     assert len({(row["experiment"], row["c"], row["mode"], row["coupling"]) for row in rows}) == 36
+    line_of = {line.split()[0]: line for line in printed.out.splitlines() if line.strip()}
     for row in rows:
         result = summary(f"results/study/{row['folder']}")
         assert (result["coupling"], result["mode"]) == (row["coupling"], row["mode"])
@@ -33,6 +35,8 @@ def test_a_quick_study_has_every_case_and_figure_and_solves_nothing_twice(capsys
             ]
         )
         assert float(row["rate"]) == pytest.approx(rate(cells, values))
+        assert int(row["fitted_levels"]) == len(cells)
+        assert (f"{float(row['rate']):.3f} *" in line_of[row["folder"]]) == (len(cells) < 4)
         assert float(row["constant"]) == pytest.approx(values[-1] * math.sqrt(cells[-1]))
     slowest = min(rows, key=lambda row: float(row["rate"]))
     assert slowest["folder"] == "experiment-3-c0.001/uniform-bielak-maccamy"
