@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from ..base.display import Displayed
+from ..base.readings import reading
 from ..base.startup import startup
 from ..coupled.outputs import Solved, nested
 from ..coupled.reporting import Problem
@@ -39,10 +40,16 @@ class Stopwatch:
 
 @dataclass(eq=False, repr=False)
 class Level(Displayed):
-    """One turn of the loop. `stopped_by` is set on the last one, and names the reason.
+    """One mesh of a run with its solution and results, as `adapt` yields it.
 
-    There is a solution and an estimate for each of the problem's cases, which is one unless a
-    capacitance matrix is wanted. `seconds` are rank 0's wall times.
+    Attributes:
+        index: Its number, counted from 0.
+        errors: The error bars of `outputs`, at the same paths, or None in a run without bars.
+        goals: A `Standing` for each goal, which prints as its value with its bar.
+        stopped_by: On the last level the reason why the run ends, such as "goals", and else None.
+        solutions, estimates: One of each, and more if the columns of a matrix need their own.
+        error_h1: The true error in the H1 norm, or None without an exact solution.
+        seconds: Rank 0's wall times, by phase.
     """
 
     index: int
@@ -51,7 +58,7 @@ class Level(Displayed):
     error_h1: float | None = None
     seconds: dict[str, float] = field(default_factory=dict)
     stopped_by: str | None = None
-    errors: dict[str, Any] | None = None  # the outputs' bars, at the same paths; None unless asked for
+    errors: dict[str, Any] | None = None
     goals: list[Standing] = field(default_factory=list)
     past: dict[str, Any] | None = field(default=None, repr=False)  # what the bars keep of earlier levels
 
@@ -60,6 +67,7 @@ class Level(Displayed):
             "index": self.index,
             "cells": self.cells,
             "unknowns": self.unknowns,
+            **{goal.goal: reading(goal.size, goal.error, goal.unit) for goal in self.goals},
             "estimate": self.estimate.total if self.estimates else None,
             "error_h1": self.error_h1,
             "seconds": sum(self.seconds.values()),
@@ -81,12 +89,12 @@ class Level(Displayed):
 
     @property
     def solution(self) -> Solution:
-        """That of the problem itself, the first of `solutions`."""
+        """The `Solution` of the problem itself, which is the first of `solutions`."""
         return self.solutions[0]
 
     @property
     def estimate(self) -> Estimate:
-        """That of `solution`."""
+        """The `Estimate` of that solution's error."""
         return self.estimates[0]
 
     @property
@@ -106,15 +114,15 @@ class Level(Displayed):
 
     @property
     def unknowns(self) -> int:
-        """Those of U and of Phi together."""
+        """The number of unknowns, in the bodies and on their surface together."""
         return self.solution.unknowns
 
     @property
     def linear_iterations(self) -> int:
-        """The GMRES steps of all cases."""
+        """The number of GMRES steps, for all solutions together."""
         return sum(each.linear_iterations for each in self.solutions)
 
     @property
     def newton_steps(self) -> int:
-        """The Newton steps of all cases; none if the laws are linear."""
+        """The number of Newton steps, which is 0 if all materials are linear."""
         return sum(each.newton_steps for each in self.solutions)

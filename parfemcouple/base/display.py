@@ -22,7 +22,7 @@ class Displayed:
     def _repr_html_(self) -> str:
         rows = [f"<caption>{type(self).__name__}</caption>"]
         for name, text in self._texts().items():
-            rows.append(f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>")
+            rows.append(f"<tr><th>{html.escape(name)}</th><td>{html.escape(text)}</td></tr>")
         return f"<table>{''.join(rows)}</table>"
 
 

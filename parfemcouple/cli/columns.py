@@ -8,9 +8,9 @@ import numpy as np
 
 from ..adaptivity.bars.goals import outputs_of
 from ..adaptivity.bars.wishes import Wishes
+from ..base.readings import reading
 from ..coupled.outputs import Headline, Output
 from ..coupled.reporting import Problem
-from ..runs.readings import reading
 
 Entry = dict[str, Any]  # a level, as in the summary
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ..adaptivity.bars.wishes import MOST_CELLS
+from ..base.readings import reading
 from ..coupled.reporting import Problem
 from ..problem_file.reader import ProblemFile
-from ..runs.readings import reading
 from ..solvers.settings import Method
 from .columns import Entry, columns_for
 from .terminal import counted, say, spelled

@@ -23,18 +23,26 @@ from .problem import ProblemData, require_problem
 
 
 class LinearSystem(NamedTuple):
-    """`matrix` x = `rhs`, neither scaled nor stabilised. The arrays are whole on every rank.
+    """The equations `matrix` x = `rhs`, neither scaled nor stabilised. The arrays are whole on every rank.
 
-    `stiffness` and `mass` have a row and a column for each of the `points`, whether fixed or not.
+    Attributes:
+        matrix, rhs: The coupled equations. Each rank holds its unknowns of U and then those of Phi.
+        stiffness, mass: The integrals of A grad v . grad w and of v w, for all nodes, fixed or not.
+        points: The nodes (n, d), in the order of those two matrices. At order 1 they are those of
+            `mesh.gather()`.
+        u_indices: The entry of x for each node. It is -1 at a fixed node, and the nodes of a floating
+            part share one.
+        phi_indices: The entries of x for each facet of `solution.gather()`. A facet has one for each of
+            its orthonormal polynomials, with the constant first.
     """
 
     matrix: PETSc.Mat
     rhs: PETSc.Vec
     stiffness: PETSc.Mat
     mass: PETSc.Mat
-    points: Floats  # (nodes, d); at order 1 those of `mesh.gather()`
-    u_indices: Ints  # (nodes,) the entry of x for each node, or -1 if it has none
-    phi_indices: Ints  # (boundary facets, polynomials of a facet) the entries of x for Phi
+    points: Floats
+    u_indices: Ints
+    phi_indices: Ints
 
 
 def system(

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, NullLocator
 
 from ..base.arrays import Floats
+from ..base.readings import reading
 from ..io.records import with_unit
 from ..runs.history import History
-from ..runs.readings import reading
 from .style import COLOURS, label_decades
 
 MOST_DECADES = 6  # that the axis spans on each side of zero

@@ -54,7 +54,8 @@ class Mesh(Displayed):
     """Triangles or tetrahedra in named regions, distributed over the ranks of `comm`.
 
     Only rank 0's arrays are read. They are checked like a mesh file, and cells and nodes are
-    renumbered. `cells`, `nodes` and `boundary_facets` count the whole mesh. Collective.
+    renumbered. The attributes `cells` and `nodes` count the whole mesh, `comm` is its communicator,
+    and `unit` is the unit of length of a STEP or IGES file. Collective.
 
     Args:
         points: The nodes' coordinates (n, d).
@@ -135,7 +136,7 @@ class Mesh(Displayed):
 
     @property
     def dimension(self) -> int:
-        """2 or 3."""
+        """The number of coordinates, which is 2 or 3."""
         return self.boundary.dimension
 
     @property
@@ -215,7 +216,12 @@ class Mesh(Displayed):
         return mesh
 
     def gather(self) -> Triangulation:
-        """The whole mesh on every rank, with the arrays `points`, `cells` and `labels`. Collective."""
+        """The whole mesh on every rank, with the arrays `points`, `cells` and `labels`. Collective.
+
+        All gathered arrays follow its numbering, which is not that of your arrays or file. Its
+        `original_nodes` has your row for each node, or -1 for a new one, and its `original_cells` has
+        your row for the cell that each cell lies in.
+        """
         return self.comm.bcast(self.whole)
 
     def require_whole(self) -> Triangulation:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Floats
+from ...base.readings import reading
 from ..estimator import Estimate
 from ..marking import Aim, Marks, doerfler
 
@@ -23,19 +24,31 @@ VANISHED = 30  # a value that stays within its bar while that falls by this fact
 
 
 class Standing(NamedTuple):
-    """One goal on one level. All numbers are in the output's unit."""
+    """One goal on one level, as in `level.goals`. It prints as its value with its error bar.
 
-    goal: str  # as the user named it
+    Attributes:
+        goal: The goal's path, as you gave it.
+        unit: The unit of the three numbers.
+        size: The output's value: the length of a vector, or the largest entry of a matrix or a probe.
+        error: Its error bar.
+        allowed: The largest bar that meets the goal.
+    """
+
+    goal: str
     output: str
     unit: str
-    size: float  # the length of a vector, or the largest entry
+    size: float
     error: float
     allowed: float
     floor: float  # the part of the error that refinement cannot reduce
     is_relative: bool
 
+    def __str__(self) -> str:
+        return f"{self.goal} = {reading(self.size, self.error, self.unit)}"
+
     @property
     def met(self) -> bool:
+        """Whether the bar is small enough."""
         return self.error <= self.allowed
 
     @property

@@ -1,6 +1,6 @@
 import pytest
 
-from parfemcouple.runs.readings import reading
+from parfemcouple.base.readings import reading
 
 
 @pytest.mark.parametrize(
