@@ -1,7 +1,8 @@
 # The stray field of a magnetised prism, solved again and again as in micromagnetics.
 #
 # Run it with `python stray_field.py [CELLS]`, or the same under mpiexec.
-# Expected: Aharoni's demagnetising factors of a 2 x 1 x 1 prism, 0.1983, 0.4008 and 0.4008, to 1%.
+# Expected: the demagnetising factors of a 2 x 1 x 1 prism to 1%. They are 0.19832 along the prism
+# and 0.40084 across it.
 
 import sys
 
