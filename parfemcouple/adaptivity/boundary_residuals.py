@@ -85,8 +85,9 @@ def _azimuthal_residual(solution: Solution, rows: Ints, measure: Measure, potent
     """
     from ..bem.rings.traces import Traces
 
-    traces = Traces(solution.space.boundary)
-    projected = (traces.potentials @ solution.g).reshape(-1, traces.size)
+    boundary = solution.space.boundary
+    traces = Traces(boundary)
+    projected = np.einsum("kmj,kj->km", traces.potentials, solution.g[boundary.facets])
     residual = potential + COUPLINGS[solution.method.coupling].facet_mass * projected[rows]
     polynomials = modes(1, traces.size - 1)
     points = measure.rule.barycentric
