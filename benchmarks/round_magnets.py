@@ -1,6 +1,6 @@
 """Axisymmetric magnetostatic problems with independent references. Lengths are in mm.
 
-Each function gives a `Case`. With `solid` it gives the same device as a 3D mesh.
+`CASES` has them as sections, and `SOLIDS` has some of the same devices in 3D, each with a loose goal.
 """
 
 import tempfile
@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import referenced
 from referenced import MU0, PARTS, Case, saturated_field
 
 import parfemcouple as pfc
@@ -76,14 +77,13 @@ def thick_solenoid() -> Case:
 
 
 def discs() -> Case:
-    """Of the 3D case of that name."""
     mesh = section(rectangle(1, 0, 5, 0.5, 5.5), rectangle(2, 0, 5, -5.5, -0.5), upper=1, lower=2)
     problem = pfc.Magnetostatics(mesh, "mm", Br=[0, 1.3], mu_r=1.05)
     return Case(problem, "bodies.lower.force", 18.36773, known_to=2e-6)
 
 
 def plate(saturates: bool = False) -> Case:
-    mesh = section(rectangle(1, 0, 10, 1, 11), rectangle(2, 0, 25, -1.5, 0), magnet=1, plate=2)
+    mesh = pfc.read_mesh(PARTS / "round-plate.geo", axisymmetric=True)
     Br = {"magnet": [0, 1.2]}
     if saturates:
         steel = {"plate": pfc.read_bh(PARTS / "steel.csv")}
@@ -124,6 +124,37 @@ def core_force() -> Case:
     return Case(pot_core(0.5), "coils.a.force", 50.281e-3, known_to=2e-5)
 
 
+def solid_ball() -> Case:
+    problem = pfc.Magnetostatics(referenced.round_body(3), "mm", mu_r=1000, applied=[0, 0, 0.1])
+    return Case(problem, "probes.p.B", None, [[0, 0, 0], [0, 0, 7], [4, 0, -5]])
+
+
+def solid_solenoid() -> Case:
+    """A 3D coil has no mesh, so a ball of air stands in its bore."""
+    coil = pfc.Winding([0, 0, 0], [0, 0, 1], 5, 12, 20, ampere_turns=1000)
+    problem = pfc.Magnetostatics(referenced.drawn(3, "Sphere(1) = {0, 0, 0, 2}", air=1), "mm", coils=[coil])
+    return Case(problem, "probes.p.B", None, [[0, 0, 0]])
+
+
+def solid_core(gap: float, goal: str = "inductance.matrix") -> Case:
+    mesh = pfc.read_mesh(PARTS.parent / "pot-core.geo", definitions={"gap": gap})
+    coils = [
+        pfc.Winding([0, 0, height], [0, 0, 1], 7, 11, 5, name=name, turns=1, current=current)
+        for name, height, current in (("a", 3.5, 100), ("b", -3.5, 0))
+    ]
+    return Case(pfc.Magnetostatics(mesh, "mm", mu_r=2000, coils=coils), goal, None)
+
+
+SOLIDS: dict[str, tuple[Callable[[], Case], float]] = {
+    "ball_inside": (solid_ball, 1e-3),
+    "shell": (referenced.shell, 1e-3),
+    "thick_solenoid": (solid_solenoid, 1e-3),
+    "plate": (referenced.plate, 3e-3),
+    "steel": (referenced.steel_plate, 1e-2),
+    "pot_0.1": (referenced.pot, 5e-2),
+    "closed_core": (partial(solid_core, 0), 2e-2),
+    "gapped_core": (partial(solid_core, 0.5), 2e-2),
+}
 CASES: dict[str, Callable[[], Case]] = {
     "ball_inside": ball_inside,
     "ball_outside": ball_outside,
