@@ -32,6 +32,7 @@ from parfemcouple.io.cad import starter
 from parfemcouple.runs.variations import combinations, read_variations
 
 NO_FILES = ["output.fields=false", "output.plots=false", "output.checkpoint=false"]
+IMPORTED_LATE = ("basix", "numpy.polynomial", "scipy.interpolate", "scipy.sparse.csgraph", "scipy.spatial")
 NOT_NEEDED = ("__main__", ".figures.", ".worker", ".cli.")
 
 
@@ -64,6 +65,8 @@ def seconds_of_children(pid: int) -> float:
 
 
 def import_everything() -> None:
+    for name in IMPORTED_LATE:
+        importlib.import_module(name)
     for module in pkgutil.walk_packages(parfemcouple.__path__, "parfemcouple."):
         if not any(part in module.name for part in NOT_NEEDED):
             importlib.import_module(module.name)
