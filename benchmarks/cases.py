@@ -78,7 +78,7 @@ def solve_cube(divisions, options, result):
         with timed(result, "mesh"):
             whole = make_shape("cube", divisions) if WORLD.rank == 0 else None
         problem = pfc.Problem(pfc.Mesh.distribute(whole), f=f"4 * {SMOOTH}", exact=exact)
-        return pfc.solve(problem, options.coupling, rtol=1e-6)
+        return pfc.solve(problem, options.coupling, order=options.order, rtol=1e-6)
 
 
 def cube(size, options, result):
@@ -103,7 +103,9 @@ def refine_towards(shape, u_ext, size, options, result):
     problem = pfc.Problem(known.mesh, u0=known.u0, phi0=known.phi0)
     phases = collections.Counter()
     with timed(result, "seconds"):
-        for level in pfc.adapt(problem, options.coupling, mode=options.mode, max_cells=size):
+        for level in pfc.adapt(
+            problem, options.coupling, order=options.order, mode=options.mode, max_cells=size
+        ):
             phases.update(level.seconds)
     solution = dataclasses.replace(level.solution, discrete=Discretisation(known.on(level.mesh)))
     result.update(cells=level.cells, facets=level.boundary_facets, levels=level.index + 1, phases=phases)
@@ -127,6 +129,7 @@ def main():
     parser.add_argument("case", choices=CASES)
     parser.add_argument("size", type=int)
     parser.add_argument("--coupling", default="johnson-nedelec")
+    parser.add_argument("--order", type=int, default=1)
     parser.add_argument("--mode", default="adaptive")
     parser.add_argument("--balance", action="store_true", help="report the ranks' shares of the last level")
     options = parser.parse_args()

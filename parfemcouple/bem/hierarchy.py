@@ -26,13 +26,10 @@ def halved(points: Floats, leaf_size: int) -> Hierarchy:
     order = np.arange(len(points), dtype=np.int32)
     most_boxes = 2 * len(points)
     fields = len(Hierarchy._fields) - 1  # all but the order
-    columns = np.zeros((fields, most_boxes), np.int64)
+    columns = np.zeros((fields, most_boxes), np.int32)
     room = Hierarchy(order, *columns)
     boxes = _divide(in_space(points), leaf_size, room)
-    used = columns[:, :boxes]
-    if boxes < len(points):
-        used = used.copy()
-    return Hierarchy(order, *used)
+    return Hierarchy(order, *columns[:, :boxes])
 
 
 def in_space(points: Floats) -> Floats:
@@ -43,13 +40,31 @@ def in_space(points: Floats) -> Floats:
     return padded
 
 
-def farthest(points: Floats, centres: Floats) -> Floats:
-    """The largest distance (k,) of each set of points (k, each, d) from its centre (k, d)."""
-    largest = np.zeros(len(centres))
-    for column in points.swapaxes(0, 1):
-        spokes = column - centres
-        np.maximum(largest, np.einsum("kx,kx->k", spokes, spokes), out=largest)
-    return np.sqrt(largest)
+def balls_around(points: Floats, items: Ints) -> tuple[Floats, Floats]:
+    """The centroids (k, d) of items (k, each) that list some points (n, d), and their farthest distances."""
+    centroids = np.zeros((len(items), points.shape[1]))
+    radii = np.empty(len(items))
+    _fill_balls(np.array(points, float, order="C"), np.array(items, np.int32, order="C"), centroids, radii)
+    return centroids, radii
+
+
+@kernel
+def _fill_balls(points: Floats, items: Ints, centroids: Floats, radii: Floats) -> None:
+    count, each = items.shape
+    dimension = points.shape[1]
+    for item in range(count):
+        for axis in range(dimension):
+            for k in range(each):
+                centroids[item, axis] += points[items[item, k], axis]
+            centroids[item, axis] /= each
+        reach = 0.0
+        for k in range(each):
+            square = 0.0
+            for axis in range(dimension):
+                spoke = points[items[item, k], axis] - centroids[item, axis]
+                square += spoke * spoke
+            reach = max(reach, square)
+        radii[item] = np.sqrt(reach)
 
 
 @kernel
@@ -81,7 +96,7 @@ def _divide(points: Floats, leaf_size: int, hierarchy: Hierarchy) -> int:
 
 
 @helper
-def extremes(points: Floats, start: int, stop: int, axis: int) -> tuple[float, float]:
+def _extremes(points: Floats, start: int, stop: int, axis: int) -> tuple[float, float]:
     """The least and greatest coordinate in a range of points."""
     low = high = points[start, axis]
     for i in range(start, stop):
@@ -101,7 +116,7 @@ def _halve(points: Floats, order: Ints, start: int, stop: int) -> int:
     width = 0.0
     cut = 0.0
     for axis in range(3):
-        low, high = extremes(points, start, stop, axis)
+        low, high = _extremes(points, start, stop, axis)
         if high - low > width:
             longest = axis
             width = high - low

@@ -8,7 +8,7 @@ import numpy as np
 from ...base.arrays import Floats, Ints, Mask
 from ...base.jit import helper, kernel
 from ...mesh.surface import Surface
-from ..hierarchy import NO_CHILD, extremes, farthest, halved, in_space
+from ..hierarchy import NO_CHILD, balls_around, halved, in_space
 
 # A shift is measured in units of its own length, so a child's centre keeps this share of the
 # parent's radius away from the parent's.
@@ -140,43 +140,50 @@ def _tree_of(points: Floats, items: Ints, leaf_size: int, least_radius: float) -
     """The tree of items (k, each) that are the convex hulls of some of the points (n, d)."""
     points = in_space(points)
     each = items.shape[1]
-    centroids = functools.reduce(np.add, (points.take(column, axis=0) for column in items.T)) / each
-    hierarchy = halved(centroids, leaf_size)
-    order, starts, stops, children, parents, _ = hierarchy
-    points = points.take(items.take(order, axis=0).ravel(), axis=0)
-    point_ranges = each * starts, each * stops
-
-    lows, highs = np.empty((2, len(starts), 3))
-    _bound(points, *point_ranges, children, lows, highs)
-    centres = (lows + highs) / 2
+    centroids, item_radii = balls_around(points, items)
+    order, *by_box = halved(centroids, leaf_size)
+    starts, stops, children, parents, depths = by_box = [column.astype(int) for column in by_box]
+    listed = items.take(order, axis=0).astype(np.int32, copy=False).ravel()
+    ranges = listed, each * starts, each * stops
+    centres = _middles(points, ranges, children)
     magnitudes = np.abs(centres).max(axis=1)
     radii = LEAST_RADIUS * magnitudes + least_radius
-    _enclose(points, *point_ranges, parents, centres, radii)
+    _enclose(points, *ranges, parents, centres, radii)
 
     centroid_radii = radii.copy()
     least, greatest = np.zeros((2, len(starts)))
     if each > 1:
-        centroids = centroids.take(order, axis=0)
-        hulls = points.reshape(-1, each, 3)
-        item_radii = farthest(hulls, centroids)
-        _measure(centroids, item_radii, starts, stops, centres, centroid_radii, least, greatest)
-    return BallTree(*hierarchy, centres, radii, centroid_radii, least, greatest)
+        _measure(centroids, item_radii, order, starts, stops, centres, centroid_radii, least, greatest)
+    return BallTree(
+        order, starts, stops, children, parents, depths, centres, radii, centroid_radii, least, greatest
+    )
+
+
+def _middles(points: Floats, ranges: tuple[Ints, Ints, Ints], children: Ints) -> Floats:
+    """Those of the boxes' bounding boxes."""
+    lows = np.full((len(children), 3), np.inf)
+    highs = -lows
+    _bound(points, *ranges, children, lows, highs)
+    lows += highs
+    lows /= 2
+    return lows
 
 
 @kernel
-def _bound(points: Floats, starts: Ints, stops: Ints, children: Ints, lows: Floats, highs: Floats) -> None:
-    """Write the least and greatest coordinates (boxes, 3) of each box's points."""
+def _bound(
+    points: Floats, listed: Ints, starts: Ints, stops: Ints, children: Ints, lows: Floats, highs: Floats
+) -> None:
+    """Widen `lows` and `highs` (boxes, 3) around each box's range of the `listed` points."""
     for box in range(len(starts) - 1, -1, -1):
         left = children[box]
-        right = left + 1
         for axis in range(3):
             if left == NO_CHILD:
-                low, high = extremes(points, starts[box], stops[box], axis)
+                for i in range(starts[box], stops[box]):
+                    lows[box, axis] = min(lows[box, axis], points[listed[i], axis])
+                    highs[box, axis] = max(highs[box, axis], points[listed[i], axis])
             else:
-                low = min(lows[left, axis], lows[right, axis])
-                high = max(highs[left, axis], highs[right, axis])
-            lows[box, axis] = low
-            highs[box, axis] = high
+                lows[box, axis] = min(lows[left, axis], lows[left + 1, axis])
+                highs[box, axis] = max(highs[left, axis], highs[left + 1, axis])
 
 
 @helper(inline=True)
@@ -190,7 +197,7 @@ def squared_distance(these: Floats, i: int, those: Floats, j: int) -> float:
 
 @kernel
 def _enclose(
-    points: Floats, starts: Ints, stops: Ints, parents: Ints, centres: Floats, radii: Floats
+    points: Floats, listed: Ints, starts: Ints, stops: Ints, parents: Ints, centres: Floats, radii: Floats
 ) -> None:
     """Move each of `centres` off its parent's, and let `radii` grow around the boxes' points."""
     for box in range(len(starts)):
@@ -201,7 +208,7 @@ def _enclose(
             centres[box, 0] += 2 * shift
         reach = radii[box] ** 2
         for i in range(starts[box], stops[box]):
-            square = squared_distance(points, i, centres, box)
+            square = squared_distance(points, listed[i], centres, box)
             reach = max(reach, square)
         radii[box] = np.sqrt(reach)
 
@@ -210,6 +217,7 @@ def _enclose(
 def _measure(
     centroids: Floats,
     item_radii: Floats,
+    order: Ints,
     starts: Ints,
     stops: Ints,
     centres: Floats,
@@ -223,10 +231,11 @@ def _measure(
         least = np.inf
         greatest = 0.0
         for i in range(starts[box], stops[box]):
-            square = squared_distance(centroids, i, centres, box)
+            item = order[i]
+            square = squared_distance(centroids, item, centres, box)
             reach = max(reach, square)
-            least = min(least, item_radii[i])
-            greatest = max(greatest, item_radii[i])
+            least = min(least, item_radii[item])
+            greatest = max(greatest, item_radii[item])
         centroid_radii[box] = np.sqrt(reach)
         least_item_radii[box] = least
         greatest_item_radii[box] = greatest

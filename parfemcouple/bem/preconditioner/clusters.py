@@ -8,7 +8,7 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...base.jit import kernel
 from ...mesh.surface import Surface
-from ..hierarchy import farthest, halved
+from ..hierarchy import balls_around, halved
 
 REACH = 1.01  # enlarges the facets, so that clusters that touch are never taken as separated
 FIRST = 0  # the columns of `ClusterTree.ranges`
@@ -28,10 +28,8 @@ class ClusterTree(NamedTuple):
 
 def cluster_tree(surface: Surface) -> ClusterTree:
     """Halve the facets' centroids down to single ones."""
-    corners = surface.points.take(surface.vertices, axis=0)
-    centroids = corners.mean(axis=1)
-    reach = REACH * farthest(corners, centroids)
-    del corners  # every rank builds this tree, so its peak of memory counts
+    centroids, reach = balls_around(surface.points, surface.vertices)
+    reach *= REACH
     order, ranges, children = _halved(centroids)
     clusters = len(children)
     tree = ClusterTree(
@@ -49,8 +47,8 @@ def cluster_tree(surface: Surface) -> ClusterTree:
 def _halved(centroids: Floats) -> tuple[Ints, Ints, Ints]:
     """The first three fields of a `ClusterTree`."""
     hierarchy = halved(centroids, 1)
-    ranges = np.stack([hierarchy.starts, hierarchy.stops], axis=1, dtype=np.int32)
-    return hierarchy.order, ranges, hierarchy.children.clip(0).astype(np.int32)
+    ranges = np.stack([hierarchy.starts, hierarchy.stops], axis=1)
+    return hierarchy.order, ranges, hierarchy.children.clip(0)
 
 
 def distinct_rows(rows: Floats) -> tuple[Ints, Ints]:

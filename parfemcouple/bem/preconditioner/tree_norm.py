@@ -35,19 +35,15 @@ class SingleLayerInverse:
     def __init__(self, surface: Surface, bodies: Ints, length: float, team: Team, share: Share) -> None:
         flat = surface.subdivided
         each = len(flat.facets) // len(surface.facets)
-        numbers = np.cumsum(np.bincount(bodies) > 0, dtype=np.int32) - 1
-        bodies = numbers[bodies].repeat(each)
-        self._energies = _constant_energies(flat, bodies, length)
         self._team = team
         self._modes = surface.modes
 
-        tree = cluster_tree(flat)
         bounds = len(flat.facets) * np.arange(team.size + 1) // team.size
-        first, stop = bounds[team.member : team.member + 2]
-        pairs, self._weights = _pairs_within(tree, first, stop)
-        self._take_clusters(tree, pairs, bounds)
+        pieces = self._take_part(cluster_tree(flat), bounds)
 
-        pieces = tree.order[first:stop]
+        numbers = np.cumsum(np.bincount(bodies) > 0, dtype=np.int32) - 1
+        bodies = numbers[bodies].repeat(each)
+        self._energies = _constant_energies(flat, bodies, length)
         self._bodies = bodies[pieces]
         facets, places = np.divmod(pieces, each)
         self._projection = None
@@ -56,10 +52,14 @@ class SingleLayerInverse:
             self._projection = _projection(surface, facets, among_facets * each + places)
         self._link = Link(team, share.rows, facets, share.holders[facets])
 
-    def _take_clusters(self, tree: ClusterTree, pairs: Ints, bounds: Ints) -> None:
-        """Keep the clusters that overlap this member's range with their children, and those in its pairs."""
+    def _take_part(self, tree: ClusterTree, bounds: Ints) -> Ints:
+        """Find this member's pairs, and return the pieces in its range.
+
+        It keeps the clusters of those pairs, and the ones that overlap its range with their children.
+        """
         member = self._team.member
         first, stop = bounds[member : member + 2]
+        pairs, self._weights = _pairs_within(tree, first, stop)
         starts, stops = tree.ranges.T
         own = (stops > first) & (starts < stop) & (first < stop)
         needed = np.zeros(len(own), bool)
@@ -78,6 +78,7 @@ class SingleLayerInverse:
         self._singles[starts[singles] - first] = numbers[singles]
         places = np.flatnonzero(needed[clusters])
         self._sums = PartialSums(self._team, bounds, clusters, tree.ranges[clusters], places)
+        return tree.order[first:stop].copy()
 
     def __call__(self, residual: Floats) -> Floats:
         """P residual, both on this member's rows."""
