@@ -26,10 +26,11 @@ _VANISHING = 1e-280  # a squared gradient below this cannot be divided by
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(Displayed):
-    """The estimator's parts, not squared, and its squared indicators.
+    """An estimate of a solution's error in the energy norm, up to an unknown factor.
 
-    `norm` is the solution's size, so that `relative` does not depend on units. `in_cells` and
-    `on_sides` hold this rank's cells; `on_boundary` holds all boundary facets.
+    Attributes:
+        element, jump, flux, trace, oscillation, faceting: The estimator's parts, not squared.
+        norm: The solution's energy norm, so that `relative` does not depend on units.
     """
 
     element: float
@@ -39,6 +40,7 @@ class Estimate(Displayed):
     oscillation: float
     norm: float
     mesh: Mesh = field(repr=False)
+    # The squared indicators: of this rank's cells and their sides, and of all boundary facets.
     in_cells: Floats = field(repr=False)
     on_sides: Floats = field(repr=False)
     on_boundary: Floats = field(repr=False)

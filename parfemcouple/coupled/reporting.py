@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from ..base.arrays import Floats
+from ..base.display import Displayed
 from ..base.errors import InputError, notices
 from ..mesh.mirrors import IN_PLANE
 from ..spaces.probing import as_points
@@ -30,7 +31,7 @@ class Drawing(NamedTuple):
     length_unit: str = ""  # of the points, for the axes
 
 
-class Problem(ProblemData):
+class Problem(ProblemData, Displayed):
     """The transmission problem between some bodies and the unbounded space around them.
 
     In the bodies -div(A(grad u) - P) = f, and outside -Laplace u_ext = 0. On the boundary
@@ -38,6 +39,9 @@ class Problem(ProblemData):
 
     Data are numbers, formulas such as "sin(pi*x)", or functions of the points x (k, d). `A`, `f`,
     `P` and `phi0` may be dictionaries by region, with the key `...` for all other cells. Collective.
+
+    Numbers, arrays and dictionaries are copied when the problem is made. Functions are called afresh
+    in every solve.
 
     Args:
         mesh: The bodies.
@@ -62,6 +66,15 @@ class Problem(ProblemData):
     output_kinds: ClassVar[Sequence[type[Output[Any]]]] = (FixedSource, *SOURCE_OUTPUTS)
     probed_fields: Sequence[str] = ("u", "grad")  # what `probe` gives
     standing_tables: ClassVar[Sequence[str]] = ()  # are in every report, even with nothing in them
+
+    def _facts(self) -> dict[str, Any]:
+        mesh = self.mesh.part
+        return {
+            "dimension": mesh.dimension,
+            "cells": mesh.cells,
+            "regions": ", ".join(mesh.regions.members) or None,
+            "linear": all(law.linear for law in self.laws.values),
+        }
 
     @classmethod
     def of(cls, solution: Solution) -> Self:

@@ -48,14 +48,19 @@ class Gathered(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Displayed):
-    """U inside the bodies, and u_ext = offset +- (SL phi - DL g) outside. Call it with points.
+    """The potential on one mesh, which is U inside the bodies and u_ext outside. Call it with points.
 
-    `u` holds this rank's nodes; `phi` and `g` hold the whole boundary. `sources` has the net
-    source on each fixed or floating part, from the weak residual.
+    For B, H or E, pass it to the problem's `probe`, since the potential here is the solver's scaled one.
+
+    Attributes:
+        sources: The net source on each fixed or floating part, from the weak residual.
+        unknowns: Their number, in the bodies and on the boundary together.
+        linear_iterations, newton_steps: The solvers' work.
     """
 
     discrete: Discretisation = field(repr=False)
     method: Method
+    # `u` holds this rank's nodes, and `phi` and `g` the whole boundary. u_ext = offset +- (SL phi - DL g).
     u: Floats = field(repr=False)
     phi: Floats = field(repr=False)
     g: Floats = field(repr=False)
@@ -206,7 +211,11 @@ class Solution(Displayed):
         return exchange.gather(self.mesh.comm, np.ascontiguousarray(own), root_only=False)
 
     def gather(self) -> Gathered:
-        """The whole solution on every rank. Collective."""
+        """The whole solution on every rank. Collective.
+
+        It has `u` at the nodes of `mesh.gather()`, the mean of `phi` on each boundary facet, and
+        those `facets` as node numbers.
+        """
         at_vertices = self.space.at_vertices(self.nodal_values())
         u = exchange.gather(self.mesh.comm, at_vertices, root_only=False)
         phi = self.space.boundary.flux_means(self.phi)
@@ -215,6 +224,9 @@ class Solution(Displayed):
 
     def integrate(self, f: Any, region: str | int | None = None) -> Any:
         """The integral of `f` over the bodies, a number or an array. Collective.
+
+        It is in the mesh's unit of length, and on straight cells it is exact for polynomials of twice the
+        order. Where a coil links a core, u has no single value, so `f` may use only x and the gradient.
 
         Args:
             f: A number, a formula, or a function of x (k, d), of x and u (k,), or of x, u and the

@@ -11,6 +11,7 @@ from ..mesh.surface import vertices_of_sides
 from ..mesh.triangulation import Triangulation
 
 PIECES = 3  # a curved edge is drawn as so many straight ones, as are the edges of curved cells
+ROUNDING = 1e-12  # of the extent; the nodes of a curved facet that lies in a plane may miss it by this much
 
 
 class Plane(NamedTuple):
@@ -106,6 +107,7 @@ def _cut(points: Floats, simplices: Ints, plane: Plane) -> tuple[Floats, Ints]:
     Points in the plane count as below it, unless it is the mesh's upper face.
     """
     heights = points[:, plane.normal] - plane.position
+    heights[abs(heights) <= ROUNDING * np.ptp(heights)] = 0
     if heights.max() == 0:
         heights = -heights
     crossed = crossing(heights[simplices])

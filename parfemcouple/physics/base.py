@@ -68,6 +68,9 @@ class Physical(Problem, ABC):
         self._material_regions = list(A)
         super().__init__(mesh, A=A, exterior=medium)
 
+    def _facts(self) -> dict[str, Any]:
+        return super()._facts() | {"unit": self.unit}
+
     @abstractmethod
     def _translate(self, **sources: Any) -> tuple[Background, dict[str, Any]]:
         """The outside sources, and any of the core's fixed, f and P. Collective."""
@@ -118,7 +121,8 @@ class Physical(Problem, ABC):
         Solving it reuses the operators and the preconditioner.
 
         Args:
-            data: The new sources, such as `applied`.
+            data: The new sources. In magnetostatics they are `Br`, `current`, `applied` or `coils`, and in
+                electrostatics `voltage`, `charge`, `charge_density`, `charges`, `applied` or `origin`.
         """
         require_replaceable(data, self.sources)
         changed = copy.copy(self)

@@ -78,3 +78,14 @@ def test_one_rank_alone_can_show_results():
         assert "coupling=symmetric, order=1" in repr(level.solution)
         assert f"total={level.estimate.total:.4g}" in repr(level.estimate)
         assert "<td>low, &lt;high&gt;</td>" in level.mesh._repr_html_()
+
+
+def test_a_physical_problem_shows_its_unit_and_a_level_its_goals():
+    problem = pfc.Magnetostatics(pfc.shape("square", 2), "cm", Br=[0, 1])
+    (level,) = pfc.adapt(problem, goals={"regions.domain.mean_B": 0.5}, max_levels=1)
+    assert repr(problem) == "<Magnetostatics dimension=2, cells=8, regions=domain, linear=True, unit=cm>"
+    name, reading = str(level.goals[0]).split(" = ")
+    value, _, bar, unit = reading.split()
+    assert (name, unit) == ("regions.domain.mean_B", "T")
+    assert abs(float(value) - 0.5) <= float(bar)  # a square's demagnetising factor is 1/2
+    assert f"<th>{name}</th><td>{reading}</td>" in level._repr_html_()

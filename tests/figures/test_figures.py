@@ -53,6 +53,15 @@ def test_outlines_have_the_surface_and_each_border_once(dimension, plane, length
     assert np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1).sum() == pytest.approx(length)
 
 
+def test_a_border_in_the_plane_gives_no_outline_whatever_the_rounding():
+    cube = pfc.shape("cube", 4).gather()
+    is_low = cube.points[cube.cells, 2].mean(axis=1) < 0.5
+    noise = np.random.default_rng(0).normal(scale=1e-15, size=cube.points.shape)
+    mesh = pfc.Mesh(cube.points + noise, cube.cells, is_low.astype(int)).gather()
+    segments = outlines(mesh, Plane(2, 0.5))
+    assert np.linalg.norm(segments[:, 1] - segments[:, 0], axis=1).sum() == pytest.approx(4)
+
+
 @pytest.mark.mpi
 def test_the_slice_lies_along_the_field_and_shows_the_solution_there():
     exact = pfc.Exact("x + 2*y", "0")
