@@ -25,6 +25,7 @@ from .terminal import counted, say
 
 # What may be done with a case, and how it is reported afterwards.
 _STEPS = {"skip": "finished before", "resume": "resumed", "solve": "solved"}
+MOST_DRAWN = 20  # with more cases each is drawn only on request, which takes longer than solving a small one
 
 
 class Outcome(NamedTuple):
@@ -61,7 +62,7 @@ def run_batch(
         say("\n".join(lines))
         return
     chosen = _chosen(cases, arguments.case)
-    batch = _Batch(folder, arguments, prepare)
+    batch = _Batch(folder, arguments, prepare, is_long=len(cases) > MOST_DRAWN)
     outcomes = []
     with _each_notice_once():
         on_root(MPI.COMM_WORLD, lambda: _require_one_valid(chosen.values()))
@@ -101,6 +102,7 @@ class _Batch:
     folder: Path
     arguments: argparse.Namespace
     prepare: Callable[[], None]
+    is_long: bool
     is_stopped: bool = False
 
     def attend(self, number: int, case: Case) -> Outcome:
@@ -131,7 +133,15 @@ class _Batch:
         stopping.poll(MPI.COMM_WORLD)
         self.prepare()
         started = self.arguments.started
-        return run_problem(case.path, folder, case.overrides, resume=resume, quiet=True, started=started)
+        return run_problem(
+            case.path,
+            folder,
+            case.overrides,
+            resume=resume,
+            quiet=True,
+            started=started,
+            is_one_of_many=self.is_long,
+        )
 
     def _tell(self, text: str) -> None:
         if not self.arguments.quiet:

@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from ..adaptivity.level import Level
 from ..adaptivity.loop import Turn, turns
 from ..base import memory
@@ -51,11 +53,13 @@ def run_problem(
     quiet: bool = False,
     started: float | None = None,
     comm: Comm = MPI.COMM_WORLD,
+    is_one_of_many: bool = False,
 ) -> dict[str, Any]:
     """Solve a problem file, write its results and return their summary. Collective.
 
     `started` is the `time.monotonic` from which `adapt.max_seconds` counts, by default now. A run
     that ends early raises `Stopped` or another `Error`, with its finished levels on disk.
+    A run that `is_one_of_many` draws figures only if its file asks for them.
     """
     if started is None:
         started = time.monotonic()
@@ -74,7 +78,8 @@ def run_problem(
         problem = watched(source, problem, probes)
         method = _method(settings, mesh, state)
 
-        results = Results(folder, settings, identity, comm)
+        spares_figures = is_one_of_many and not source.asks_for_plots
+        results = Results(folder, _without_plots(settings) if spares_figures else settings, identity, comm)
         results.mesh_seconds = mesh_seconds
         results.summary["order"] = method.order
         if is_faceted is not None:
@@ -115,6 +120,11 @@ def stored_unit(folder: Path | None) -> str | None:
         return None
     record, _ = read_archive(folder / STATE, with_arrays=False)
     return stored_problem(record, folder / STATE).settings.length_unit
+
+
+def _without_plots(settings: Settings) -> Settings:
+    output = msgspec.structs.replace(settings.output, plots=False)
+    return msgspec.structs.replace(settings, output=output)
 
 
 def _first_mesh(source: ProblemFile, comm: Comm) -> tuple[Mesh, bool | None]:

@@ -9,8 +9,8 @@ from typing import Any
 
 from ..parallel.failure import on_root
 from ..parallel.runtime import MPI
+from ..problem_file.reader import read_problem_file
 from ..runs.case_table import require_own_table, results_of, write_table
-from ..runs.folder import FIGURES
 from ..runs.variations import combinations, read_variations
 from .batch import Outcome, add_batch_arguments, run_batch
 from .solve import add_overrides
@@ -56,9 +56,9 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _wants_plots(outcomes: list[Outcome]) -> bool:
-    """Whether some case has drawn its own figures, which `output.plots` switches off."""
-    files = [name for outcome in outcomes if outcome.summary for name in outcome.summary["files"]]
-    return not set(FIGURES.values()).isdisjoint(files)
+    """Whether `output.plots` is on in some finished case."""
+    finished = (outcome.case for outcome in outcomes if outcome.summary)
+    return any(read_problem_file(case.path, case.overrides).settings.output.plots for case in finished)
 
 
 def _row(outcome: Outcome, folder: Path) -> dict[str, Any]:

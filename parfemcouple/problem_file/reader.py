@@ -55,6 +55,7 @@ class ProblemFile:
     path: Path
     settings: Settings
     files: dict[Key, str] = field(default_factory=dict)  # the keys that name files, with those names
+    asks_for_plots: bool = False  # in so many words, and not by default
 
     @property
     def physics(self) -> Physics:
@@ -156,7 +157,8 @@ def _checked_as(physics: str, document: dict[str, Any], path: Path) -> ProblemFi
     schema = PHYSICS[physics].schema
     validator = Validator(schema)
     settings = validator.convert(document | {"physics": physics}, schema)
-    return ProblemFile(path, settings, validator.files)
+    asks_for_plots = settings.output.plots and "plots" in document.get("output", {})
+    return ProblemFile(path, settings, validator.files, asks_for_plots)
 
 
 def _place(path: Path, key: Key, overridden: Iterable[Key]) -> str:

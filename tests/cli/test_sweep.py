@@ -165,3 +165,13 @@ def test_a_table_of_the_user_is_not_replaced():
     Path("all").mkdir()
     Path("all/sweep.csv").write_text("mine")
     assert sweep(*TWO) == 2 and snapshot("all") == {"sweep.csv": b"mine"}
+
+
+@pytest.mark.parametrize("asked", [False, True])
+def test_a_long_sweep_draws_its_cases_only_on_request(monkeypatch, asked):
+    monkeypatch.setattr(batch, "MOST_DRAWN", 1)
+    monkeypatch.setattr("parfemcouple.figures.files.write_run", lambda path, *_: path.touch())
+    monkeypatch.setattr("parfemcouple.figures.sweep.write_sweep", lambda path, *_: path.touch())
+    assert sweep(*TWO, "--set", "adapt.max_levels=1", "--set", "output.plots=" + "true" * asked) == 0
+    assert Path("all/sweep.png").exists()
+    assert Path("all/interior.A=2/mesh.png").exists() == asked
