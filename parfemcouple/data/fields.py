@@ -144,7 +144,10 @@ class BoundaryField:
     def at_nodes(self, boundary: Boundary) -> Floats:
         """(nodes,) for data that are continuous."""
         field = self.fields.values[0]
-        return field(Sample(boundary.points))
+        values = field(Sample(boundary.points))
+        if field.constant is not None:
+            return values
+        return sharpened(boundary, values, lambda x: field(Sample(x.reshape(-1, 2))).reshape(x.shape[:2]))
 
     def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
         """(facets, q) at the points of `rule`."""
@@ -158,3 +161,20 @@ class BoundaryField:
             sample = Sample(x, normals.reshape(rows))
             values[which] = field(sample).reshape(-1, count)
         return values
+
+
+def sharpened(boundary: Boundary, at_nodes: Floats, function: Callable[[Floats], Floats]) -> Floats:
+    """The nodal values of an interpolant whose error in an output falls like h^(2p), if it is on segments.
+
+    It goes through the function's values at each segment's Lobatto points (k, q, 2). Through the nodes
+    the error would be of the order h^4 at orders 2 and 3 alike, which comparing them would not show.
+    """
+    if boundary.dimension != 2 or boundary.degree < 3:
+        return at_nodes
+    inner = np.polynomial.Legendre.basis(boundary.degree).deriv().roots().real
+    rule = Rule(np.column_stack([1 - inner, 1 + inner]) / 2, np.zeros(len(inner)))
+    measure = boundary.measure(slice(None), rule)
+    misses = function(measure.x) - measure.values(at_nodes[boundary.facets])
+    values = at_nodes.copy()
+    values[boundary.facets[:, 2:]] += np.linalg.solve(measure.basis[:, 2:], misses.T).T
+    return values

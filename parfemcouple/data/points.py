@@ -13,7 +13,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..elements.quadrature import Rule
 from ..mesh.surface import Boundary
-from .fields import BoundaryField, Field, Sample
+from .fields import BoundaryField, Field, Sample, sharpened
 from .materials import Law
 
 NOWHERE = -1  # the body of a point in the air, and the exterior domain of one in a body
@@ -139,22 +139,8 @@ class RegularJump(_SurfaceData):
         bodies = boundary.bodies[facets]
         domains = boundary.domains[facets]
         values = self._jumps(boundary.points, bodies, domains).u
-        if boundary.dimension == 2 and boundary.degree > 2:
-            values[boundary.facets] = self._through_lobatto_points(boundary)
+        values = sharpened(boundary, values, lambda x: self._on_facets(boundary, numbers, x).u)
         return self._given.at_nodes(boundary) + values
-
-    def _through_lobatto_points(self, boundary: Boundary) -> Floats:
-        """Nodal values (k, nodes) on segments, whose error in an output falls like h^(2p).
-
-        Interpolation at the nodes gives h^4 at orders 2 and 3 alike, which comparing them would not show.
-        """
-        inner = np.polynomial.Legendre.basis(boundary.degree).deriv().roots().real
-        places = np.concatenate([[-1, 1], inner])
-        rule = Rule(np.column_stack([1 - places, 1 + places]) / 2, np.zeros(len(places)))
-        facets = np.arange(len(boundary.facets))
-        measure = boundary.measure(facets, rule)
-        samples = self._on_facets(boundary, facets, measure.x).u
-        return np.linalg.solve(measure.basis, samples.T).T
 
     def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
         measure = boundary.measure(facets, rule)
