@@ -29,7 +29,7 @@ from running import measure, row
 import parfemcouple as pfc
 
 CASES = round_magnets.CASES | round_conductors.CASES
-SOLIDS = round_magnets.SOLIDS | getattr(round_conductors, "SOLIDS", {})
+SOLIDS = round_magnets.SOLIDS | round_conductors.SOLIDS
 ON_RANKS = ("shell", "steel", "pot_contact", "closed_core", "torus")
 GAPS = np.linspace(0.1, 5, 50)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from referenced import EPS0, Case
+from referenced import EPS0, Case, drawn
 from round_magnets import difference, rectangle, section
 from scipy.integrate import quad
 
@@ -147,4 +147,29 @@ CASES: dict[str, Callable[[], Case]] = {
     "boss": boss,
     "cloud": cloud,
     "core_field": lambda: coated_core(True),
+}
+
+
+def solid_conductor(command: str, goal: str = "capacitance.matrix", **options: Any) -> Case:
+    problem = pfc.Electrostatics(drawn(3, command, body=1), "m", voltage={"body": 1}, **options)
+    return Case(problem, goal, None)
+
+
+def solid_dielectric() -> Case:
+    problem = pfc.Electrostatics(
+        drawn(3, "Sphere(1) = {0, 0, 0, 1}", ball=1), "m", eps_r=4, applied=[0, 1, 0]
+    )
+    return Case(problem, "dipole_moment", None)
+
+
+# The same bodies in 3D, each with the goal that it is run to.
+SOLIDS: dict[str, tuple[Callable[[], Case], float]] = {
+    "ball": (lambda: solid_conductor("Sphere(1) = {0, 0, 0, 1}"), 1e-4),
+    "torus": (lambda: solid_conductor("Torus(1) = {0, 0, 0, 3, 1}"), 1e-4),
+    "half_ball": (lambda: solid_conductor("Sphere(1) = {0, 0, 0, 1, 0, Pi/2, 2*Pi}"), 1e-3),
+    "above_ground_force": (
+        lambda: solid_conductor("Sphere(1) = {0, 1.5, 0, 1}", "bodies.body.force", half_space=FLOOR),
+        1e-3,
+    ),
+    "dielectric_moment": (solid_dielectric, 1e-3),
 }

@@ -57,9 +57,16 @@ def run(arguments: argparse.Namespace) -> None:
     with watching():  # which has a kernel too
         for dimension in (2, 3):
             _exercise(_simplex(dimension))
+        _exercise_rings()
         _paint_a_triangle()
     seconds = time.monotonic() - began
     say(f"{'kernels':14}ready after {seconds:.1f} s")
+
+
+def _exercise_rings() -> None:
+    problem = Problem(Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], axisymmetric=True), f=1)
+    for _ in adapt(problem, goals={"probes.far.u": 0.1}, probes={"far": [[2, 2]]}, max_levels=1):
+        pass
 
 
 def _paint_a_triangle() -> None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..base.arrays import Ints
 from ..base.errors import InputError
 from ..elements.lagrange import lagrange
 from .frames import Frames
@@ -33,6 +34,7 @@ def with_axis(mesh: Triangulation) -> Triangulation:
     listed = mesh.facets
     vertices = vertices_of_sides(mesh.cells[listed.cells], listed.sides)
     along_axis = on_axis[vertices].all(axis=1)
+    _require_straight(mesh, listed.cells[along_axis], listed.sides[along_axis])
     labels = np.where(along_axis, -1, listed.labels)
     domains = np.where(along_axis, -1, listed.domains)
     mesh = replace(mesh, facets=listed._replace(labels=labels, domains=domains))
@@ -47,6 +49,18 @@ def require_axial(frames: Frames) -> None:
                 "an axisymmetric body can move only along the axis, as with translate = [0, 1]. "
                 "For any other move, solve in 3D."
             )
+
+
+def _require_straight(mesh: Triangulation, cells: Ints, sides: Ints) -> None:
+    """An arc of one edge from the axis to the axis would pass for a part of it."""
+    middles = (1 - np.eye(3)[sides, None]) / 2
+    radii, heights = mesh.positions(cells, middles)[:, 0].T
+    widths = np.ptp(mesh.points[mesh.cells[cells]], axis=1).max(axis=1)
+    for height in heights[radii > _GRAZING * widths]:
+        raise InputError(
+            f"a single curved edge leaves the axis and returns to it, near y = {height:.4g}. "
+            "Mesh that arc with two edges or more."
+        )
 
 
 def _require_positive_radii(mesh: Triangulation) -> None:
