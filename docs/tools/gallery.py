@@ -25,8 +25,9 @@ INTRODUCTION = """\
 <!-- docs/tools/gallery.py writes this page from the examples' headings. -->
 # Gallery
 
-These are all the bundled examples. `parfemcouple example NAME` copies one to the current folder, and
-`parfemcouple solve NAME.toml` solves it. The tests run each of them, and check the values that it states.
+These are all the bundled examples. `parfemcouple example NAME` copies a problem file to the current folder,
+and `parfemcouple solve NAME.toml` solves it. The scripts are in the repository's folder `examples`.
+The tests run every example, and check the values that it expects.
 The pictures, like the tests, come from coarser meshes than the examples' own.
 """
 SECTIONS = {

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import notices
-from ..data.fields import BoundaryField
 from ..elements.quadrature import exact_rule, quintic_rule
 from ..parallel.exchange import add_up, total
 from ..parallel.failure import agreed
@@ -122,7 +121,7 @@ def _volume_load(discrete: Discretisation) -> Floats:
 def boundary_load(discrete: Discretisation, facets: Ints) -> Floats:
     """These facets' part of <phi0, v>, at all boundary nodes."""
     boundary = discrete.space.boundary
-    if _vanishes(discrete.phi0):
+    if discrete.phi0.vanishes:
         return np.zeros(len(boundary.nodes))
     if boundary.degree == 1:
         rule = quintic_rule(boundary.dimension - 1)
@@ -139,11 +138,6 @@ def _outside_source(discrete: Discretisation) -> float:
     """One copy's share of the point sources outside all bodies, whose flux no load holds."""
     strengths = [source.strength for source in discrete.problem.points if source.domain == 0]
     return sum(strengths) / len(discrete.space.boundary.mirrors.copies)
-
-
-def _vanishes(data: BoundaryField) -> bool:
-    """Whether the data are plainly zero. Those that a subclass computes never are."""
-    return type(data) is BoundaryField and all(field.constant == 0 for field in data.fields.values)
 
 
 def shared_sources(floating: Floats, system: System, load: Floats, outside: float = 0.0) -> Floats:

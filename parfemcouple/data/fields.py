@@ -138,6 +138,11 @@ class BoundaryField:
     def __init__(self, fields: ByRegion[Field]) -> None:
         self.fields = fields
 
+    @property
+    def vanishes(self) -> bool:
+        """Whether the data are plainly zero. A subclass that computes its own must say so itself."""
+        return type(self) is BoundaryField and all(field.constant == 0 for field in self.fields.values)
+
     def prepare(self, boundary: Boundary) -> None:
         """Do the work for this boundary that the ranks share, before any value is taken. Collective."""
 

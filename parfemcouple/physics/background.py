@@ -203,6 +203,10 @@ class FluxJump(BoundaryField):
     def __init__(self, background: Background) -> None:
         self._background = background
 
+    @property
+    def vanishes(self) -> bool:
+        return not self._background.present
+
     def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
         measure = boundary.measure(facets, rule)
         gradients = self._background.on_facets(boundary, facets, measure.x)
