@@ -85,7 +85,7 @@ def test_the_kernels_are_integrals_around_the_ring(source):
 
 
 @pytest.mark.parametrize("revolution", [Revolution.SCALAR, Revolution.AZIMUTHAL])
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("degree", [1, 2, 3, 4])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_greens_formula_holds_on_the_surface_and_on_both_sides(shape, degree, revolution):
     make, inside = SHAPES[shape]

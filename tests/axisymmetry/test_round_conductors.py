@@ -103,7 +103,7 @@ def test_a_dielectric_ball_in_a_uniform_field_on_the_axis_and_on_both_sides(coup
 
 
 @pytest.mark.parametrize("coupling", COUPLINGS)
-@pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
 def test_the_error_and_the_estimator_fall_at_the_orders_rate(order, coupling):
     exact = pfc.Exact("cos(x) * exp(y)", "1 / sqrt(x**2 + (y - 0.5)**2)")
     mesh = pfc.refine(pfc.refine(can()))

@@ -1,4 +1,4 @@
-"""A surface's segments as cubic curves of t in [0, 1], and samples of them for the ring kernels."""
+"""A surface's segments as quartic curves of t in [0, 1], and samples of them for the ring kernels."""
 
 import math
 
@@ -11,14 +11,14 @@ from . import kernel
 from .kernel import ROW
 
 # The columns of a curve. A point or a vector takes two, with the radial part first.
-START = 0  # the coefficients of t, t^2 and t^3 follow
-STOP = 8
-CENTRE = 10
-REACH = 12  # the radius of a circle around the centre that holds it
-BEND = 13  # the higher coefficients over the first, which on an arc is half of its angle
-_COLUMNS = 14
+START = 0  # the coefficients of t to t^4 follow
+STOP = 10
+CENTRE = 12
+REACH = 14  # the radius of a circle around the centre that holds it
+BEND = 15  # the higher coefficients over the first, which on an arc is half of its angle
+_COLUMNS = 16
 
-MOST_MODES = 6
+MOST_MODES = 7
 # The rows of a set of samples, from its first one.
 NODE, WEIGHT, R, OFFSET_R, OFFSET_Z, NORMAL_R, NORMAL_Z, MODE = (row * ROW for row in range(8))
 _SAMPLE_ROWS = MODE + MOST_MODES * ROW
@@ -26,6 +26,9 @@ SOURCE = kernel.END
 TEST = SOURCE + _SAMPLE_ROWS
 END = TEST + _SAMPLE_ROWS
 
+_POWERS = np.arange(1, 5)
+# From the coefficients of these powers to the Taylor coefficients at t = 1/2, from the constant on.
+_TO_MIDDLE = np.array([[math.comb(n, k) / 2.0 ** (n - k) for n in _POWERS] for k in range(5)])
 _NEWTON_STEPS = 4
 _DEGREES = np.arange(MOST_MODES + 1)
 _RECURRENCE = _DEGREES / np.sqrt(abs(4.0 * _DEGREES**2 - 1))  # of the orthonormal Legendre polynomials
@@ -37,31 +40,34 @@ def curves_of(surface: Surface) -> Floats:
     count, size, _ = nodes.shape
     places = surface.element.barycentric[1:, 1]
     powers = places[:, None] ** np.arange(1, size)
-    coefficients = np.zeros((count, 3, 2))
+    coefficients = np.zeros((count, len(_POWERS), 2))
     coefficients[:, : size - 1] = np.linalg.inv(powers) @ (nodes[:, 1:] - nodes[:, :1])
     straight = ~surface.curved
     coefficients[straight] = 0
     coefficients[straight, 0] = nodes[straight, 1] - nodes[straight, 0]
 
-    around_middle = np.array([[1 / 2, 1 / 4, 1 / 8], [1, 1, 3 / 4], [0, 1, 3 / 2], [0, 0, 1]]) @ coefficients
-    _, first, second, third = np.linalg.norm(around_middle, axis=2).T
+    around_middle = _TO_MIDDLE @ coefficients
+    lengths = np.linalg.norm(around_middle[:, 1:], axis=2)
+    bends = (lengths[:, 1:] / lengths[:, :1]) ** (1 / _POWERS[:-1])
     curves = np.empty((count, _COLUMNS))
     curves[:, START:STOP] = np.hstack([nodes[:, 0], coefficients.reshape(count, -1)])
     curves[:, STOP:CENTRE] = nodes[:, 1]
     curves[:, CENTRE:REACH] = nodes[:, 0] + around_middle[:, 0]
-    curves[:, REACH] = first / 2 + second / 4 + third / 8
-    curves[:, BEND] = np.maximum(second / first, np.sqrt(third / first))
+    curves[:, REACH] = lengths @ 0.5**_POWERS
+    curves[:, BEND] = bends.max(axis=1)
     return curves
 
 
 @helper(fastmath=True, inline=True)
-def expansion(curves: Floats, facet: int, axis: int, t: float) -> tuple[float, float, float, float]:
+def expansion(curves: Floats, facet: int, axis: int, t: float) -> tuple[float, float, float, float, float]:
     """The Taylor coefficients at t of one coordinate, measured from the curve's start."""
     first = curves[facet, 2 + axis]
     second = curves[facet, 4 + axis]
     third = curves[facet, 6 + axis]
-    value = t * (first + t * (second + t * third))
-    return value, first + t * (2 * second + 3 * t * third), second + 3 * t * third, third
+    fourth = curves[facet, 8 + axis]
+    value = t * (first + t * (second + t * (third + t * fourth)))
+    slope = first + t * (2 * second + t * (3 * third + 4 * t * fourth))
+    return value, slope, second + t * (3 * third + 6 * t * fourth), third + 4 * t * fourth, fourth
 
 
 @helper(fastmath=True)
@@ -69,8 +75,8 @@ def foot(curves: Floats, facet: int, r: float, z: float) -> tuple[float, float, 
     """The t that is nearest to a point, and the vector from there to it. The point is seen from the start."""
     t = 0.5
     for _ in range(_NEWTON_STEPS if curves[facet, BEND] else 1):
-        at_r, slope_r, _, _ = expansion(curves, facet, 0, t)
-        at_z, slope_z, _, _ = expansion(curves, facet, 1, t)
+        at_r, slope_r, _, _, _ = expansion(curves, facet, 0, t)
+        at_z, slope_z, _, _, _ = expansion(curves, facet, 1, t)
         t += ((r - at_r) * slope_r + (z - at_z) * slope_z) / (slope_r**2 + slope_z**2)
         t = min(max(t, 0.0), 1.0)
     return t, r - expansion(curves, facet, 0, t)[0], z - expansion(curves, facet, 1, t)[0]
@@ -79,8 +85,8 @@ def foot(curves: Floats, facet: int, r: float, z: float) -> tuple[float, float, 
 @helper(fastmath=True)
 def pole(curves: Floats, facet: int, t: float, r: float, z: float) -> complex:
     """The complex step from t at which the distance to a point vanishes. The point is seen from t."""
-    _, slope_r, _, _ = expansion(curves, facet, 0, t)
-    _, slope_z, _, _ = expansion(curves, facet, 1, t)
+    _, slope_r, _, _, _ = expansion(curves, facet, 0, t)
+    _, slope_z, _, _, _ = expansion(curves, facet, 1, t)
     square = slope_r**2 + slope_z**2
     return complex((r * slope_r + z * slope_z) / square, (r * slope_z - z * slope_r) / square)
 
@@ -88,8 +94,8 @@ def pole(curves: Floats, facet: int, t: float, r: float, z: float) -> complex:
 @helper(fastmath=True)
 def steps_to_axis(curves: Floats, facet: int, t: float, radius: float) -> float:
     """A radius at t, in units of t."""
-    _, slope_r, _, _ = expansion(curves, facet, 0, t)
-    _, slope_z, _, _ = expansion(curves, facet, 1, t)
+    _, slope_r, _, _, _ = expansion(curves, facet, 0, t)
+    _, slope_z, _, _, _ = expansion(curves, facet, 1, t)
     return radius / math.sqrt(slope_r**2 + slope_z**2)
 
 
@@ -100,16 +106,20 @@ def sample(work: Floats, rows: int, curves: Floats, facet: int, t: float, count:
     The offsets are from the point at t. The normals are as long as the curve's derivative, and the
     modes are multiplied by the weight and the radius.
     """
-    at_r, first_r, second_r, third_r = expansion(curves, facet, 0, t)
-    _, first_z, second_z, third_z = expansion(curves, facet, 1, t)
+    at_r, first_r, second_r, third_r, fourth_r = expansion(curves, facet, 0, t)
+    _, first_z, second_z, third_z, fourth_z = expansion(curves, facet, 1, t)
     radius = curves[facet, START] + at_r
     for j in range(count):
         step = work[rows + NODE + j]
-        offset = step * (first_r + step * (second_r + step * third_r))
+        offset = step * (first_r + step * (second_r + step * (third_r + step * fourth_r)))
         work[rows + OFFSET_R + j] = offset
-        work[rows + OFFSET_Z + j] = step * (first_z + step * (second_z + step * third_z))
-        work[rows + NORMAL_R + j] = first_z + step * (2 * second_z + 3 * step * third_z)
-        work[rows + NORMAL_Z + j] = -first_r - step * (2 * second_r + 3 * step * third_r)
+        work[rows + OFFSET_Z + j] = step * (first_z + step * (second_z + step * (third_z + step * fourth_z)))
+        work[rows + NORMAL_R + j] = first_z + step * (
+            2 * second_z + step * (3 * third_z + 4 * step * fourth_z)
+        )
+        work[rows + NORMAL_Z + j] = -first_r - step * (
+            2 * second_r + step * (3 * third_r + 4 * step * fourth_r)
+        )
         work[rows + R + j] = max(radius + offset, 0.0)
         centred = 2 * (t + step) - 1
         before = 0.0
