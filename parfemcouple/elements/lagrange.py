@@ -99,10 +99,10 @@ class Lagrange:
         """
         own = lagrange(self.dimension - 1, self.degree)
         vertices = np.eye(self.dimension + 1, dtype=int)
-        embeddings = vertices[facets]
-        distinct, inverse = np.unique(embeddings, axis=0, return_inverse=True)
-        nodes = self.nodes_at(own.indices @ distinct)
-        return nodes[inverse.ravel()]
+        shape = (self.dimension + 1,) * self.dimension
+        all_facets = np.indices(shape).reshape(self.dimension, -1).T
+        nodes = self.nodes_at(own.indices @ vertices[all_facets])
+        return nodes[np.ravel_multi_index(tuple(facets.T), shape)]
 
     @functools.cached_property
     def simplices(self) -> Ints:

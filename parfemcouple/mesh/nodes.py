@@ -6,28 +6,24 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError, notices
+from ..base.jit import helper, kernel
 from ..elements.lagrange import Lagrange, lagrange
 from .checks.draft import position
 from .geometry import Geometry
 from .jacobians import tangled_cells
-from .ordering import number_by_first_use
 from .triangulation import Triangulation
 
 HALVINGS = 12  # of the bulges of a tangled cell, at most
+_NONE = -1
 
 
 def with_nodes(mesh: Triangulation, degree: int) -> Triangulation:
     """The same cells, each listing all its nodes of this degree. They are numbered by first use."""
     element = lagrange(mesh.dimension, degree)
-    cells, count = _numbered(mesh, element)
-    number_by_first_use(cells, count)
-
-    corners = mesh.points[mesh.cells]
-    origins = corners[:, :1]
-    points = np.empty((count, mesh.dimension))
-    points[cells] = origins + element.barycentric @ (corners - origins)
-    vertices = cells[:, : mesh.dimension + 1]
-    points[vertices] = corners
+    cells, spans = _numbered(mesh, element)
+    origins = mesh.points.take(spans[:, 0], axis=0)
+    steps = sum(mesh.points.take(vertices, axis=0) - origins for vertices in spans.T[1:])
+    points = origins + steps / degree
     if mesh.geometry is not None:
         points += _bulges(mesh.geometry, element, points, cells)
     return dataclasses.replace(mesh, points=points, cells=cells)
@@ -64,21 +60,59 @@ def _bulges(geometry: Geometry, element: Lagrange, straight: Floats, cells: Ints
     )
 
 
-def _numbered(mesh: Triangulation, element: Lagrange) -> tuple[Ints, int]:
-    """Numbers (m, nodes) that agree where cells share a node, and how many there are.
+def _numbered(mesh: Triangulation, element: Lagrange) -> tuple[Ints, Ints]:
+    """Numbers (m, nodes) that agree where cells share a node, and each node's span (n, degree).
 
     A node is the mean of `degree` vertices, some of them repeated. Sorted, they name it in every cell.
     """
     places = np.arange(mesh.dimension + 1)
-    spanning = [np.repeat(places, index) for index in element.indices]
-    by_cell = mesh.cells[:, np.array(spanning)]
-    by_cell.sort(axis=2)
-    vertices = by_cell.reshape(-1, element.degree)
-    numbers = vertices[:, 0]
-    for column in vertices.T[1:]:
-        so_far = numbers.astype(np.int64)
-        pairs = so_far * len(mesh.points) + column
-        _, numbers = np.unique(pairs, return_inverse=True)
-    count = int(numbers.max()) + 1
-    cells = numbers.reshape(-1, element.size)
-    return cells.astype(np.int32), count
+    spanning = np.array([np.repeat(places, index) for index in element.indices])
+    cells = np.empty((len(mesh.cells), element.size), np.int32)
+    spans = np.empty((cells.size, element.degree), np.int32)  # what stays unused costs no memory
+    newest = np.full(len(mesh.points), _NONE, np.int32)
+    earlier = np.empty(cells.size, np.int32)
+    count = _number(mesh.cells, spanning, newest, earlier, cells, spans)
+    return cells, spans[:count]
+
+
+@kernel
+def _number(vertices: Ints, spanning: Ints, newest: Ints, earlier: Ints, cells: Ints, spans: Ints) -> int:
+    """Fill `cells` and `spans`, and count the nodes.
+
+    Those whose span starts with one vertex form a chain: from its `newest`, each to the `earlier` one.
+    """
+    size, degree = spanning.shape
+    count = 0
+    for cell in range(len(cells)):
+        for local in range(size):
+            for k in range(degree):
+                _insert(spans, count, k, vertices[cell, spanning[local, k]])
+            least = spans[count, 0]
+            node = newest[least]
+            while node != _NONE and not _are_equal(spans, node, count):
+                node = earlier[node]
+            if node == _NONE:
+                node = count
+                count += 1
+                earlier[node] = newest[least]
+                newest[least] = node
+            cells[cell, local] = node
+    return count
+
+
+@helper(inline=True)
+def _insert(spans: Ints, row: int, length: int, vertex: int) -> None:
+    """Into the sorted first entries of a row."""
+    place = length
+    while place and spans[row, place - 1] > vertex:
+        spans[row, place] = spans[row, place - 1]
+        place -= 1
+    spans[row, place] = vertex
+
+
+@helper(inline=True)
+def _are_equal(spans: Ints, one: int, other: int) -> bool:
+    differences = 0
+    for k in range(1, spans.shape[1]):
+        differences |= spans[one, k] ^ spans[other, k]
+    return differences == 0

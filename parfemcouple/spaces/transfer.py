@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..base.arrays import Floats, Ints
+from ..base.jit import kernel
+from ..elements.lagrange import lagrange
 from ..elements.simplex import whole_simplices
 from ..mesh.cuts import Cuts
 from ..mesh.piece import places_among
@@ -51,13 +53,11 @@ class Transfer:
         old = self._old
         new = self._new
         assert old.whole and new.whole
-        cells = np.arange(self._new_mesh.cells)
+        cells = np.arange(self._new_mesh.cells, dtype=np.int32)
         parents, vertices = self._in_parents(cells)
-        basis = old.element.values(new.element.barycentric @ vertices)
-        in_parents = values[old.whole.cells[parents]]
-        carried = np.empty(len(new.whole.points))
-        in_children = basis @ in_parents[..., None]
-        carried[new.whole.cells] = in_children[..., 0]
+        carried = np.full(len(new.whole.points), np.nan)
+        in_parents = parents, vertices, old.whole.cells, values
+        _carry(old.element.indices, new.element.barycentric, new.whole.cells, *in_parents, carried)
         return carried
 
     def _change_of_offsets(self, cuts: Cuts) -> Floats:
@@ -98,12 +98,15 @@ class Transfer:
         columns = _facet_places(self._old_mesh)[parents]
         of_vertices = in_cells[facets[:, None], rows]
         vertices = np.take_along_axis(of_vertices, columns[:, None], axis=2)
-        nodes = new.flux_element.nodes @ vertices
-        basis = old.flux_element.values(nodes)
-        values = basis @ coefficients[..., None]
+        old_nodal = coefficients @ old.flux_element.nodal.T
+        old_nodes = np.arange(old_nodal.size, dtype=np.int32).reshape(old_nodal.shape)
+        new_nodes = np.arange(len(facets) * new.modes, dtype=np.int32).reshape(-1, new.modes)
+        values = np.full(new_nodes.size, np.nan)
+        indices = lagrange(old.dimension - 1, old.degree - 1).indices
+        in_parents = facets.astype(np.int32), vertices, old_nodes, old_nodal.ravel()
+        _carry(indices, new.flux_element.nodes, new_nodes, *in_parents, values)
         to_modes = np.linalg.inv(new.flux_element.nodal)
-        carried = values[..., 0] @ to_modes.T
-        return carried.ravel()
+        return (values.reshape(new_nodes.shape) @ to_modes.T).ravel()
 
     def _in_parents(self, cells: Ints) -> tuple[Ints, Floats]:
         """The parents of new cells, and the barycentric coordinates of their vertices there."""
@@ -120,3 +123,51 @@ def _facet_places(mesh: Mesh) -> Ints:
     cells = mesh.require_whole().cells[boundary.cells]
     vertices = boundary.nodes[boundary.facets]
     return places_among(vertices, cells)
+
+
+@kernel
+def _carry(
+    indices: Ints,
+    barycentric: Floats,
+    children: Ints,
+    parents: Ints,
+    vertices: Floats,
+    old_nodes: Ints,
+    values: Floats,
+    carried: Floats,
+) -> None:
+    """Evaluate the parents' Lagrange polynomials once at each of their `children`'s nodes.
+
+    Args:
+        indices: Those of the old element.
+        barycentric: The new element's nodes.
+        children: The numbers (k, nodes) of their nodes in `carried`, which starts as NaN.
+        parents: Each child's row in `old_nodes`.
+        vertices: The barycentric coordinates (k, vertices, vertices) of each child's vertices there.
+        old_nodes: The numbers of the old simplices' nodes in `values`.
+        values: The old function.
+        carried: The new one.
+    """
+    size, corners = indices.shape
+    degree = indices[0, 0]
+    binomials = np.ones((corners, degree + 1))
+    for child in range(len(children)):
+        for local in range(children.shape[1]):
+            node = children[child, local]
+            if not np.isnan(carried[node]):
+                continue
+            for corner in range(corners):
+                t = 0.0
+                for vertex in range(corners):
+                    t += barycentric[local, vertex] * vertices[child, vertex, corner]
+                for index in range(degree):
+                    binomials[corner, index + 1] = (
+                        binomials[corner, index] * (degree * t - index) / (index + 1)
+                    )
+            total = 0.0
+            for function in range(size):
+                term = values[old_nodes[parents[child], function]]
+                for corner in range(corners):
+                    term *= binomials[corner, indices[function, corner]]
+                total += term
+            carried[node] = total
