@@ -8,35 +8,36 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..base.arrays import Floats, Ints
+from ..base.jit import kernel
 from ..elements.quadrature import exact_rule
 from ..mesh.surface import Surface
+from .workspace import borrowing
 
 
 class Curl:
     """The curl and its transpose, prepared for repeated use."""
 
     def __init__(self, surface: Surface) -> None:
-        self._facets = surface.facets
+        self._facets = np.array(surface.facets, np.int32, order="C")
         self._node_count = len(surface.points)
-        self._shapes = _shape_curls(surface)
+        by_node = _shape_curls(surface).swapaxes(1, 2).copy()
+        count, nodes, modes, components = by_node.shape
+        self._shapes = by_node.swapaxes(1, 2)
+        self._by_node = by_node.reshape(count, nodes, modes * components)
 
     def of(self, g: Floats) -> Floats:
         """The curl (facets * modes, c) of nodal values, from differences so that constants drop out."""
-        values = g[self._facets]
-        rises = values - values[:, :1]
-        curls = np.einsum("kj,kmjc->kmc", rises, self._shapes)
-        components = curls.shape[2]
-        return curls.reshape(-1, components)
+        count, _, width = self._by_node.shape
+        curls = np.zeros((count, width))
+        _add_curls(self._by_node, self._facets, np.array(g, float), curls)
+        return curls.reshape(-1, self._shapes.shape[3])
 
     def transposed(self, rows: Ints, values: Floats) -> Floats:
         """curl^T, on all nodes, of values (rows * modes, c) on some facets."""
-        shapes = self._shapes[rows]
-        count, modes, _, components = shapes.shape
-        by_facet = values.reshape(count, modes, components)
-        shares = np.einsum("kmjc,kmc->kj", shapes, by_facet)
-        nodes = self._facets[rows].ravel()
-        sums = np.bincount(nodes, shares.ravel(), self._node_count)
-        return sums.astype(float)
+        by_facet = np.array(values, float, order="C").reshape(len(rows), self._by_node.shape[2])
+        sums = np.zeros(self._node_count)
+        _add_transposed(self._by_node, self._facets, np.array(rows, np.int32), by_facet, sums)
+        return sums
 
     def hypersingular(self, coefficients: Ints, single: Floats) -> Floats:
         """The summand of W that these rows of V give."""
@@ -56,6 +57,27 @@ class Curl:
             matrix = csr_matrix((entries, columns, starts))
             matrices.append(matrix)
         return matrices
+
+
+@borrowing
+@kernel
+def _add_curls(shapes: Floats, facets: Ints, g: Floats, curls: Floats) -> None:
+    for facet, nodes in enumerate(facets):
+        for node in range(1, len(nodes)):
+            rise = g[nodes[node]] - g[nodes[0]]
+            for place in range(shapes.shape[2]):
+                curls[facet, place] += rise * shapes[facet, node, place]
+
+
+@borrowing
+@kernel(fastmath=True)
+def _add_transposed(shapes: Floats, facets: Ints, rows: Ints, values: Floats, sums: Floats) -> None:
+    for row, facet in enumerate(rows):
+        for node in range(facets.shape[1]):
+            share = 0.0
+            for place in range(shapes.shape[2]):
+                share += shapes[facet, node, place] * values[row, place]
+            sums[facets[facet, node]] += share
 
 
 def _shape_curls(surface: Surface) -> Floats:
@@ -81,4 +103,4 @@ def _shape_curls(surface: Surface) -> Floats:
     nodes = surface.points[surface.facets]
     spokes = nodes - nodes[:, :1]
     curls = np.einsum("mji,kic->kmjc", means, spokes, optimize=True)
-    return np.ascontiguousarray(curls / measures)
+    return curls / measures

@@ -69,12 +69,7 @@ class DenseOperators:
 
     def entries(self) -> tuple[Floats, Floats, Floats]:
         """V and K on `rows`, and this member's summand of W."""
-        curls = self._integrator.curl.matrices()
-        node_count = self.double.shape[1]
-        hypersingular = np.zeros((node_count, node_count))
-        for curl in curls:
-            own_rows = curl[self._coefficients]
-            hypersingular += own_rows.T @ (self.single @ curl)
+        hypersingular = self._integrator.curl.hypersingular(self._coefficients, self.single)
         return self.single, self.double, hypersingular
 
     def single_at(self, rows: Ints, facets: Ints, modes: int) -> Floats:

@@ -11,7 +11,7 @@ from .fmm.mirrored import MirroredMultipoles
 from .images import Images
 from .interface import LayerOperators, Products, Tested
 from .pair_store import PairStore
-from .select import prefers_dense
+from .select import dense_operators, prefers_dense
 from .sharing import Share, Team
 
 
@@ -32,15 +32,10 @@ class MirroredOperators:
         store: PairStore,
     ) -> None:
         self._closed: LayerOperators
-        if surface.revolution or prefers_dense(surface, accuracy, kind, len(mirrors.copies)):
+        if prefers_dense(surface, accuracy, kind, len(mirrors.copies)):
             images = Images(surface, mirrors)
             count = len(surface.facets)
-            if surface.revolution:
-                from .rings.operators import RingOperators  # only round bodies need it
-
-                self._closed = RingOperators(images.surface, accuracy, team, count)
-            else:
-                self._closed = DenseOperators(images.surface, length, accuracy, team, store, count)
+            self._closed = dense_operators(images.surface, length, accuracy, kind, team, store, count)
             _, facets, _, rows, holders = self._closed.share
             self.share = Share.of(surface, facets[:count], rows, holders)
         else:

@@ -1,5 +1,7 @@
 """The choice between dense and multipole operators."""
 
+import math
+
 import numpy as np
 
 from ..base.arrays import Floats
@@ -12,15 +14,14 @@ from .tiled import precision_for
 
 # Measured on one core. The team's size plays no part, so that it cannot change the results.
 # Up to this many facets, dense rows are faster to build, multiply twenty times and differentiate once.
-# They are listed for the degrees 1 to 4. Above degree 1, those of segments also allow an exact inverse.
+# They are listed for the degrees 1 to 4. Above degree 1, those of segments also allow an exact inverse,
+# and those of triangles are set by the memory of tiles, which stays near a gigabyte.
 DENSE_FACETS = {
     (2, "standard"): (1100, 1000, 700, 520),
     (2, "high"): (1100, 1000, 700, 520),
-    (3, "standard"): (1500, 700, 450, 300),
-    (3, "high"): (2200, 1000, 650, 450),
+    (3, "standard"): (1500, 3000, 2600, 2000),
+    (3, "high"): (2200, 2400, 1600, 1000),
 }
-# Above degree 1, triangles take tiled rows while those need no more bytes than this.
-TILED_BYTES = 1.2e9
 # Expansions cost as much as this many direct pairs for each facet, and for each target, at any degree.
 PAIRS_PER_FACET = {2: 900, 3: 3500}
 PAIRS_PER_TARGET = {2: 130, 3: 500}
@@ -30,33 +31,47 @@ def layer_operators(
     surface: Surface, length: float, accuracy: str, kind: str, team: Team, store: PairStore | None = None
 ) -> LayerOperators:
     """The operators of `kind` "dense" or "fmm", or with "auto" the faster ones. Collective over the team."""
+    if prefers_dense(surface, accuracy, kind):
+        return dense_operators(surface, length, accuracy, kind, team, store)
+    return MultipoleOperators(surface, length, accuracy, team, store)
+
+
+def dense_operators(
+    surface: Surface,
+    length: float,
+    accuracy: str,
+    kind: str,
+    team: Team,
+    store: PairStore | None,
+    tested: int | None = None,
+) -> LayerOperators:
+    """Whole rows for the first `tested` facets. Those of the `kind` "dense" keep all their digits."""
     if surface.revolution:
         from .rings.operators import RingOperators  # only round bodies need it
 
-        return RingOperators(surface, accuracy, team)
-    if prefers_tiles(surface, accuracy, kind):
+        return RingOperators(surface, accuracy, team, tested)
+    if _takes_tiles(surface, kind):
         from .tiled.operators import TiledOperators  # only higher orders need it
 
-        return TiledOperators(surface, length, accuracy, team, store)
-    operators = DenseOperators if prefers_dense(surface, accuracy, kind) else MultipoleOperators
-    return operators(surface, length, accuracy, team, store)
-
-
-def prefers_tiles(surface: Surface, accuracy: str, kind: str) -> bool:
-    """Whether operators of this `kind` are tiled rows on the surface."""
-    if kind != "auto" or surface.dimension == 2 or surface.degree == 1:
-        return False
-    fluxes = len(surface.facets) * surface.modes
-    entries = fluxes * (fluxes + len(surface.points))
-    return entries * np.dtype(precision_for(surface, accuracy)).itemsize <= TILED_BYTES
+        return TiledOperators(surface, length, accuracy, team, store, tested)
+    return DenseOperators(surface, length, accuracy, team, store, tested)
 
 
 def prefers_dense(surface: Surface, accuracy: str, kind: str, copies: int = 1) -> bool:
-    """Whether operators of this `kind` are dense on so many copies of the surface."""
-    limits = DENSE_FACETS[surface.dimension, accuracy]
-    limit = limits[surface.degree - 1]
-    small = copies * len(surface.facets) <= limit
-    return _is_dense(kind, small=small)
+    """Whether operators of this `kind` have whole rows, against so many copies of the surface."""
+    if surface.revolution:
+        return True
+    size = copies * len(surface.facets)
+    if _takes_tiles(surface, kind):
+        size = math.ceil(size / math.sqrt(copies))  # of a square matrix with as many entries
+        if precision_for(surface, accuracy) == np.float64:
+            accuracy = "high"
+    limit = DENSE_FACETS[surface.dimension, accuracy][surface.degree - 1]
+    return _is_dense(kind, small=size <= limit)
+
+
+def _takes_tiles(surface: Surface, kind: str) -> bool:
+    return kind == "auto" and surface.dimension == 3 and surface.degree > 1
 
 
 def layer_potential(

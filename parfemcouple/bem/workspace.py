@@ -66,7 +66,7 @@ TRIAL = 1
 def aligned(shape: tuple[int, ...], precision: type = np.float64) -> Floats:
     """Zeros that start on a line of the cache."""
     size = math.prod(shape)
-    spare: Floats = np.zeros(size + 2 * LANES, precision)
+    spare: Floats = np.zeros(size + _CACHE_LINE, precision)
     skipped_bytes = -spare.ctypes.data % _CACHE_LINE
     start = skipped_bytes // spare.itemsize
     return spare[start : start + size].reshape(shape)

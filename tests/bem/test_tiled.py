@@ -13,6 +13,7 @@ from parfemcouple.bem.dense import DenseOperators
 from parfemcouple.bem.interface import Team
 from parfemcouple.bem.select import layer_operators
 from parfemcouple.bem.tiled.operators import TiledOperators
+from parfemcouple.bem.tiled.strips import Strips
 from parfemcouple.mesh.surface import Surface
 
 
@@ -58,3 +59,32 @@ def test_members_add_up_to_the_whole_even_if_one_has_no_tile(size):
 
     sums = [sum(parts) for parts in zip(*in_threads(size, task))]
     assert_close(sums, task(Team()), 1e-12)
+
+
+def test_single_entries_are_those_of_the_whole_matrix():
+    surface = bodies(3)
+    tiled = TiledOperators(surface, 1.0, "standard", Team())
+    single = tiled.entries()[0].reshape(-1, len(surface.facets), surface.modes)
+    rng = np.random.default_rng(1)
+    rows = rng.integers(len(single), size=(40, 1))
+    facets = rng.integers(len(surface.facets), size=(40, 7))
+    assert tiled.single_at(rows, facets, 3) == pytest.approx(single[rows, facets, :3], rel=1e-13)
+
+
+def test_strips_round_each_entry_to_half_a_quantum_and_save_memory():
+    rng = np.random.default_rng(2)
+    quanta = rng.uniform(1, 2, 900) * 1e-3
+    sizes = np.repeat([0.4, 0.6, 126.9, 127.6, 32766.9, 32767.6], 150)  # either side of each type's limit
+    matrix = (rng.choice([-1, 1, 0.3], (3, 900, 16)) * (quanta * sizes)[:, None]).astype(np.float32)
+    strips = Strips(3, quanta, np.float32)
+    strips.append(matrix[:1])
+    strips.append(matrix[1:])
+    kept = strips.expanded(0, 3) * quanta[:, None]
+    assert np.abs((kept - matrix) / quanta[:, None]).max() < 0.51
+    assert strips.nbytes < 0.6 * matrix.nbytes
+
+    vectors, on_rows = rng.normal(size=(900, 4)), rng.normal(size=(3, 16))
+    assert strips.times(vectors) == pytest.approx(vectors.T @ kept, abs=1e-11)
+    products, transposed = strips.both_ways(vectors[:, 0], on_rows)
+    assert products == pytest.approx(vectors[:, 0] @ kept, abs=1e-11)
+    assert transposed == pytest.approx(np.einsum("sl,scl->c", on_rows, kept), abs=1e-11)

@@ -142,6 +142,16 @@ def put(builder: Builder, array: Code, row: Code, value: Code) -> None:
 
 
 @_gives_nothing
+def prefetch(builder: Builder, array: Code, row: Code, ahead: Code) -> None:
+    """Ask for a later row to be brought into the cache. It may lie beyond the array's end."""
+    address = builder.bitcast(_address(builder, array, builder.add(row, ahead)), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, INDEX, INDEX, INDEX])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    for_reading, into_all_levels, as_data = INDEX(0), INDEX(3), INDEX(1)
+    builder.call(function, [address, for_reading, into_all_levels, as_data])
+
+
+@_gives_nothing
 def add_to(builder: Builder, array: Code, row: Code, value: Code) -> None:
     """The same, added to what is there."""
     for step, member in enumerate(_members(builder, value)):
@@ -198,17 +208,25 @@ def inner(builder: Builder, a: Code, b: Code) -> Code:
     return result
 
 
+def _intrinsic(builder: Builder, name: str, value: Code, flags: tuple[str, ...] = ()) -> Code:
+    kind = value.type
+    full_name = f"llvm.{name}.v{PACK}f{32 if kind.element == _SINGLE else 64}"
+    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), full_name)
+    return builder.call(function, [value], fastmath=flags)
+
+
 @_gives_first
 def inverse_root(builder: Builder, value: Code) -> Code:
     """1 / sqrt(x), for positive x. In single precision the processor may refine an estimate."""
-    kind = value.type
-    is_single = kind.element == _SINGLE
-    flags = _APPROXIMATE if is_single else ()
-    name = f"llvm.sqrt.v{PACK}f{32 if is_single else 64}"
-    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
-    root = builder.call(function, [value], fastmath=flags)
-    one = _converted(builder, _DOUBLE(1), kind)
-    return builder.fdiv(one, root, flags=flags)
+    flags = _APPROXIMATE if value.type.element == _SINGLE else ()
+    one = _converted(builder, _DOUBLE(1), value.type)
+    return builder.fdiv(one, _intrinsic(builder, "sqrt", value, flags), flags=flags)
+
+
+@_gives_first
+def rounded(builder: Builder, value: Code) -> Code:
+    """The nearest whole number."""
+    return _intrinsic(builder, "rint", value)
 
 
 @_gives_first

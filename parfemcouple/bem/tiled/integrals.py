@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
+from ..curved.close import Known, Pairs, oriented
 from ..curved.far import FINER_FROM
 from ..curved.packs import (
+    PACK,
     Pack,
     add_to,
     inverse_root,
@@ -21,6 +23,7 @@ from ..curved.packs import (
     where_positive,
     zeros,
 )
+from ..curved.pairs import DOUBLE, SINGLE
 from ..workspace import borrowing
 from .tiles import CENTRE, NORMAL, OFFSET, RADIUS, REACHES, WIDTH, Rules, Sampled
 
@@ -114,7 +117,7 @@ def fill_tile(
     double: Floats,
     scratch: Floats,
 ) -> None:
-    """Write a tile's V (modes, fluxes, 16), and add its K (nodes, modes, 16).
+    """Write a tile's V (modes, fluxes, 16), and add its K (modes, nodes, 16).
 
     The close pairs add nothing to K, and leave entries in V that must be overwritten. `scratch` has
     two rows for each mode and each point of all rules.
@@ -163,7 +166,27 @@ def fill_tile(
             put(single[mode], modes * trial, by_mode)
             put(of_nodes, 0, by_node)
             for node in range(size):
-                add_to(double, modes * nodes[trial, node] + mode, pack_at(of_nodes, node))
+                add_to(double[mode], nodes[trial, node], pack_at(of_nodes, node))
+
+
+@borrowing
+@kernel
+def enter_close_pairs(
+    pairs: Pairs, known: Known, nodes: Ints, unit: float, factor: float, single: Floats, double: Floats
+) -> None:
+    """Write one tile's close pairs into its V, and add them to its K, each times `factor`."""
+    modes = len(single)
+    for pair, slot in enumerate(known.slots):
+        block = known.blocks[slot]
+        lane = pairs.rows[pair] % PACK
+        trial = pairs.trials[pair]
+        is_reversed = pairs.tests[pair] > trial
+        for mode in range(modes):
+            for other in range(modes):
+                entry = oriented(block, is_reversed, SINGLE, mode, other)
+                single[mode, modes * trial + other, lane] = factor * unit * entry
+            for node, place in enumerate(nodes[trial]):
+                double[mode, place, lane] += factor * oriented(block, is_reversed, DOUBLE, mode, node)
 
 
 @borrowing
@@ -195,8 +218,7 @@ def add_fields(
                 to_x = apart_x + pack_at(own, first + OFFSET)
                 to_y = apart_y + pack_at(own, first + OFFSET + 1)
                 to_z = apart_z + pack_at(own, first + OFFSET + 2)
-                residual = like(own, 0)
-                companion = like(own, 0)
+                single = double = companion = like(own, 0)
                 for point in _points_of(rules, on_trial):
                     source = places[point]
                     x = to_x - source[OFFSET]
@@ -205,16 +227,16 @@ def add_fields(
                     inverse = inverse_root(x * x + y * y + z * z)
                     steep = inverse * inverse * inverse
                     charge = strengths[point, CHARGE]
-                    residual += inverse * charge
+                    single += inverse * charge
                     if has_trace:
                         height = x * source[NORMAL] + y * source[NORMAL + 1] + z * source[NORMAL + 2]
                         angle = height * steep
-                        residual -= angle * strengths[point, DIPOLE]
+                        double += angle * strengths[point, DIPOLE]
                         companion += angle * rules.weights[point]
                     else:
                         height = x * pack_at(own, first + NORMAL)
                         height += y * pack_at(own, first + NORMAL + 1)
                         height += z * pack_at(own, first + NORMAL + 2)
                         companion -= height * steep * charge
-                add_to(sums, FIELDS * target + RESIDUAL, served * residual)
+                add_to(sums, FIELDS * target + RESIDUAL, served * (single - double))
                 add_to(sums, FIELDS * target + COMPANION, served * companion)

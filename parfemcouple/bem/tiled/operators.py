@@ -16,15 +16,21 @@ from ..row_sums import corrected_residual, row_sum_correction
 from ..sharing import Share
 from ..workspace import aligned
 from . import integrals, precision_for
-from .entries import CHANNELS, double_products, enter_close_pairs, single_products
 from .integrals import Choices
+from .strips import CHANNELS, Strips
 from .tiles import Sampled, by_facet, in_tiles, joined_rules, sampled, tiles_of, unit_of
+
+# The quanta of `strips.py`, for one facet or node. Independent errors grow like the root of their number,
+# so the potentials of ordinary densities err by about a tenth of these.
+_SINGLE_QUANTUM = 1e-6
+_DOUBLE_QUANTUM = 1e-5
+_FINER_IN_DOUBLE_PRECISION = 1e-4
 
 
 class TiledOperators:
     """One member's rows of V and K, for triangles of degree 2 and more. See `interface.LayerOperators`.
 
-    The entries are computed and stored in the `precision_for` the surface, and multiplied in double.
+    The entries are computed in the `precision_for` the surface, and multiplied in double.
     Building it is collective; nothing else communicates. The team has rows for the first `tested`
     facets, by default for all. The tiles do not depend on the team, and so neither do the entries.
     """
@@ -58,6 +64,7 @@ class TiledOperators:
         self._tests = Sampled(*(in_tiles(table, self.rows) for table in self._trials))
         self._choices = self._chosen_rules()
         self._pairs = self._close_pairs()
+        self._single_quanta, self._double_quanta = self._quanta()
         with store.assembly(surface, length, accuracy):
             self._single, self._double = self._filled()
 
@@ -95,13 +102,8 @@ class TiledOperators:
 
     def matrices(self) -> tuple[Floats, Floats]:
         """V (rows * modes, fluxes) and K (rows * modes, nodes), in double precision."""
-        count = len(self.rows)
-        height = len(self._coefficients)
-        scales = self._row_scales[:, None]
-        single = by_facet(self._single, count).reshape(height, len(self._column_scales)) * scales
-        single *= self._column_scales
-        by_node = by_facet(self._double.swapaxes(1, 2), count)
-        double = by_node.reshape(height, len(self._surface.points)) * scales
+        single = self._whole(self._single, self._single_quanta * self._column_scales)
+        double = self._whole(self._double, self._double_quanta)
         corrections = self._correction.tocoo()
         double[corrections.row, corrections.col] += corrections.data
         return single, double
@@ -113,13 +115,22 @@ class TiledOperators:
 
     def single_at(self, rows: Ints, facets: Ints, modes: int) -> Floats:
         """V between own coefficients and the first modes of facets, as (..., modes). The two broadcast."""
-        _, all_modes, fluxes, _ = self._single.shape
-        places, row_modes = np.divmod(rows, all_modes)
+        all_modes = self._surface.modes
+        rows, facets = np.broadcast_arrays(rows, facets)
+        places, row_modes = np.divmod(rows.ravel(), all_modes)
         tiles, lanes = np.divmod(places, PACK)
-        starts = (tiles.astype(np.int64) * all_modes + row_modes) * fluxes * PACK + lanes
-        columns = all_modes * facets[..., None] + np.arange(modes)
-        stored = self._single.take(starts[..., None] + PACK * columns)
-        return stored * self._row_scales[rows, None] * self._column_scales[columns]
+        used_modes = row_modes.max(initial=0) + 1
+        wanted = facets.ravel()
+        by_tile = np.argsort(tiles.astype(np.uint16), kind="stable")
+        ends = np.bincount(tiles).cumsum()
+        entries = np.empty((len(places), modes))
+        for tile, part in enumerate(np.split(by_tile, ends)[:-1]):
+            strips = self._single.expanded(tile * all_modes, used_modes)
+            of_tile = strips.reshape(used_modes, -1, all_modes, PACK)
+            entries[part] = of_tile[row_modes[part], wanted[part], :modes, lanes[part]]
+        of_facets = (self._single_quanta * self._column_scales)[::all_modes]
+        entries *= (self._row_scales[rows.ravel()] * of_facets[wanted])[:, None]
+        return entries.reshape(*rows.shape, modes)
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
         raise TypeError("above degree 1 the estimator takes `tested`.")
@@ -145,7 +156,7 @@ class TiledOperators:
         strengths = np.stack([fluxes @ rules.fluxes.T, densities.g @ rules.shapes.T], axis=-1)
         size = np.abs(strengths).max() or 1.0  # keeps them within the range of single precision
         sources = (strengths / size).astype(self._precision)
-        fields = np.zeros((len(self._single), len(rules.weights), integrals.FIELDS, PACK))
+        fields = np.zeros((len(self._tests.balls), len(rules.weights), integrals.FIELDS, PACK))
         integrals.add_fields(self._tests, self._trials, rules, self._choices, sources, has_trace, fields)
         at_points = self._constant * by_facet(fields, len(self.rows))
         companion = at_points[..., integrals.COMPANION]
@@ -167,42 +178,65 @@ class TiledOperators:
         trials = trials[is_real]
         return Pairs(rows, trials, self.rows[rows], trials.astype(np.int32))
 
-    def _filled(self) -> tuple[Floats, Floats]:
-        """V and K, as `entries.py` holds them."""
+    def _quanta(self) -> tuple[Floats, Floats]:
+        """Those of the columns of V and K."""
+        surface = self._surface
+        areas = surface.lumped(np.ones(len(surface.facets))) / self._unit**2
+        factor = 1 if self._precision == np.float32 else _FINER_IN_DOUBLE_PRECISION
+        of_fluxes = factor * _SINGLE_QUANTUM * _root_of_number(surface.measures)
+        of_nodes = factor * _DOUBLE_QUANTUM * _root_of_number(areas) * areas
+        return np.full(len(surface.facets) * surface.modes, of_fluxes), of_nodes
+
+    def _filled(self) -> tuple[Strips, Strips]:
+        """V and K, with a strip for each mode of each tile."""
         surface = self._surface
         modes = surface.modes
         tiles = len(self._tests.balls)
         nodes: Ints = np.ascontiguousarray(surface.facets, np.int32)
-        single = aligned((tiles, modes, modes * len(nodes), PACK), self._precision)
-        double = aligned((tiles, len(surface.points), modes, PACK), self._precision)
+        singles = Strips(tiles * modes, self._single_quanta, self._precision)
+        doubles = Strips(tiles * modes, self._double_quanta, self._precision)
+        single = aligned((modes, modes * len(nodes), PACK), self._precision)
+        double = aligned((modes, len(surface.points), PACK), self._precision)
         scratch = aligned((2 * modes * len(self._rules.weights), PACK), self._precision)
         slots, blocks, measures = self.integrator.close.known(self._pairs)
         bounds = np.searchsorted(self._pairs.rows // PACK, np.arange(tiles + 1))
         given = self._tests, self._trials, nodes, self._rules, self._choices
         for tile in range(tiles):
-            panels = single[tile], double[tile]
-            integrals.fill_tile(*given, tile, *panels, scratch)
+            double.fill(0)
+            integrals.fill_tile(*given, tile, single, double, scratch)
             part = slice(bounds[tile], bounds[tile + 1])
             pairs = Pairs(*(column[part] for column in self._pairs))
             known = Known(slots[part], blocks, measures)
-            enter_close_pairs(pairs, known, nodes, self._unit, 1 / self._constant, *panels)
-        return single, double
+            integrals.enter_close_pairs(pairs, known, nodes, self._unit, 1 / self._constant, single, double)
+            singles.append(single)
+            doubles.append(double)
+        return singles, doubles
+
+    def _on_rows(self, strips: Floats) -> Floats:
+        """Values (strips, c, 16) as (rows * modes, c), with the scales that the stored entries lack."""
+        count, width, _ = strips.shape
+        modes = self._surface.modes
+        tiled = strips.reshape(count // modes, modes, width, PACK)
+        return by_facet(tiled, len(self.rows)).reshape(-1, width) * self._row_scales[:, None]
+
+    def _whole(self, matrix: Strips, column_scales: Floats) -> Floats:
+        entries = self._on_rows(matrix.expanded(0, len(self._tests.balls) * self._surface.modes))
+        entries *= column_scales
+        return entries
 
     def _single_products(self, densities: Floats) -> Floats:
         """V times (fluxes, CHANNELS)."""
-        tiles, modes, _, _ = self._single.shape
-        products = np.empty((tiles, modes, CHANNELS, PACK))
-        single_products(self._single, densities * self._column_scales[:, None], products)
-        on_rows = by_facet(products, len(self.rows)).reshape(-1, CHANNELS)
-        return on_rows * self._row_scales[:, None]
+        return self._on_rows(self._single.times(densities * self._column_scales[:, None]))
 
     def _double_products(self, g: Floats, own: Floats) -> tuple[Floats, Floats]:
         """K g, and K^T times a flux on `rows`, without the correction."""
-        tiles, _, modes, _ = self._double.shape
-        padded = np.zeros(tiles * PACK * modes)
-        padded[: len(own)] = own * self._row_scales
-        phi = padded.reshape(tiles, PACK, modes).swapaxes(1, 2).copy()
-        on_rows = aligned(phi.shape)
-        on_nodes = np.zeros(len(g))
-        double_products(self._double, np.array(g, float), phi, on_rows, on_nodes)
-        return by_facet(on_rows, len(self.rows)).ravel() * self._row_scales, on_nodes
+        modes = self._surface.modes
+        padded = np.zeros((len(self._tests.balls), PACK, modes))
+        padded.reshape(-1)[: len(own)] = own * self._row_scales
+        on_rows, on_nodes = self._double.both_ways(g, padded.swapaxes(1, 2).copy())
+        return self._on_rows(on_rows[:, None]).ravel(), on_nodes
+
+
+def _root_of_number(sizes: Floats) -> float:
+    """The root of the number of things, of which those with much less than the others hardly count."""
+    return float(sizes.sum() / np.linalg.norm(sizes))
