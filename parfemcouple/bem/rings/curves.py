@@ -70,6 +70,15 @@ def expansion(curves: Floats, facet: int, axis: int, t: float) -> tuple[float, f
     return value, slope, second + t * (3 * third + 6 * t * fourth), third + 4 * t * fourth, fourth
 
 
+@helper(fastmath=True, inline=True)
+def _stepped(taylor: tuple[float, float, float, float, float], step: float) -> tuple[float, float]:
+    """The change of a coordinate over a step from where it was expanded, and its slope there."""
+    _, first, second, third, fourth = taylor
+    change = step * (first + step * (second + step * (third + step * fourth)))
+    slope = first + step * (2 * second + step * (3 * third + 4 * step * fourth))
+    return change, slope
+
+
 @helper(fastmath=True)
 def foot(curves: Floats, facet: int, r: float, z: float) -> tuple[float, float, float]:
     """The t that is nearest to a point, and the vector from there to it. The point is seen from the start."""
@@ -106,21 +115,18 @@ def sample(work: Floats, rows: int, curves: Floats, facet: int, t: float, count:
     The offsets are from the point at t. The normals are as long as the curve's derivative, and the
     modes are multiplied by the weight and the radius.
     """
-    at_r, first_r, second_r, third_r, fourth_r = expansion(curves, facet, 0, t)
-    _, first_z, second_z, third_z, fourth_z = expansion(curves, facet, 1, t)
-    radius = curves[facet, START] + at_r
+    radial = expansion(curves, facet, 0, t)
+    axial = expansion(curves, facet, 1, t)
+    radius = curves[facet, START] + radial[0]
     for j in range(count):
         step = work[rows + NODE + j]
-        offset = step * (first_r + step * (second_r + step * (third_r + step * fourth_r)))
-        work[rows + OFFSET_R + j] = offset
-        work[rows + OFFSET_Z + j] = step * (first_z + step * (second_z + step * (third_z + step * fourth_z)))
-        work[rows + NORMAL_R + j] = first_z + step * (
-            2 * second_z + step * (3 * third_z + 4 * step * fourth_z)
-        )
-        work[rows + NORMAL_Z + j] = -first_r - step * (
-            2 * second_r + step * (3 * third_r + 4 * step * fourth_r)
-        )
-        work[rows + R + j] = max(radius + offset, 0.0)
+        offset_r, slope_r = _stepped(radial, step)
+        offset_z, slope_z = _stepped(axial, step)
+        work[rows + OFFSET_R + j] = offset_r
+        work[rows + OFFSET_Z + j] = offset_z
+        work[rows + NORMAL_R + j] = slope_z
+        work[rows + NORMAL_Z + j] = -slope_r
+        work[rows + R + j] = max(radius + offset_r, 0.0)
         centred = 2 * (t + step) - 1
         before = 0.0
         mode = work[rows + WEIGHT + j] * work[rows + R + j]

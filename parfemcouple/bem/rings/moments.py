@@ -33,12 +33,15 @@ from .curves import (
     sample,
     steps_to_axis,
 )
-from .kernel import ACROSS, ALONG, FAR, G_0, G_1, NEAR, RADIUS, ROW, SOURCE_RADIUS, evaluate, unsigned
+from .kernel import ACROSS, ALONG, FAR, G_0, G_1, NEAR, RADIUS, ROW, SOURCE_RADIUS, TILE, evaluate, unsigned
 from .rules import Rules, points_needed, put_gauss, put_logarithmic, put_panels, sample_around, sample_near
 
 # The blocks of one pair: of G_0, of G_1, and of the normal derivative at the source and at the test.
 _BY_SOURCE = 2
 _BY_TEST = 3
+# The normal derivatives take over the rows that they are computed from.
+_AT_SOURCE = NEAR
+_AT_TEST = FAR
 _STRIP = 16  # rows at a time, so that their transposed entries share cache lines
 
 
@@ -143,7 +146,7 @@ def _integrate(
         work[TEST + OFFSET_R + i] += shift_r
         work[TEST + OFFSET_Z + i] += shift_z
 
-    if sources and tests * sources < ROW:
+    if sources and tests * sources <= TILE:
         put_gauss(work, SOURCE, rules, sources)
         sample(work, SOURCE, curves, source, 0.0, sources, modes)
         _add(work, 0, tests, sources, sign, modes, blocks)
@@ -151,9 +154,8 @@ def _integrate(
     for i in range(tests):
         r = z = 0.0
         if test == source:
-            sources = sample_around(
-                work, curves, source, work[TEST + NODE + i], work[TEST + R + i], rules, modes
-            )
+            t = work[TEST + NODE + i]
+            sources = sample_around(work, curves, source, t, work[TEST + R + i], rules, modes)
         else:
             r = work[TEST + OFFSET_R + i]
             z = work[TEST + OFFSET_Z + i]
@@ -243,18 +245,18 @@ def _add(work: Floats, first: int, stop: int, sources: int, sign: float, modes: 
             from_ring = near * work[ACROSS + k]
             from_image = far * (work[RADIUS + k] + work[SOURCE_RADIUS + k])
             axial = (near + far) * work[ALONG + k]
-            work[NEAR + k] = (from_ring - from_image) * work[SOURCE + NORMAL_R + j] + axial * work[
-                SOURCE + NORMAL_Z + j
-            ]
-            work[FAR + k] = -(from_ring + from_image) * normal_r - axial * normal_z
+            source_normal_r = work[SOURCE + NORMAL_R + j]
+            source_normal_z = work[SOURCE + NORMAL_Z + j]
+            work[_AT_SOURCE + k] = (from_ring - from_image) * source_normal_r + axial * source_normal_z
+            work[_AT_TEST + k] = -(from_ring + from_image) * normal_r - axial * normal_z
         for n in range(modes):
             zeroth = of_first = by_source = by_test = 0.0
             for j in range(sources):
                 weight = work[SOURCE + MODE + n * ROW + j]
                 zeroth += weight * work[G_0 + start + j]
                 of_first += weight * work[G_1 + start + j]
-                by_source += weight * work[NEAR + start + j]
-                by_test += weight * work[FAR + start + j]
+                by_source += weight * work[_AT_SOURCE + start + j]
+                by_test += weight * work[_AT_TEST + start + j]
             for m in range(modes):
                 weight = work[TEST + MODE + m * ROW + i]
                 blocks[0, m, n] += weight * zeroth
