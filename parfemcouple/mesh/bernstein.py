@@ -9,6 +9,8 @@ from ..base.arrays import Floats, Ints
 from ..base.jit import kernel
 from ..elements.lagrange import Lagrange, lagrange
 
+_LANES = 64  # points at a time
+
 
 @dataclass(frozen=True, eq=False)
 class Polynomials:
@@ -25,16 +27,18 @@ class Polynomials:
     def at(self, which: Ints, barycentric: Floats) -> Floats:
         """The values (k, q, components) of the polynomials `which` (k,), each at points (k, q, d + 1)."""
         components = self.coefficients.shape[2]
-        values = np.zeros((*barycentric.shape[:2], components))
-        _evaluate(
-            np.ascontiguousarray(self.coefficients),
-            self.element.indices,
-            self.element.multinomials,
-            np.array(which, np.int64),
-            np.array(barycentric, float, order="C"),
-            values,
-        )
-        return values
+        count, each, corners = barycentric.shape
+        values = np.empty((count * each, components))
+        if len(values):
+            _evaluate(
+                np.ascontiguousarray(self.coefficients),
+                self.element.indices,
+                self.element.multinomials,
+                np.array(which, np.int64),
+                np.array(barycentric, float, order="C").reshape(-1, corners),
+                values,
+            )
+        return values.reshape(count, each, components)
 
     @functools.cached_property
     def derivatives(self) -> "Polynomials":
@@ -50,7 +54,7 @@ class Polynomials:
         return Polynomials(lower, slopes.reshape(len(slopes), lower.size, components))
 
 
-@kernel
+@kernel(fastmath=True)
 def _evaluate(
     coefficients: Floats,
     indices: Ints,
@@ -59,21 +63,31 @@ def _evaluate(
     barycentric: Floats,
     values: Floats,
 ) -> None:
-    """Add each term, coefficient * multinomial * prod(barycentric ** index), to `values`."""
+    """Sum coefficient * multinomial * prod(barycentric ** index) at equally many points for each of `which`."""
     corners = indices.shape[1]
     degree = indices[0, 0]
-    powers = np.ones((corners, degree + 1))
-    for row in range(len(which)):
-        polynomial = which[row]
-        for point in range(barycentric.shape[1]):
+    powers = np.ones((corners, degree + 1, _LANES))
+    basis = np.empty((len(indices), _LANES))
+    count = len(barycentric)
+    each = count // len(which)
+    for start in range(0, count, _LANES):
+        lanes = min(_LANES, count - start)
+        for corner in range(corners):
+            for power in range(degree):
+                for lane in range(lanes):
+                    coordinate = barycentric[start + lane, corner]
+                    powers[corner, power + 1, lane] = powers[corner, power, lane] * coordinate
+        for term in range(len(indices)):
+            for lane in range(lanes):
+                basis[term, lane] = multinomials[term]
             for corner in range(corners):
-                coordinate = barycentric[row, point, corner]
-                for power in range(degree):
-                    powers[corner, power + 1] = powers[corner, power] * coordinate
-            for term in range(len(indices)):
-                basis = multinomials[term]
-                for corner in range(corners):
-                    basis *= powers[corner, indices[term, corner]]
-                for component in range(values.shape[2]):
-                    coefficient = coefficients[polynomial, term, component]
-                    values[row, point, component] += basis * coefficient
+                factors = powers[corner, indices[term, corner]]
+                for lane in range(lanes):
+                    basis[term, lane] *= factors[lane]
+        for lane in range(lanes):
+            polynomial = which[(start + lane) // each]
+            for component in range(values.shape[1]):
+                total = 0.0
+                for term in range(len(indices)):
+                    total += basis[term, lane] * coefficients[polynomial, term, component]
+                values[start + lane, component] = total

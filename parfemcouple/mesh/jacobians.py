@@ -2,7 +2,7 @@
 
 The determinant is a polynomial. It is positive if its Bernstein coefficients are, and it is not if
 one of its values is not. Between the two the cell is halved, and the halves are tested (Johnen,
-Remacle and Geuzaine, J. Comput. Phys. 233, 2013).
+Remacle and Geuzaine, J. Comput. Phys. 233, 2013). Most cells are so mildly curved that they need no test.
 """
 
 import numpy as np
@@ -15,6 +15,7 @@ from .bernstein import Polynomials
 LEAST_JACOBIAN = 1e-3  # of the cell's largest; below it the cell counts as pinched
 MOST_HALVINGS = 12  # a cell that is still undecided then is too close to call, and counts as tangled
 BATCH_VALUES = 200_000  # determinants computed at a time
+MILD = 0.8  # a strain s keeps all determinants within ((1 - s) / (1 + s))^3 of each other, so none is pinched
 
 
 def determinants(matrices: Floats) -> Floats:
@@ -64,14 +65,17 @@ def _tangled(nodes: Floats, signs: Floats, element: Lagrange, of_determinant: La
     relative = nodes - nodes[:, :1]
     jacobians = Polynomials.through(element, relative).derivatives
     tangled = np.zeros(count, bool)
-    cells = np.arange(count)
-    parts = whole_simplices(count, corners)  # the undecided parts of `cells`
+    cells = np.flatnonzero(~_is_mild(jacobians.coefficients.reshape(count, -1, dimension, dimension), signs))
+    parts = whole_simplices(len(cells), corners)  # the undecided parts of `cells`
+    floors = np.zeros(count)
     for halvings in range(MOST_HALVINGS + 1):
+        if not len(cells):
+            break
         entries = jacobians.at(cells, of_determinant.barycentric @ parts)
         matrices = entries.reshape(len(cells), -1, dimension, dimension)
         values = signs[cells, None] * determinants(matrices)
         if halvings == 0:
-            floors = LEAST_JACOBIAN * np.abs(values).max(axis=1)
+            floors[cells] = LEAST_JACOBIAN * np.abs(values).max(axis=1)
         least = values.min(axis=1)
         failing = ~(least > floors[cells])
         tangled[cells[failing]] = True
@@ -79,11 +83,28 @@ def _tangled(nodes: Floats, signs: Floats, element: Lagrange, of_determinant: La
         bounds = coefficients.min(axis=1)
         undecided = (bounds <= 0) & ~tangled[cells]
         cells = np.repeat(cells[undecided], 2)
-        if not len(cells):
-            break
         parts = halves(parts[undecided])
     tangled[cells] = True
     return tangled
+
+
+def _is_mild(jacobians: Floats, signs: Floats) -> Mask:
+    """The cells whose Jacobian's Bernstein coefficients (k, n, d, d) are all near their well-oriented mean."""
+    means = jacobians.mean(axis=1)
+    is_oriented = signs * determinants(means) > 0
+    means[~is_oriented] = np.eye(means.shape[1])
+    with np.errstate(all="ignore"):
+        strains = _adjugates(means)[:, None] @ (jacobians - means[:, None])
+        strains /= determinants(means)[:, None, None, None]
+        squares = np.einsum("knij,knij->kn", strains, strains)
+    return is_oriented & (squares.max(axis=1) < MILD**2)
+
+
+def _adjugates(matrices: Floats) -> Floats:
+    """The inverses (k, d, d) times the determinants."""
+    if matrices.shape[1] == 2:
+        return matrices[:, ::-1, ::-1].swapaxes(1, 2) * [[1, -1], [-1, 1]]
+    return np.cross(np.roll(matrices, -1, axis=1), np.roll(matrices, -2, axis=1)).swapaxes(1, 2)
 
 
 def halves(parts: Floats, cell_corners: Floats | None = None) -> Floats:

@@ -25,18 +25,15 @@ def with_nodes(mesh: Triangulation, degree: int) -> Triangulation:
     steps = sum(mesh.points.take(vertices, axis=0) - origins for vertices in spans.T[1:])
     points = origins + steps / degree
     if mesh.geometry is not None:
-        points += _bulges(mesh.geometry, element, points, cells)
+        points += _bulges(mesh.geometry, element, points, cells, spans)
     return dataclasses.replace(mesh, points=points, cells=cells)
 
 
-def _bulges(geometry: Geometry, element: Lagrange, straight: Floats, cells: Ints) -> Floats:
+def _bulges(geometry: Geometry, element: Lagrange, straight: Floats, cells: Ints, spans: Ints) -> Floats:
     """How far (n, d) each node moves from its straight place. Cells that would tangle are curved less."""
     curved = cells[geometry.cells]
     rows = np.arange(len(curved))
-    bulges = np.zeros_like(straight)
-    bulges[curved] = geometry.offsets(rows, element.barycentric)
-    vertices = curved[:, : element.dimension + 1]
-    bulges[vertices] = 0
+    bulges = _offsets(geometry, element, curved, spans)
     signs = np.sign(geometry.central_determinants(rows))
     for halving in range(HALVINGS):
         nodes = straight[curved] + bulges[curved]
@@ -58,6 +55,24 @@ def _bulges(geometry: Geometry, element: Lagrange, straight: Floats, cells: Ints
         f"the cells near {place} are tangled at order {element.degree}. "
         "Use a finer first mesh there, or set mesh.curved = false."
     )
+
+
+def _offsets(geometry: Geometry, element: Lagrange, curved: Ints, spans: Ints) -> Floats:
+    """`Geometry.offsets` (n, d) of all nodes, given those of the `curved` cells. It takes each node once."""
+    uses = np.full(len(spans), _NONE)
+    uses[curved.ravel()] = np.arange(curved.size)
+    nodes = np.flatnonzero(uses != _NONE)
+    rows, places = np.divmod(uses[nodes], element.size)
+    in_roots = np.einsum("kv,kvc->kc", element.barycentric[places], geometry.corners[rows])
+    of_roots = geometry.bulges.at(geometry.roots[rows], in_roots[:, None])[:, 0]
+
+    is_vertex = places <= element.dimension
+    at_vertices = np.zeros((spans.max() + 1, element.dimension))
+    at_vertices[spans[nodes[is_vertex], 0]] = of_roots[is_vertex]
+    of_chords = sum(at_vertices[vertices] for vertices in spans[nodes].T) / element.degree
+    offsets = np.zeros((len(spans), element.dimension))
+    offsets[nodes] = np.where(is_vertex[:, None], 0, of_roots - of_chords)
+    return offsets
 
 
 def _numbered(mesh: Triangulation, element: Lagrange) -> tuple[Ints, Ints]:

@@ -186,3 +186,16 @@ def test_a_moved_body_takes_its_shape_along(dimension):
     on_ball = np.isin(mesh.labels[mesh.facets.cells], labels)
     assert radii_of(mesh, facet_nodes(mesh)[on_ball]) == pytest.approx(1, rel=ROOT_ERROR)
     assert (mesh.facets.domains[on_ball] == 1).all()
+
+
+@pytest.mark.parametrize(("dimension", "degree"), [(2, 2), (2, 4), (3, 3)])
+def test_the_shortcut_for_mild_cells_changes_no_verdict(dimension, degree, monkeypatch):
+    rng = np.random.default_rng(0)
+    straight = lagrange(dimension, degree).barycentric[:, 1:]
+    bumps = np.geomspace(1e-3, 0.2, 300)[:, None, None] * rng.normal(size=(300, *straight.shape))
+    nodes = (straight + bumps) @ rng.normal(size=(300, dimension, dimension))
+    signs = rng.choice([-1.0, 1.0], 300)
+    found = tangled_cells(nodes, signs)
+    monkeypatch.setattr("parfemcouple.mesh.jacobians.MILD", 0)
+    assert np.array_equal(found, tangled_cells(nodes, signs))
+    assert 50 < found.sum() < 250
