@@ -63,7 +63,7 @@ def _evaluate(
     barycentric: Floats,
     values: Floats,
 ) -> None:
-    """Sum coefficient * multinomial * prod(barycentric ** index) at equally many points for each of `which`."""
+    """Sum coefficient * multinomial * prod(barycentric ** index). Each of `which` has as many points."""
     corners = indices.shape[1]
     degree = indices[0, 0]
     powers = np.ones((corners, degree + 1, _LANES))

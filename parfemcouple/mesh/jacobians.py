@@ -89,7 +89,7 @@ def _tangled(nodes: Floats, signs: Floats, element: Lagrange, of_determinant: La
 
 
 def _is_mild(jacobians: Floats, signs: Floats) -> Mask:
-    """The cells whose Jacobian's Bernstein coefficients (k, n, d, d) are all near their well-oriented mean."""
+    """The cells whose Jacobian's Bernstein coefficients (k, n, d, d) are near a well-oriented mean."""
     means = jacobians.mean(axis=1)
     is_oriented = signs * determinants(means) > 0
     means[~is_oriented] = np.eye(means.shape[1])

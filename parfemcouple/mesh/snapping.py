@@ -49,12 +49,15 @@ class Snapping:
         vertices = mesh.cells[self.owners]
         self.facets = vertices_of_sides(vertices, self.sides)
 
-    def flaws(self, order: int) -> Flaws:
-        """Those of the full move, for elements of this order. Only order 1 computes on straight cells."""
+    def flaws(self, order: int, untested: Mask | None = None) -> Flaws:
+        """Those of the full move, for elements of this order. Only order 1 computes on straight cells.
+
+        With `untested`, no other cells can be tangled.
+        """
         pairs = self._crossing(self.targets, self.moving)
         facets = self._protruding(pairs)
         if order > 1:
-            return Flaws(self.tangled(order), facets)
+            return Flaws(self.tangled(order, untested), facets)
         flat = self._flattened(self.targets, self.moving)
         return Flaws(flat, facets)
 
@@ -96,13 +99,15 @@ class Snapping:
         too_flat = shrunk[after[shrunk] < least]
         return cells[too_flat]
 
-    def tangled(self, order: int) -> Ints:
+    def tangled(self, order: int, untested: Mask | None = None) -> Ints:
         """The cells whose interpolant of this degree is tangled, or that of the curved degree below.
 
         The error bars solve at that one too. From the root's own degree on, nothing can tangle.
         """
         geometry = self.geometry
         rows = np.arange(len(geometry.cells))
+        if untested is not None:
+            rows = rows[untested[geometry.cells]]
         signs = np.sign(geometry.central_determinants(rows))
         tangled = np.zeros(len(rows), bool)
         lowest = max(order - 1, 2)
@@ -111,7 +116,7 @@ class Snapping:
             element = lagrange(self.mesh.dimension, degree)
             nodes = geometry.positions(rows, element.barycentric)
             tangled |= tangled_cells(nodes, signs)
-        return geometry.cells[tangled]
+        return geometry.cells[rows[tangled]]
 
     def _crossing(self, points: Floats, changed: Mask) -> Ints:
         """The pairs (2, p) of boundary facets that cross at `points`, one of each at a changed node."""

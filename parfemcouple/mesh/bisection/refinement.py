@@ -79,13 +79,16 @@ def onto_true_shape(straight: Refinement, order: int) -> Refinement:
 
 def _repaired(refinement: Refinement, order: int, most_cells: int) -> Refinement | None:
     """With all nodes on the true shape, or None if a few more bisections do not allow that."""
+    untested = None
     for _ in range(REPAIR_ROUNDS):
         snapping = Snapping(refinement.mesh)
-        flaws = snapping.flaws(order)
+        flaws = snapping.flaws(order, untested)
         if not flaws.found:
             return refinement.with_changes(points=snapping.targets)
         halving = _halved(refinement.mesh, flaws)
         refinement = refinement.then(halving)
+        children = np.diff(halving.first_children)
+        untested = np.repeat(children > 1, children)
         if len(refinement.mesh.cells) > most_cells:
             break
     return None
