@@ -25,6 +25,7 @@ from .footprint import fits
 from .layering import next_mesh
 from .level import Level, Stopwatch
 from .marking import Aim, Marks, mark_on_root
+from .neighbour import Neighbour
 from .solving import LevelSolver
 from .steps import OwnSteps, Step
 
@@ -111,17 +112,19 @@ def turns(
     resume: Level | None,
     wishes: Wishes = NO_WISHES,
     own: OwnSteps | None = None,
+    neighbour: Neighbour | None = None,
 ) -> Iterator[Turn]:
     """The loop of `adapt`, for a problem that is `watched` already. Collective.
 
     Only the refined mesh tells whether a level is the last. So a level that is to be refined comes
-    twice: before that, for a caller who wants to store it, and settled afterwards.
+    twice: before that, for a caller who wants to store it, and settled afterwards. A `neighbour`
+    has ended on the mesh that the problem's succeeds.
     """
     method = wishes.tightened(method, problem.mesh.dimension)
-    past = resume.past if resume else None
-    watch = Watch(problem, wishes.goals, past)
+    earlier = resume or neighbour
+    watch = Watch(problem, wishes.goals, earlier.past if earlier else None)
     has_bars = wishes.bars_at(method.order)
-    levels = LevelSolver(method, watch if has_bars else None)
+    levels = LevelSolver(method, watch if has_bars else None, neighbour.solutions if neighbour else ())
     return _turns(problem, levels, watch, plan, resume, own or OwnSteps())
 
 

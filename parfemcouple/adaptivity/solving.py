@@ -28,12 +28,12 @@ LOWER_ORDER = 10  # it is this much less exact, and what it lacks widens the bar
 class LevelSolver:
     """With a `watch`, each level is also solved at a neighbouring order, for its bars. Collective."""
 
-    def __init__(self, method: Method, watch: Watch | None) -> None:
+    def __init__(self, method: Method, watch: Watch | None, starts: Sequence[Solution] = ()) -> None:
         self._method = method
         self._watch = watch if watch and watch.has_work else None
         self._enough = min(OF_RTOL * method.rtol, MOST_OPEN) if watch and watch.goals else 0.0
-        self._last: list[Solution] = []
-        self._last_other: list[Solution] = []
+        self._last = list(starts)
+        self._last_other = list(starts)
 
     def solve(self, index: int, problem: Problem, clock: Stopwatch, stored: Level | None) -> Level:
         """The level on the problem's mesh, whose solutions a `stored` level has already.

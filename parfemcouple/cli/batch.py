@@ -5,7 +5,7 @@ import contextlib
 import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from ..runs.identity import fingerprint, identify, require_unchanged, stored_pro
 from ..runs.variations import Case
 from .progress import goal_results
 from .runner import run_problem
+from .succession import Succession
 from .terminal import counted, say
 
 # What may be done with a case, and how it is reported afterwards.
@@ -104,6 +105,7 @@ class _Batch:
     prepare: Callable[[], None]
     is_long: bool
     is_stopped: bool = False
+    succession: Succession = field(default_factory=Succession)
 
     def attend(self, number: int, case: Case) -> Outcome:
         """Skip, resume or solve one case, and tell how that went. Collective."""
@@ -141,6 +143,7 @@ class _Batch:
             quiet=True,
             started=started,
             is_one_of_many=self.is_long,
+            succession=self.succession,
         )
 
     def _tell(self, text: str) -> None:

@@ -12,6 +12,7 @@ import msgspec
 
 from ..adaptivity.level import Level
 from ..adaptivity.loop import Turn, turns
+from ..adaptivity.neighbour import Neighbour
 from ..base import memory
 from ..base.arrays import Floats
 from ..base.errors import Error, Stopped, notices
@@ -39,6 +40,7 @@ from .probe_table import FEWER_POINTS
 from .progress import Progress
 from .results import STOPPED_BY_SIGNAL, Results
 from .signals import last_words
+from .succession import Succession
 
 _INSTANT = 1e-9  # the seconds that are left when none are
 
@@ -54,12 +56,14 @@ def run_problem(
     started: float | None = None,
     comm: Comm = MPI.COMM_WORLD,
     is_one_of_many: bool = False,
+    succession: Succession | None = None,
 ) -> dict[str, Any]:
     """Solve a problem file, write its results and return their summary. Collective.
 
     `started` is the `time.monotonic` from which `adapt.max_seconds` counts, by default now. A run
     that ends early raises `Stopped` or another `Error`, with its finished levels on disk.
-    A run that `is_one_of_many` draws figures only if its file asks for them.
+    A run that `is_one_of_many` draws figures only if its file asks for them. With a `succession` it
+    may start where the last run ended.
     """
     if started is None:
         started = time.monotonic()
@@ -70,8 +74,12 @@ def run_problem(
         on_root(comm, lambda: stack.enter_context(claim(folder)))
         identity = from_root(comm, lambda: identify(source))
         state = _stored(folder / STATE, identity, comm) if resume else None
+        is_afresh = state is None
         began = startup.clock()
         mesh, is_faceted = _stored_mesh(source, state) if state else _first_mesh(source, comm)
+        neighbour = None
+        if succession and is_afresh:
+            mesh, neighbour = succession.start(source, mesh)
         mesh_seconds = startup.clock() - began
         problem = source.build(mesh)
         probes = _probes(source, mesh)
@@ -100,14 +108,22 @@ def run_problem(
         progress = Progress(source, problem, method, started, quiet)
         progress.begin(results.summary["levels"])
         resumed = _stored_level(state, folder / STATE) if state else None
-        all_turns = _turns(source, problem, method, resumed, started)
-        del mesh, problem, state, resumed  # so that the first mesh is freed when the loop has left it
+        all_turns = _turns(source, problem, method, resumed, neighbour, started)
+        del (
+            mesh,
+            problem,
+            state,
+            resumed,
+            neighbour,
+        )  # so that the first mesh is freed when the loop has left it
         for level, is_settled in all_turns:
             results.add(level)
             if is_settled:
                 progress.show(results.summary["levels"])
         results.finish(level, probes)
         level.mesh.release()
+    if succession and is_afresh:
+        succession.end(source, level)
     if level.stopped_by == "max_seconds":
         raise Stopped(results.stop_message("adapt.max_seconds"))
     progress.end(results.summary, folder)
@@ -188,14 +204,19 @@ def _stored(path: Path, identity: dict[str, Any], comm: Comm) -> State | None:
 
 
 def _turns(
-    source: ProblemFile, problem: Problem, method: Method, resume: Level | None, started: float
+    source: ProblemFile,
+    problem: Problem,
+    method: Method,
+    resume: Level | None,
+    neighbour: Neighbour | None,
+    started: float,
 ) -> Iterator[Turn]:
     plan = source.settings.plan()
     if plan.max_seconds:
         spent = time.monotonic() - started
         left = plan.max_seconds - spent
         plan = dataclasses.replace(plan, max_seconds=max(left, _INSTANT))
-    all_turns = turns(problem, method, plan, resume, source.settings.wishes())
+    all_turns = turns(problem, method, plan, resume, source.settings.wishes(), neighbour=neighbour)
     return _named(source.path, all_turns)
 
 

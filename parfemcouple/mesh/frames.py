@@ -35,6 +35,11 @@ class Frame:
         shift = rotation @ earlier.shift + self.shift
         return Frame.of(rotation @ earlier.rotation, shift)
 
+    @property
+    def inverse(self) -> "Frame":
+        rotation = self.rotation.T
+        return Frame.of(rotation, -rotation @ self.shift)
+
     def origins(self, x: Floats) -> Floats:
         """Where points (k, d) were before the motion."""
         return (x - self.shift) @ self.rotation

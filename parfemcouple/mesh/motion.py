@@ -12,10 +12,12 @@ from ..base.errors import InputError
 from .axis import with_axis
 from .collisions import region_of
 from .domains import exterior_domains
-from .frames import Frame
+from .frames import Frame, Frames
+from .surface import vertices_of_sides
 from .triangulation import Triangulation
 
 FARTHEST = 1e8  # times the mesh's extent; further away, its coordinates lose half their digits
+SLIGHT = 0.1  # of the mesh's extent: the longest slight motion, as coils and probes may be near too
 
 
 def frame_of(dimension: int, rotate: Mapping[str, Any] | None, translate: Any) -> Frame:
@@ -124,3 +126,51 @@ def moved(mesh: Triangulation, labels: Ints, rotation: Floats, shift: Floats) ->
         mesh, points=points, facets=facets, geometry=geometry, frames=frames, layers=layers
     )
     return with_axis(mesh) if mesh.revolution else mesh
+
+
+def placed(mesh: Triangulation, frames: Frames) -> Triangulation:
+    """The mesh with its labels where these frames take them, instead of its own."""
+    for motion, labels in _motions(mesh, frames).items():
+        mesh = moved(mesh, np.array(labels), motion.rotation, motion.shift)
+    return dataclasses.replace(mesh, frames=dict(frames))
+
+
+def is_slight(mesh: Triangulation, before: Frames, after: Frames) -> bool:
+    """Whether no node on the surface travels further than it is from the other bodies, before or after."""
+    from scipy.spatial import KDTree  # slow to import
+
+    cells = mesh.facets.cells
+    nodes = vertices_of_sides(mesh.cells[cells], mesh.facets.sides).ravel()
+    labels = mesh.labels[cells].repeat(mesh.dimension)
+    ends = [_taken(mesh.points[nodes], labels, _motions(mesh, frames)) for frames in (before, after)]
+    travels = np.linalg.norm(ends[1] - ends[0], axis=1)
+    if travels.max() > SLIGHT * np.ptp(mesh.points, axis=0).max():
+        return False
+    for moving in _motions(dataclasses.replace(mesh, frames=before), after).values():
+        is_own = np.isin(labels, moving)
+        for points in ends:
+            clearances, _ = KDTree(points[~is_own]).query(points[is_own])
+            if (travels[is_own] > clearances).any():
+                return False
+    return True
+
+
+def _motions(mesh: Triangulation, frames: Frames) -> dict[Frame, list[int]]:
+    """What takes the mesh's labels on to these frames, with the labels that each motion takes."""
+    at_rest = Frame.of(np.eye(mesh.dimension), np.zeros(mesh.dimension))
+    motions: dict[Frame, list[int]] = {}
+    for label in range(len(mesh.bodies)):
+        old = mesh.frames.get(label, at_rest)
+        new = frames.get(label, at_rest)
+        if old != new:
+            motions.setdefault(new.after(old.inverse), []).append(label)
+    return motions
+
+
+def _taken(points: Floats, labels: Ints, motions: dict[Frame, list[int]]) -> Floats:
+    """Where the motions take points (k, d) that have these labels (k,)."""
+    taken = points.copy()
+    for motion, moving in motions.items():
+        is_own = np.isin(labels, moving)
+        taken[is_own] = points[is_own] @ motion.rotation.T + motion.shift
+    return taken

@@ -231,13 +231,18 @@ class Mesh(Displayed):
 
     def child(self, refinement: Refinement | None) -> "Mesh":
         """Spread the refinement of this mesh that rank 0 passes. Collective."""
-        mesh = Mesh.distribute(refinement.mesh if refinement else None, self.comm)
-        mesh._parent = self._identity
+        mesh = self.successor(refinement.mesh if refinement else None)
         mesh.refinement = refinement
         return mesh
 
+    def successor(self, whole: Triangulation | None) -> "Mesh":
+        """Spread rank 0's mesh, which has these same cells unless it is given a `refinement`. Collective."""
+        mesh = Mesh.distribute(whole, self.comm)
+        mesh._parent = self._identity
+        return mesh
+
     def descends_from(self, other: "Mesh") -> bool:
-        """Whether this mesh is the other one, or its child."""
+        """Whether this mesh is the other one, or its child or successor."""
         return other._identity in (self._identity, self._parent)
 
     def keep(self, slot: str, key: Hashable, build: Callable[[], Built]) -> Built:

@@ -1,6 +1,10 @@
 """Carries out a problem file's [move] tables."""
 
+import dataclasses
 import re
+import unicodedata
+
+from msgspec.structs import replace
 
 from ..base.errors import notices
 from ..io.text import naming
@@ -8,7 +12,7 @@ from ..mesh.collisions import refuse_collisions
 from ..mesh.motion import frame_of, labels_of_bodies, moved
 from ..mesh.triangulation import Triangulation
 from .formulas import Formulas
-from .reader import ProblemFile
+from .reader import ProblemFile, words_in
 from .validation import dotted
 
 
@@ -36,6 +40,21 @@ def with_moves(mesh: Triangulation, source: ProblemFile) -> Triangulation:
         with naming(", ".join(places)):
             refuse_collisions(mesh)
     return mesh
+
+
+def differ_only_in_moves(source: ProblemFile, other: ProblemFile) -> bool:
+    """Whether they differ only in [move], and in definitions that nothing else uses."""
+    own = source.settings
+    theirs = other.settings
+    unmoved = replace(own, move={})
+    if source.path != other.path or unmoved != replace(theirs, move={}, definitions=own.definitions):
+        return False
+    names = own.definitions.keys() | theirs.definitions.keys()
+    changed = [name for name in names if own.definitions.get(name) != theirs.definitions.get(name)]
+    used = words_in(dataclasses.replace(source, settings=unmoved))
+    if script := source.script():
+        used |= script.constants
+    return not any(unicodedata.normalize("NFKC", name) in used for name in changed)
 
 
 def _warn_of_moving_twice(source: ProblemFile) -> None:

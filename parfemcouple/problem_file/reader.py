@@ -192,7 +192,7 @@ def _warn_of_idle_definitions(source: ProblemFile, overridden: list[Key]) -> Non
     changed = [key for key in overridden if key in names]
     if not changed:
         return
-    used = _words_in(source)
+    used = words_in(source)
     if script := source.script():
         used |= script.constants
     for key in changed:
@@ -208,7 +208,7 @@ def _warn_of_idle_definitions(source: ProblemFile, overridden: list[Key]) -> Non
             )
 
 
-def _words_in(source: ProblemFile) -> set[str]:
+def words_in(source: ProblemFile) -> set[str]:
     """Of all the settings' texts, spelled as expressions spell their names."""
     words = set()
     for _, value in flattened(source.resolved()):

@@ -1,4 +1,5 @@
 import csv
+import math
 import random
 import re
 from pathlib import Path
@@ -175,3 +176,55 @@ def test_a_long_sweep_draws_its_cases_only_on_request(monkeypatch, asked):
     assert sweep(*TWO, "--set", "adapt.max_levels=1", "--set", "output.plots=" + "true" * asked) == 0
     assert Path("all/sweep.png").exists()
     assert Path("all/interior.A=2/mesh.png").exists() == asked
+
+
+WIRES = """
+physics = "electrostatics"
+mesh = { file = "wires.geo", unit = "mm" }
+definitions = { shift = 0, volts = 1 }
+move.b = { regions = ["b"], translate = ["shift", 0] }
+electrodes = { a.voltage = "volts", b.voltage = 0 }
+goals.electrodes.a.charge = 1e-5
+output = { plots = false, fields = false }
+"""
+
+
+def wire_levels(*words):
+    """The cells of each case's levels, once its charge is checked against the closed form."""
+    Path("p.toml").write_text(WIRES)
+    Path("wires.geo").write_text(
+        'SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 10}; Disk(2) = {21, 0, 0, 10};'
+        'Physical Surface("a") = {1}; Physical Surface("b") = {2};'
+    )
+    assert sweep(*words) == 0
+    cells = []
+    for row in table():
+        found = summary(Path("all", row["folder"]))
+        distance = 21 + float(row.get("definitions.shift", 0))
+        capacitance = math.pi * 8.8541878128e-12 / math.acosh(distance / 20)
+        (goal,) = found["goals"].values()
+        assert goal["met"]
+        assert abs(goal["value"] - float(row.get("definitions.volts", 1)) * capacitance) < goal["error"]
+        cells.append([level["cells"] for level in found["levels"]])
+    return cells
+
+
+def test_a_slight_move_goes_on_with_the_refined_mesh_and_a_long_one_does_not():
+    first, near, far = wire_levels("--vary", "definitions.shift=0,0.1,3")
+    assert len(first) > 1
+    assert near == first[-1:]
+    assert far[0] == first[0]
+
+
+def test_a_case_that_went_on_from_another_can_be_resumed():
+    _, near = wire_levels("--vary", "definitions.shift=0,0.1")
+    words = ["--set=definitions.shift=0.1", "--set=goals.electrodes.a.charge=3e-6", "--resume"]
+    assert main(["solve", "p.toml", "-o", "all/definitions.shift=0.1", *words]) == 0
+    resumed = summary("all/definitions.shift=0.1")
+    assert resumed["stopped_by"] == "goals"
+    assert resumed["levels"][0]["cells"] == near[0]
+
+
+def test_any_other_change_starts_afresh():
+    first, second = wire_levels("--vary", "definitions.volts=1,2")
+    assert second[0] == first[0] < first[-1]
