@@ -8,8 +8,8 @@ import scipy.sparse
 
 from ..base import memory
 from ..base.arrays import Floats, Ints
-from ..parallel.runtime import PETSc
-from .matrices import on_arrays
+from ..parallel.runtime import MPI, PETSc
+from .matrices import from_rows, on_arrays
 from .options import defaults, read_options
 
 Inverse = Callable[[Floats], Floats]
@@ -132,6 +132,15 @@ class Cholesky:
         return self._apply(residual)
 
 
+def dissection(graph: scipy.sparse.csr_matrix) -> Ints:
+    """An order of elimination that fills little in a matrix with this symmetric pattern."""
+    if not graph.shape[0]:
+        return np.empty(0, int)
+    matrix = from_rows(MPI.COMM_SELF, graph, graph.shape[0])
+    order, _ = matrix.getOrdering("nd")
+    return order.getIndices()
+
+
 class SerialLU:
     """The inverse of a matrix of this process alone, whose entries change while its pattern stays."""
 
@@ -155,7 +164,10 @@ class SerialLU:
 
 
 class SerialCholesky:
-    """The same for a definite matrix, whose pattern holds its upper triangle. It needs CHOLMOD."""
+    """The same for a definite matrix, whose pattern holds its upper triangle.
+
+    It needs CHOLMOD, and eliminates the unknowns in their given order.
+    """
 
     def __init__(self, starts: Ints, columns: Ints) -> None:
         self._entries = np.zeros(len(columns))
@@ -166,14 +178,16 @@ class SerialCholesky:
         self._factors.setOperators(self._matrix)
         self._factors.setType("cholesky")
         self._factors.setFactorSolverType("cholmod")
+        self._factors.setFactorOrdering("natural")
         self._apply = on_arrays(self._factors.apply, *self._matrix.createVecs())
 
     def factorise(self, entries: Floats) -> bool:
-        """Whether the matrix with these entries has factors. The order of elimination is kept."""
+        """Whether the matrix with these entries has factors."""
         self._entries[:] = entries
         self._matrix.assemble()
         try:
-            self._factors.setUp()
+            with defaults("", {"mat_cholmod_nmethods": 1}):  # it would try an order of its own too
+                self._factors.setUp()
         except PETSc.Error:
             return False
         return not self._factors.getFailedReason()

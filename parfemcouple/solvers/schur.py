@@ -1,7 +1,7 @@
 """The exact inverse of a small system with dense operators.
 
 Eliminating Phi leaves the stiffness matrix with a dense block on the boundary nodes. That block is
-computed once for a mesh, and so is the order of elimination. A new tangent then costs one sparse
+computed once for a mesh, and its unknowns are eliminated last. A new tangent then costs one sparse
 factorisation, which is a Cholesky one for the symmetric coupling.
 """
 
@@ -15,7 +15,7 @@ from ..parallel.failure import from_root, on_root
 from ..spaces.exterior import Domain
 from .blocks import BoundaryBlocks, Stiffness
 from .couplings import Coupling
-from .inverses import SerialCholesky, SerialLU, has_package
+from .inverses import SerialCholesky, SerialLU, dissection, has_package
 from .matrices import NodalMatrices, picking
 from .unknowns import Unknowns
 
@@ -126,6 +126,9 @@ class Condensed:
         self._is_symmetric = is_symmetric
         counted = unknowns.first + np.arange(1.0, unknowns.count + 1)  # from one, as fixed nodes get zero
         numbers = unknowns.expand(counted).astype(int) - 1
+        self._order = _boundary_last(blocks, matrices, numbers, unknowns.total)
+        places = np.append(np.argsort(self._order), -1)
+        numbers = places[numbers]
         rows, columns = matrices.places(numbers)
         self._is_used = (rows >= 0) & (columns >= (rows if self._is_symmetric else 0))
         rows = gather(comm, rows[self._is_used])
@@ -154,17 +157,17 @@ class Condensed:
 
     def __call__(self, on_nodes: Floats, on_rows: Floats) -> tuple[Floats, Floats]:
         comm = self._comm
-        first = gather(comm, on_nodes).copy()
+        u = gather(comm, on_nodes).copy()
         second = self._exterior.whole_flux(on_rows)
-        u = None
         phi = np.zeros(len(second))
         if comm.rank == 0:
+            first = u[self._order]
             eliminated = [each.eliminate(first, second) for each in self._eliminations]
-            u = self._factors(first)
+            u[self._order] = in_order = self._factors(first)
             for each, rest in zip(self._eliminations, eliminated):
-                phi[each.fluxes] = each.flux(rest, u)
+                phi[each.fluxes] = each.flux(rest, in_order)
         add_up(comm, phi)
-        return scatter(comm, u, self._starts), phi[self._exterior.flux_rows]
+        return scatter(comm, u if comm.rank == 0 else None, self._starts), phi[self._exterior.flux_rows]
 
     def _outside(self, blocks: BoundaryBlocks, number: int) -> scipy.sparse.csr_matrix | None:
         """On rank 0, what one exterior domain adds to the matrix."""
@@ -198,6 +201,28 @@ class Condensed:
         self._of_outside = matrix.data
         kind = SerialCholesky if self._is_symmetric and size else SerialLU
         self._factors = kind(matrix.indptr, matrix.indices)
+
+
+def _boundary_last(blocks: BoundaryBlocks, matrices: NodalMatrices, numbers: Ints, count: int) -> Ints:
+    """The unknowns in their order of elimination, given that of each owned node. Collective.
+
+    A search in the whole matrix would take longer than its factorisation, because of the dense blocks.
+    """
+    comm = blocks.comm
+    rows, columns = (gather(comm, each) for each in matrices.places(numbers))
+    on_boundary = gather(comm, numbers[blocks.in_piece])
+
+    def order() -> Ints:
+        is_inner = np.ones(count + 1, bool)
+        is_inner[on_boundary] = is_inner[-1] = False  # the last stands for the fixed nodes
+        inner = np.flatnonzero(is_inner)
+        places = np.cumsum(is_inner) - 1
+        is_link = is_inner[rows] & is_inner[columns]
+        ends = places[rows[is_link]], places[columns[is_link]]
+        graph = scipy.sparse.csr_matrix((np.ones(len(ends[0])), ends), (len(inner), len(inner)))
+        return np.concatenate([inner[dissection(graph)], np.flatnonzero(~is_inner[:-1])])
+
+    return from_root(comm, order)
 
 
 def is_symmetric(blocks: BoundaryBlocks, stiffness: Stiffness) -> bool:
