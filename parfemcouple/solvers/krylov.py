@@ -20,6 +20,8 @@ MAX_STEPS = 1000
 RESTART = 100  # PETSc allocates the basis as it grows
 ROUNDS = 12  # of GMRES, each on the true residual that the last one left
 BEST_GAIN = 1e-10  # of one round; beyond it the residual that GMRES carries along is not the true one
+# Beyond this contrast one step with factors misses a body's mean value, by more than the residual shows.
+ROUNDED_FACTORS = 1e5
 
 Reason = PETSc.KSP.ConvergedReason
 
@@ -60,7 +62,8 @@ class Gmres:
         if not math.isfinite(norm):
             return Reason.DIVERGED_NANORINF
         goal = max(rtol * self.norms[0], atol)
-        if norm <= goal:
+        needs_second_step = step == 1 and norm > 0 and self._system.stiffness.contrast > ROUNDED_FACTORS
+        if norm <= goal and not needs_second_step:
             return Reason.CONVERGED_RTOL
         inverses = self._system.inverses
         slow = too_slow(self.norms, inverses.patience)

@@ -20,7 +20,7 @@ from .matrices import NodalMatrices, picking
 from .unknowns import Unknowns
 
 # Up to these sizes the factors cost less than the iterations that they save. Measured on one core.
-MOST_FLUXES = {2: 2200, 3: 800}  # in one exterior domain, or as much cubic work in several
+MOST_FLUXES = {2: 2500, 3: 800}  # of all exterior domains, since a body couples those around it
 MOST_UNKNOWNS = {2: 200_000, 3: 20_000}  # by dimension
 PLACEHOLDER = 1e-300  # keeps an entry in a sum of sparse matrices
 
@@ -30,9 +30,9 @@ def condensing_pays(blocks: BoundaryBlocks, unknowns: Unknowns) -> bool:
     boundary = blocks.boundary
     if boundary.degree == 1 or not blocks.exterior.has_entries:
         return False
-    work = sum(len(domain.fluxes) ** 3 for domain in blocks.exterior.domains)
+    fluxes = len(boundary.facets) * boundary.modes
     dimension = boundary.dimension
-    return work <= MOST_FLUXES[dimension] ** 3 and unknowns.total <= MOST_UNKNOWNS[dimension]
+    return fluxes <= MOST_FLUXES[dimension] and unknowns.total <= MOST_UNKNOWNS[dimension]
 
 
 class _Elimination:

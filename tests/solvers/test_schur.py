@@ -31,6 +31,12 @@ def test_fixed_and_floating_electrodes():
     assert_exact(pfc.Electrostatics(blocks(2, 2), "mm", voltage={"1": 1, "2": 0}, charge={"3": 0, "4": 0}))
 
 
+def test_a_high_contrast_on_a_graded_mesh_keeps_its_digits():
+    problem = pfc.Problem(pfc.shape("l-shape", edge_layers=6), A=1e8, f=1, u0="x")
+    found, expected = (pfc.solve(problem, order=3, rtol=rtol)([[1, 1]]) for rtol in (1e-8, 1e-13))
+    assert found == pytest.approx(expected, rel=2e-8)
+
+
 def test_a_material_that_is_not_symmetric():
     assert_exact(pfc.Problem(pfc.shape("l-shape"), A=[[2, 1], [-1, 2]], f=1, u0="x"))
 
