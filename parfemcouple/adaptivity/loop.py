@@ -12,20 +12,21 @@ from ..base.errors import SolverError, notices
 from ..coupled.probes import as_probes
 from ..coupled.problem import require_problem
 from ..coupled.reporting import Problem
-from ..mesh.bisection.refinement import Refinement, at_resolution
+from ..mesh.bisection.refinement import NO_FACETS, Refinement, at_resolution
 from ..parallel import stopping
-from ..parallel.failure import from_root
+from ..parallel.failure import from_root, on_root
 from ..parallel.mesh import Mesh
 from ..solvers.settings import Method, Plan
 from ..spaces.exterior import Handover
-from .bars.pursuit import marks_for
+from .bars.aiming import Aim
 from .bars.watch import Watch
 from .bars.wishes import NO_WISHES, Wishes
 from .footprint import fits
 from .layering import next_mesh
 from .level import Level, Stopwatch
-from .marking import Aim, Marks, mark_on_root
+from .marking import Marks, mark_on_root
 from .neighbour import Neighbour
+from .planning import planned
 from .solving import LevelSolver
 from .steps import OwnSteps, Step
 
@@ -95,7 +96,7 @@ def adapt(
     dimension = problem.mesh.dimension
     checked_probes = as_probes(probes, dimension)
     problem = problem.watched(checked_probes, wishes.goal_names)
-    chosen = wishes.order(order, dimension)
+    chosen = wishes.order(order, dimension, problem.mesh.part.boundary_facets)
     method = Method(coupling, rtol, solver, accuracy, operators, stabilize, chosen)
     limit = wishes.max_cells if max_cells is None else max_cells
     plan = Plan(mode, theta, limit, max_levels, tolerance, max_seconds)
@@ -195,13 +196,19 @@ def _mark(level: Level, aim: Aim | None, plan: Plan, clock: Stopwatch, own: OwnS
         if marks is not None and not len(marks.cells) + len(marks.facets):
             level.stopped_by = "mark"
         if marks is None and plan.mode == "adaptive":
-            marks = marks_for(aim, mesh.dimension) if aim else mark_on_root(level.estimates, plan.theta)
+            marks = _worst_cell(aim) if aim else mark_on_root(level.estimates, plan.theta)
     with clock("refine"):
         level.solution.mesh.release()
         fewest = from_root(mesh.comm, lambda: _fewest_cells(mesh, marks))
     if fewest > plan.max_cells:
         level.stopped_by = "max_cells"
     return marks
+
+
+def _worst_cell(aim: Aim) -> Marks:
+    """It stands for the goals' refinement, whose extent is not known before it is done."""
+    worst = np.argsort(aim.errors)[-1:]
+    return Marks(worst.astype(np.int32), NO_FACETS)
 
 
 def _fewest_cells(mesh: Mesh, marks: Marks | None) -> int:
@@ -221,7 +228,13 @@ def _refine(
     """The refinement on rank 0. Sets `stopped_by` if it must be dropped. Collective."""
     comm = level.mesh.comm
     with clock("refine"):
-        refinement = next_mesh(level, marks, plan, aim)
+        if aim and plan.mode == "adaptive":
+            order = level.solution.method.order
+            refinement = on_root(
+                comm, lambda: planned(level.mesh.require_whole(), aim, order, plan.max_cells)
+            )
+        else:
+            refinement = next_mesh(level, marks, plan)
         level.stopped_by = from_root(comm, lambda: _obstacle(level, marks, refinement, plan, began, clock))
         if aim and not level.stopped_by and not _has_room(level, refinement):
             level.stopped_by = "memory"

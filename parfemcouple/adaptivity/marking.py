@@ -33,14 +33,6 @@ class Marks(NamedTuple):
     facets: Ints  # (j, 2) a cell, and the local vertex opposite the facet
 
 
-class Aim(NamedTuple):
-    """The error that a run is reducing. Only rank 0's is read."""
-
-    indicators: Floats  # (cells,) each cell's part of it, like a squared indicator
-    fall: float  # the factor by which their sum must still fall; infinite if nothing says
-    faceting: float = 0.0  # the share of their sum that is due to flat facets
-
-
 def doerfler(indicators: Floats, goal: float) -> Mask:
     """Mark the largest squared indicators until they add up to `goal`.
 

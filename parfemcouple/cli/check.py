@@ -150,7 +150,7 @@ def _mesh_rows(mesh: Description) -> Iterator[Row]:
 
 
 def _run_rows(settings: Settings, mesh: Description, comm: Comm) -> Iterator[Row]:
-    method = settings.method(mesh.dimension)
+    method = settings.method(mesh.dimension, mesh.boundary_facets)
     plan = settings.plan()
     yield "problem", f"{settings.physics}, {described(method)}, mode {plan.mode}"
     bisections = mesh.dimension * settings.mesh.refine

@@ -173,7 +173,7 @@ def _is_faceted(mesh: Triangulation, settings: Settings) -> bool | None:
 
 def _method(settings: Settings, mesh: Mesh, state: State | None) -> Method:
     """New goals may raise a stored run's order, but never lower it."""
-    method = settings.method(mesh.dimension)
+    method = settings.method(mesh.dimension, mesh.boundary_facets)
     stored = state.record["method"].get("order", 1) if state else 1
     return dataclasses.replace(method, order=max(method.order, stored))
 

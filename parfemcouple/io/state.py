@@ -125,6 +125,8 @@ def _write(level: Level, path: Path, run: Mapping[str, Any], nodal: Mapping[str,
     """For rank 0."""
     method = level.solution.method
     whole = level.mesh.require_whole().at_order(method.order)
+    if level.goals and whole.auto_layers is None:  # so that a resumed run adds the same layers
+        whole = replace(whole, auto_layers=True)
     record: dict[str, Any] = {
         "level": _values(level, _LEVEL_VALUES),
         "method": _values(method, _METHOD_VALUES),

@@ -1,43 +1,29 @@
 """Layers of cells that are thin across a ridge and long along it.
 
-A layer comes from cutting each edge that leaves a ridge, near the ridge. All cells at an edge are cut
-with it, and all take their edges in one order. So the mesh stays conforming, and of simplices.
+A layer comes from cutting each edge that leaves a ridge, near the ridge.
 """
 
 import dataclasses
 from numbers import Integral
-from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Floats, Ints, Mask
+from ..base.arrays import Ints, Mask
 from ..base.errors import InputError, notices
 from ..elements.simplex import local_edges
-from .adjacency import find_neighbours
 from .bisection.refinement import onto_true_shape
-from .bisection.rules import mark_longest_edges
-from .descent import Refinement, inherit_facets, inherit_geometry, interpolate
-from .ordering import number_by_first_use
+from .descent import Refinement
+from .edge_cuts import cut_edges
 from .ridges import edge_keys, ridges_of
 from .triangulation import Layers, Triangulation
 
 # By the order: a layer's thickness, as a share of the last one's. A higher degree copes with a thicker one.
-RATIOS = {1: 0.3, 2: 0.2, 3: 0.15, 4: 0.1}
+RATIOS = {1: 0.3, 2: 0.2, 3: 0.15, 4: 0.125}
 # At order 1 that ratio is a mean. The layers' distances from the ridge go like this power of their
 # number instead, since the error within the outer layers would otherwise never fall.
 GRADING = 3
 MOST_LAYERS = 8  # the last is then up to four million times as long as it is thick
 LAYER_CHOICES = f'"auto" or a whole number from 0 to {MOST_LAYERS}'
-UNCUT = np.iinfo(np.int64).max
-
-
-class _Pieces(NamedTuple):
-    """The cells while they are being cut."""
-
-    vertices: Ints  # (m, d + 1)
-    parents: Ints  # (m,)
-    facets: Ints  # (m, d + 1) the row of the old mesh's listed facet that each side lies in, or -1
-    cuts: Ints  # (m, edges) the new node that each edge is yet to get, or UNCUT
 
 
 def checked_layers(edge_layers: object) -> int | str | None:
@@ -138,7 +124,7 @@ def _separate(mesh: Triangulation, ridges: Ints) -> Refinement:
     along = np.isin(edge_keys(starts, ends), ridge_keys)
     across = edges[on_ridges[ends] & ~along]
     halves = np.full(len(across), 0.5)
-    return _cut(mesh, across, halves)
+    return cut_edges(mesh, across, halves)
 
 
 def _add_layer(mesh: Triangulation, remaining: Ints, order: int) -> Refinement:
@@ -152,95 +138,10 @@ def _add_layer(mesh: Triangulation, remaining: Ints, order: int) -> Refinement:
     else:
         count = remaining[leaving[:, 0]]
         shares = (count / (count + 1)) ** GRADING
-    return _cut(mesh, leaving, shares)
+    return cut_edges(mesh, leaving, shares)
 
 
 def _mask(mesh: Triangulation, nodes: Ints) -> Mask:
     mask = np.zeros(len(mesh.points), bool)
     mask[nodes] = True
     return mask
-
-
-def _cut(mesh: Triangulation, edges: Ints, shares: Floats) -> Refinement:
-    """Cut `edges` (k, 2) at these shares (k,) from their starts, the longest first. No node moves."""
-    starts, ends = mesh.points[edges.T]
-    lengths = np.linalg.norm(ends - starts, axis=1)
-    longest_first = np.argsort(-lengths, kind="stable")
-    edges = edges[longest_first]
-    facets = np.full(mesh.cells.shape, -1)
-    listed = mesh.facets
-    facets[listed.cells, listed.sides] = np.arange(len(listed.cells))
-    parents = np.arange(len(mesh.cells))
-    cuts = _new_nodes(mesh, edges)
-    pieces = _Pieces(mesh.cells.copy(), parents, facets, cuts)
-    while (pieces.cuts != UNCUT).any():
-        pieces = _cut_first_edges(pieces)
-    return _assembled(mesh, pieces, edges, shares[longest_first])
-
-
-def _new_nodes(mesh: Triangulation, edges: Ints) -> Ints:
-    """For each edge of each cell, the number of the node that will cut it, or UNCUT."""
-    starts, ends = local_edges(mesh.dimension + 1).T
-    in_cells = edge_keys(mesh.cells[:, starts], mesh.cells[:, ends])
-    keys = np.append(edge_keys(*edges.T), UNCUT)
-    ascending = np.argsort(keys)
-    places = np.searchsorted(keys[ascending], in_cells)
-    rows = ascending[places]
-    is_cut = keys[rows] == in_cells
-    return np.where(is_cut, len(mesh.points) + rows, UNCUT)
-
-
-def _cut_first_edges(pieces: _Pieces) -> _Pieces:
-    """Cut each cell at the first of its edges that is due. Its halves take its place."""
-    corners = pieces.vertices.shape[1]
-    local = local_edges(corners)
-    nodes = pieces.cuts.min(axis=1)
-    is_split = nodes != UNCUT
-    split = np.flatnonzero(is_split)
-    due = pieces.cuts[split].argmin(axis=1)
-    ends = local[due]
-    copies = 1 + is_split
-    repeated = [np.repeat(array, copies, axis=0) for array in pieces]
-    halves = _Pieces(*repeated)
-    firsts = split + np.arange(len(split))
-    for half in range(2):
-        rows = firsts + half
-        kept = ends[:, half]
-        replaced = ends[:, 1 - half]
-        halves.vertices[rows, replaced] = nodes[split]
-        halves.facets[rows, kept] = -1  # the side between the halves
-        is_replaced = local == replaced[:, None, None]
-        at_new_node = is_replaced.any(axis=2)
-        halves.cuts[rows] = np.where(at_new_node, UNCUT, halves.cuts[rows])
-    return halves
-
-
-def _assembled(mesh: Triangulation, pieces: _Pieces, edges: Ints, shares: Floats) -> Refinement:
-    """The pieces as a mesh that is ready for bisection."""
-    node_count = len(mesh.points) + len(edges)
-    unchanged = np.arange(node_count, dtype=np.int32)
-    points = interpolate(mesh.points, edges, shares, unchanged)
-    cells = pieces.vertices.copy()
-    kinds = mark_longest_edges(points, cells)
-
-    owners, sides = np.nonzero(pieces.facets >= 0)
-    rows = pieces.facets[owners, sides]
-    opposite = pieces.vertices[owners, sides]
-    is_opposite = cells[owners] == opposite[:, None]
-    sides = is_opposite.argmax(axis=1)
-    listed, facet_parents = inherit_facets(mesh, rows, owners, sides)
-
-    numbers = number_by_first_use(cells, node_count)
-    layered = dataclasses.replace(
-        mesh,
-        points=points[np.argsort(numbers)],
-        cells=cells,
-        neighbours=find_neighbours(cells),
-        labels=mesh.labels[pieces.parents],
-        kinds=kinds,
-        facets=listed,
-    )
-    old_numbers = np.arange(len(mesh.cells) + 1)
-    first_children = np.searchsorted(pieces.parents, old_numbers)
-    refinement = Refinement(layered, facet_parents, edges, shares, numbers, mesh.cells, first_children)
-    return inherit_geometry(mesh, refinement)

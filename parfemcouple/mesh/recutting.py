@@ -57,13 +57,24 @@ def bisect_beneath_layers(
         depths: For each node (n,), the number of layers that the ridges there are to have.
         order: That of the elements.
     """
+    if mesh.layers is not None:
+        cells, facets = _marks_beneath(mesh.layers, cells, facets)
+    bisection = bisect(beneath_layers(mesh), cells, facets, order)
+    return layered_anew(mesh, bisection, depths, order)
+
+
+def beneath_layers(mesh: Triangulation) -> Triangulation:
+    """The mesh that its layers were cut into, or itself if it has none."""
+    if mesh.layers is None:
+        return mesh
+    return dataclasses.replace(mesh.layers.base, auto_layers=mesh.auto_layers)
+
+
+def layered_anew(mesh: Triangulation, bisection: Refinement, depths: Ints, order: int) -> Refinement:
+    """A refinement of the mesh, from one of that beneath its layers and the `depths` at its own nodes."""
     layers = mesh.layers
-    base = mesh
     if layers is not None:
-        base = dataclasses.replace(layers.base, auto_layers=mesh.auto_layers)
-        cells, facets = _marks_beneath(layers, cells, facets)
         depths = depths[layers.nodes]
-    bisection = bisect(base, cells, facets, order)
     refinement = _with_layers(bisection, depths, order)
     if layers is None:
         return refinement
@@ -78,15 +89,27 @@ def bisect_beneath_layers(
 
 
 def _with_layers(bisection: Refinement, depths: Ints, order: int) -> Refinement:
-    """Followed by the layers for `depths` at its old nodes. A midpoint gets the lesser of its ends'."""
+    """Followed by the layers for `depths` at its old nodes."""
     if not depths.any():
         return bisection
-    layer_numbers = np.arange(depths.max())
+    layering = add_layers(bisection.mesh, refined_depths(bisection, depths), order)
+    return bisection.then(layering)
+
+
+def depths_of(mesh: Triangulation) -> Ints:
+    """The number of layers (n,) at each node of the ridges beneath them, and zeros."""
+    depths = np.zeros(len(mesh.points), int)
+    if mesh.layers is not None:
+        depths[mesh.layers.nodes] = mesh.layers.depths
+    return depths
+
+
+def refined_depths(bisection: Refinement, depths: Ints) -> Ints:
+    """Those at all its nodes, from the old nodes'. A midpoint gets the lesser of its ends'."""
+    layer_numbers = np.arange(max(depths.max(), 1))
     reached = depths[:, None] > layer_numbers
     at_both_ends = bisection.nodal(reached) == 1
-    new_depths = at_both_ends.sum(axis=1)
-    layering = add_layers(bisection.mesh, new_depths, order)
-    return bisection.then(layering)
+    return at_both_ends.sum(axis=1)
 
 
 def _marks_beneath(layers: Layers, cells: Ints, facets: Ints) -> tuple[Ints, Ints]:

@@ -72,7 +72,7 @@ class Triangulation:
     regions: Groups
     facet_groups: Groups
     geometry: Geometry | None = None  # the true shape, if some cells are curved
-    auto_layers: bool = False  # whether adaptive refinement may add edge layers
+    auto_layers: bool | None = None  # whether refinement may add edge layers; None leaves it to goals
     frames: Frames = field(default_factory=dict)  # where `move` has taken the labels
     unit: str | None = None  # of length, if the file stated one
     layers: Layers | None = None

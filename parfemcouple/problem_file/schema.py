@@ -204,10 +204,10 @@ class Settings(Table, frozen=True, kw_only=True):
         """What `goals` and `output.errors` ask for."""
         return Wishes.of(self.goals, self.output.errors)
 
-    def method(self, dimension: int) -> Method:
+    def method(self, dimension: int, facets: int = 0) -> Method:
         """What [solve] asks for. The goals choose an order that is not set, and without them it is 1."""
         keys = self.solve.given()
-        keys["order"] = self.wishes().order(self.solve.order, dimension)
+        keys["order"] = self.wishes().order(self.solve.order, dimension, facets)
         return Method(**keys)
 
     def plan(self) -> Plan:

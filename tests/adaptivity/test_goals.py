@@ -158,6 +158,32 @@ def test_a_limit_says_which_goal_it_missed(caplog):
     assert f"{last.goals[0].miss:.3g} times its tolerance" in caplog.text
 
 
+def test_a_limit_on_an_unconfirmed_first_level_does_not_meet_the_goal(caplog):
+    def first(tolerance):
+        [level] = pfc.adapt(square(), goals={"dipole_moment": tolerance}, max_levels=1)
+        return level
+
+    standing = first(1e-3).goals[0]
+    level = first(2 * standing.error / standing.size)
+    assert (level.stopped_by, level.goals[0].met) == ("max_levels", False)
+    assert "no second level has confirmed it" in caplog.text
+
+
+@pytest.mark.parametrize(("edge_layers", "has_layers"), [(None, True), (0, False)])
+def test_goals_turn_on_layers_unless_they_are_declined(edge_layers, has_layers):
+    problem = pfc.Electrostatics(pfc.shape("cube", 2, edge_layers=edge_layers), "m", voltage={"boundary": 1})
+    *_, last = pfc.adapt(problem, goals={"electrodes.boundary.charge": 1e-3}, order=2, max_levels=2)
+    assert (last.mesh.gather().layers is not None) == has_layers
+
+
+@pytest.mark.mpi
+def test_one_planned_step_reaches_a_tight_goal_at_edges():
+    problem = pfc.Electrostatics(pfc.shape("cube", 2), "m", voltage={"boundary": 1})
+    levels = reach(problem, "electrodes.boundary.charge", 0.66067815 * 4 * math.pi * EPS0, 3e-4)
+    assert len(levels) == 2
+    assert levels[-1].boundary_facets < 400
+
+
 @pytest.mark.mpi
 def test_a_resumed_run_has_the_same_levels_and_bars(tmp_path):
     path = square().mesh.comm.bcast(tmp_path / "state.h5")

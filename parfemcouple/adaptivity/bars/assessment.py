@@ -22,6 +22,7 @@ SAFETY = 2.0  # on a goal's predicted error
 OF_SPREAD = 1.5  # this many spreads hold either order's error, if the higher has at most 0.6 of the lower's
 UNCANCELLED = 0.25  # the cells' parts are not trusted to cancel to less than this share of their sum,
 MOST_CANCELLED = 5.0  # unless the spread has been this much smaller still on two levels
+LOWER_SAFETY = 2.0  # on the sum of the cells' parts, as a bound on the error of the lower order's fields
 SHAPE_SAFETY = 2.0  # on the energy between the computed surfaces and the true ones
 VOLUME_EFFECTIVITY = 5.0  # the volume estimator over the error that it stands for
 EXACT = 1e-13  # a value that two orders give alike to this share is given, or a measure of straight cells
@@ -56,12 +57,19 @@ class Memory:
     estimator: float = 0.0
 
 
+class Sources(NamedTuple):
+    """Where the part of a goal's bar comes from that refinement can reduce. Only rank 0's has entries."""
+
+    errors: Floats  # each cell's, without the margin of a first level
+    gains: Floats  # each cell's error at the higher order over that at the lower
+
+
 class Bar(NamedTuple):
     """An output's absolute error, and for a goal where it comes from."""
 
     error: Floats
     floor: float = 0.0  # the part that refinement cannot reduce
-    sources: Floats | None = None  # on rank 0, each cell's part of the rest
+    sources: Sources | None = None
 
 
 class Assessment:
@@ -114,8 +122,9 @@ class Assessment:
             weights = _weights(output, direction)
             influence = self._weigher.of(output, weights)
             if influence is not None:
-                least_gain = self._least_gain(spread, size)
-                bar = self._sharpened(bar, plain, floor, influence, least_gain)
+                # One dual stands for several entries only roughly, so its sum cannot replace their guard.
+                trusted = spread if spread.size == 1 else guarded
+                bar = self._sharpened(bar, plain, floor, influence, float(trusted.max()), float(size.max()))
         distrust = self._distrust(output, value)
         bar = bar._replace(error=bar.error * distrust)
         trace = Trace(value.tolist(), spread.tolist(), bar.error.tolist())
@@ -135,50 +144,58 @@ class Assessment:
         least = np.asarray(trace.spread) * fall / 2
         return np.maximum(spread, least)
 
-    def _least_gain(self, spread: Floats, size: Floats) -> float:
+    def _least_gain(self, spread: float, size: float) -> float:
         """One more order gains no more than the lower ones have on average, but for the safety factor.
 
         The indicators promise far more where a gap is much thinner than the facets beside it.
         """
-        if not size.any():
+        if not size:
             return 0.0
         lower_order = self._other.solved.solution.method.order
-        relative_error = float(spread.max() / size.max())
+        relative_error = spread / size
         return relative_error ** (1 / lower_order) / SAFETY
 
     def _sharpened(
-        self, bar: Bar, plain: Floats, floor: Floats, influence: Influence, least_gain: float
+        self, bar: Bar, plain: Floats, floor: Floats, influence: Influence, spread: float, size: float
     ) -> Bar:
         """The bar of a goal. The dual weighs its largest entry, which bounds the others."""
         own_sums = [float(each.sum()) for each in influence]
-        lower, higher, of_cells, of_roots = self._comm.bcast(own_sums)
+        lower, higher, of_cells, of_roots, of_lower_cells = self._comm.bcast(own_sums)
         of_roots *= SHAPE_SAFETY
         if not lower > 0:
             return bar
-        spread = float(plain.max()) / OF_SPREAD
+        guarded = float(plain.max()) / OF_SPREAD
         irreducible = float(floor.max()) + of_roots
+        gains = influence.higher / np.where(influence.lower > 0, influence.lower, 1)
         if not self._reports_higher:
-            scale = OF_SPREAD * spread / lower
-            sources = influence.lower * scale + influence.of_cells
+            scale = OF_SPREAD * guarded / lower
+            sources = Sources(influence.lower * scale + influence.of_cells, gains)
             return Bar(plain + of_roots + floor, irreducible, sources)
 
+        # The spread holds the lower order's error of shape too, which says nothing of the fields.
+        of_fields = max(min(spread, LOWER_SAFETY * lower), spread - SHAPE_SAFETY * of_lower_cells)
+        least_gain = self._least_gain(of_fields, size)
         uncancelled = UNCANCELLED * lower
-        gain = higher / lower
         if self._before.traces:
-            uncancelled = min(uncancelled, MOST_CANCELLED * spread)
-        else:
-            gain = np.sqrt(gain)  # no level has tried the prediction yet
-        of_lower_order = max(spread, uncancelled)
-        # The spread holds the lower order's error of shape too, whose parts may cancel, as in a thin wall.
-        of_shape = min(SHAPE_SAFETY * of_cells, of_lower_order)
-        of_fields = SAFETY * max(gain * of_lower_order, least_gain * spread)
-        predicted = min(of_fields + of_shape, OF_SPREAD * of_lower_order)
-        in_proportion = predicted * plain / plain.max() if spread else predicted
+            uncancelled = min(uncancelled, MOST_CANCELLED * guarded)
+        of_lower_order = max(of_fields, uncancelled)
+        whole = max(spread, uncancelled)
+        of_shape = min(SHAPE_SAFETY * of_cells, whole)  # its parts may cancel, as in a thin wall
+        gain = higher / lower
+        expected = SAFETY * max(gain * of_lower_order, least_gain * of_fields)
+        expected = min(expected, OF_SPREAD * whole)
+        predicted = min(expected + of_shape, OF_SPREAD * whole)
+        if not self._before.traces:  # no level has tried the prediction yet
+            of_lower_order = max(of_lower_order, size * self._energy_error)
+            cautious = SAFETY * math.sqrt(gain) * of_lower_order + of_shape
+            predicted = max(predicted, min(cautious, OF_SPREAD * max(guarded, whole)))
+
+        in_proportion = predicted * plain / plain.max() if guarded else predicted
         errors = np.minimum(predicted, np.maximum(plain, in_proportion))
-        field_scale = of_fields / (higher or 1)
+        field_scale = expected / (higher or 1)
         shape_scale = of_shape / (of_cells or 1)
-        sources = influence.higher * field_scale + influence.of_cells * shape_scale
-        return Bar(errors + of_roots + floor, irreducible, sources)
+        by_cell = influence.higher * field_scale + influence.of_cells * shape_scale
+        return Bar(errors + of_roots + floor, irreducible, Sources(by_cell, gains))
 
     def _distrust(self, output: Output[Any], value: Floats) -> float:
         """By how much the last level's bar fell short of the change since, or else 1."""

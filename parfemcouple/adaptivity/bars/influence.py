@@ -26,6 +26,7 @@ class Influence(NamedTuple):
     higher: Floats
     of_cells: Floats  # from the shape of the cells at the order that is reported
     of_roots: Floats  # from the shape of the first mesh
+    of_lower_cells: Floats  # from the shape of the cells at the lower order
 
 
 class Weigher:
@@ -44,12 +45,16 @@ class Weigher:
         self._solved = solved
         self._lower = lower
         self._higher = higher
-        whole = solved.solution.part.mesh.whole
+        part = solved.solution.part
+        whole = part.mesh.whole
+        empty = np.zeros(0)
+        self._shape = self._lower_shape = ShapeErrors(empty, empty)
+        self._cells = np.zeros(0, int)  # that of each row of a profile
         if whole:
-            self._shape = shape_errors(whole, reported_order)
-        else:
-            empty = np.zeros(0)
-            self._shape = ShapeErrors(empty, empty)
+            self._shape = self._lower_shape = shape_errors(whole, reported_order)
+            if reported_order == part.method.order:
+                self._lower_shape = shape_errors(whole, reported_order - 1)
+            self._cells = np.append(np.arange(len(whole.cells)), part.space.boundary.cells)
         self._profiles: dict[int, Profile] = {}
         self._reductions: dict[int, Floats] = {}
 
@@ -78,7 +83,7 @@ class Weigher:
         interior = solution.discrete.interior
         own_measures = interior.measures[: interior.piece.owned_cells]
         measures = solution.space.gather(own_measures)
-        density = self._profile(0).density
+        density = self._by_cell(self._profile(0).density)
         energy = measures @ density
         share = float(missed @ density / energy) if energy else 0.0
         return comm.bcast(share)
@@ -86,16 +91,21 @@ class Weigher:
     def _weighted(self, case: int, dual: Profile) -> Influence:
         primal = self._profile(case)
         primal_gain = self._reduction(case)
-        decay = _ratio(dual.top, dual.below)
+        decay = _ratio(self._by_cell(dual.top), self._by_cell(dual.below))
         dual_gain = np.maximum(primal_gain, np.sqrt(decay))
-        lower = np.sqrt(primal.top) * np.sqrt(dual.top)
-        density = np.sqrt(primal.density) * np.sqrt(dual.density)
+        lower = self._by_cell(np.sqrt(primal.top) * np.sqrt(dual.top))
+        density = self._by_cell(np.sqrt(primal.density) * np.sqrt(dual.density))
         return Influence(
             lower=lower,
             higher=lower * primal_gain * dual_gain,
             of_cells=density * self._shape.of_cells,
             of_roots=density * self._shape.of_roots,
+            of_lower_cells=density * self._lower_shape.of_cells,
         )
+
+    def _by_cell(self, rows: Floats) -> Floats:
+        """A profile's column, with the air beside each cell added to it."""
+        return np.bincount(self._cells, rows).astype(float)
 
     def _profile(self, case: int) -> Profile:
         if case not in self._profiles:

@@ -14,7 +14,7 @@ from ...parallel.exchange import gather
 
 
 class Profile(NamedTuple):
-    """For each cell of the whole mesh, with the air beside its boundary facets. Only rank 0's has entries.
+    """For each cell of the whole mesh, then for the air at each boundary facet. Only rank 0's has entries.
 
     The gradient of a solution of order p is split by polynomial degree. The part of degree p - 1 is
     what the order below lacks, and so is about that order's error.
@@ -37,8 +37,7 @@ def profile_of(solution: Solution, dual: Fields | None = None) -> Profile:
     inside = _inside(solution, fields, with_polarisation=dual is None)
     columns = gather(solution.mesh.comm, inside)
     if solution.mesh.whole:
-        outside = _outside(solution, fields)
-        np.add.at(columns, solution.space.boundary.cells, outside)
+        columns = np.vstack([columns, _outside(solution, fields)])
     return Profile(*columns.T)
 
 
@@ -80,8 +79,9 @@ def _outside(solution: Solution, fields: Fields) -> Floats:
     depths = widths / (math.pi * boundary.degree)
     volumes = depths * boundary.areas
     energies = volumes[:, None] * by_degree
-    density = by_degree.sum(axis=1)
-    return _columns(density, energies)
+    # At a conductor the applied field cancels the tangential part of this one, and doubles the normal part.
+    strengths = abs(normal) + np.linalg.norm(tangential, axis=2)
+    return _columns(strengths**2 @ rule.weights, energies)
 
 
 def _columns(density: Floats, energies: Floats) -> Floats:

@@ -3,18 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from ...base.arrays import Floats
 from ...base.readings import reading
-from ..estimator import Estimate
-from ..marking import Aim, Marks, doerfler
 
-OF_ENERGY = 0.1  # the energy's indicators get this share of the marking, as the duals are approximate
-LEAST_THETA = 0.4
-MOST_THETA = 0.85
-REACHED = 0.8  # an aim that is predicted to fall below this share of its tolerance needs no marks
-DEEP_SHARE = 0.7  # of theta: the cells that carry this much have all their sides split too
 FURTHEST = 1e4  # no goal counts as further than this factor
 
 UNCONFIRMED = 0.2  # a first level ends the run only with a bar below this share of the tolerance
@@ -64,6 +54,19 @@ class Standing(NamedTuple):
         if not self.allowed:
             return f"the error bar of {self.goal} is {bar}, and its value is 0"
         return f"the error bar of {self.goal} is {bar}, {self.error / self.allowed:.3g} times its tolerance"
+
+
+class Unconfirmed(Standing):
+    """A goal whose bar is within the tolerance on a first level, but not so far that it can be trusted."""
+
+    __slots__ = ()
+
+    @property
+    def met(self) -> bool:
+        return False
+
+    def shortfall(self) -> str:
+        return f"the error bar of {self.goal} is within its tolerance, but no second level has confirmed it"
 
 
 def is_open(standings: Sequence[Standing]) -> bool:
@@ -121,46 +124,3 @@ def _has_stalled(standings: Sequence[Standing]) -> bool:
     recent = standings[-PATIENCE - 1 :]
     misses = [each.error / (each.allowed or 1) for each in recent]
     return misses[-1] > PROGRESS * max(misses[:2])
-
-
-def aim_of(estimates: Sequence[Estimate], open_goals: Sequence[tuple[Standing, Floats | None]]) -> Aim:
-    """For goals with their errors' sources by cell. The further a goal is, the more it counts. Collective."""
-    shares = []
-    for estimate in estimates:
-        squares = estimate.gather(root_only=True) ** 2
-        shares.append(_shares(squares))
-    energy = np.mean(shares, axis=0)
-    indicators = np.zeros_like(energy)
-    fall = 1.0
-    for standing, sources in open_goals:
-        of_goal = energy
-        if sources is not None:
-            of_goal = _shares(sources) + OF_ENERGY * energy
-        indicators += standing.miss * of_goal
-        fall = max(fall, standing.miss)
-    return Aim(indicators, fall)
-
-
-def marks_for(aim: Aim, dimension: int) -> Marks:
-    """Dörfler's marks. The further the goals are, the larger the share that is marked."""
-    if aim.fall < REACHED:
-        no_cells = np.empty(0, np.int32)
-        no_facets = np.empty((0, 2), np.int32)
-        return Marks(no_cells, no_facets)
-    excess = 1 - 1 / aim.fall
-    theta = float(np.clip(1.5 * excess, LEAST_THETA, MOST_THETA))
-    indicators = aim.indicators
-    total = indicators.sum()
-    is_marked = doerfler(indicators, theta * total)
-    cells = np.flatnonzero(is_marked)
-    is_deep = doerfler(indicators, DEEP_SHARE * theta * total)
-    deep = np.flatnonzero(is_deep)
-    sides = np.arange(dimension + 1)
-    facet_cells = deep.repeat(len(sides))
-    facet_sides = np.tile(sides, len(deep))
-    facets = np.column_stack([facet_cells, facet_sides])
-    return Marks(cells.astype(np.int32), facets.astype(np.int32))
-
-
-def _shares(indicators: Floats) -> Floats:
-    return indicators / (indicators.sum() or 1)

@@ -7,15 +7,14 @@ from typing import Any
 
 import msgspec
 
-from ...base.arrays import Floats
 from ...base.errors import InputError, notices
 from ...coupled.outputs import Output, nest
 from ...coupled.reporting import Problem
 from ..level import Level
-from ..marking import Aim
-from .assessment import Assessment, Bar, Memory, Order
+from .aiming import Aim, aim_of
+from .assessment import Assessment, Bar, Memory, Order, Sources
 from .goals import Goal, outputs_of
-from .pursuit import Standing, aim_of, hopeless, is_open
+from .pursuit import Standing, Unconfirmed, hopeless, is_open
 
 
 @dataclasses.dataclass
@@ -35,7 +34,7 @@ class Watch:
         outputs = problem.outputs() + problem.probe_outputs()
         self._outputs = [each for each in outputs if each.has_error]
         self._past = Past() if resumed is None else msgspec.convert(resumed, Past)
-        self._open: list[tuple[Standing, Floats | None]] = []
+        self._open: list[tuple[Standing, Sources | None]] = []
 
     @property
     def has_work(self) -> bool:
@@ -64,12 +63,13 @@ class Watch:
             if bar is None:
                 raise InputError(f"the goal {goal.name} has no value in this problem. Remove it.")
             standing = _standing(goal, output, level, bar)
-            level.goals.append(standing)
             earlier = self._past.standings.get(goal.name, [])
             so_far = [*earlier, standing]
             standings[goal.name] = so_far
             if is_open(so_far):
                 self._open.append((standing, bar.sources))
+                standing = Unconfirmed(*standing) if standing.met else standing
+            level.goals.append(standing)
         self._past = Past(assessment.memory, standings)
 
     def leave_out(self, level: Level) -> None:
@@ -85,7 +85,7 @@ class Watch:
 
     def aim(self, level: Level) -> Aim:
         """What to refine for, while goals are open."""
-        return aim_of(level.estimates, self._open)
+        return aim_of(level, self._open)
 
     def warn_of_misses(self, level: Level) -> None:
         """On the last level."""

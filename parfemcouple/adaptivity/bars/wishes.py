@@ -9,8 +9,11 @@ from .assessment import OF_RTOL, QUADRATURE
 from .goals import Goal, parse_goals
 
 LOOSE = 3e-2  # in 3D order 2 will do from here on; its bars, which rest on order 1, are slow to fall further
+TIGHT = 2e-3  # and order 4 pays from here on,
+FEW_FACETS = 1000  # unless its operators would be too large for dense rows from the start
 USUAL = 1e-3  # what an absolute tolerance counts as, while the value's size is not known
-MARGIN = 8  # quadrature and solvers may each take this small a part of a tolerance
+MARGIN = 8  # quadrature may take this small a part of a tolerance,
+SOLVER_MARGIN = 25  # and the solvers this, since a digit costs them far less than it costs the mesh
 LOOSEST_RTOL = 1e-6  # an output may be a small remainder of large terms, as a cogging torque is
 MOST_CELLS = 2**31 - 1  # as many as can be numbered
 
@@ -47,14 +50,21 @@ class Wishes:
             return bool(self.goals) or order > 1
         return self.errors
 
-    def order(self, given: Any, dimension: int) -> int:
-        """The order that is given, or for None and "auto" the one that reaches the goals soonest."""
+    def order(self, given: Any, dimension: int, facets: int = 0) -> int:
+        """The order that is given, or for None and "auto" the one that reaches the goals soonest.
+
+        `facets` are those on the first mesh's boundary, where that is known.
+        """
         if not self.goals:
             return chosen_order(1 if given is None else given)
         if given is not None and not isinstance(given, str):
             return chosen_order(given)
         chosen_order(given or "auto")
-        return 2 if dimension == 3 and self._tightest >= LOOSE else 3
+        if dimension == 2:
+            return 3
+        if self._tightest >= LOOSE:
+            return 2
+        return 4 if self._tightest <= TIGHT and facets <= FEW_FACETS else 3
 
     def tightened(self, method: Method, dimension: int) -> Method:
         """With the operators and the solvers as accurate as the goals need, and no less than is asked."""
@@ -62,7 +72,7 @@ class Wishes:
             return method
         share = self._tightest / MARGIN
         accuracy = "high" if QUADRATURE[dimension, "standard"] > share else method.accuracy
-        rtol = min(share / OF_RTOL, LOOSEST_RTOL)
+        rtol = min(self._tightest / SOLVER_MARGIN / OF_RTOL, LOOSEST_RTOL)
         if method.rtol != Method.rtol:  # the user's own
             rtol = min(rtol, method.rtol)
         return dataclasses.replace(method, accuracy=accuracy, rtol=rtol)
