@@ -79,7 +79,7 @@ def test_strips_round_each_entry_to_half_a_quantum_and_save_memory():
     strips = Strips(3, quanta, np.float32)
     strips.append(matrix[:1])
     strips.append(matrix[1:])
-    kept = strips.expanded(0, 3) * quanta[:, None]
+    kept = strips.expanded()
     assert np.abs((kept - matrix) / quanta[:, None]).max() < 0.51
     assert strips.nbytes < 0.6 * matrix.nbytes
 

@@ -12,6 +12,8 @@ and likewise for D[t f]. The recurrence starts from three logarithms and the sol
 grows with each degree by the distance of x over the triangle's width.
 """
 
+from typing import NamedTuple
+
 from ...base.jit import helper
 from .functions import TINY, angle, log1p
 from .lanes import (
@@ -20,7 +22,6 @@ from .lanes import (
     cross,
     dot,
     if_positive,
-    largest,
     norm,
     sqrt,
     squared,
@@ -33,33 +34,52 @@ from .rules import NearRules
 _ON_SIDE = 1e-40  # bounds the logarithm of a point that lies on a side
 
 
-@helper
-def closed_form(work: Workspace, rules: NearRules, patch: Patch, x: Vectors, normal: Vectors) -> bool:
-    """Write the three integrals at x of each term into `work.moments`.
+class Frame(NamedTuple):
+    """A flat triangle's gradients of s and t, and its normal over J."""
 
-    Returns False, and does nothing, if rounding would grow more than the rules allow in any lane.
-    """
-    degree = rules.degree
-    from_origin = x - patch.terms[ORIGIN]
+    grad_s: Vectors
+    grad_t: Vectors
+    grad_z: Vectors
+
+
+@helper(inline=True)
+def frame_of(patch: Patch) -> Frame:
     side_s = patch.terms[BY_S]
     side_t = patch.terms[BY_T]
     area = cross(side_s, side_t)
-    inverse = 1 / squared(area)
-    grad_s = cross(side_t, area) * inverse
-    grad_t = cross(area, side_s) * inverse
+    grad_z = area * (1 / squared(area))
+    return Frame(cross(side_t, grad_z), cross(grad_z, side_s), grad_z)
+
+
+@helper(inline=True)
+def excess_rounding(rules: NearRules, patch: Patch, frame: Frame, x: Vectors) -> Lanes:
+    """Positive in the lanes where the closed form's rounding would grow more than the rules allow."""
+    grad_s, grad_t, grad_z = frame
+    from_origin = x - patch.terms[ORIGIN]
     s0 = dot(from_origin, grad_s)
     t0 = dot(from_origin, grad_t)
-    volume = dot(from_origin, area)  # z J
-    height = volume * inverse  # z / J
+    height = dot(from_origin, grad_z)
 
     # The squares of the distance and of its part across the triangle, in widths of the triangle.
     steepness = squared(grad_s) + squared(grad_t)
     distance = squared(from_origin) * steepness
-    sideways = 1 + s0 * s0 + t0 * t0
-    sideways += volume * height * steepness
-    growth = largest(distance) ** degree * largest(sideways)
-    if growth > rules.amplification**2:
-        return False
+    growth = 1 + s0 * s0 + t0 * t0 + height * height * steepness / squared(grad_z)
+    for _ in range(rules.degree):
+        growth *= distance
+    return growth - rules.amplification**2
+
+
+@helper
+def closed_form(
+    work: Workspace, degree: int, patch: Patch, frame: Frame, x: Vectors, normal: Vectors
+) -> None:
+    """Write the three integrals at x of each term into `work.moments`, and S, T and D into `work.slopes`."""
+    grad_s, grad_t, grad_z = frame
+    from_origin = x - patch.terms[ORIGIN]
+    s0 = dot(from_origin, grad_s)
+    t0 = dot(from_origin, grad_t)
+    volume = dot(from_origin, cross(patch.terms[BY_S], patch.terms[BY_T]))  # z J
+    height = dot(from_origin, grad_z)  # z / J
 
     moments = work.moments
     doubles = work.double_layers
@@ -69,7 +89,7 @@ def closed_form(work: Workspace, rules: NearRules, patch: Patch, x: Vectors, nor
     lift_tt = volume * squared(grad_t)
     normal_s = dot(normal, grad_s)
     normal_t = dot(normal, grad_t)
-    normal_z = dot(normal, area) * inverse
+    normal_z = dot(normal, grad_z)
 
     for power in range(degree + 1):
         share = 1 / (power + 1)
@@ -94,6 +114,7 @@ def closed_form(work: Workspace, rules: NearRules, patch: Patch, x: Vectors, nor
             tangential = normal_s * by_s + normal_t * by_t
             adjoint = -tangential - normal_z * double
             moments[here] = vectors(share * single, double, adjoint)
+            work.slopes[here] = vectors(by_s, by_t, double)
             if power == degree:
                 continue
             times_s = term(i + 1, j)
@@ -102,7 +123,6 @@ def closed_form(work: Workspace, rules: NearRules, patch: Patch, x: Vectors, nor
             if i == 0:
                 lift = lift_st * by_s + lift_tt * by_t
                 doubles[times_s + 1] = t0 * double - lift
-    return True
 
 
 @helper(inline=True)

@@ -16,12 +16,21 @@ from . import far
 from .close import ClosePairs, Pairs, close_block, close_tested
 from .geometry import Balls, Facets, Geometry
 from .layout import HIGHEST_DEGREE, new_scratch
-from .lowering import WIDTH
-from .potential import ForTargets, add_potential, densities_of, density_degree, in_lanes
+from .packs import PACK
+from .potential import (
+    ForTargets,
+    add_far_potential,
+    add_near_potential,
+    densities_of,
+    density_degree,
+    in_packs,
+    new_sums,
+)
 from .rules import FOR_PAIRS, FOR_TARGETS, far_rules, near_rules
 
 _FIELD_ROWS = 4  # a value and a gradient in space
-_TARGET_PACKS = 256  # that meet all facets before the next ones do, so that they stay in the cache
+_REMOTE = 10.0  # extents of the surface
+_TARGET_PACKS = 128  # that meet all facets before the next ones do, so that they stay in the cache
 
 
 @dataclass(frozen=True)
@@ -130,23 +139,34 @@ class CurvedIntegrator:
 
     def potential(self, targets: Floats, trials: Ints, sources: Sources) -> tuple[Floats, Floats]:
         """The trials' part of SL phi - DL g (t,) and of its gradient (t, d) at points off the surface."""
-        count, dimension = targets.shape
-        surface = self._for_targets
-        densities = sources.polynomials
-        packed = in_lanes(targets)
-        packs = len(packed)
-        field = np.zeros((packs, _FIELD_ROWS, WIDTH))
-        for first in range(0, packs, _TARGET_PACKS):
+        field = np.empty((len(targets), _FIELD_ROWS))
+        centre, reach = self._reach_of_single_precision
+        is_remote = np.linalg.norm(targets - centre, axis=1) > reach
+        for chosen, precision in [(~is_remote, self._target_tolerances.precision), (is_remote, np.float64)]:
+            if chosen.any():
+                field[chosen] = self._field(targets[chosen], trials, sources, precision)
+        field *= self.far_rules.constant
+        return field[:, 0], field[:, 1 : 1 + self.surface.dimension]
+
+    def _field(self, targets: Floats, trials: Ints, sources: Sources, precision: type) -> Floats:
+        packed = in_packs(targets)
+        field = np.zeros((len(packed), _FIELD_ROWS, PACK))
+        sums = new_sums(precision)
+        for first in range(0, len(packed), _TARGET_PACKS):
             part = slice(first, first + _TARGET_PACKS)
             points = packed[part]
-            sums = field[part]
-            add_potential(surface, trials, densities, points, sums, self._scratch)
-        field *= self.far_rules.constant
-        by_lane = field.swapaxes(1, 2)
-        by_target = by_lane.reshape(-1, _FIELD_ROWS)[:count]
-        values = by_target[:, 0]
-        gradients = by_target[:, 1 : 1 + dimension]
-        return values, gradients
+            waiting = np.empty((len(trials), len(points), PACK), np.int8)
+            given = self._for_targets, trials, sources.polynomials, points, field[part], waiting
+            add_far_potential(*given, sums, self._scratch)
+            if waiting.any():
+                add_near_potential(*given, sums.lanes, self._scratch)
+        return field.swapaxes(1, 2).reshape(-1, _FIELD_ROWS)[: len(targets)]
+
+    @cached_property
+    def _reach_of_single_precision(self) -> tuple[Floats, float]:
+        """A ball, beyond which the field may be a small remainder of the facets' own."""
+        points = self.surface.points
+        return points[0], _REMOTE * float(np.ptp(points, axis=0).max())
 
     @cached_property
     def _facets(self) -> Facets:

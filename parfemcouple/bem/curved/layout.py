@@ -15,7 +15,7 @@ from numba import types
 
 from ...base.arrays import Floats
 from ...base.jit import helper
-from .lanes import Triple, Vectors
+from .lanes import Vectors
 from .lowering import (
     DOUBLE,
     INDEX,
@@ -63,15 +63,6 @@ class Interval(NamedTuple):
     length: float
 
 
-class Source(NamedTuple):
-    """A facet's densities at one point of a rule, times its weight."""
-
-    place: Triple
-    dipole: Triple
-    current: Triple
-    charge: float
-
-
 class _Area(NamedTuple):
     kind: Any
     entries: int
@@ -96,8 +87,6 @@ def _pairs(record: type, count: int) -> _Area:
 
 
 _TANGENTS = types.NamedUniTuple(VECTORS, 3, Tangents)
-_TRIPLE = types.UniTuple(types.float64, 3)
-_SOURCE = types.NamedTuple([_TRIPLE] * 3 + [types.float64], Source)
 _RAY = _Area(_TANGENTS, _POWERS, 9 * WIDTH)
 
 _AREAS = {
@@ -118,12 +107,13 @@ _AREAS = {
     # The nodes and weights of a panel along a ray.
     "radii": _lanes(MOST_POINTS),
     "shares": _lanes(MOST_POINTS),
-    # The closed form's means along a triangle's sides, and its double layers.
+    # The closed form's means along a triangle's sides, its double layers, and its gradients.
     "along_s": _lanes(_POWERS),
     "along_t": _lanes(_POWERS),
     "along_third": _lanes(_POWERS),
     "across": _lanes(_TERMS),
     "double_layers": _lanes(_TERMS),
+    "slopes": _vectors(_TERMS),
     # Graded rules, across lines and along one.
     "pole_places": _lanes(3),
     "pole_widths": _lanes(3),
@@ -144,7 +134,6 @@ _AREAS = {
     "doubles": _lanes(MOST_POINTS),
     "tested_singles": _lanes(_TERMS * MOST_POINTS),
     "tested_doubles": _lanes(_TERMS * MOST_POINTS),
-    "sources": _Area(_SOURCE, MOST_RULES * MOST_POINTS, 10),
 }
 
 

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from ...base.jit import helper
-from .flat import closed_form
+from .flat import closed_form, excess_rounding, frame_of
 from .functions import asinh, kernels, sinh_and_cosh
 from .lanes import (
     Lanes,
@@ -65,9 +65,11 @@ class _Centre(NamedTuple):
 def point_integrals(work: Workspace, rules: NearRules, patch: Patch, x: Vectors, normal: Vectors) -> None:
     """Write into `work.moments` the three integrals at x over the reference facet, for each term."""
     is_triangle = rules.dimension == 3
-    is_flat = is_triangle and patch.degree == 1
-    if is_flat and closed_form(work, rules, patch, x, normal):
-        return
+    if is_triangle and patch.degree == 1:
+        frame = frame_of(patch)
+        if largest(excess_rounding(rules, patch, frame, x)) <= 0:
+            closed_form(work, rules.degree, patch, frame, x, normal)
+            return
 
     foot = nearest(patch, x)
     zero = spread(0.0)

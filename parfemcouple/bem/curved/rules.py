@@ -45,7 +45,7 @@ class Tolerances(NamedTuple):
     far: float  # of the fixed rules
     products: float  # of the sums over pairs of points on close triangles
     directions: float  # between curved triangles that share an edge
-    precision: type = np.float64  # of those two sums, and of the stored blocks
+    precision: type = np.float64  # of the sums over points, and of the stored blocks
 
 
 def _uniform(tolerance: float) -> Tolerances:
@@ -64,7 +64,7 @@ FOR_PAIRS = {
 FOR_TARGETS = {
     (2, "standard"): _uniform(1e-9),
     (2, "high"): _uniform(1e-11),
-    (3, "standard"): _uniform(1e-6),
+    (3, "standard"): _uniform(1e-6)._replace(precision=np.float32),
     (3, "high"): _uniform(1e-8),
 }
 

@@ -64,7 +64,6 @@ class TiledOperators:
         self._tests = Sampled(*(in_tiles(table, self.rows) for table in self._trials))
         self._choices = self._chosen_rules()
         self._pairs = self._close_pairs()
-        self._single_quanta, self._double_quanta = self._quanta()
         with store.assembly(surface, length, accuracy):
             self._single, self._double = self._filled()
 
@@ -102,8 +101,9 @@ class TiledOperators:
 
     def matrices(self) -> tuple[Floats, Floats]:
         """V (rows * modes, fluxes) and K (rows * modes, nodes), in double precision."""
-        single = self._whole(self._single, self._single_quanta * self._column_scales)
-        double = self._whole(self._double, self._double_quanta)
+        single = self._on_rows(self._single.expanded())
+        single *= self._column_scales
+        double = self._on_rows(self._double.expanded())
         corrections = self._correction.tocoo()
         double[corrections.row, corrections.col] += corrections.data
         return single, double
@@ -116,21 +116,17 @@ class TiledOperators:
     def single_at(self, rows: Ints, facets: Ints, modes: int) -> Floats:
         """V between own coefficients and the first modes of facets, as (..., modes). The two broadcast."""
         all_modes = self._surface.modes
-        rows, facets = np.broadcast_arrays(rows, facets)
-        places, row_modes = np.divmod(rows.ravel(), all_modes)
+        shape = np.broadcast_shapes(rows.shape, facets.shape)
+        if rows.shape[-1] > 1:
+            return self.single_at(rows[..., None], facets[..., None], modes).reshape(*shape, modes)
+        own = np.broadcast_to(rows, (*shape[:-1], 1)).ravel()
+        wanted = np.broadcast_to(facets, shape).reshape(len(own), shape[-1])
+        places, row_modes = np.divmod(own, all_modes)
         tiles, lanes = np.divmod(places, PACK)
-        used_modes = row_modes.max(initial=0) + 1
-        wanted = facets.ravel()
-        by_tile = np.argsort(tiles.astype(np.uint16), kind="stable")
-        ends = np.bincount(tiles).cumsum()
-        entries = np.empty((len(places), modes))
-        for tile, part in enumerate(np.split(by_tile, ends)[:-1]):
-            strips = self._single.expanded(tile * all_modes, used_modes)
-            of_tile = strips.reshape(used_modes, -1, all_modes, PACK)
-            entries[part] = of_tile[row_modes[part], wanted[part], :modes, lanes[part]]
-        of_facets = (self._single_quanta * self._column_scales)[::all_modes]
-        entries *= (self._row_scales[rows.ravel()] * of_facets[wanted])[:, None]
-        return entries.reshape(*rows.shape, modes)
+        entries = self._single.entries(all_modes * tiles + row_modes, lanes, all_modes * wanted, modes)
+        entries *= self._row_scales[own, None, None]
+        entries *= self._column_scales[all_modes * wanted, None]
+        return entries.reshape(*shape, modes)
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
         raise TypeError("above degree 1 the estimator takes `tested`.")
@@ -193,8 +189,7 @@ class TiledOperators:
         modes = surface.modes
         tiles = len(self._tests.balls)
         nodes: Ints = np.ascontiguousarray(surface.facets, np.int32)
-        singles = Strips(tiles * modes, self._single_quanta, self._precision)
-        doubles = Strips(tiles * modes, self._double_quanta, self._precision)
+        singles, doubles = (Strips(tiles * modes, quanta, self._precision) for quanta in self._quanta())
         single = aligned((modes, modes * len(nodes), PACK), self._precision)
         double = aligned((modes, len(surface.points), PACK), self._precision)
         scratch = aligned((2 * modes * len(self._rules.weights), PACK), self._precision)
@@ -218,11 +213,6 @@ class TiledOperators:
         modes = self._surface.modes
         tiled = strips.reshape(count // modes, modes, width, PACK)
         return by_facet(tiled, len(self.rows)).reshape(-1, width) * self._row_scales[:, None]
-
-    def _whole(self, matrix: Strips, column_scales: Floats) -> Floats:
-        entries = self._on_rows(matrix.expanded(0, len(self._tests.balls) * self._surface.modes))
-        entries *= column_scales
-        return entries
 
     def _single_products(self, densities: Floats) -> Floats:
         """V times (fluxes, CHANNELS)."""

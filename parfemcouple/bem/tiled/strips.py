@@ -43,6 +43,13 @@ class _Pool(NamedTuple):
     entries: Floats  # (packs, 16)
 
 
+class _Wanted(NamedTuple):
+    order: Ints  # by strip
+    strips: Ints
+    lanes: Ints
+    columns: Ints
+
+
 class Strips:
     """Room that stays unused is never touched, so it costs no memory. Products are in double precision."""
 
@@ -51,7 +58,6 @@ class Strips:
         self._count = count
         self._filled = 0
         self._quanta = quanta
-        self._precision = precision
         self._reciprocals: Floats = (1 / quanta).astype(precision)
         room = count * len(quanta)
         index = np.uint16 if len(quanta) <= 1 << 16 else np.uint32
@@ -70,11 +76,24 @@ class Strips:
         _append(strips, self._reciprocals, self._filled, *self._pools)
         self._filled += len(strips)
 
-    def expanded(self, first: int, count: int) -> Floats:
-        """So many strips (count, columns, 16), in quanta."""
-        strips: Floats = np.zeros((count, len(self._quanta), PACK), self._precision)
-        _expand(first, strips, *self._pools)
+    def expanded(self) -> Floats:
+        """All entries (strips, columns, 16)."""
+        strips = np.zeros((self._count, len(self._quanta), PACK))
+        for pool in self._pools:
+            used = pool.starts[-1]
+            homes = np.arange(self._count).repeat(np.diff(pool.starts))
+            strips[homes, pool.columns[:used]] = pool.entries[:used]
+        strips *= self._quanta[:, None]
         return strips
+
+    def entries(self, strips: Ints, lanes: Ints, columns: Ints, run: int) -> Floats:
+        """Those (k, n, run) of k rows, each in runs of columns that start at `columns` (k, n)."""
+        entries = np.empty((*columns.shape, run))
+        strip = aligned((len(self._quanta), PACK))
+        indices = np.argsort(strips), strips, lanes, columns
+        wanted = _Wanted(*(np.ascontiguousarray(array, int) for array in indices))
+        _look_up(wanted, self._quanta, strip, entries, *self._pools)
+        return entries
 
     def times(self, vectors: Floats) -> Floats:
         """The products (strips, CHANNELS, 16) with vectors (columns, CHANNELS)."""
@@ -123,17 +142,28 @@ def _keep(pool: _Pool, end: int, column: int, entries: Pack) -> None:
 
 @borrowing
 @kernel
-def _expand(first: int, strips: Floats, small: _Pool, medium: _Pool, large: _Pool) -> None:
-    _expand_pool(small, first, strips)
-    _expand_pool(medium, first, strips)
-    _expand_pool(large, first, strips)
+def _look_up(
+    wanted: _Wanted, quanta: Floats, strip: Floats, entries: Floats, small: _Pool, medium: _Pool, large: _Pool
+) -> None:
+    """Write the wanted `entries`. `strip` is room for one strip."""
+    current = -1
+    for row in wanted.order:
+        if wanted.strips[row] != current:
+            current = wanted.strips[row]
+            for column in range(len(strip)):
+                put(strip, column, like(strip, 0))
+            _expand(small, current, strip)
+            _expand(medium, current, strip)
+            _expand(large, current, strip)
+        for place, first in enumerate(wanted.columns[row]):
+            for step in range(entries.shape[2]):
+                entries[row, place, step] = quanta[first + step] * strip[first + step, wanted.lanes[row]]
 
 
 @helper
-def _expand_pool(pool: _Pool, first: int, strips: Floats) -> None:
-    for number in range(len(strips)):
-        for place in range(pool.starts[first + number], pool.starts[first + number + 1]):
-            put(strips[number], pool.columns[place], pack_at(pool.entries, place))
+def _expand(pool: _Pool, number: int, strip: Floats) -> None:
+    for place in range(pool.starts[number], pool.starts[number + 1]):
+        put(strip, pool.columns[place], pack_at(pool.entries, place))
 
 
 @borrowing
