@@ -3,6 +3,7 @@
 cases.py cube 32 --coupling symmetric     from a mesh's arrays to the solution, then the estimator
 cases.py corner 1000000 --mode uniform    all levels of the 2D L-shape up to so many cells
 cases.py edge 200000                      the same on the 3D L-prism
+cases.py magnet 9000 --order 2            examples/magnet-and-plate.toml, with meshing, bars and files
 cases.py probes 48                        a million points in and around the cube
 """
 
@@ -12,24 +13,28 @@ import contextlib
 import dataclasses
 import json
 import resource
+import sys
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
 import parfemcouple as pfc
-from parfemcouple.adaptivity import layering, marking
-from parfemcouple.adaptivity import loop as adaptive
+from parfemcouple.cli.runner import run_problem
 from parfemcouple.coupled.discretisation import Discretisation
 from parfemcouple.data.expressions import Expression, define
 from parfemcouple.mesh.shapes import make_shape
-from parfemcouple.parallel import mesh as distributed
 from parfemcouple.parallel.runtime import MPI
 from parfemcouple.spaces.exterior import exterior_of
+from parfemcouple.spaces.transfer import Transfer
 
 WORLD = MPI.COMM_WORLD
 POLAR = define({"a": "atan2(y, x)", "phi": "where(a < -pi/8, a + 2*pi, a)"})
 SINGULAR = Expression("hypot(x, y)**(2/3) * sin(2*phi/3)", POLAR)
 SMOOTH = "exp(x) * sin(2*y) * cos(z)"
+MAGNET = Path(__file__).parents[1] / "examples" / "magnet-and-plate.toml"
+ON_ROOT = {"on_root", "read_on_root", "doerfler", "marks_for", "shape_errors", "_outline"}
 
 
 @contextlib.contextmanager
@@ -43,24 +48,27 @@ def timed(result, name):
 
 def count_serial_work(result):
     """Add to result["serial"] the time in everything that rank 0 does while the others wait."""
+    depth = 0
 
     def counted(function):
         def wrapper(*arguments):
+            nonlocal depth
+            depth += 1
             began = time.perf_counter()
             value = function(*arguments)
-            result["serial"] += time.perf_counter() - began
+            depth -= 1
+            if not depth:
+                result["serial"] += time.perf_counter() - began
             return value
 
         return wrapper
 
-    for owner, name in [
-        (marking, "doerfler"),
-        (layering, "bisected"),
-        (adaptive, "_obstacle"),
-        (distributed, "_outline"),
-        (distributed.Refinement, "nodal"),
-    ]:
-        setattr(owner, name, counted(getattr(owner, name)))
+    for module in list(sys.modules.values()):
+        if module.__name__.startswith("parfemcouple."):
+            for name in vars(module).keys() & ON_ROOT:
+                setattr(module, name, counted(getattr(module, name)))
+    for name in ("_whole_nodal", "_whole_flux", "_change_of_offsets"):
+        setattr(Transfer, name, counted(getattr(Transfer, name)))
 
 
 def balance(mesh):
@@ -112,6 +120,17 @@ def refine_towards(shape, u_ext, size, options, result):
     result.update(error=solution.error_h1(), **({"balance": balance(level.mesh)} if options.balance else {}))
 
 
+def magnet(size, options, result):
+    settings = [f"solve.order={options.order}", f"solve.coupling={options.coupling}"]
+    settings += [f"adapt.max_cells={size}", "output.plots=false"]
+    with tempfile.TemporaryDirectory() as folder, timed(result, "seconds"):
+        levels = run_problem(MAGNET, Path(WORLD.bcast(folder)), settings, quiet=True)["levels"]
+    phases = collections.Counter()
+    for level in levels:
+        phases.update(level["seconds"])
+    result.update(cells=levels[-1]["cells"], levels=len(levels), phases=phases)
+
+
 def corner(*arguments):
     refine_towards("l-shape", "log(hypot(x + 1/8, y + 1/8))", *arguments)
 
@@ -120,8 +139,14 @@ def edge(*arguments):
     refine_towards("l-prism", "1 / sqrt((x + 1/8)**2 + (y - 1/8)**2 + z**2)", *arguments)
 
 
-# Each case, and a size that loads all of its kernels.
-CASES = {"cube": (cube, 12), "probes": (probes, 12), "corner": (corner, 80_000), "edge": (edge, 25_000)}
+# Each case, and a size that loads all of its kernels: at order 1, and above it.
+CASES = {
+    "cube": (cube, 12, 6),
+    "probes": (probes, 12, 6),
+    "corner": (corner, 80_000, 8_000),
+    "edge": (edge, 25_000, 1_000),
+    "magnet": (magnet, 10_000, 1_500),
+}
 
 
 def main():
@@ -133,10 +158,10 @@ def main():
     parser.add_argument("--mode", default="adaptive")
     parser.add_argument("--balance", action="store_true", help="report the ranks' shares of the last level")
     options = parser.parse_args()
-    run, warm_up = CASES[options.case]
+    run, *warm_ups = CASES[options.case]
     result = {"serial": 0.0}
+    run(warm_ups[options.order > 1], options, result)
     count_serial_work(result)
-    run(warm_up, options, result)
     result.clear()
     result["serial"] = 0.0
     run(options.size, options, result)
