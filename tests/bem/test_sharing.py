@@ -9,7 +9,7 @@ from teams import in_threads
 from parfemcouple.bem.interface import Team
 from parfemcouple.bem.mirrored import MirroredOperators
 from parfemcouple.bem.pair_store import PairStore
-from parfemcouple.bem.preconditioner import SingleLayerInverse, inverse_factor
+from parfemcouple.bem.preconditioner import PatchInverse, SingleLayerInverse, inverse_factor
 from parfemcouple.bem.select import layer_operators
 from parfemcouple.bem.sharing import Share
 from parfemcouple.mesh.mirrors import Mirror, Mirrors
@@ -95,3 +95,23 @@ def test_the_preconditioners_do_not_depend_on_the_team(dimension, divisions, deg
         return np.array([of_tree, (factor @ residual) @ factor])
 
     np.testing.assert_allclose(sum(in_threads(size, task)), task(Team()), rtol=1e-9)
+
+
+@pytest.mark.parametrize("size", [1, 3, 14])
+def test_patches_invert_the_block_of_the_constants_in_any_team(size):
+    surface = raised(box(3, 1), 2)
+    factor = np.random.default_rng(0).normal(size=(12, 12))
+    of_constants = factor @ factor.T + 12 * np.eye(12)
+    single = np.kron(of_constants, np.diag([1.0, 0, 0])) + np.diag([0, 1.0, 1] * 12)
+    flux = np.arange(36.0)
+
+    def task(team):
+        rows = Share.dense(surface, team).rows
+        own = single[surface.coefficients(rows)]
+
+        def entries(places, facets, modes):
+            return own.reshape(-1, 12, 3)[places, facets, :modes]
+
+        return PatchInverse(surface, rows, entries, team)(own @ flux)
+
+    np.testing.assert_allclose(np.concatenate(in_threads(size, task)), flux, atol=1e-3)

@@ -29,7 +29,6 @@ class PatchInverse:
 
     def __init__(self, surface: Surface, rows: Ints, entries: Entries, team: Team) -> None:
         self._team = team
-        self._rows = rows
         self._shape = count, modes = len(surface.facets), surface.modes
         self._own = surface.coefficients(rows)
 
@@ -37,9 +36,9 @@ class PatchInverse:
         own_constants = modes * np.arange(len(rows))
         of_constants[rows] = entries(own_constants[:, None], np.arange(count), 1)[..., 0]
         team.add_up(of_constants)
-        self._of_constants = _inverse_rows(of_constants, rows)
+        self._of_constants = _SharedInverse(of_constants, team)
 
-        around, whole = _neighbours(of_constants, surface.sizes)
+        around, whole = _neighbours(_candidates(of_constants, rows, team), surface.sizes)
         of_whole = modes * whole[..., None] + np.arange(modes)
         patches = np.hstack([modes * around, of_whole.reshape(count, -1)]).clip(MISSING)
         blocks = self._blocks(patches, around, whole, entries)[rows]
@@ -54,8 +53,8 @@ class PatchInverse:
         reduced = self._factor @ potentials[self._patches, None]
         on_patches = reduced.swapaxes(1, 2) @ self._factor
         flux = np.bincount(self._patches.ravel(), on_patches.ravel(), count * modes).astype(float)
+        self._of_constants.add_summand(potentials[::modes], flux[::modes])
         self._team.add_up(flux)
-        flux[modes * self._rows] += self._of_constants @ potentials[::modes]
         return flux[self._own]
 
     def _blocks(self, patches: Ints, around: Ints, whole: Ints, entries: Entries) -> Floats:
@@ -78,17 +77,56 @@ class PatchInverse:
         return blocks
 
 
-def _neighbours(of_constants: Floats, sizes: Floats) -> tuple[Ints, Ints]:
-    """The facets that each patch has the constants of, and those that it has whole, with its own last."""
-    count = len(sizes)
-    facets = np.arange(count)
-    strengths = of_constants / np.sqrt(of_constants.diagonal())
-    strengths[facets, facets] = -np.inf
+class _SharedInverse:
+    """The inverse X^T X of a definite matrix. Each member has some columns of the triangle X."""
+
+    def __init__(self, matrix: Floats, team: Team) -> None:
+        from scipy.linalg import blas, lapack  # slow to import
+
+        self._team = team
+        self._triangular_product = blas.dtrmv
+        lower, scales = _balanced_factor(matrix)
+        left = 1 - np.array([team.member, team.member + 1]) / team.size
+        first, stop = len(matrix) - (len(matrix) * np.cbrt(left)).astype(int)  # for equal work
+        self._own = own = slice(first, stop)
+        self._later = later = slice(stop, None)
+        self._scales = scales[own]
+        if first < stop:
+            self._transposed, _ = lapack.dtrtri(lower[own, own].T)
+            mixed = blas.dtrmm(-1.0, self._transposed, lower[later, own].T)
+            self._below = blas.dtrsm(1.0, lower[later, later].T, mixed, side=1).T
+
+    def add_summand(self, given: Floats, result: Floats) -> None:
+        """Add this member's part of the inverse times `given` to `result`. Collective."""
+        reduced = np.zeros(len(given))
+        has_columns = len(self._scales) > 0
+        if has_columns:
+            scaled = self._scales * given[self._own]
+            reduced[self._own] = self._triangular_product(self._transposed, scaled, trans=1)
+            reduced[self._later] = self._below @ scaled
+        self._team.add_up(reduced)
+        if has_columns:
+            own = self._triangular_product(self._transposed, reduced[self._own])
+            result[self._own] += self._scales * (own + reduced[self._later] @ self._below)
+
+
+def _candidates(of_constants: Floats, rows: Ints, team: Team) -> Ints:
+    """For each facet the most strongly coupled others, the strongest first. Collective."""
+    count = len(of_constants)
+    strengths = of_constants[rows] / np.sqrt(of_constants.diagonal())
+    strengths[np.arange(len(rows)), rows] = -np.inf
     kept = min(CANDIDATES, count - 1)
     strongest = np.argpartition(-strengths, kept - 1, axis=1)[:, :kept]
     descending = np.argsort(-np.take_along_axis(strengths, strongest, axis=1), axis=1)
-    candidates = np.take_along_axis(strongest, descending, axis=1)
+    candidates = np.zeros((count, kept), int)
+    candidates[rows] = np.take_along_axis(strongest, descending, axis=1)
+    team.add_up(candidates)
+    return candidates
 
+
+def _neighbours(candidates: Ints, sizes: Floats) -> tuple[Ints, Ints]:
+    """The facets that each patch has the constants of, and those that it has whole, with its own last."""
+    facets = np.arange(len(sizes))
     ranks = np.argsort(np.argsort(-sizes, kind="stable"))
     is_earlier = ranks[candidates] < ranks[:, None]
     is_whole = is_earlier & (is_earlier.cumsum(axis=1) <= WHOLE)
@@ -117,16 +155,6 @@ def _balanced_factor(blocks: Floats) -> tuple[Floats, Floats]:
         except np.linalg.LinAlgError:
             continue
     return np.broadcast_to(np.eye(len(diagonal)), blocks.shape), scales
-
-
-def _inverse_rows(matrix: Floats, rows: Ints) -> Floats:
-    from scipy.linalg import lapack  # slow to import
-
-    lower, scales = _balanced_factor(matrix)
-    upper, _ = lapack.dpotri(lower.T)
-    inverse = upper[rows] + upper.T[rows]
-    inverse[np.arange(len(rows)), rows] /= 2
-    return scales[rows, None] * inverse * scales
 
 
 def _last_rows(blocks: Floats, count: int) -> Floats:
