@@ -35,7 +35,7 @@ def write(solution: Solution, path: str | PathLike[str], estimate: Estimate | No
     Args:
         solution: Above order 1 its cells are written curved, with all their nodes.
         path: The file, whose name ends in .vtu.
-        estimate: That of this solution, if its indicators are wanted too.
+        estimate: This solution's estimate, if its indicators are wanted too.
     """
     require_type("solution", solution, Solution)
     path = Path(path)

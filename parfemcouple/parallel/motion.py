@@ -26,10 +26,10 @@ def move(
 
     Args:
         mesh: The mesh, which stays as it is.
-        regions: Those that move. Together they must make up whole bodies.
+        regions: The regions that move. Together they must make up whole bodies.
         rotate: {"degrees": ..., "center": ..., "axis": ...}, by the right-hand rule. The centre is
             the origin by default. Only 3D has an axis.
-        translate: A vector.
+        translate: The shift, which comes after the rotation.
     """
     require_type("mesh", mesh, Mesh)
 

@@ -150,9 +150,9 @@ class Loop(Wire):
         radius: Its radius, in the mesh's unit.
         ampere_turns: The current times the number of turns.
         name: With a name, its flux linkage, force and torque are reported.
-        turns: With `current`, in place of `ampere_turns`.
-        current: In A.
-        wire_radius: That of the wire, or of the bundle of its turns. Its own inductance needs one.
+        turns: The number of turns. Give it with `current`, in place of `ampere_turns`.
+        current: The current in each turn, in A.
+        wire_radius: The radius of the wire, or of the bundle of its turns. A self-inductance needs one.
     """
 
     def __init__(

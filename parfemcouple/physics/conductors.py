@@ -20,8 +20,8 @@ class Conductors(Circuit):
             along z, and -1 if they come back.
         ampere_turns: The current times the number of turns.
         name: With a name, its flux linkage, force and torque are reported.
-        turns: With `current`, in place of `ampere_turns`.
-        current: In A.
+        turns: The number of turns. Give it with `current`, in place of `ampere_turns`.
+        current: The current in each turn, in A.
     """
 
     def __init__(

@@ -53,7 +53,7 @@ class Electrostatics(WithElectrodes):
         mesh: The parts, without the air.
         unit: The mesh's unit of length, such as "mm".
         eps_r: The relative permittivity: a number, a diagonal or a tensor.
-        charge_density: In C/m^3.
+        charge_density: A space charge in C/m^3.
         voltage: Maps electrodes to volts.
         charge: Maps floating electrodes to coulombs, per metre in 2D.
         charges: Point charges, each as {"at": ..., "charge": ...}. In 2D they are lines.

@@ -29,9 +29,9 @@ class Polyline(Wire):
         points: Its corners (k, 3), in the direction of the current. The last is joined to the first.
         ampere_turns: The current times the number of turns.
         name: With a name, its flux linkage, force and torque are reported.
-        turns: With `current`, in place of `ampere_turns`.
-        current: In A.
-        wire_radius: That of the wire, or of the bundle of its turns. Its own inductance needs one.
+        turns: The number of turns. Give it with `current`, in place of `ampere_turns`.
+        current: The current in each turn, in A.
+        wire_radius: The radius of the wire, or of the bundle of its turns. A self-inductance needs one.
     """
 
     def __init__(

@@ -31,15 +31,15 @@ class Winding(Coil):
     Args:
         center: The middle of the coil.
         axis: The direction that a positive current circles by the right-hand rule.
-        inner_radius: Of the circle, or of the racetrack's quarter circles.
-        outer_radius: Likewise.
+        inner_radius: The inner radius of the ring, or of the racetrack's four corners.
+        outer_radius: The outer radius there.
         height: The extent along the axis.
         ampere_turns: The current times the number of turns.
         straight: The lengths of the racetrack's straight pieces, along `direction` and across it.
-        direction: That of the first straight pieces.
+        direction: The direction of the first two straight pieces.
         name: With a name, its flux linkage, force and torque are reported.
-        turns: With `current`, in place of `ampere_turns`.
-        current: In A.
+        turns: The number of turns. Give it with `current`, in place of `ampere_turns`.
+        current: The current in each turn, in A.
     """
 
     def __init__(

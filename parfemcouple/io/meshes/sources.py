@@ -39,10 +39,10 @@ def read_mesh(
         path: A Gmsh, Abaqus, Medit, VTK or VTU mesh; a .geo, STEP, BREP or IGES file; or a closed
             surface, as STL or in one of those mesh formats.
         comm: The ranks that share the mesh.
-        size: That of the largest cell, for a file that is not a mesh yet.
+        size: The size of the largest cell, for a file that is not a mesh yet.
         definitions: Values for the constants that a .geo file sets with DefineConstant.
         unit: The unit of length to convert a STEP or IGES file to. By default it keeps its own.
-        symmetry: That of the problem. A whole geometry file is cut at its planes.
+        symmetry: The same as the problem will get. A whole geometry file is cut at its planes.
         axisymmetric: Whether a 2D mesh is the section of a round body, with the radius x and the axis y.
         curved: Whether to keep the true shape of curved cells, and to refine onto it. That is the
             default, but for a mesh file at order 1, which uses the cells' corners alone, with a warning.
