@@ -12,6 +12,7 @@ from .geometry import Geometry
 from .measure import Measure
 from .slivers import sides_on_surfaces
 from .triangulation import Triangulation
+from .turning import PLACES, equivalent_angles
 
 # A polynomial through points of an arc of the angle t misses it, on average, by a share of what the
 # chord does. On a curve the share is t^2 over this, once for every two degrees:
@@ -74,6 +75,8 @@ def _root_misses(geometry: Geometry, rows: Ints, embeddings: Floats, normals: Fl
     chords = np.linalg.norm(steps @ vertices, axis=2)
 
     steps_in_roots = steps @ geometry.corners[rows]
+    if dimension == 2 and geometry.degree == 4:
+        return _quartic_misses(geometry, rows, steps_in_roots[:, 0])
     growths = 1 / abs(steps_in_roots).max(axis=2)  # from an edge to one across its root
     angles = growths * 8 * sags / chords
     of_chords = 2 / 3 * growths**2 * sags
@@ -85,3 +88,17 @@ def _root_misses(geometry: Geometry, rows: Ints, embeddings: Floats, normals: Fl
     else:
         shares = angles**2 * SURFACE_FROM_4
     return (of_chords * shares).mean(axis=1)
+
+
+def _quartic_misses(geometry: Geometry, rows: Ints, steps_in_roots: Floats) -> Floats:
+    """The same in 2D at degree 4, where the roots' edges also tell how far they are from being circular."""
+    roots = geometry.roots[rows]
+    vertices = np.eye(3)
+    starts = vertices[steps_in_roots.argmin(axis=1), None]
+    ends = vertices[steps_in_roots.argmax(axis=1), None]
+    in_roots = starts + PLACES[:, None] * (ends - starts)
+    points = in_roots @ geometry.vertices[roots] + geometry.bulges.at(roots, in_roots)
+    angles = equivalent_angles(points)
+    chords = np.linalg.norm(points[:, -1] - points[:, 0], axis=1)
+    of_chords = chords * angles / 12
+    return of_chords * (angles**2 / ARC) ** 2

@@ -84,6 +84,11 @@ def test_the_kernels_are_integrals_around_the_ring(source):
     assert pytest.approx((ahead.G_1 - behind.G_1) / (2 * step) + of_radius, rel=1e-6, abs=1e-8) == fields.DG_1
 
 
+def test_a_ring_that_rounding_took_beyond_the_axis_is_a_point():
+    fields = ring_fields(np.array([3.0, 4]), np.array([-1e-17, 0]))
+    assert fields[:2] == pytest.approx([0.1, 0])
+
+
 @pytest.mark.parametrize("revolution", [Revolution.SCALAR, Revolution.AZIMUTHAL])
 @pytest.mark.parametrize("degree", [1, 2, 3, 4])
 @pytest.mark.parametrize("shape", SHAPES)

@@ -12,7 +12,10 @@ from scipy.integrate import quad
 
 import parfemcouple as pfc
 from parfemcouple.cli import main
+from parfemcouple.elements.quadrature import gauss
+from parfemcouple.mesh.shape_error import shape_errors
 from parfemcouple.parallel.runtime import MPI
+from parfemcouple.spaces.space import space_of
 
 BALL = 4 * np.pi * EPS0
 COUPLINGS = ["symmetric", "johnson-nedelec", "bielak-maccamy"]
@@ -133,6 +136,29 @@ def test_refinement_finds_a_probe_on_a_bare_electrode():
     problem = pfc.Electrostatics(ball(), "m", voltage={"ball": 0}, applied=[0, 1])
     level = reached(problem, "probes.p.E", 1e-4, probes={"p": [[0.8, 0.6]]})
     np.testing.assert_allclose(level.outputs["probes"]["p"]["E"], [[1.44, 1.08]], rtol=1e-4)
+
+
+def spheroid(radius):
+    """With a height of 2."""
+    return section(body=(0, 0, f"{radius}, 1"))
+
+
+def test_the_field_at_the_sharp_rim_of_a_flat_spheroid():
+    problem = pfc.Electrostatics(spheroid(8), "m", voltage={"body": 1})
+    level = reached(problem, "probes.rim.E", 1e-4, probes={"rim": [[8, 0]]})
+    exact = np.sqrt(63) / np.arccos(1 / 8) / 8
+    np.testing.assert_allclose(level.outputs["probes"]["rim"]["E"], [[exact, 0]], atol=1e-4 * exact)
+
+
+def test_the_bars_know_how_far_a_first_mesh_is_from_an_ellipse(tmp_path):
+    path = tmp_path / "spheroid.geo"
+    path.write_text(script(body=(0, 0, "8, 1")) + "Mesh.MeshSizeMax = 1;\n")
+    mesh = pfc.read_mesh(path, axisymmetric=True)
+    measure = space_of(mesh, 4).boundary.measure(slice(None), gauss(12))
+    x, y = measure.x.transpose(2, 0, 1)
+    distances = ((x / 8) ** 2 + y**2 - 1) / np.hypot(x / 32, 2 * y)
+    missed = abs(measure.integral(distances)).sum()
+    assert missed < shape_errors(mesh.whole, 4).of_roots.sum() < 30 * missed
 
 
 @pytest.mark.mpi

@@ -41,10 +41,13 @@ class RingFields(NamedTuple):
 
 
 def ring_fields(targets: Floats, sources: Floats) -> RingFields:
-    """The kernels between points (..., 2) that broadcast against each other."""
+    """The kernels between points (..., 2) that broadcast against each other.
+
+    Rounding may have taken a point on the axis to a negative radius.
+    """
     targets, sources = np.broadcast_arrays(targets, sources)
     offsets = targets - sources
-    columns = [offsets[..., 0], offsets[..., 1], targets[..., 0], sources[..., 0]]
+    columns = [offsets[..., 0], offsets[..., 1], abs(targets[..., 0]), abs(sources[..., 0])]
     pairs = np.array(columns, float).reshape(4, -1)
     results = np.empty_like(pairs)
     _evaluate_all(pairs, results, np.empty(END))

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
+from ..panels import SHORTEST_PANEL
 from . import curves as layout
 from .curves import (
     BEND,
@@ -214,8 +215,9 @@ def _logarithmic_width(
         return 0.0
     smooth = 1 / max(curves[test, BEND], 1.0)
     radius = curves[test, STOP if t else START]
-    if radius > 0:
-        smooth = min(smooth, steps_to_axis(curves, test, t, radius))
+    to_axis = steps_to_axis(curves, test, t, radius)
+    if to_axis > SHORTEST_PANEL:  # on the axis itself the factor is smooth again
+        smooth = min(smooth, to_axis)
     for each in poles:
         if each != t:
             smooth = min(smooth, abs(each - t))

@@ -21,13 +21,15 @@ from ..meshes.gmsh_types import shape_of
 from ..meshes.node_orders import GMSH, lagrange_columns
 from .bundle import Bundle
 from .formats import SCRIPT
-from .messages import Elements, MeshingFailed, Model, Sizes
+from .messages import CELLS_PER_CIRCLE, Elements, MeshingFailed, Model, Sizes
 from .process import Aborted, GmshProcess
-from .sizing import Demands, demands
+from .sizing import Demands, curvature_demands, demands
 from .untangling import untangled
 
 ORDER = 4
 CURVED_TYPES = {2: 23, 3: 30}  # Gmsh's numbers for triangles and tetrahedra of that order
+_ALONG_EDGE = [0, 2, 3, 4, 1]  # Gmsh lists an edge's ends first
+_ENDS_AND_MIDDLE = [0, 1, 3]
 CELLS_ACROSS = {2: 8.0, 3: 3.4}  # a solid's diagonal, unless something asks for more
 FOR_GOALS = {2: 2.0, 3: 1.0}  # cells may be this much larger where goals will refine them at a high order
 SIZING_PASSES = 4
@@ -80,12 +82,24 @@ class Mesher:
         sizes = sizes._replace(of_solids={solid: extent / across for solid, extent in extents.items()})
         with contextlib.suppress(MeshingFailed):  # it will fail again, and be dealt with then
             for _ in range(SIZING_PASSES):
-                trial = self.elements(sizes, model.dimension - 1, order=2)
-                wanted = demands(*_surface(trial, model), coarseness)
+                wanted = self._demands(sizes, coarseness)
                 if not len(wanted.sizes):
                     break
                 sizes = _with_demands(sizes, wanted)
         return sizes
+
+    def _demands(self, sizes: Sizes, coarseness: float) -> Demands:
+        """Those of a trial mesh of the surface. In 2D, curves are tried at their final order."""
+        model = self.model
+        if model.dimension == 3 or not model.is_curved:
+            trial = self.elements(sizes, model.dimension - 1, order=2)
+            return demands(*_surface(trial, model, 3 * (model.dimension - 1)), coarseness)
+        trial = self.elements(sizes, 1, ORDER)
+        points, edges = _surface(trial, model, ORDER + 1)
+        of_gaps = demands(points, edges[:, _ENDS_AND_MIDDLE], coarseness)
+        angle = 2 * math.pi / (self.roundness * CELLS_PER_CIRCLE[2])
+        of_curves = curvature_demands(points, edges[:, _ALONG_EDGE], angle)
+        return Demands(*map(np.concatenate, zip(of_gaps, of_curves)))
 
     def elements(self, sizes: Sizes, dimension: int, order: int) -> Elements:
         if not self.process.is_alive:
@@ -248,10 +262,9 @@ def _mended(elements: Elements, model: Model) -> tuple[Elements, Demands]:
     return elements._replace(points=points), Demands(corners.mean(axis=1), FINER * mean_lengths)
 
 
-def _surface(elements: Elements, model: Model) -> tuple[Floats, Ints]:
+def _surface(elements: Elements, model: Model, node_count: int) -> tuple[Floats, Ints]:
     """The points (n, d) and the facets of the solids' faces."""
     faces = {face for own in model.faces.values() for face in own}
-    node_count = 3 * (model.dimension - 1)
     facets = [np.empty((0, node_count), int)]
     for piece in elements.pieces:
         if piece.entity in faces and piece.nodes.shape[1] == node_count:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ...base.arrays import Floats, Ints
 from ...base.errors import InputError
 
+CELLS_PER_CIRCLE = {2: 24, 3: 12}  # by dimension; at order 4, 12 keep a sphere's volume to 2e-5
 LINE = "parfemcouple_line"  # the variable in which a script tells how far it has come
 HUNG = 70  # the exit status of a process that made no more progress
 EXHAUSTED = 71  # and that of one that needed too much memory

@@ -12,6 +12,7 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...mesh.box_tree import BoxTree
 from ...mesh.surface import area_vectors
+from ...mesh.turning import equivalent_angles
 
 CURVED_FACTOR = 2.0  # h² over d R
 FLAT_ASPECT = {2: 2.0, 3: 6.0}  # h over d, by dimension; in 2D small cells cost little
@@ -22,6 +23,7 @@ TOLERATED = 1.4  # times the wanted size
 # The most facets that may be spent, by dimension. The adaptive loop knows better where they pay.
 FLAT_BUDGET = {2: 400, 3: 500}
 CURVED_BUDGET = {2: 10_000, 3: 20_000}
+CHANGING_BUDGET = 150  # in 2D, where the curvature changes quickly
 FACETS_PER_SQUARE = {2: 1.0, 3: 2.3}  # in a segment or square of one size
 FLOOR_STEP = 1.2  # in the search for the least size that a budget allows
 LOWEST_FLOOR = 1e-3  # of the size that it would allow everywhere
@@ -75,6 +77,19 @@ def demands(points: Floats, facets: Ints, coarseness: float = 1) -> Demands:
     corners = by_facet[too_coarse, narrowest]
     centres = corners.mean(axis=1)
     return Demands(centres, wanted[too_coarse])
+
+
+def curvature_demands(points: Floats, edges: Ints, angle: float) -> Demands:
+    """Where quartic edges (k, 5), in order along each, follow a curve worse than arcs of this angle do."""
+    nodes = points[edges]
+    lengths = np.linalg.norm(nodes[:, -1] - nodes[:, 0], axis=1)
+    sags = np.linalg.norm(nodes[:, 2] - (nodes[:, 0] + nodes[:, -1]) / 2, axis=1)
+    turns = 8 * sags / lengths  # a file may have asked for coarser circles
+    excesses = equivalent_angles(nodes) / np.maximum(turns, angle)
+    wanted = np.where(excesses > TOLERATED, lengths / excesses.clip(1, MOST_SHRINKING), np.inf)
+    wanted = _affordable(wanted, lengths, 2, CHANGING_BUDGET)
+    too_coarse = TOLERATED * wanted < lengths
+    return Demands(nodes[too_coarse, 2], wanted[too_coarse])
 
 
 def _without_neighbours(gaps: Gaps, vertices: Ints) -> Gaps:

@@ -8,11 +8,10 @@ import numpy as np
 from ....base.arrays import Floats, Ints
 from ....base.units import METRES
 from ..formats import IMPORT_UNITS
-from ..messages import LINE, Elements, MeshingFailed, Model, Piece, Sizes
+from ..messages import CELLS_PER_CIRCLE, LINE, Elements, MeshingFailed, Model, Piece, Sizes
 from . import solids
 from .cutting import cut
 
-CELLS_PER_CIRCLE = {2: 24, 3: 12}  # by dimension; at order 4, 12 keep a sphere's volume to 2e-5
 GRADING = 0.7  # how fast cells grow with the distance from a place that needs small ones
 FINEST = 2e-3  # of a solid's largest cells; the curvature at a cone's tip would ask for no end
 FIRST_SAMPLES = 17  # of the sizes along a curve
