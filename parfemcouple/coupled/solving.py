@@ -9,6 +9,7 @@ import numpy as np
 from ..base.arrays import Floats
 from ..base.checks import require_type
 from ..base.errors import InputError
+from ..mesh.envelope import change_of_knee
 from ..parallel.exchange import add_up
 from ..solvers.condensed import Repeats
 from ..solvers.equations import Equations
@@ -113,6 +114,10 @@ def _first_guess(discrete: Discretisation, equations: Equations, start: Solution
         raise InputError("start must be a solution on this mesh, or on the mesh that it was refined from.")
     transfer = Transfer(start.mesh, start.space, mesh, discrete.space)
     nodal = transfer.nodal(start.u - start.offset, start.problem.cuts)
+    piece = discrete.space.piece
+    if piece.revolution.is_azimuthal:
+        radii = piece.points[: piece.owned_nodes, 0]
+        nodal = nodal * change_of_knee(radii, start.space.piece.revolution.knee, piece.revolution.knee)
     phi = transfer.flux(start.phi)
     system = equations.system
     unknowns = system.unknowns.average(nodal - equations.data.fixed)

@@ -2,8 +2,8 @@
 
 The flux through the circle of radius r is 2 pi r A. It vanishes like r^2 on the axis, and it is
 almost constant in the air around an iron core. Polynomials that had to approximate either would give
-a singular field on the axis, or an error that grows with the core's permeability. So r A is a
-polynomial times the square of a *lever*, which is the radius up to a *knee* and constant beyond it.
+a singular field on the axis, or an error that grows with the core's permeability. So A / r is
+a polynomial over the square of a *divisor*, which is 1 up to the radius *knee*, and r / knee beyond it.
 Both follow from the mesh alone, so stored solutions rely on the rules here.
 """
 
@@ -17,30 +17,39 @@ INNER_WALLS = 0.1037  # the share of the walls' length that may lie within the k
 STEEP = 1.013  # a wall's height over its width, at least
 
 
-def levers(element: Lagrange, nodes: Floats, knee: float) -> Floats:
-    """The lever (k, nodes) at the nodes (k, nodes, 2) of cells or facets.
+def divisors(element: Lagrange, nodes: Floats, knee: float) -> Floats:
+    """The divisor (k, nodes) at the nodes (k, nodes, 2) of cells or facets.
 
     It bends only on the cells' sides, so that it costs no accuracy, and neighbours agree on it.
     """
-    radii = nodes[..., 0]
-    at_vertices = radii[:, : element.dimension + 1]
-    straight = np.minimum(at_vertices, knee) @ element.barycentric.T
+    ratios = nodes[..., 0] / knee
+    at_vertices = ratios[:, : element.dimension + 1]
+    straight = np.maximum(at_vertices, 1) @ element.barycentric.T
     spanning = element.indices > 0
-    reaches_beyond = (at_vertices > knee) @ spanning.T
-    return np.where(reaches_beyond, straight, radii)
+    reaches_within = (at_vertices < 1) @ spanning.T
+    return np.where(reaches_within, straight, ratios)
 
 
-def knee_of(ends: Floats) -> float:
+def knee_of(ends: Floats, behind: Floats) -> float:
     """The radius of the innermost walls, among the segments (k, 2 ends, 2) that bound the materials.
 
-    A wall runs along the axis rather than across it. Short ones, as at the tip of a cone, do not count.
+    A wall runs along the axis rather than across it, and faces away from it, as a core's surface does.
+    Short ones, as at the tip of a cone, do not count. The points (k, 2) `behind` lie in the materials.
     """
-    widths, heights = abs(ends[:, 1] - ends[:, 0]).T
+    across, along = (ends[:, 1] - ends[:, 0]).T
+    outwards, upwards = (behind - ends[:, 0]).T
+    faces_away = (outwards * along - upwards * across) * along < 0
+    heights = abs(along)
     radii = ends[..., 0].max(axis=1)
-    walls = np.flatnonzero(heights > STEEP * widths)
+    walls = np.flatnonzero(faces_away & (heights > STEEP * abs(across)))
     if not len(walls):
         return float(radii.max())
     walls = walls[np.argsort(radii[walls])]
     lengths = np.cumsum(heights[walls])
     first = np.searchsorted(lengths, INNER_WALLS * lengths[-1])
     return float(radii[walls[first]])
+
+
+def change_of_knee(radii: Floats, old: float, new: float) -> Floats:
+    """About the factors on u at these radii that keep the potential as it is when the knee moves."""
+    return (np.maximum(radii / new, 1) / np.maximum(radii / old, 1)) ** 2

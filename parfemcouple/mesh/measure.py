@@ -9,12 +9,11 @@ import numpy as np
 from ..base.arrays import Floats, Mask
 from ..elements.lagrange import Lagrange
 from ..elements.quadrature import Rule
-from .envelope import levers
+from .envelope import divisors
 from .revolution import Revolution
 
 _STRAIGHT = 1e-10  # of a simplex's extent: nodes that are this close to their affine places
 _ROUNDING = 16 * np.finfo(float).eps  # of its coordinates, likewise
-_ON_AXIS = 1e-9  # of a simplex's largest radius
 
 
 def bent(element: Lagrange, nodes: Floats) -> Mask:
@@ -111,29 +110,24 @@ class Measure:
         return values.reshape(*values.shape[:2], *components)
 
     @cached_property
-    def lever_ratios(self) -> Floats:
-        """The lever over the radius (k, q), and on the axis its limit. A / r is u times the square."""
-        at_nodes = self.nodes[..., 0]
-        of_nodes = at_nodes - self._levers
-        radii = self.x[..., 0]
-        shortfalls = self.values(of_nodes)
-        on_axis = radii <= _ON_AXIS * at_nodes.max(axis=1, keepdims=True)
-        if on_axis.any():
-            radii = np.where(on_axis, self._plain_gradient(at_nodes)[..., 0], radii)
-            shortfalls = np.where(on_axis, self._plain_gradient(of_nodes)[..., 0], shortfalls)
-        return 1 - shortfalls / np.where(radii > 0, radii, np.inf)
+    def divisors(self) -> Floats:
+        """With an azimuthal revolution, A / r is u over the square of these (k, q)."""
+        return self.values(self._nodal_divisors)
 
     @cached_property
     def envelope(self) -> Floats:
         """The potential (k, q) of u = 1."""
         if not self.revolution.is_azimuthal:
             return np.ones((len(self.nodes), 1))
-        return self.values(self._levers) * self.lever_ratios
+        return self.x[..., 0] / self.divisors**2
 
     @cached_property
     def envelope_gradient(self) -> Floats:
         """Its gradient (k, q, d), with an azimuthal revolution."""
-        return 2 * self.lever_ratios[..., None] * self._plain_gradient(self._levers)
+        of_radius = self._plain_gradient(self.nodes[..., 0])
+        of_divisor = self._plain_gradient(self._nodal_divisors)
+        divisors = self.divisors[..., None]
+        return 2 * (of_radius - self.x[..., :1] * of_divisor / divisors) / divisors**2
 
     def field(self, nodal: Floats) -> Floats:
         """The potential (k, q) at the points, from the values (k, nodes) of u at the nodes."""
@@ -177,8 +171,8 @@ class Measure:
         return self.chained(slopes)
 
     @cached_property
-    def _levers(self) -> Floats:
-        return levers(self.element, self.nodes, self.revolution.knee)
+    def _nodal_divisors(self) -> Floats:
+        return divisors(self.element, self.nodes, self.revolution.knee)
 
     @property
     def _on_cells(self) -> bool:

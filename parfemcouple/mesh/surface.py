@@ -13,7 +13,7 @@ from ..elements.lagrange import Lagrange, lagrange_with
 from ..elements.modes import Modes, modes
 from ..elements.quadrature import Rule, exact_rule
 from ..elements.simplex import edge_vectors, side_vertices
-from .envelope import knee_of
+from .envelope import divisors, knee_of
 from .measure import Measure, bent
 from .mirrors import NO_MIRRORS, Mirrors
 from .revolution import Revolution
@@ -165,12 +165,11 @@ class Surface:
         return Measure(self.element, nodes, rule, self.revolution)
 
     @cached_property
-    def lever_ratios(self) -> Floats:
+    def divisors(self) -> Floats:
         """Those of a `Measure` at the nodes (n,), with an azimuthal revolution."""
-        at_nodes = Rule(self.element.barycentric, np.zeros(self.element.size))
-        ratios = np.empty(len(self.points))
-        ratios[self.facets] = self.measure(slice(None), at_nodes).lever_ratios
-        return ratios
+        at_nodes = np.empty(len(self.points))
+        at_nodes[self.facets] = divisors(self.element, self.points[self.facets], self.revolution.knee)
+        return at_nodes
 
     @cached_property
     def sampling(self) -> tuple[Floats, Floats]:
@@ -184,7 +183,7 @@ class Surface:
         widths[self.facets] = self.corners[..., :1].max(axis=1)
         radii = np.maximum(self.points[:, 0], _OFF_AXIS * widths)
         points = np.column_stack([radii, self.points[:, 1]])
-        return points, radii * self.lever_ratios**2
+        return points, radii / self.divisors**2
 
     def gradient(self, values: Floats) -> Floats:
         """The surface gradient (k, d) of the linear interpolant of nodal values.
@@ -366,8 +365,9 @@ def fitted_revolution(mesh: Triangulation) -> Revolution:
     """The mesh's own, with the knee that suits its materials."""
     if not mesh.revolution.is_azimuthal:
         return mesh.revolution
-    is_listed = (mesh.neighbours >= 0) & (mesh.labels[mesh.neighbours] > mesh.labels[:, None])
+    is_listed = (mesh.neighbours >= 0) & (mesh.labels[mesh.neighbours] != mesh.labels[:, None])
     is_listed[mesh.facets.cells, mesh.facets.sides] |= mesh.facets.domains >= 0
     cells, sides = np.nonzero(is_listed)
     ends = mesh.points[vertices_of_sides(mesh.cells[cells], sides)]
-    return dataclasses.replace(mesh.revolution, knee=knee_of(ends))
+    behind = mesh.points[mesh.cells[cells, sides]]
+    return dataclasses.replace(mesh.revolution, knee=knee_of(ends, behind))

@@ -177,7 +177,7 @@ class PotentialJump(BoundaryField):
     def at_nodes(self, boundary: Boundary) -> Floats:
         domains = domains_of_nodes(boundary)
         if boundary.revolution.is_azimuthal:
-            return self._background.over_radius(domains) / boundary.lever_ratios**2
+            return self._background.over_radius(domains) * boundary.divisors**2
         values = self._background.uniform(boundary.points, domains)
         if self._background.coils:
             values += self._background.coil_potentials[boundary.degree].nodal
@@ -186,7 +186,7 @@ class PotentialJump(BoundaryField):
     def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
         domains = boundary.domains[facets, None]
         if boundary.revolution.is_azimuthal:
-            return self._background.over_radius(domains) / boundary.measure(facets, rule).lever_ratios ** 2
+            return self._background.over_radius(domains) * boundary.measure(facets, rule).divisors ** 2
         nodes = boundary.points[boundary.facets[facets]]
         at_nodes = self._background.uniform(nodes, domains)
         basis = boundary.element.values(rule.barycentric)

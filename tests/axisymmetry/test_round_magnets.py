@@ -98,6 +98,15 @@ def test_the_field_in_a_magnet_is_regular_on_the_axis(order, within):
     assert MU0 * there["H"][0] == pytest.approx(expected[0] - [0, 1.2], abs=within)
 
 
+def test_cells_that_span_the_knee_keep_a_uniform_field_on_the_axis():
+    """The thin pin draws the knee into the cells at the axis of the plate."""
+    points = [[0, 0], [1, 0], [1, 9], [0, 9], [0, 10], [1.3, 10], [2, 12], [0, 12]]
+    mesh = pfc.Mesh(points, [[0, 1, 2], [0, 2, 3], [4, 5, 6], [4, 6, 7]], axisymmetric=True)
+    problem = pfc.Magnetostatics(mesh, "mm", applied=[0, 1])
+    field = problem.probe(pfc.solve(problem, order=3), on_axis([10.01, 11, 11.99]))["B"]
+    assert field == pytest.approx(on_axis([1, 1, 1]), abs=5e-3)
+
+
 def test_a_radial_magnet_has_the_field_of_the_currents_on_its_faces():
     problem = pfc.Magnetostatics(rings(1.5, ring=[(4, 7, -2, 2)]), "mm", Br=[1.2, 0])
     y = np.array([1.0, 3, -8])
@@ -166,12 +175,13 @@ def test_thin_rings_have_maxwells_mutual_inductance_and_force():
         return MU0 * 1e-3 * math.sqrt(60 / m) * ((2 - m) * ellipk(m) - 2 * ellipe(m))
 
     mesh = rings(a=[(9.99, 10.01, -0.01, 0.01)], b=[(5.99, 6.01, 4.99, 5.01)])
-    coils = [pfc.Conductors({name: 1}, name=name, turns=3, current=2) for name in "ab"]
-    problem = pfc.Magnetostatics(mesh, "mm", coils=coils, inductance=True, sections={"s": [[0, 5], [6, 5]]})
+    currents = {"a": 400, "b": 0.01}  # so that the error in b's own field is small against that of a
+    coils = [pfc.Conductors({name: 1}, name=name, turns=3, current=currents[name]) for name in "ab"]
+    problem = pfc.Magnetostatics(mesh, "mm", coils=coils, inductance=True)
     found = problem.report(pfc.solve(problem, order=3))
     assert found["inductance"]["matrix"][0][1] == pytest.approx(9 * mutual(5), rel=1e-5)
     pull = 36 * (mutual(5.0001) - mutual(4.9999)) / 2e-7
-    assert found["coils"]["b"]["force"] == pytest.approx([0, pull], rel=1e-3)
+    assert found["coils"]["b"]["force"] == pytest.approx([0, pull], rel=1e-5)
     assert sorted(body["force"][1] for body in found["bodies"]) == pytest.approx([pull, -pull], rel=1e-5)
     assert found["regions"]["a"]["volume"] == pytest.approx(2 * math.pi * 10 * 0.02**2 * 1e-9)
 
