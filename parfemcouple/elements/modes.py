@@ -86,3 +86,12 @@ def spectrum(rule: Rule, samples: Floats, degree: int) -> Floats:
     rest_squares = (rest**2).sum(axis=2)
     last_part = rest_squares @ rule.weights
     return np.column_stack([parts, last_part])
+
+
+def misfit(rule: Rule, samples: Floats, degree: int, weights: Floats) -> Floats:
+    """What the best fit of this degree leaves of samples (k, q, d), whose points have weights (k, q)."""
+    if degree < 0:
+        return samples
+    basis = modes(rule.barycentric.shape[1] - 1, degree).values(rule.barycentric)
+    tests = basis.T * (weights * rule.weights)[:, None]
+    return samples - basis @ np.linalg.solve(tests @ basis, tests @ samples)

@@ -172,8 +172,15 @@ class Condensed:
     def _outside(self, blocks: BoundaryBlocks, number: int) -> scipy.sparse.csr_matrix | None:
         """On rank 0, what one exterior domain adds to the matrix."""
         comm = self._comm
-        V, K, W = self._exterior.blocks[number].entries()  # type: ignore[attr-defined]
-        operators = gather(comm, V), gather(comm, K), add_up(comm, np.ascontiguousarray(W))
+        layers = self._exterior.blocks[number]
+        V, K, W = layers.entries()  # type: ignore[attr-defined]
+        surface = self._exterior.domains[number].surface
+        in_order = np.argsort(gather(comm, surface.coefficients(layers.rows)))  # tiles have their own
+        operators = (
+            gather(comm, V)[in_order],
+            gather(comm, K)[in_order],
+            add_up(comm, np.ascontiguousarray(W)),
+        )
         elimination = self._eliminations[number]
         block = on_root(comm, lambda: elimination.factorise(blocks.coupling, *operators))
         return None if block is None else self._sparse(block, elimination.unknowns)

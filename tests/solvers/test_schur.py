@@ -71,3 +71,9 @@ def test_goals_end_newton_s_method_early_but_within_their_tolerance():
     found, expected = (each.outputs["regions"]["domain"]["mean_H"] for each in (level, exact))
     assert 0 < np.linalg.norm(found - expected) < 3e-5 * np.linalg.norm(expected)
     assert level.newton_steps < exact.newton_steps
+
+
+@pytest.mark.mpi
+def test_operators_in_tiles_are_inverted_exactly():
+    problem = pfc.Problem(pfc.shape("cube", 2), A=3, f=1, u0="x")
+    assert pfc.solve(problem, order=2).stage == Stage.CONDENSED

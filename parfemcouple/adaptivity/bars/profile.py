@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Floats
-from ...coupled.dual import Fields, mean_tangents
+from ...coupled.dual import Fields
 from ...coupled.solution import Solution
-from ...elements.modes import spectrum
+from ...elements.modes import misfit, spectrum
 from ...elements.quadrature import exact_rule
+from ...fem.interior import Interior
+from ...mesh.jacobians import determinants
 from ...parallel.exchange import gather
+from ...parallel.failure import agreed
 
 
 class Profile(NamedTuple):
@@ -46,21 +49,43 @@ def _inside(solution: Solution, fields: Fields, with_polarisation: bool) -> Floa
     discrete = solution.discrete
     interior = discrete.interior
     space = solution.space
-    determinants = np.linalg.det(mean_tangents(solution))
-    coefficients = abs(determinants) ** (1 / space.dimension)
     values = space.halo.extend(fields.u)
     gradients = interior.gradients(values)
     if fields.circulating is not None:
         gradients += fields.circulating
-    squares = spectrum(interior.rule, gradients, space.order - 1)
-    by_degree = coefficients[:, None] * squares
+    state = solution.gradient_samples()
+    with agreed(solution.mesh.comm):
+        table, rows = interior.tangent(state)
+    strengths = abs(determinants(table)) ** (1 / space.dimension)
+    if rows.ndim == 1:
+        coefficients = strengths[rows]
+        by_degree = coefficients[:, None] * spectrum(interior.rule, gradients, space.order - 1)
+    else:
+        coefficients = interior.mean(strengths[rows])
+        by_degree = _varying_spectrum(interior, gradients, space.order - 1, table[rows], strengths[rows])
     density = by_degree.sum(axis=1)
     if with_polarisation and discrete.polarisation is not None:
-        strengths = (discrete.polarisation**2).sum(axis=2)
-        density += interior.mean(strengths) / coefficients
+        squares = (discrete.polarisation**2).sum(axis=2)
+        density += interior.mean(squares) / coefficients
     energies = interior.measures[:, None] * by_degree
     columns = _columns(density, energies)
     return columns[: space.piece.owned_cells]
+
+
+def _varying_spectrum(
+    interior: Interior, gradients: Floats, degree: int, tangents: Floats, strengths: Floats
+) -> Floats:
+    """The mean energies (m, 3) of all lower parts and of the last two, with tangents that vary in a cell.
+
+    Where iron saturates, a cell's gradient is large just where its tangent is small. So the tangent's
+    mean would overrate the last parts by orders of magnitude.
+    """
+    beyond = []
+    for fitted in (-1, degree - 2, degree - 1):
+        rest = misfit(interior.rule, gradients, fitted, strengths)
+        flux = np.einsum("kqij,kqj->kqi", tangents, rest)
+        beyond.append(interior.mean(np.einsum("kqi,kqi->kq", flux, rest)))
+    return abs(np.diff(np.column_stack(beyond), append=0))
 
 
 def _outside(solution: Solution, fields: Fields) -> Floats:

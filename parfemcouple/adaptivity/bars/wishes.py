@@ -9,7 +9,7 @@ from .assessment import OF_RTOL, QUADRATURE
 from .goals import Goal, parse_goals
 
 LOOSE = 3e-2  # in 3D order 2 will do from here on; its bars, which rest on order 1, are slow to fall further
-TIGHT = 2e-3  # and order 4 pays from here on,
+TIGHT = 1e-2  # and order 4 pays from here on,
 FEW_FACETS = 1000  # unless its operators would be too large for dense rows from the start
 USUAL = 1e-3  # what an absolute tolerance counts as, while the value's size is not known
 MARGIN = 8  # quadrature may take this small a part of a tolerance,
