@@ -76,7 +76,7 @@ def ours(name: str, tolerance: float, options: argparse.Namespace) -> Result:
 def theirs(name: str, tolerance: float, options: argparse.Namespace) -> Result:
     script = HERE / "peers" / "airbox.py"
     command = [os.path.abspath(options.ngsolve), script, name, "--until", tolerance]
-    return result_of([*command, "--repeats", options.repeats], options.limit)
+    return result_of([*command, "--repeats", options.repeats], 2 * options.limit)
 
 
 def our_cells(result: Result) -> list[Any]:
@@ -119,7 +119,9 @@ def read_options() -> argparse.Namespace:
     parser.add_argument("--ngsolve", metavar="PYTHON")
     parser.add_argument("--tolerance", type=float, help="in place of each case's own")
     parser.add_argument("--repeats", type=int, default=1, help="the fastest counts; long runs repeat less")
-    parser.add_argument("--limit", type=float, default=120, help="wall seconds for one run of one side")
+    parser.add_argument(
+        "--limit", type=float, default=120, help="wall seconds for one run of ours; twice that for a ladder"
+    )
     parser.add_argument("--set", action="append", default=[], dest="overrides", metavar="KEY=VALUE")
     parser.add_argument("--phases", action="store_true", help="also print our wall seconds by phase")
     options = parser.parse_args()

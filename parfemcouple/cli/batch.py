@@ -69,8 +69,8 @@ def run_batch(
         on_root(MPI.COMM_WORLD, lambda: _require_one_valid(chosen.values()))
         for number, case in chosen.items():
             outcomes.append(batch.attend(number, case))
-    if arguments.case is None:
-        on_root(MPI.COMM_WORLD, lambda: report(outcomes))
+        if arguments.case is None:
+            on_root(MPI.COMM_WORLD, lambda: report(outcomes))
     _raise_for(outcomes)
 
 
