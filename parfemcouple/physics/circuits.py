@@ -20,19 +20,20 @@ def checked_coils(mesh: Mesh, given: Any) -> list[Circuit]:
         title = title_of(coil, number)
         if coil.name is not None and names.count(coil.name) > 1:
             raise InputError(f'two coils are named "{coil.name}". Give each a name of its own.')
-        if isinstance(coil, Coil) and mesh.axisymmetric:
-            raise InputError(
-                f"{title} has a shape, but such coils are for 3D meshes. Draw its section in the "
-                "axisymmetric mesh, and list that region, as in regions = { winding = 1 }."
-            )
-        if isinstance(coil, Coil) and mesh.dimension == 2:
-            raise InputError(
-                f"{title} has a shape, but such coils are for 3D meshes. In 2D, mesh its conductors "
-                "and list them, as in regions = { go = 1, back = -1 }."
-            )
+        if isinstance(coil, Coil):
+            require_space_for_shape(mesh, title)
         if isinstance(coil, Conductors):
             _require_regions(mesh, coil, title)
     return list(coils)
+
+
+def require_space_for_shape(mesh: Mesh, title: str) -> None:
+    if mesh.dimension == 3:
+        return
+    remedy = "In 2D, mesh its conductors and list them, as in regions = { go = 1, back = -1 }."
+    if mesh.axisymmetric:
+        remedy = "Draw its section in the mesh, and list that region, as in regions = { winding = 1 }."
+    raise InputError(f"{title} has a shape, but such coils are for 3D meshes. {remedy}")
 
 
 def _require_regions(mesh: Mesh, coil: Conductors, title: str) -> None:

@@ -11,6 +11,7 @@ from ..base.errors import InputError
 from ..io.tables.bh import read_bh
 from ..io.text import naming
 from ..parallel.mesh import Mesh
+from ..physics.circuits import require_space_for_shape
 from ..physics.coils import Circuit, Loop
 from ..physics.conductors import Conductors
 from ..physics.curves import BHCurve
@@ -173,6 +174,8 @@ def build_magnetostatics(settings: MagnetostaticSettings, mesh: Mesh) -> Magneto
     coils = []
     for count, coil in enumerate(settings.coils, 1):
         key = ("coils", str(count))
+        if coil.shape:
+            require_space_for_shape(mesh, f'coil "{coil.name}"' if coil.name else f"coil {count}")
         coils.append(_coil(coil, key, formulas))
     sections = {}
     for name, section in settings.sections.items():
