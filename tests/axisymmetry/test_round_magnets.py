@@ -144,7 +144,6 @@ def test_a_magnet_pulls_a_plate_as_in_an_air_box():
     assert problem.units["force"] == "N"
 
 
-@pytest.mark.mpi
 def test_a_closed_core_has_the_inductances_of_an_air_box():
     problem = pot_core([(0, 6, -7, 7)], mu_r={"core": 2000})
     level = reached(problem, "inductance.matrix", 1e-3, CLOSED, lambda found: found["inductance"]["matrix"])
@@ -186,10 +185,11 @@ def test_thin_rings_have_maxwells_mutual_inductance_and_force():
     assert found["regions"]["a"]["volume"] == pytest.approx(2 * math.pi * 10 * 0.02**2 * 1e-9)
 
 
+@pytest.mark.mpi
 def test_sections_count_the_flux_to_their_left():
-    """In a body that is like air, the applied field stays as it is."""
+    """In a body that is like air, the applied field stays as it is. Its two cells leave a third rank none."""
     sections = {"disc": [[0, 1], [3, 1]], "cone": [[9, 8], [2, -1]]}
-    mesh = rings(body=[(0, 5, -4, 4)])
+    mesh = rings(10, body=[(0, 5, -4, 4)])
     problem = pfc.Magnetostatics(mesh, "mm", applied=[0, 0.5], sections=sections)
     found = problem.report(pfc.solve(problem))
     fluxes = [found["sections"][name]["flux"] for name in sections]
@@ -243,6 +243,7 @@ def test_a_floor_acts_like_a_mirror_image(field, sign):
     assert found["sections"]["s"]["flux"] == pytest.approx(expected["sections"]["s"]["flux"], rel=1e-3)
 
 
+@pytest.mark.mpi
 def test_half_a_core_gives_the_inductance_of_the_whole():
     mesh = rings(core=[(0, 15, 7, 10), (12, 15, 0, 7), (0, 6, 0, 7)], a=WINDINGS["a"])
     coil = pfc.Conductors({"a": 1}, name="a", turns=1, current=1)
