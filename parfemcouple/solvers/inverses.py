@@ -1,5 +1,6 @@
 """Approximate and exact inverses of sparse matrices. Users reach them by the options prefix."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,7 @@ Inverse = Callable[[Floats], Floats]
 
 SETUP_BYTES = 64  # for each nonzero; hypre takes about 50, and aborts if they are not there
 FACTORISABLE = {2: 2_000_000, 3: 50_000}  # unknowns, by dimension
+DRIFT = 2.0  # factors serve later tangents until a diagonal entry has changed by this factor
 PIVOTING = 1e-3  # a diagonal entry of this share of its column will do as a pivot
 
 # A warm start leaves only a few cycles, and the set-up costs as much as twenty. So the coarsening is
@@ -106,8 +108,19 @@ class Cholesky:
 
     def __init__(self) -> None:
         self._kept: tuple[PETSc.Mat, PETSc.PC] | None = None
+        self._diagonal: Floats | None = None  # of the matrix that has its factors here
 
-    def factorise(self, matrix: PETSc.Mat) -> bool:
+    def follow(self, matrix: PETSc.Mat) -> bool:
+        """Whether it now stands for this matrix's inverse. The factors of a similar one are kept."""
+        diagonal = matrix.getDiagonal().array_r.copy()
+        if self._diagonal is not None:
+            drifts = abs(np.log(diagonal / self._diagonal))
+            if not matrix.comm.tompi4py().allreduce(int((drifts > math.log(DRIFT)).any())):
+                return True
+        self._diagonal = diagonal if self._factorise(matrix) else None
+        return self._diagonal is not None
+
+    def _factorise(self, matrix: PETSc.Mat) -> bool:
         """Whether PETSc finds factors. The order of elimination is kept."""
         package = "cholmod" if matrix.comm.size == 1 else "mumps"
         if not has_package(package) or matrix.getSize()[0] == 0:

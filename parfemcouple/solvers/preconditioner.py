@@ -10,6 +10,7 @@ The nodes' block stands for A + S, where S is what the exterior adds on the boun
   coupling has W, and have zero means on the facets if not.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -17,7 +18,8 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Floats, Ints
-from ..parallel.runtime import PETSc
+from ..base.memory import available_bytes
+from ..parallel.runtime import MPI, PETSc
 from .blocks import BoundaryBlocks, Stiffness
 from .inverses import FACTORISABLE, Cholesky, Inverse, factorisation, multigrid
 from .matrices import NodalMatrices, from_rows, product_with
@@ -26,7 +28,22 @@ from .unknowns import Unknowns
 SMALL = 0.5  # coefficients below this need the second inverse
 EXTERIOR = 1 / 3  # S over A_1 is 1 on a flat boundary, and less where the outside is a narrow wedge
 STRONG_ANISOTROPY = 30  # beyond this ratio of eigenvalues multigrid stalls, and a factorisation pays
+WIDEST_CUT = 1600  # in 3D: the unknowns, over the root of those on the boundary
+FACTOR_BYTES = 400  # times the unknowns to the power 4/3, with half of the memory to spare
 SMALL_BLOCK = 20_000  # up to so many boundary nodes, each rank factorises their block for itself
+
+
+def _cholesky_pays(blocks: BoundaryBlocks, unknowns: Unknowns) -> bool:
+    """The work goes like the cube of a cut's unknowns, which are the fewer the thinner a body is."""
+    boundary = blocks.boundary
+    count = unknowns.total
+    if boundary.degree == 1:
+        return False
+    if boundary.dimension == 2:
+        return count <= FACTORISABLE[2]
+    has_room = FACTOR_BYTES * count ** (4 / 3) < available_bytes()
+    is_thin = count <= WIDEST_CUT * math.sqrt(len(boundary.points))
+    return is_thin and blocks.comm.allreduce(has_room, MPI.LAND)
 
 
 class BlockPreconditioner:
@@ -48,18 +65,18 @@ class BlockPreconditioner:
         anisotropic = stiffness.anisotropy > STRONG_ANISOTROPY
         cycle = partial(multigrid, careful=boundary.degree > 1)
         invert = factorisation if affordable and anisotropic else cycle
+        may_factorise = _cholesky_pays(blocks, unknowns) and stiffness.is_symmetric()
         if stiffness.smallest >= SMALL:
             anchored = matrices.matrix(stiffness.entries)
             matrix = unknowns.project(anchored)
-            inner_unknowns = unknowns.total - len(boundary.points)
-            pays = boundary.degree > 1 and inner_unknowns <= limit
-            is_exact = pays and stiffness.is_symmetric() and cholesky.factorise(matrix)
+            is_exact = may_factorise and cholesky.follow(matrix)
             self._inverses: list[Inverse] = [cholesky if is_exact else invert(matrix)]
             return
         laplacian = matrices.laplacian()
         with_exterior = matrices.matrix(stiffness.entries + EXTERIOR * laplacian)
         matrix = unknowns.project(with_exterior)
-        self._inverses = [cycle(matrix)]
+        is_exact = may_factorise and cholesky.follow(matrix)
+        self._inverses = [cholesky if is_exact else cycle(matrix)]
         plain = matrices.matrix(stiffness.plain_entries())
         if blocks.coupling.hypersingular:
             ratios = stiffness.diagonal / matrices.diagonal(laplacian)

@@ -179,16 +179,16 @@ class Assessment:
         if self._before.traces:
             uncancelled = min(uncancelled, MOST_CANCELLED * guarded)
         of_lower_order = max(of_fields, uncancelled)
-        whole = max(spread, uncancelled)
+        whole = max(guarded, uncancelled)
         of_shape = min(SHAPE_SAFETY * of_cells, whole)  # its parts may cancel, as in a thin wall
         gain = higher / lower
         expected = SAFETY * max(gain * of_lower_order, least_gain * of_fields)
-        expected = min(expected, OF_SPREAD * whole)
+        expected = min(expected, OF_SPREAD * max(spread, uncancelled))
         predicted = min(expected + of_shape, OF_SPREAD * whole)
         if not self._before.traces:  # no level has tried the prediction yet
             of_lower_order = max(of_lower_order, size * self._energy_error)
             cautious = SAFETY * math.sqrt(gain) * of_lower_order + of_shape
-            predicted = max(predicted, min(cautious, OF_SPREAD * max(guarded, whole)))
+            predicted = max(predicted, min(cautious, OF_SPREAD * whole))
 
         in_proportion = predicted * plain / plain.max() if guarded else predicted
         errors = np.minimum(predicted, np.maximum(plain, in_proportion))

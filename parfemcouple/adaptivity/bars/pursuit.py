@@ -1,6 +1,7 @@
 """The pursuit of goals over the levels: how far each has come, when to give up, and what to refine."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from ...base.readings import reading
@@ -10,6 +11,7 @@ FURTHEST = 1e4  # no goal counts as further than this factor
 UNCONFIRMED = 0.2  # a first level ends the run only with a bar below this share of the tolerance
 PATIENCE = 5  # levels without progress, after which a goal is given up
 PROGRESS = 0.7  # a relative bar that falls to this share of its best has made some
+GROWING = 1.5  # a value that grows by this factor on each of those levels is infinite
 VANISHED = 30  # a value that stays within its bar while that falls by this factor counts as zero
 
 
@@ -90,12 +92,12 @@ def hopeless(standings: Sequence[Standing]) -> str | None:
             f"Give it an absolute one, such as {{ absolute = {2 * last.error:.1g} }}."
         )
     is_at_floor = last.floor > last.allowed and last.error < 2 * last.floor and last.size > last.error
-    if is_at_floor:
+    if is_at_floor and len(standings) > 1:
         return (
             "The rest of its error is from the first mesh's curved shape, or from quadrature. "
             "Start afresh with a smaller mesh.size, or ask for a larger tolerance."
         )
-    if len(standings) > PATIENCE and not lost and _has_stalled(standings):
+    if _diverges(standings) or (len(standings) > PATIENCE and not lost and _has_stalled(standings)):
         return (
             "Refinement no longer reduces it, as at a point on a sharp edge or corner, where the field is "
             "infinite. Move the point, round the edge, or ask for a mean, a flux or a force."
@@ -118,6 +120,11 @@ def _is_mostly_lost(standings: Sequence[Standing]) -> bool:
     recent = standings[-2 * PATIENCE :]
     is_lost = [each.size <= each.error for each in recent]
     return is_lost[-1] and sum(is_lost) > PATIENCE
+
+
+def _diverges(standings: Sequence[Standing]) -> bool:
+    sizes = [each.size for each in standings[-PATIENCE - 1 :]]
+    return len(sizes) > PATIENCE and all(later > GROWING * size for size, later in pairwise(sizes))
 
 
 def _has_stalled(standings: Sequence[Standing]) -> bool:
