@@ -20,8 +20,9 @@ from .influence import Influence, Weigher
 
 SAFETY = 2.0  # on a goal's predicted error
 OF_SPREAD = 1.5  # this many spreads hold either order's error, if the higher has at most 0.6 of the lower's
-UNCANCELLED = 0.25  # the cells' parts are not trusted to cancel to less than this share of their sum,
-MOST_CANCELLED = 5.0  # unless the spread has been this much smaller still on two levels
+UNCANCELLED = 0.65  # the cells' parts are not trusted to cancel to less than this share of their sum,
+MOST_CANCELLED = 8.0  # unless the spread has been this much smaller still on two levels
+IN_PLAIN_BAR = 0.6  # the part of that which counts where the plain bar, with its own margin, caps a goal's
 LOWER_SAFETY = 2.0  # on the sum of the cells' parts, as a bound on the error of the lower order's fields
 SHAPE_SAFETY = 2.0  # on the energy between the computed surfaces and the true ones
 VOLUME_EFFECTIVITY = 5.0  # the volume estimator over the error that it stands for
@@ -179,11 +180,11 @@ class Assessment:
         if self._before.traces:
             uncancelled = min(uncancelled, MOST_CANCELLED * guarded)
         of_lower_order = max(of_fields, uncancelled)
-        whole = max(guarded, uncancelled)
+        whole = max(guarded, IN_PLAIN_BAR * uncancelled)
         of_shape = min(SHAPE_SAFETY * of_cells, whole)  # its parts may cancel, as in a thin wall
         gain = higher / lower
         expected = SAFETY * max(gain * of_lower_order, least_gain * of_fields)
-        expected = min(expected, OF_SPREAD * max(spread, uncancelled))
+        expected = min(expected, OF_SPREAD * max(spread, IN_PLAIN_BAR * uncancelled))
         predicted = min(expected + of_shape, OF_SPREAD * whole)
         if not self._before.traces:  # no level has tried the prediction yet
             of_lower_order = max(of_lower_order, size * self._energy_error)
