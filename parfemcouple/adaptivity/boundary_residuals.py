@@ -33,7 +33,7 @@ def boundary_residuals(solution: Solution, exterior: Exterior, flux: Floats) -> 
         phi0 = solution.discrete.phi0.on_facets(boundary, rows, rule)
 
     flux_squares = measure.integral((phi0 - inner_flux + outer_flux) ** 2)
-    trace_squares = measure.integral((trace_residual**2).sum(axis=2))
+    trace_squares = measure.integral(np.einsum("kqx,kqx->kq", trace_residual, trace_residual))
     widths = boundary.sizes[rows] / boundary.degree
     both = widths[:, None] * np.column_stack([flux_squares, trace_squares])
     flux_terms, trace_terms = exterior.whole(both).T
@@ -47,7 +47,7 @@ def _from_point_values(solution: Solution, exterior: Exterior, measure: Measure)
     coupling = COUPLINGS[solution.method.coupling]
     layers = solution.layers()
     gradient = exterior.gradient(layers.single, layers.double, measure.rule.barycentric)
-    normal = (gradient * measure.normals).sum(axis=2)
+    normal = np.einsum("kqx,kqx->kq", gradient, measure.normals)
     tangential = gradient - normal[..., None] * measure.normals
     slopes = measure.gradient(solution.g[boundary.facets[rows]])
     outer_flux = coupling.exterior_flux(solution.phi[rows, None], normal)

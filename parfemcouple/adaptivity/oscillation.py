@@ -22,6 +22,8 @@ def jump_oscillation(discrete: Discretisation, facets: Ints) -> Floats:
     """
     boundary = discrete.space.boundary
     u0 = discrete.u0
+    if u0.vanishes:
+        return np.zeros(len(facets))
     dimension = boundary.dimension
     nodal = u0.at_nodes(boundary)[boundary.facets[facets]]
     richer = lagrange(dimension - 1, boundary.degree + 1)
@@ -32,7 +34,8 @@ def jump_oscillation(discrete: Discretisation, facets: Ints) -> Floats:
     rule = exact_rule(dimension - 1, 2 * boundary.degree + 2)
     measure = boundary.measure(facets, rule)
     slopes = np.tensordot(bulges, richer.slopes(rule.barycentric)[:, dimension:], (1, 1))
-    seen = measure.integral(measure.envelope**2 * (measure.chained(slopes) ** 2).sum(axis=2))
+    gradients = measure.chained(slopes)
+    seen = measure.integral(measure.envelope**2 * np.einsum("kqx,kqx->kq", gradients, gradients))
     least = _steepness(measure, nodal, u0.on_facets(boundary, facets, rule))
     return boundary.sizes[facets] / boundary.degree * np.maximum(seen, least)
 
@@ -85,6 +88,6 @@ def _steepness(measure: Measure, nodal: Floats, exact: Floats) -> Floats:
     """||e||^2 over the squared distance between nodes, for e = `exact` - the interpolant of `nodal`."""
     errors = exact - measure.values(nodal)
     errors[abs(errors) <= ROUNDING * abs(exact)] = 0
-    extents = np.ptp(measure.nodes, axis=1)
+    extents = np.ptp(measure.nodes.swapaxes(0, 1).copy(), axis=0)  # faster than along a short axis
     spacings = np.linalg.norm(extents, axis=1) / measure.element.degree
     return measure.integral((measure.envelope * errors) ** 2) / spacings**2

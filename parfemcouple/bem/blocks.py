@@ -78,9 +78,7 @@ class Integrator:
         self._places[nodes] = np.arange(len(nodes), dtype=np.int32)
         places = self._places.take(corners)
         block = self._block(tests, trials, places, len(nodes))
-        single = np.ascontiguousarray(block.single.T)
-        double = np.ascontiguousarray(block.double.T)
-        return single, double, nodes
+        return block.single.T, block.double.T, nodes
 
     def whole_rows(self, tests: Ints) -> tuple[Floats, Floats]:
         """V (tests, facets) and K (tests, nodes) against the whole surface, in Fortran order."""
