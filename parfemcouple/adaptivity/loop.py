@@ -1,5 +1,6 @@
 """The adaptive loop: solve, estimate, mark, refine."""
 
+import dataclasses
 import itertools
 import time
 from collections.abc import Iterator, Mapping
@@ -21,7 +22,7 @@ from ..spaces.exterior import Handover
 from .bars.aiming import Aim
 from .bars.watch import Watch
 from .bars.wishes import NO_WISHES, Wishes
-from .footprint import fits
+from .footprint import Size, fits
 from .layering import next_mesh
 from .level import Level, Stopwatch
 from .marking import Marks, mark_on_root
@@ -249,8 +250,9 @@ def _has_room(level: Level, refinement: Refinement | None) -> bool:
     if refinement:
         sizes = len(refinement.mesh.cells), len(refinement.facet_parents)
     cells, facets = mesh.comm.bcast(sizes)
-    order = max(level.solution.method.order, 2)
-    return fits(mesh.comm, mesh.dimension, cells, facets, order)
+    method = level.solution.method
+    size = Size.of(mesh)._replace(cells=cells, facets=facets)
+    return fits(mesh.comm, size, dataclasses.replace(method, order=max(method.order, 2)))
 
 
 def _obstacle(

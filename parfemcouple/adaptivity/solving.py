@@ -17,7 +17,7 @@ from ..solvers.settings import Method
 from .bars.assessment import OF_RTOL, Order
 from .bars.watch import Watch
 from .estimator import estimate
-from .footprint import fits
+from .footprint import Size, fits
 from .level import Level, Stopwatch
 
 # The share of the fields that Newton's method may leave open, in a run with goals.
@@ -82,7 +82,7 @@ class LevelSolver:
 
     def _has_room(self, problem: Problem, order: int) -> bool:
         mesh = problem.mesh.part
-        has_room = fits(mesh.comm, mesh.dimension, mesh.cells, mesh.boundary_facets, order)
+        has_room = fits(mesh.comm, Size.of(mesh), dataclasses.replace(self._method, order=order))
         if not has_room and problem.first_warning("no room for bars"):
             notices.warning(
                 "from here on there are no error bars: on this mesh they need a solve at order %d, which "

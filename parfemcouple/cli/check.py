@@ -1,13 +1,16 @@
 """Validate and describe a problem file, a geometry or a mesh, without solving."""
 
 import argparse
+import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from ..adaptivity.bars.goals import Goal, outputs_of
 from ..adaptivity.bars.wishes import MOST_CELLS
-from ..adaptivity.footprint import expected_bytes
+from ..adaptivity.footprint import Size, expected_bytes
 from ..base.arrays import Floats
 from ..base.errors import InputError
 from ..coupled.assembly import check_data
@@ -25,12 +28,15 @@ from ..problem_file.probes import probe_points
 from ..problem_file.reader import ProblemFile, read_problem_file
 from ..problem_file.schema import Settings
 from ..problem_file.validation import quoted
+from ..solvers.settings import Method
 from .progress import described
 from .solve import add_overrides
 from .terminal import counted, say
 
 MEASURES = {1: "length", 2: "area", 3: "volume"}
 CELL_NAMES = {2: ("triangle", "triangles"), 3: ("tetrahedron", "tetrahedra")}
+# The boundary's facets grow like this power of the cells, by dimension. Adaptivity favours the surface.
+FACET_GROWTH = {"uniform": {2: 1 / 2, 3: 2 / 3}, "adaptive": {2: 0.55, 3: 0.75}}
 Row = tuple[str, str]
 
 
@@ -48,7 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"{path}: --set needs a problem file, whose name ends in .toml.")
     else:
         mesh = from_root(comm, lambda: describe(read_triangulation(path)))
-        memory = _memory(mesh, mesh.cells, comm)
+        memory = _memory([_size_of(mesh)], Method(), comm)
         rows = list(_mesh_rows(mesh))
         rows.append(("memory", memory + " to solve on this mesh"))
         if constants := from_root(comm, lambda: _constants_of(path)):
@@ -153,22 +159,31 @@ def _run_rows(settings: Settings, mesh: Description, comm: Comm) -> Iterator[Row
     method = settings.method(mesh.dimension, mesh.boundary_facets)
     plan = settings.plan()
     yield "problem", f"{settings.physics}, {described(method)}, mode {plan.mode}"
-    bisections = mesh.dimension * settings.mesh.refine
-    first = mesh.cells * 2**bisections
-    memory = _memory(mesh, first, comm, method.order)
-    yield "memory", f"{memory} for the first level, of {counted(first, 'cell')}"
-    if plan.mode != "none" and first < plan.max_cells < MOST_CELLS:
-        memory = _memory(mesh, plan.max_cells, comm, method.order)
-        yield "", f"{memory} at adapt.max_cells = {plan.max_cells:,}"
+    wishes = settings.wishes()
+    method = wishes.tightened(method, mesh.dimension)
+    if wishes.bars_at(method.order):
+        method = dataclasses.replace(method, order=max(method.order, 2))
+    cells = mesh.cells * 2 ** (mesh.dimension * settings.mesh.refine)
+    first = _grown(_size_of(mesh), cells, "uniform")
+    yield "memory", f"{_memory([first], method, comm)} for the first level, of {counted(cells, 'cell')}"
+    if plan.mode != "none" and cells < plan.max_cells < MOST_CELLS:
+        # A level with dense operators can need more than a later one with multipoles.
+        levels = [_grown(first, each, plan.mode) for each in np.geomspace(cells, plan.max_cells, 100)]
+        yield "", f"{_memory(levels, method, comm)} at adapt.max_cells = {plan.max_cells:,}"
 
 
-def _memory(mesh: Description, cells: int, comm: Comm, order: int = 1) -> str:
-    """With the boundary refined as evenly as the cells."""
-    growth = cells / mesh.cells
-    exponent = 1 - 1 / mesh.dimension
-    facets = mesh.boundary_facets * growth**exponent
-    size = expected_bytes(mesh.dimension, cells, facets, comm.size, order)
-    return f"about {size / 1e9:,.1f} GB"
+def _size_of(mesh: Description) -> Size:
+    return Size(mesh.dimension, mesh.cells, mesh.boundary_facets, mesh.axisymmetric)
+
+
+def _grown(size: Size, cells: float, mode: str) -> Size:
+    exponent = FACET_GROWTH[mode][size.dimension]
+    return size._replace(cells=cells, facets=size.facets * (cells / size.cells) ** exponent)
+
+
+def _memory(levels: list[Size], method: Method, comm: Comm) -> str:
+    gigabytes = max(expected_bytes(size, method, comm.size) for size in levels) / 1e9
+    return f"about {gigabytes:,.1f} GB"
 
 
 def _group(group: Group, noun: str, measure: str) -> str:

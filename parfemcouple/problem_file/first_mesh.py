@@ -85,7 +85,7 @@ def _meshing(source: ProblemFile) -> Meshing:
 def _require_room(dimension: int, cells: int, ranks: int) -> None:
     if cells > MAX_COUNT:
         raise InputError(f"it would give {cells:.3g} cells, and {MAX_COUNT:,} can be numbered. Refine less.")
-    needed = cells * BYTES_PER_CELL[dimension] / ranks
+    needed = cells * BYTES_PER_CELL[dimension][0] / ranks
     room = available_bytes()
     if needed > 2 * room:
         raise InputError(
