@@ -77,8 +77,8 @@ def test_strips_round_each_entry_to_half_a_quantum_and_save_memory():
     sizes = np.repeat([0.4, 0.6, 126.9, 127.6, 32766.9, 32767.6], 150)  # either side of each type's limit
     matrix = (rng.choice([-1, 1, 0.3], (3, 900, 16)) * (quanta * sizes)[:, None]).astype(np.float32)
     strips = Strips(3, quanta, np.float32)
-    strips.append(matrix[:1])
-    strips.append(matrix[1:])
+    strips.append(matrix[:1], np.ones(16))
+    strips.append(matrix[1:] / 4, np.full(16, 4.0))
     kept = strips.expanded()
     assert np.abs((kept - matrix) / quanta[:, None]).max() < 0.51
     assert strips.nbytes < 0.6 * matrix.nbytes

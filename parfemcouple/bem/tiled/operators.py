@@ -20,10 +20,11 @@ from .integrals import Choices
 from .strips import CHANNELS, Strips
 from .tiles import Sampled, by_facet, in_tiles, joined_rules, sampled, tiles_of, unit_of
 
-# The quanta of `strips.py`, for one facet or node. Independent errors grow like the root of their number,
-# so the potentials of ordinary densities err by about a tenth of these.
-_SINGLE_QUANTUM = 1e-6
-_DOUBLE_QUANTUM = 1e-5
+# The quanta of `strips.py`. An error in the potential disturbs phi on a facet of size h in proportion to
+# 1 / h, so they are for h = extent. Independent errors grow like the root of their number, so they are for
+# one facet or node. Rounding to them moves phi by about 1e-5, and an integral of it by 1e-8.
+_SINGLE_QUANTUM = 3e-6
+_DOUBLE_QUANTUM = 3e-5
 _FINER_IN_DOUBLE_PRECISION = 1e-4
 
 
@@ -64,11 +65,14 @@ class TiledOperators:
         self._tests = Sampled(*(in_tiles(table, self.rows) for table in self._trials))
         self._choices = self._chosen_rules()
         self._pairs = self._close_pairs()
+        self._fineness = np.ptp(surface.points, axis=0).max() / surface.sizes
         with store.assembly(surface, length, accuracy):
             self._single, self._double = self._filled()
 
         # What the stored entries lack.
-        self._row_scales = self._constant * surface.measures[self.rows].repeat(surface.modes)
+        self._row_scales = self._constant * (surface.measures / self._fineness)[self.rows].repeat(
+            surface.modes
+        )
         self._column_scales = surface.measures.repeat(surface.modes) / self._unit
         no_flux = np.zeros(len(self._coefficients))
         sums, _ = self._double_products(np.ones(len(surface.points)), no_flux)
@@ -196,15 +200,15 @@ class TiledOperators:
         slots, blocks, measures = self.integrator.close.known(self._pairs)
         bounds = np.searchsorted(self._pairs.rows // PACK, np.arange(tiles + 1))
         given = self._tests, self._trials, nodes, self._rules, self._choices
-        for tile in range(tiles):
+        for tile, fineness in enumerate(in_tiles(self._fineness, self.rows)):
             double.fill(0)
             integrals.fill_tile(*given, tile, single, double, scratch)
             part = slice(bounds[tile], bounds[tile + 1])
             pairs = Pairs(*(column[part] for column in self._pairs))
             known = Known(slots[part], blocks, measures)
             integrals.enter_close_pairs(pairs, known, nodes, self._unit, 1 / self._constant, single, double)
-            singles.append(single)
-            doubles.append(double)
+            singles.append(single, fineness)
+            doubles.append(double, fineness)
         return singles, doubles
 
     def _on_rows(self, strips: Floats) -> Floats:

@@ -71,9 +71,9 @@ class Strips:
         """Those in use."""
         return sum(array[: pool.starts[-1]].nbytes for pool in self._pools for array in pool[1:])
 
-    def append(self, strips: Floats) -> None:
-        """Take the next strips (k, columns, 16)."""
-        _append(strips, self._reciprocals, self._filled, *self._pools)
+    def append(self, strips: Floats, factors: Floats) -> None:
+        """Take the next strips (k, columns, 16), with their rows multiplied by sixteen `factors`."""
+        _append(strips, factors.astype(strips.dtype), self._reciprocals, self._filled, *self._pools)
         self._filled += len(strips)
 
     def expanded(self) -> Floats:
@@ -112,7 +112,13 @@ class Strips:
 @borrowing
 @kernel
 def _append(
-    strips: Floats, reciprocals: Floats, first: int, small: _Pool, medium: _Pool, large: _Pool
+    strips: Floats,
+    factors: Floats,
+    reciprocals: Floats,
+    first: int,
+    small: _Pool,
+    medium: _Pool,
+    large: _Pool,
 ) -> None:
     for number in range(len(strips)):
         strip = strips[number]
@@ -120,7 +126,7 @@ def _append(
         for starts in (small.starts, medium.starts, large.starts):
             starts[end] = starts[end - 1]
         for column in range(len(reciprocals)):
-            entries = pack_at(strip, column) * reciprocals[column]
+            entries = pack_at(strip, column) * pack_at(factors, 0) * reciprocals[column]
             size = max_of(where_positive(entries, entries, 0 - entries))
             if size < 0.5:
                 continue
