@@ -1,9 +1,10 @@
-"""Time the boundary integrals of degree 2 and 3 in 3D, and print a table.
+"""Time the boundary integrals of degree 2 to 4 in 3D, and print a table.
 
 The times are CPU microseconds for each facet. `close` is the share of the pairs that no fixed rule
-serves, `operators` is the whole set-up of the multipole operators, and `tested` is the estimator's
-pass. `error` is the largest departure from K1 = -1/2 against any test function of degree p, before
-the row sums are corrected. `target` is the time for one point near the surface, by direct sums.
+serves, `operators` is the whole set-up of the operators, `product` is one of the symmetric coupling, and
+`tested` is the estimator's pass. `error` is the largest departure from K1 = -1/2 against any test
+function of degree p, before the row sums are corrected. `target` is the time for one point near the
+surface, by direct sums.
 """
 
 import argparse
@@ -80,7 +81,7 @@ def surfaces(degree: int) -> dict[str, Surface]:
     }
 
 
-def measure(surface: Surface, accuracy: str) -> str:
+def measure(surface: Surface, accuracy: str, kind: str) -> str:
     """One row of the table, from the number of facets on."""
     count = len(surface.facets)
     facets = np.arange(count, dtype=np.int32)
@@ -93,7 +94,9 @@ def measure(surface: Surface, accuracy: str) -> str:
     times = [time.process_time()]
     integrator.prepare([facets], [facets])
     times.append(time.process_time())
-    operators = layer_operators(surface, 1.0, accuracy, "fmm", Team())
+    operators = layer_operators(surface, 1.0, accuracy, kind, Team())
+    times.append(time.process_time())
+    operators.apply(phi, g, nodal=True)
     times.append(time.process_time())
     operators.tested(phi, g)
     times.append(time.process_time())
@@ -109,14 +112,16 @@ def measure(surface: Surface, accuracy: str) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--accuracy", choices=["standard", "high"], default="standard")
-    parser.add_argument("--degrees", type=int, nargs="+", choices=[2, 3], default=[2, 3])
+    parser.add_argument("--degrees", type=int, nargs="+", choices=[2, 3, 4], default=[3, 4])
+    parser.add_argument("--operators", choices=["auto", "fmm"], default="auto")
     options = parser.parse_args()
-    print("| surface | degree | facets | close | operators | tested | target | error |")
-    print("|---" * 8 + "|")
+    settings = options.accuracy, options.operators
+    print("| surface | degree | facets | close | operators | product | tested | target | error |")
+    print("|---" * 9 + "|")
     for degree in options.degrees:
-        measure(cube(np.linspace(0, 1, 5), degree, ball), options.accuracy)  # compiles or loads the kernels
+        measure(cube(np.linspace(0, 1, 5), degree, ball), *settings)  # compiles or loads the kernels
         for name, surface in surfaces(degree).items():
-            print(f"| {name} | {degree} | {measure(surface, options.accuracy)} |", flush=True)
+            print(f"| {name} | {degree} | {measure(surface, *settings)} |", flush=True)
 
 
 if __name__ == "__main__":

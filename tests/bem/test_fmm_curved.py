@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from bem_surfaces import box, joined
 from curved_surfaces import raised, sphere
+from operator_outputs import assert_close, data, outputs
 from teams import in_threads
 
 from parfemcouple.bem.dense import DenseOperators, dense_potential
@@ -28,33 +29,6 @@ def bodies(dimension, degree):
     ball = sphere(dimension, 30 if dimension == 2 else 2, degree)
     corner = np.array([2.7, 0.8, -0.3])[:dimension]
     return joined(ball, raised(box(dimension, 20 if dimension == 2 else 2, 1.0, corner), degree))
-
-
-def data(surface):
-    rng = np.random.default_rng(0)
-    return rng.random(len(surface.facets) * surface.modes), 5 + rng.normal(size=len(surface.points))
-
-
-def outputs(operators, surface):
-    """All that the operators give, in the facets' order and with zero for other members' rows."""
-    phi, trace = data(surface)
-    results = []
-    for g in (trace, None):
-        given = operators.share.densities(phi, g)
-        on_rows, on_nodes = operators.apply(*given, nodal=True)
-        alone, _ = operators.apply(*given, nodal=False)
-        tested = [part for part in operators.tested(*given) if part is not None]
-        results.append(np.bincount(operators.share.nodes, on_nodes, len(trace)))
-        for part in [on_rows.reshape(-1, surface.modes), alone.reshape(-1, surface.modes), *tested]:
-            whole = np.zeros((len(surface.facets), part.shape[1]))
-            whole[operators.rows] = part
-            results.append(whole)
-    return results
-
-
-def assert_close(found, expected, tolerance):
-    for one, other in zip(found, expected, strict=True):
-        assert np.abs(one - other).max() <= tolerance * np.abs(other).max()
 
 
 @cases

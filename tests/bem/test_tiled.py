@@ -88,3 +88,14 @@ def test_strips_round_each_entry_to_half_a_quantum_and_save_memory():
     products, transposed = strips.both_ways(vectors[:, 0], on_rows)
     assert products == pytest.approx(vectors[:, 0] @ kept, abs=1e-11)
     assert transposed == pytest.approx(np.einsum("sl,scl->c", on_rows, kept), abs=1e-11)
+
+
+def test_rounding_hardly_moves_the_flux_on_any_facet():
+    """The goal may be a field on the surface. The small ball's facets are a 200th of the extent."""
+    small = sphere(3, 1, 3)
+    surface = joined(sphere(3, 3, 3), Surface(small.points / 100 + [1.2, 0.3, 0.1], small.facets))
+    potentials = surface.mass @ (1 / np.linalg.norm(surface.points, axis=1))  # a flux of 1, and of 0 on it
+    expected = np.linalg.solve(DenseOperators(surface, 1.0, "high", Team()).single, potentials)
+    tiled = TiledOperators(surface, 1.0, "standard", Team())
+    found = np.linalg.solve(tiled.matrices()[0], potentials[surface.coefficients(tiled.rows)])
+    assert np.abs(found - expected).max() < 1e-4

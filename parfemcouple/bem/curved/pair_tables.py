@@ -13,7 +13,7 @@ from ...elements.quadrature import exact_rule
 from ..workspace import aligned
 from . import directions
 from .packs import PACK, count_of
-from .point_pairs import Tables
+from .point_pairs import FACTORS, Tables
 from .rules import MOST_SCALES, Tolerances, kernel_constant, polynomial_points
 from .shared_edges import Rim, rim_on
 
@@ -100,11 +100,13 @@ def _factors(element: Lagrange) -> Floats:
     """Each Lagrange function has a linear factor for each row of nodes that lies between it and a side."""
     degree = element.degree
     barycentric = np.array([[1, -1, -1], [0, 1, 0], [0, 0, 1]])  # in terms of 1, s and t
-    factors = np.zeros((3, degree, 3, PACK))
+    factors = np.zeros((3, 3, FACTORS, PACK))
+    factors[:, 0, degree:] = 1
     for function, index in enumerate(element.indices):
         vertices = np.arange(3).repeat(index)
         rows = np.concatenate([np.arange(count) for count in index])[:, None]
         for corner in range(3):
             coordinates = barycentric[(vertices - corner) % 3]
-            factors[corner, ..., function] = (degree * coordinates - rows * [1, 0, 0]) / (rows + 1)
+            linear = (degree * coordinates - rows * [1, 0, 0]) / (rows + 1)
+            factors[corner, :, :degree, function] = linear.T
     return factors

@@ -18,16 +18,30 @@ from ..workspace import aligned, borrowing
 from .clearances import CORNER_S, CORNER_T, INNER_ALONG, OUTER_ALONG, tip_about
 from .geometry import Facets
 from .layout import term, term_count
-from .packs import PACK, Pack, add_to, inverse_root, like, pack_at, plus_multiples, put, zeros
+from .packs import (
+    PACK,
+    Pack,
+    add_to,
+    inverse_root,
+    like,
+    pack_at,
+    packs_at,
+    plus_multiples,
+    plus_times,
+    put,
+    zeros,
+)
 from .pairs import ADJOINT, DOUBLE, SINGLE
 from .patches import ORIGIN, Corner
 
 MOST_POINTS = 2048  # on one triangle
 
 KINDS = 3
+FACTORS = 4  # the highest degree, at which the Lagrange functions fill a pack
 _GROUP = 4  # outer points whose sums stay in the registers together
 _GROUP_SUMS = (0,) * (KINDS * _GROUP)
 _FUNCTIONS = (0,) * PACK
+_FACTORS = (0,) * FACTORS
 POINT = 0  # rows of a pack of points, three each
 NORMAL = 3
 ROWS = 6
@@ -39,7 +53,7 @@ class Tables(NamedTuple):
     gauss: Floats  # (2, points) the nodes and the weights of the rules of many sizes
     starts: Ints  # in `gauss`, by the size
     scales: Floats  # (sizes, points, 2) the rules for the weight r^3, whose integrands may grow like 1 / r^2
-    factors: Floats  # (corners, degree, 3, 16) the Lagrange functions are products of these in 1, s and t
+    factors: Floats  # (corners, 3, FACTORS, 16) the Lagrange functions are products of these in 1, s and t
     on_first: Floats  # (3, 16, 16) the blocks' functions in terms of those, with the kernel's factor
     on_second: Floats
 
@@ -51,6 +65,7 @@ class Points(NamedTuple):
     places: Floats  # (3, points) s, t and the weight
     geometry: Floats  # (packs, 6, 16)
     functions: Floats  # (points, 16) times the weight
+    scaled: Floats  # (3, 16) one pack of places
 
 
 class Room(NamedTuple):
@@ -68,14 +83,19 @@ def new_room(precision: type) -> Room:
     def array(*shape: int) -> Floats:
         return aligned(shape, precision)
 
+    def points() -> Points:
+        return Points(
+            terms=array(PACK, 3),
+            places=array(3, MOST_POINTS),
+            geometry=array(packs, ROWS, PACK),
+            functions=array(MOST_POINTS, PACK),
+            scaled=array(3, PACK),
+        )
+
     packs = MOST_POINTS // PACK
-    outer, inner = (
-        Points(array(PACK, 3), array(3, MOST_POINTS), array(packs, ROWS, PACK), array(MOST_POINTS, PACK))
-        for _ in range(2)
-    )
     return Room(
-        outer=outer,
-        inner=inner,
+        outer=points(),
+        inner=points(),
         kernels=array(packs, _GROUP, KINDS, PACK),
         potentials=array(MOST_POINTS, KINDS, PACK),
         sums=array(2, KINDS, PACK, PACK),
@@ -170,23 +190,24 @@ def _place_points(tables: Tables, sizes: Ints, tip: int, places: Floats) -> int:
 @helper
 def sample(points: Points, count: int, degree: int, factors: Floats, scale: float, weight: float) -> None:
     """Write the geometry and the functions at a rule's points, which are first multiplied by `scale`."""
-    terms, places, geometry, functions = points
+    terms, places, geometry, functions, scaled = points
     for pack in range((count + PACK - 1) // PACK):
         s = scale * pack_at(places[0], pack)
         t = scale * pack_at(places[1], pack)
+        put(scaled, 0, (s, t, weight * pack_at(places[2], pack)))
         x, x_s, x_t = _coordinate(terms, 0, degree, s, t)
         y, y_s, y_t = _coordinate(terms, 1, degree, s, t)
         z, z_s, z_t = _coordinate(terms, 2, degree, s, t)
         normal = y_s * z_t - z_s * y_t, z_s * x_t - x_s * z_t, x_s * y_t - y_s * x_t
         put(geometry, ROWS * pack + POINT, (x, y, z))
         put(geometry, ROWS * pack + NORMAL, normal)
-    for point in range(count):
-        s = like(functions, scale * places[0, point])
-        t = like(functions, scale * places[1, point])
-        product = like(functions, weight * places[2, point])
-        for row in range(0, 3 * len(factors), 3):
-            product *= pack_at(factors, row) + s * pack_at(factors, row + 1) + t * pack_at(factors, row + 2)
-        put(functions, point, product)
+
+        constants = packs_at(factors[0], _FACTORS, 0)
+        by_s = packs_at(factors[1], _FACTORS, 0)
+        by_t = packs_at(factors[2], _FACTORS, 0)
+        for lane in range(min(PACK, count - PACK * pack)):
+            a, b, c, d = plus_times(plus_times(constants, scaled[0, lane], by_s), scaled[1, lane], by_t)
+            put(functions, PACK * pack + lane, (a * b) * (c * d) * scaled[2, lane])
 
 
 @helper(inline=True)

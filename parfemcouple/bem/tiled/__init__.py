@@ -4,8 +4,9 @@ import numpy as np
 
 from ...mesh.surface import Surface
 
-# Rounding to single precision disturbs phi on a facet of size h by about 1e-7 times extent / h.
-SINGLE_PRECISION_GRADING = 1e4
+# Rounding to single precision disturbs phi on a facet of size h by up to 1e-7 times extent / h, which
+# is a few times what the standard rules do.
+SINGLE_PRECISION_GRADING = 1e5
 
 
 def precision_for(surface: Surface, accuracy: str) -> type:
