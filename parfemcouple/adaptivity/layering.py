@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..mesh.descent import Refinement
-from ..mesh.edge_layers import MOST_LAYERS, RATIOS
+from ..mesh.edge_layers import MOST_LAYERS, layer_ratio
 from ..mesh.recutting import bisect_beneath_layers, depths_of
 from ..mesh.ridges import ridges_of
 from ..mesh.triangulation import Triangulation
@@ -94,14 +94,14 @@ def _deepened(mesh: Triangulation, depths: Ints, need: _Need, order: int, max_ce
     if not len(ridges.nodes) or not need.indicators.any():
         return depths
     chains = judged(mesh, ridges, need.indicators, order)
-    added = _wanted(chains, need, order)
+    added = _wanted(chains, need, layer_ratio(mesh, order))
     room = ROOM * (max_cells - len(mesh.cells))
     while added.any() and _added_cells(chains, added) > room:
         added = added.clip(max=added.max() - 1)
     return chains.deepened(depths, added)
 
 
-def _wanted(chains: Chains, need: _Need, order: int) -> Ints:
+def _wanted(chains: Chains, need: _Need, ratio: float) -> Ints:
     """The further layers that bring each chain's error down to its part of the rest, or of the tolerance."""
     at_ridges = chains.errors * (1 - need.faceting)  # layers do not make a rim any rounder
     overrating = np.sqrt((chains.aspects / ORDINARY_ASPECT).clip(1))
@@ -116,7 +116,6 @@ def _wanted(chains: Chains, need: _Need, order: int) -> Ints:
     allowed = tolerated * chains.cells / chains.cells.sum()
     excess = errors / allowed
 
-    ratio = RATIOS[order]
     gain = ratio ** (-2 * EXPONENT)
     most = int(math.log(THINNEST, ratio) + 1e-9)
     needed = np.log(excess.clip(1)) / math.log(gain)

@@ -15,7 +15,7 @@ from ..base.arrays import Floats, Ints
 from ..mesh.bisection.refinement import onto_true_shape
 from ..mesh.descent import Refinement
 from ..mesh.edge_cuts import edge_lengths, halve_longest_edges
-from ..mesh.edge_layers import MOST_LAYERS, RATIOS
+from ..mesh.edge_layers import MOST_LAYERS, layer_ratio
 from ..mesh.jacobians import simplex_determinants
 from ..mesh.recutting import beneath_layers, depths_of, layered_anew, refined_depths
 from ..mesh.ridges import ridges_of
@@ -28,7 +28,8 @@ FACET_COST = {2: 2.0, 3: 10.0}  # of a boundary facet, in cells
 LEAST_RATE = 2.0  # of the error's fall with the size, away from singular ridges
 # By order: a chain is singular if its cells keep this share of the error that the order below has there.
 ROUGH = {1: 0.2, 2: 0.2, 3: 0.45, 4: 0.6}
-MOST_NEW_LAYERS = {1: 4, 2: 3, 3: 2, 4: 2}  # on one level, by order
+# On one level, by dimension and order.
+MOST_NEW_LAYERS = {2: {1: 4, 2: 3, 3: 3, 4: 3}, 3: {1: 4, 2: 3, 3: 2, 4: 2}}
 
 # Factors on the cost of a level.
 MOST_GROWTH = 4.5  # for one that is expected to meet the aim
@@ -132,7 +133,7 @@ class _Market:
         child_counts = np.bincount(self._parents)
         costs = (self._costs(self._depths) / child_counts)[self._parents]
         at_ridges = chains.shares @ _bare_costs(mesh) if mesh.layers is None else chains.shares @ costs
-        counts = np.arange(MOST_NEW_LAYERS[self._order] + 1)
+        counts = np.arange(MOST_NEW_LAYERS[mesh.dimension][self._order] + 1)
         exponents = chains.shares @ self._aim.exponents / chains.cells
         removed = -np.diff(self._remainder(counts, exponents[:, None]))
         added_costs = np.diff(_layer_factor(counts))
@@ -141,7 +142,7 @@ class _Market:
 
     def _remainder(self, layers: Ints, exponents: Floats) -> Floats:
         """The share of the error at a ridge that so many new layers leave."""
-        singular_part = RATIOS[self._order] ** (2 * exponents * layers)
+        singular_part = layer_ratio(self._mesh, self._order) ** (2 * exponents * layers)
         return SMOOTH_PART + (1 - SMOOTH_PART) * singular_part
 
     def _costs(self, depths: Ints) -> Floats:

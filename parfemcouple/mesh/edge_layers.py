@@ -19,6 +19,7 @@ from .triangulation import Layers, Triangulation
 
 # By the order: a layer's thickness, as a share of the last one's. A higher degree copes with a thicker one.
 RATIOS = {1: 0.3, 2: 0.2, 3: 0.15, 4: 0.125}
+AT_CORNERS = 0.25  # the least for automatic layers in 2D, where one more costs only a few cells
 # At order 1 that ratio is a mean. The layers' distances from the ridge go like this power of their
 # number instead, since the error within the outer layers would otherwise never fall.
 GRADING = 3
@@ -63,6 +64,12 @@ def with_edge_layers(mesh: Triangulation, edge_layers: int | str | None, order: 
         return mesh
     depths = int(edge_layers) * _mask(used, ridges)
     return add_layers(used, depths, order).mesh
+
+
+def layer_ratio(mesh: Triangulation, order: int) -> float:
+    """A layer's thickness, as a share of the last one's."""
+    is_cheap = mesh.dimension == 2 and mesh.auto_layers
+    return max(RATIOS[order], AT_CORNERS) if is_cheap else RATIOS[order]
 
 
 def add_layers(mesh: Triangulation, depths: Ints, order: int) -> Refinement:
@@ -134,7 +141,7 @@ def _add_layer(mesh: Triangulation, remaining: Ints, order: int) -> Refinement:
     ends = edges[:, 1]
     leaving = edges[~on_ridges[ends]]
     if order > 1:
-        shares = np.full(len(leaving), RATIOS[order])
+        shares = np.full(len(leaving), layer_ratio(mesh, order))
     else:
         count = remaining[leaving[:, 0]]
         shares = (count / (count + 1)) ** GRADING

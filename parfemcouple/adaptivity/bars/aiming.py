@@ -14,7 +14,8 @@ from ..level import Level
 from .assessment import Sources
 from .pursuit import FURTHEST, Standing
 
-AIMED = 0.8  # of what a tolerance leaves beside the floor, since a near miss costs a whole level
+# By dimension, of what a tolerance leaves beside the floor, since a near miss costs a whole level.
+AIMED = {2: 0.4, 3: 0.8}
 LEAST_ROOM = 0.2  # of a tolerance, however high the floor
 LEAST_FALL = 1.5  # so that a level which only has to confirm the last one differs from it
 OF_ENERGY = 0.1  # the weight of the energy's indicators, as the duals are approximate
@@ -41,7 +42,7 @@ def aim_of(level: Level, open_goals: Sequence[tuple[Standing, Sources | None]]) 
         if sources is None:
             reducible = standing.error - standing.floor
             sources = Sources(reducible * energy, np.full_like(energy, USUAL_GAIN))
-        fall = _fall(standing, sources)
+        fall = _fall(standing, sources, level.mesh.dimension)
         of_goal = fall * _shares(sources.errors) + OF_ENERGY * np.sqrt(fall) * energy
         errors += of_goal
         gains += of_goal * sources.gains
@@ -61,11 +62,11 @@ def _exponents(solution: Solution) -> Floats:
     return np.arccos(contrasts / 2) / (np.pi / 2)
 
 
-def _fall(standing: Standing, sources: Sources) -> float:
+def _fall(standing: Standing, sources: Sources, dimension: int) -> float:
     room = max(standing.allowed - standing.floor, LEAST_ROOM * standing.allowed)
     if not room:
         return FURTHEST
-    return float(np.clip(sources.errors.sum() / (AIMED * room), LEAST_FALL, FURTHEST))
+    return float(np.clip(sources.errors.sum() / (AIMED[dimension] * room), LEAST_FALL, FURTHEST))
 
 
 def _shares(indicators: Floats) -> Floats:
