@@ -13,7 +13,8 @@ from ..elements.lagrange import Lagrange, lagrange_with
 from ..elements.modes import Modes, modes
 from ..elements.quadrature import Rule, exact_rule
 from ..elements.simplex import edge_vectors, side_vertices
-from .envelope import divisors, knee_of
+from .envelope import divisors
+from .knee import fitted_revolution
 from .measure import Measure, bent
 from .mirrors import NO_MIRRORS, Mirrors
 from .revolution import Revolution
@@ -359,15 +360,3 @@ def boundary_of(mesh: Triangulation) -> Boundary:
         mirrors=mesh.mirrors,
         revolution=fitted_revolution(mesh),
     )
-
-
-def fitted_revolution(mesh: Triangulation) -> Revolution:
-    """The mesh's own, with the knee that suits its materials."""
-    if not mesh.revolution.is_azimuthal:
-        return mesh.revolution
-    is_listed = (mesh.neighbours >= 0) & (mesh.labels[mesh.neighbours] != mesh.labels[:, None])
-    is_listed[mesh.facets.cells, mesh.facets.sides] |= mesh.facets.domains >= 0
-    cells, sides = np.nonzero(is_listed)
-    ends = mesh.points[vertices_of_sides(mesh.cells[cells], sides)]
-    behind = mesh.points[mesh.cells[cells, sides]]
-    return dataclasses.replace(mesh.revolution, knee=knee_of(ends, behind))

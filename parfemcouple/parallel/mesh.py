@@ -15,9 +15,10 @@ from ..base.errors import InputError
 from ..mesh.axis import with_axis
 from ..mesh.bisection.refinement import Refinement
 from ..mesh.frames import Frames
+from ..mesh.knee import fitted_revolution
 from ..mesh.mirrors import Mirrors, split_name
 from ..mesh.revolution import Revolution
-from ..mesh.surface import Boundary, boundary_of, fitted_revolution, vertices_of_sides
+from ..mesh.surface import Boundary, boundary_of, vertices_of_sides
 from ..mesh.triangulation import Groups, Triangulation
 from ..mesh.unfolding import unfolded, with_mirrors
 from .distribution import distribute

@@ -132,6 +132,21 @@ def test_a_shell_shields_a_uniform_field(tmp_path):
     reached(problem, "probes.p.B", 1e-6, [0, inside], lambda found: found["probes"]["p"]["B"], probes=probes)
 
 
+def test_a_slender_spheroid_has_a_uniform_field_on_its_first_mesh(tmp_path):
+    (tmp_path / "egg.geo").write_text(
+        'SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 4, 1};'
+        "Rotate{{0, 0, 1}, {0, 0, 0}, Pi / 2}{Surface{1};} Rectangle(2) = {-9, -9, 0, 9, 18};"
+        "BooleanDifference{Surface{1}; Delete;}{Surface{2}; Delete;}\n"
+    )
+    problem = pfc.Magnetostatics(
+        pfc.read_mesh(tmp_path / "egg.geo", axisymmetric=True), "mm", mu_r=1000, applied=[0, 1e-3]
+    )
+    eccentricity = math.sqrt(15) / 4
+    demagnetising = (math.atanh(eccentricity) / eccentricity - 1) / 15
+    field = problem.probe(pfc.solve(problem, order=3), on_axis(np.linspace(-3.5, 3.5, 15)))["B"]
+    assert field[:, 1] == pytest.approx(1 / (1 + 999 * demagnetising), rel=1e-5)
+
+
 @pytest.mark.mpi
 def test_a_magnet_pulls_a_plate_as_in_an_air_box():
     """The reference is NGSolve's, at order 8."""
