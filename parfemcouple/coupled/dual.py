@@ -50,6 +50,7 @@ class Fields(NamedTuple):
     phi: Floats
     g: Floats
     circulating: Floats | None = None  # samples of what cuts add to the gradient
+    incident: Floats | None = None  # of a dual one: the boundary nodes' moments of its outside sources' flux
 
 
 class DualLoad:
@@ -170,7 +171,7 @@ class DualLoad:
         nodal = equations.nodal(x).value
         _, own_fluxes = system.split(x.value)
         trace, phi = blocks.share(nodal, own_fluxes)
-        return Fields(nodal, phi, trace - self._jump, self._circulating)
+        return Fields(nodal, phi, trace - self._jump, self._circulating, moments)
 
     def _on_part(self) -> "DualLoad":
         """The load without the mirror images. It does the same work on a field that fits the planes."""

@@ -150,6 +150,15 @@ def test_the_field_at_the_sharp_rim_of_a_flat_spheroid():
     np.testing.assert_allclose(level.outputs["probes"]["rim"]["E"], [[exact, 0]], atol=1e-4 * exact)
 
 
+def test_the_bars_hold_on_a_flat_dielectric_that_hardly_disturbs_the_field():
+    problem = pfc.Electrostatics(spheroid(8), "m", eps_r=1e5, applied=[0, 1])
+    focus = np.sqrt(63)
+    depolarisation = 64 / focus**3 * (focus - np.arctan(focus))
+    exact = BALL * 64 / 3 / (1 / (1e5 - 1) + depolarisation)
+    for level in pfc.adapt(problem, goals={"dipole_moment": 1e-6}, order=3, max_levels=3):
+        assert abs(level.outputs["dipole_moment"][1] - exact) <= level.errors["dipole_moment"]
+
+
 def test_the_bars_know_how_far_a_first_mesh_is_from_an_ellipse(tmp_path):
     path = tmp_path / "spheroid.geo"
     path.write_text(script(body=(0, 0, "8, 1")) + "Mesh.MeshSizeMax = 1;\n")

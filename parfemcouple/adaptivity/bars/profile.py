@@ -9,7 +9,7 @@ from ...base.arrays import Floats
 from ...coupled.dual import Fields
 from ...coupled.solution import Solution
 from ...elements.modes import misfit, spectrum
-from ...elements.quadrature import exact_rule
+from ...elements.quadrature import Rule, exact_rule
 from ...fem.interior import Interior
 from ...mesh.jacobians import determinants
 from ...parallel.exchange import gather
@@ -39,8 +39,9 @@ def profile_of(solution: Solution, dual: Fields | None = None) -> Profile:
     fields = dual or Fields(solution.u, solution.phi, solution.g, circulating)
     inside = _inside(solution, fields, with_polarisation=dual is None)
     columns = gather(solution.mesh.comm, inside)
-    if solution.mesh.whole:
-        columns = np.vstack([columns, _outside(solution, fields)])
+    with agreed(solution.mesh.comm):
+        if solution.mesh.whole:
+            columns = np.vstack([columns, _outside(solution, fields)])
     return Profile(*columns.T)
 
 
@@ -106,7 +107,21 @@ def _outside(solution: Solution, fields: Fields) -> Floats:
     energies = volumes[:, None] * by_degree
     # At a conductor the applied field cancels the tangential part of this one, and doubles the normal part.
     strengths = abs(normal) + np.linalg.norm(tangential, axis=2)
-    return _columns(strengths**2 @ rule.weights, energies)
+    # On a flat body across the applied field this one almost vanishes, and the whole flux does not.
+    whole_flux = normal @ rule.weights + _incident_flux(solution, fields)
+    density = np.maximum(strengths**2 @ rule.weights, whole_flux**2)
+    return _columns(density, energies)
+
+
+def _incident_flux(solution: Solution, fields: Fields) -> Floats:
+    """Roughly the normal flux (facets,) of the outside sources, which Phi lacks."""
+    boundary = solution.space.boundary
+    facets = np.arange(len(boundary.facets))
+    if fields.incident is None:
+        middle = Rule(np.full((1, boundary.dimension), 1 / boundary.dimension), np.ones(1))
+        return solution.discrete.phi0.on_facets(boundary, facets, middle)[:, 0]
+    of_unit_flux = boundary.constant_flux(np.ones(len(facets))) @ boundary.mass
+    return fields.incident[boundary.facets].sum(axis=1) / of_unit_flux[boundary.facets].sum(axis=1)
 
 
 def _columns(density: Floats, energies: Floats) -> Floats:
