@@ -63,8 +63,8 @@ def count_serial_work(result):
 
         return wrapper
 
-    for module in list(sys.modules.values()):
-        if module.__name__.startswith("parfemcouple."):
+    for path, module in list(sys.modules.items()):
+        if path.startswith("parfemcouple."):
             for name in vars(module).keys() & ON_ROOT:
                 setattr(module, name, counted(getattr(module, name)))
     for name in ("_whole_nodal", "_whole_flux", "_change_of_offsets"):
