@@ -32,7 +32,7 @@ from .solution import Solution
 
 RTOL = 1e-4  # a dual only weighs errors, but by its finest details
 MOST_POINTS = 32  # of a probe's points, those with the largest weights stand for all
-BESIDE = 0.1  # of a facet's size: how far into the air the source for a point on an electrode is put
+BESIDE = 0.1  # of a facet's size: how far into the air the source for a point on a surface is put
 
 
 class Weights(NamedTuple):
@@ -96,14 +96,14 @@ class DualLoad:
         """For minus the integral of the normal flux times a function, given at all boundary nodes."""
         self._jump += values
 
-    def add_points(self, x: Floats, weights: Weights) -> None:
-        """For values at points (k, d), in the bodies or in the air."""
+    def add_points(self, x: Floats, weights: Weights, side: str | None = None) -> None:
+        """For values at points (k, d), in the bodies or in the air. `side` is that of a probe."""
         all_weights = np.column_stack(weights)
         strengths = np.linalg.norm(all_weights, axis=1)
         chosen = np.argsort(-strengths, kind="stable")[:MOST_POINTS]
         revolution = self.space.boundary.revolution
         of_potential, of_gradient = revolution.parities(x[chosen])
-        x = self._off_electrodes(revolution.folded(x[chosen]))
+        x = self._into_air(revolution.folded(x[chosen]), side)
         parities = of_potential, of_gradient, of_gradient
         weights = Weights(*(parity * each[chosen] for parity, each in zip(parities, weights)))
         in_cells = self._add_inner_points(x, weights)
@@ -194,13 +194,14 @@ class DualLoad:
         """The weights of grad u that these weights of the flux come to."""
         return np.einsum("ki,kij->kj", flux_weights, self._tangents[cells])
 
-    def _off_electrodes(self, x: Floats) -> Floats:
-        """A point on an electrode has the field of the air, and a source within it would have no effect."""
+    def _into_air(self, x: Floats, side: str | None) -> Floats:
+        """Move the points that are seen from the air off the surface. A source within would be shielded."""
         boundary = self.space.boundary
         on_electrodes = self.solution.discrete.constrained.boundary_facets()
-        if not on_electrodes.any():
+        from_air = on_electrodes | (side == "outside")
+        if not from_air.any():
             return x
-        contact = find_contact(boundary, onto_surface(boundary, x), np.arange(len(x)), on_electrodes)
+        contact = find_contact(boundary, onto_surface(boundary, x), np.arange(len(x)), from_air)
         contact = contact.only(contact.marked)
         moved = x.copy()
         moved[contact.rows] = contact.feet + BESIDE * contact.sizes[:, None] * contact.normals

@@ -116,7 +116,7 @@ class ProbedField(Output[Any]):
     def duals(self, solved: Solved[Any], weights: Floats) -> list[Dual]:
         problem: Probed = solved.problem
         load = DualLoad(solved.solution)
-        points = problem.probes[self.item].points
+        probe = problem.probes[self.item]
         field_weights = problem.field_weights(self.field, weights)
-        load.add_points(points, field_weights)
+        load.add_points(probe.points, field_weights, probe.side)
         return [Dual(0, load)]

@@ -132,9 +132,10 @@ def test_the_axis_closes_a_cavity_and_an_electrode_in_a_coat_has_its_surface_fie
     assert mesh.boundary.domains.max() == 1
 
 
-def test_refinement_finds_a_probe_on_a_bare_electrode():
-    problem = pfc.Electrostatics(ball(), "m", voltage={"ball": 0}, applied=[0, 1])
-    level = reached(problem, "probes.p.E", 1e-4, probes={"p": [[0.8, 0.6]]})
+@pytest.mark.parametrize(("body", "side"), [({"voltage": {"ball": 0}}, None), ({"eps_r": 1e7}, "outside")])
+def test_refinement_finds_a_probe_on_a_surface_that_shields(body, side):
+    problem = pfc.Electrostatics(ball(), "m", applied=[0, 1], **body)
+    level = reached(problem, "probes.p.E", 1e-4, probes={"p": {"points": [[0.8, 0.6]], "side": side}})
     np.testing.assert_allclose(level.outputs["probes"]["p"]["E"], [[1.44, 1.08]], rtol=1e-4)
 
 
