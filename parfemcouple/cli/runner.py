@@ -38,6 +38,7 @@ from ..runs.identity import fingerprint, identify, require_unchanged, stored_pro
 from ..solvers.settings import Method
 from .probe_table import FEWER_POINTS
 from .progress import Progress
+from .remeshing import on_round_mesh
 from .results import STOPPED_BY_SIGNAL, Results
 from .signals import last_words
 from .succession import Succession
@@ -109,6 +110,8 @@ def run_problem(
         progress.begin(results.summary["levels"])
         resumed = _stored_level(state, folder / STATE) if state else None
         all_turns = _turns(source, problem, method, resumed, neighbour, started)
+        if is_afresh and neighbour is None:
+            all_turns = on_round_mesh(all_turns, partial(_rounder_turns, source, method, started, comm))
         del (
             mesh,
             problem,
@@ -143,11 +146,11 @@ def _without_plots(settings: Settings) -> Settings:
     return msgspec.structs.replace(settings, output=output)
 
 
-def _first_mesh(source: ProblemFile, comm: Comm) -> tuple[Mesh, bool | None]:
+def _first_mesh(source: ProblemFile, comm: Comm, rounder: float = 1.0) -> tuple[Mesh, bool | None]:
     """The mesh, and what `_is_faceted` says of it."""
 
     def build() -> tuple[Triangulation, bool | None]:
-        given = given_mesh(source, comm.size)
+        given = given_mesh(source, comm.size, rounder)
         return refined(given, source), _is_faceted(given, source.settings)
 
     whole, is_faceted = on_root(comm, build) or (None, None)
@@ -218,6 +221,17 @@ def _turns(
         plan = dataclasses.replace(plan, max_seconds=max(left, _INSTANT))
     all_turns = turns(problem, method, plan, resume, source.settings.wishes(), neighbour=neighbour)
     return _named(source.path, all_turns)
+
+
+def _rounder_turns(
+    source: ProblemFile, method: Method, started: float, comm: Comm, rounder: float, cells: int
+) -> Iterator[Turn] | None:
+    """Those on a first mesh with more cells to a circle, if it has more than so many cells."""
+    mesh, _ = _first_mesh(source, comm, rounder)
+    if mesh.cells <= cells:
+        return None
+    problem = watched(source, source.build(mesh), _probes(source, mesh))
+    return _turns(source, problem, method, None, None, started)
 
 
 def _named(path: Path, all_turns: Iterator[Turn]) -> Iterator[Turn]:

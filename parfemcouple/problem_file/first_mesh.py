@@ -18,8 +18,11 @@ from .reader import ProblemFile
 from .schema import MAX_COUNT
 
 
-def given_mesh(source: ProblemFile, ranks: int) -> Triangulation:
-    """The file's mesh or shape with its moves and layers, if it can be solved on after `mesh.refine`."""
+def given_mesh(source: ProblemFile, ranks: int, rounder: float = 1.0) -> Triangulation:
+    """The file's mesh or shape with its moves and layers, if it can be solved on after `mesh.refine`.
+
+    A geometry gets `rounder` times the usual cells to a circle.
+    """
     table = source.settings.mesh
     if table.file is not None:
         from ..io.meshes.reader import read_triangulation
@@ -28,7 +31,7 @@ def given_mesh(source: ProblemFile, ranks: int) -> Triangulation:
         if curved is None and _is_above_order_one(source):
             curved = True
         path = source.locate(table.file)
-        whole = read_triangulation(path, curved, _meshing(source))
+        whole = read_triangulation(path, curved, _meshing(source, rounder))
     else:
         with naming(f"{source.path}: mesh"):
             whole = make_shape(str(table.shape), table.divisions)
@@ -63,7 +66,7 @@ def _is_above_order_one(source: ProblemFile) -> bool:
     return source.settings.method(dimension=3).order > 1
 
 
-def _meshing(source: ProblemFile) -> Meshing:
+def _meshing(source: ProblemFile, rounder: float) -> Meshing:
     settings = source.settings
     script = source.script()
     names = script.constants if script else set()
@@ -79,7 +82,7 @@ def _meshing(source: ProblemFile) -> Meshing:
     axes = named_axes(settings.symmetry.given())
     tolerance = min(tolerances, default=Meshing.tolerance)
     has_goals = bool(settings.goals) and _is_above_order_one(source)
-    return Meshing(size, definitions, unit, tolerance, axes, has_goals)
+    return Meshing(size, definitions, unit, tolerance, axes, has_goals, rounder)
 
 
 def _require_room(dimension: int, cells: int, ranks: int) -> None:

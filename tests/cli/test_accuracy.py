@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import math
 import re
 import sys
@@ -15,7 +16,7 @@ from parfemcouple.cli import main
 from parfemcouple.cli.runner import run_problem
 from parfemcouple.figures.sweep import bars_of
 from parfemcouple.parallel.runtime import MPI
-from parfemcouple.physics.quantities import EPS0
+from parfemcouple.physics.quantities import EPS0, MU0
 from parfemcouple.problem_file.reader import read_problem_file
 
 MOMENT = 2.1884396 * EPS0  # of a conducting unit square in a unit field
@@ -228,3 +229,24 @@ def test_without_goals_a_headline_shows_its_bar_above_order_one(capsys):
     assert solve(output__capacitance="true", adapt__max_levels=1, output__errors="false") == 0
     assert "±" not in capsys.readouterr().out
     assert "errors" not in summary()
+
+
+def test_a_geometry_is_meshed_again_if_its_shape_is_too_rough_for_the_goal(caplog):
+    """Just above the knee, H is a small remainder of large terms, and magnifies the shape's error."""
+    Path("ball.geo").write_text('SetFactory("OpenCASCADE"); Sphere(1) = {0, 0, 0, 10};')
+    Path("bh.csv").write_text("H (A/m), B (T)\n100, 0.5\n1e3, 1.4\n1e4, 1.8\n5e4, 2.0\n1e6, 3.25\n")
+    H = 5e4
+    Path("p.toml").write_text(f"""
+        physics = "magnetostatics"
+        mesh = {{ file = "ball.geo", unit = "mm" }}
+        interior.bh = "bh.csv"
+        applied.B = [0, 0, {(2.0 + 2 * MU0 * H) / 3}]
+        goals.regions.1.mean_H = 3e-4
+        output.plots = false
+    """)
+    with caplog.at_level(logging.INFO, "parfemcouple"):
+        result = run_problem(Path("p.toml"), Path("out"), quiet=True)
+    goal = result["goals"]["regions.1.mean_H"]
+    assert "truer curved shape" in caplog.text
+    assert result["stopped_by"] == "goals"
+    assert abs(goal["value"] - H) <= goal["error"]

@@ -37,12 +37,13 @@ class Meshing:
     tolerance: float = SHAPE_TOLERANCE  # the relative error that the results are to reach
     symmetry: tuple[int, ...] = ()  # the axes at whose zero a whole geometry is cut
     has_goals: bool = False  # which refine the mesh above order 1
+    rounder: float = 1.0  # a further factor on the cells to a circle
 
     @property
     def roundness(self) -> float:
         """How many times the usual cells a circle needs. The shape's error falls like its fourth power."""
         wanted = (SHAPE_TOLERANCE / self.tolerance) ** (1 / 4)
-        return min(max(wanted, 1), MOST_ROUNDNESS)
+        return self.rounder * min(max(wanted, 1), MOST_ROUNDNESS)
 
 
 def read_geometry(path: Path, content: bytes, curved: bool, meshing: Meshing) -> Triangulation:
