@@ -19,6 +19,8 @@ from .triangles import fields as triangle_fields
 from .triangles.rules import TRIANGLE_RULES
 from .workspace import NO_FACET, TEST, TILE, TRIAL, Block, Targets, borrowing, new_workspace
 
+_UNLISTED = -1
+
 
 class _Kernels(NamedTuple):
     """The functions that differ between the dimensions."""
@@ -65,7 +67,7 @@ class Integrator:
         plane = surface.dimension == 2
         self._setting = float(length) if plane else TRIANGLE_RULES[accuracy]
         self._facets = np.array(surface.facets, np.int32, order="C")
-        self._places = np.zeros(len(surface.points), np.int32)
+        self._places = np.full(len(surface.points), _UNLISTED, np.int32)
         self._work = new_workspace()
 
     def prepare(self, tests: list[Ints], trials: list[Ints]) -> None:
@@ -73,12 +75,13 @@ class Integrator:
 
     def galerkin(self, tests: Ints, trials: Ints) -> tuple[Floats, Floats, Ints]:
         """V (tests, trials), those trials' part of K (tests, nodes), and their nodes, ascending."""
-        corners = self._facets.take(trials, axis=0)
-        nodes = _distinct(corners)
-        self._places[nodes] = np.arange(len(nodes), dtype=np.int32)
-        places = self._places.take(corners)
+        nodes = np.empty(trials.size * self._facets.shape[1], np.int32)
+        nodes = nodes[: _list_nodes(self._facets, trials, self._places, nodes)]
+        nodes.sort()
+        places = np.empty((len(trials), self._facets.shape[1]), np.int32)
+        _find_places(self._facets, trials, nodes, self._places, places)
         block = self._block(tests, trials, places, len(nodes))
-        return block.single.T, block.double.T, nodes
+        return block.single.T, block.double.T, nodes.copy()
 
     def whole_rows(self, tests: Ints) -> tuple[Floats, Floats]:
         """V (tests, facets) and K (tests, nodes) against the whole surface, in Fortran order."""
@@ -158,12 +161,30 @@ class Integrator:
         return field
 
 
-def _distinct(numbers: Ints) -> Ints:
-    """As np.unique, which takes several times as long on short arrays."""
-    ordered = np.sort(numbers, axis=None)
-    new = np.ones(len(ordered), bool)
-    new[1:] = ordered[1:] != ordered[:-1]
-    return ordered[new]
+@borrowing
+@kernel
+def _list_nodes(facets: Ints, trials: Ints, marks: Ints, nodes: Ints) -> int:
+    """Write each of the trials' nodes once, mark it, and return their number."""
+    count = 0
+    for trial in trials:
+        for node in facets[trial]:
+            nodes[count] = node
+            count += marks[node] == _UNLISTED
+            marks[node] = 0
+    return count
+
+
+@borrowing
+@kernel
+def _find_places(facets: Ints, trials: Ints, nodes: Ints, marks: Ints, places: Ints) -> None:
+    """Write where the trials' corners are among the `nodes`, and clear the marks again."""
+    for place, node in enumerate(nodes):
+        marks[node] = place
+    for row, trial in enumerate(trials):
+        for corner, node in enumerate(facets[trial]):
+            places[row, corner] = marks[node]
+    for node in nodes:
+        marks[node] = _UNLISTED
 
 
 @borrowing
