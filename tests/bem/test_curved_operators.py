@@ -251,3 +251,15 @@ def test_degree_one_does_not_import_the_curved_kernels():
         "sys.exit('parfemcouple.bem.curved' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+@pytest.mark.parametrize("degree", [3, 4])
+def test_the_double_layer_of_one_is_a_half_on_curved_needles_before_its_correction(degree):
+    """Single precision must hold up where a needle meets itself and its neighbours."""
+    surface = raised(layered_box(3, [1 / 256]), degree, bent)
+    facets = all_facets(surface)
+    integrator = integrator_for(surface, 1.0, "standard")
+    sources = integrator.sources(np.zeros(len(facets) * surface.modes), None)
+    defects = integrator.tested(facets, facets, sources).row_sums
+    defects[:, 0] += 0.5
+    assert np.abs(defects).max() < ERRORS[3, "standard"]

@@ -78,8 +78,20 @@ def new_grid(nodes: int, precision: type) -> directions.Grid:
 
 @functools.cache
 def copies_of(dimension: int, degree: int, precision: type) -> Floats:
-    """The rule for the place and the size of a copy, which make up a triangle or a tetrahedron."""
+    """The rule for the place and the size of a copy, which make up a triangle or a tetrahedron.
+
+    It is the best that fills as many packs as that of this degree. Rounding hurts the smallest copies,
+    so the size is the coordinate that keeps farthest from zero.
+    """
+
+    def packs(exact: int) -> int:
+        return math.ceil(len(exact_rule(dimension, exact).weights) / PACK)
+
+    while packs(degree + 1) == packs(degree):
+        degree += 1
     barycentric, weights = exact_rule(dimension, degree)
+    harms = weights @ barycentric**-2.0
+    barycentric = np.roll(barycentric, 1 - harms.argmin(), axis=1)
     sizes = barycentric[:, 1]
     table = np.zeros((4, len(sizes)))
     table[: dimension - 1] = barycentric[:, 2:].T
