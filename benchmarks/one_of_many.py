@@ -4,7 +4,8 @@
 
 It runs the package's own code for all that a rank does with the boundary on one level: it receives the
 surface, builds its operators and the preconditioner, takes a step of GMRES, keeps the solution's flux
-and trace, and does the estimator's work on its rows. The rank's cells are left out.
+and trace, does the estimator's work on its rows, and takes the field beside them, as for a
+force. The rank's cells are left out.
 
 The other ranks are absent, so the values are meaningless. What the rank asks of them is exact. They
 are taken to ask as much of it in turn, as the pairs of boxes are symmetric.
@@ -19,6 +20,7 @@ import types
 import numpy as np
 from peaks import Peak
 
+from parfemcouple.bem.select import layer_potential
 from parfemcouple.elements.lagrange import lagrange
 from parfemcouple.elements.quadrature import exact_rule
 from parfemcouple.mesh.surface import Boundary
@@ -94,6 +96,8 @@ def simulate(points, facets, comm, coupling):
     else:
         exterior.tested(phi, g)
     indicators = exterior.whole(np.ones((len(exterior.rows), 2))) + 1
+    beside = 1.001 * boundary.points[boundary.facets[exterior.rows]].mean(axis=1) - 0.0005
+    layer_potential(boundary, exterior.length, "standard", "fmm", phi, g, beside)
     return product, preconditioner, (blocks, g, phi, indicators)
 
 

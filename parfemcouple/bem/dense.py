@@ -11,7 +11,7 @@ from .interface import Products, Tested
 from .pair_store import PairStore
 from .products import multiply_channels
 from .row_sums import corrected_residual, row_sum_correction
-from .sharing import Share, Team
+from .sharing import Share, Team, batches, restricted
 
 
 class DenseOperators:
@@ -101,10 +101,15 @@ def dense_potential(
     surface: Surface, length: float, accuracy: str, phi: Floats, g: Floats | None, targets: Floats
 ) -> tuple[Floats, Floats]:
     """SL phi - DL g (t,) and its gradient (t, d) at targets (t, d) off the surface."""
-    integrator = integrator_for(surface, length, accuracy)
-    facets = _all_facets(surface)
-    sources = integrator.sources(phi, g)
-    return integrator.potential(targets, facets, sources)
+    values = np.zeros(len(targets))
+    gradients = np.zeros(targets.shape)
+    for facets in batches(len(surface.facets)):
+        part, *densities = restricted(surface, facets, phi, g)
+        integrator = integrator_for(part, length, accuracy)
+        of_part = integrator.potential(targets, _all_facets(part), integrator.sources(*densities))
+        values += of_part[0]
+        gradients += of_part[1]
+    return values, gradients
 
 
 def _all_facets(surface: Surface) -> Ints:

@@ -9,6 +9,8 @@ from ..base.arrays import Floats, Ints
 from ..base.jit import kernel
 from ..mesh.surface import Surface
 
+BATCH = 1 << 14  # facets
+
 
 class Team(NamedTuple):
     """The processes that share one operator. All of them make the same calls in the same order.
@@ -65,6 +67,19 @@ class Share(NamedTuple):
         """Its parts of a flux and of a trace on the whole surface."""
         trace = None if g is None else g[self.nodes]
         return phi[self.surface.coefficients(self.facets)], trace
+
+
+def restricted(
+    surface: Surface, facets: Ints, phi: Floats, g: Floats | None
+) -> tuple[Surface, Floats, Floats | None]:
+    """Some ascending facets as a surface of their own, with their parts of a flux and a trace."""
+    share = Share.of(surface, facets, facets[:0], facets[:0])
+    return share.surface, *share.densities(phi, g)
+
+
+def batches(count: int) -> list[Ints]:
+    """The numbers of so many facets, in ranges whose tables take little memory."""
+    return np.split(np.arange(count, dtype=np.int32), range(BATCH, count, BATCH))
 
 
 class Link:

@@ -146,6 +146,7 @@ def test_work_is_linear_and_balanced(shape, dimension, few, many):
 @levels
 def test_potential_of_an_affine_function_holds_up_to_the_surface(dimension, accuracy, tolerance, monkeypatch):
     monkeypatch.setattr(potential, "BATCH", 3000)
+    monkeypatch.setattr("parfemcouple.bem.sharing.BATCH", 150)
     surface = plain(dimension)
     slope, u, flux = affine_data(surface)
     centre = surface.points.mean(axis=0)
@@ -161,7 +162,8 @@ def test_potential_of_an_affine_function_holds_up_to_the_surface(dimension, accu
 @levels
 @pytest.mark.parametrize("with_g", [True, False])
 @pytest.mark.parametrize("place", ["around", "distant", "single", "repeated"])
-def test_potential_agrees_with_the_dense_one(dimension, accuracy, tolerance, with_g, place):
+def test_potential_agrees_with_the_dense_one(dimension, accuracy, tolerance, with_g, place, monkeypatch):
+    monkeypatch.setattr("parfemcouple.bem.sharing.BATCH", 150 if with_g else 10_000)
     surface = plain(dimension)
     phi, g = data(surface)
     cloud = np.random.default_rng(3).normal(size=(500, dimension))

@@ -29,7 +29,7 @@ class FarField:
         self._basis = basis
         self._sums = layout.sums
 
-        points = LeafPoints(surface, tree, leaves, parameters.rule)
+        points = self.points(parameters.rule)
         self.charges = flux_moments(surface, points, basis)
         self.dipoles = trace_moments(surface, points, basis)
 
@@ -78,7 +78,8 @@ class FarField:
 
     def points(self, rule: Rule) -> LeafPoints:
         """A rule on this member's facets."""
-        return LeafPoints(self._surface, self._tree, self._leaves, rule)
+        tree = self._tree
+        return LeafPoints(self._surface, tree, tree.span(self._leaves), tree.homes(self._leaves), rule)
 
     def values(self, series: Floats, points: LeafPoints) -> Floats:
         """The channels (facets, q, c) of some `series` at the points."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...base.arrays import Floats, Ints, Mask
 from ...mesh.surface import Surface
-from ..sharing import PartialSums, Share, Team, runs
+from ..sharing import PartialSums, Share, Team
 from .harmonics import basis_size
 from .parameters import Parameters
 from .traversal import BoxPairs, traverse
@@ -197,12 +197,7 @@ def _among(tree: BallTree, sources: Ints) -> Mask:
 
 def _facets_read(tree: BallTree, pairs: Pairs) -> Ints:
     """Those of the near pairs, ascending. Facet 0 is always there, so that no share is empty."""
-    near = _among(tree, pairs.near.sources)
-    places = runs(tree.starts[near], tree.counts[near])
-    read = np.zeros(len(tree.order), bool)
-    read[tree.order[places]] = True
-    read[0] = True
-    return np.flatnonzero(read).astype(np.int32)
+    return np.union1d(tree.items_in(_among(tree, pairs.near.sources)), np.int32(0))
 
 
 def _essential(tree: BallTree, own: Mask, pairs: Pairs, share: Share) -> tuple[BallTree, Ints, Pairs]:

@@ -15,11 +15,11 @@ from .tree import BallTree
 
 
 class LeafPoints:
-    """A rule on the facets of consecutive leaves. `measure` has each leaf's centre as its origin."""
+    """A rule on some facets, which lie in the leaves `homes`. `measure` has their centres as origins."""
 
-    def __init__(self, surface: Surface, tree: BallTree, leaves: Ints, rule: Rule) -> None:
-        self.facets = tree.span(leaves)
-        self.homes = tree.homes(leaves)
+    def __init__(self, surface: Surface, tree: BallTree, facets: Ints, homes: Ints, rule: Rule) -> None:
+        self.facets = facets
+        self.homes = homes
         self.nodes = surface.facets[self.facets]
         centres = tree.centres[self.homes, None, : surface.dimension]
         offsets = surface.points[self.nodes] - centres

@@ -1,17 +1,24 @@
-"""Layer potentials at many points, in linear time."""
+"""Layer potentials at many points, in linear time.
+
+Only the boxes and the facets that these points need get moments and tables. So the ranks, which each
+pass their own points, hold little of a large surface.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Floats
+from ...base.arrays import Floats, Ints
 from ...mesh.measure import Measure
 from ...mesh.surface import Surface
 from ..hierarchy import NO_CHILD, halved
 from ..integrators import integrator_for
+from ..sharing import batches, restricted
 from . import translation
 from .harmonics import basis_of
 from .layout import neighbourhoods
 from .moments import LeafPoints
-from .parameters import parameters_for
+from .parameters import Parameters, parameters_for
 from .series import gradient_series, series_at
 from .traversal import Interactions, traverse
 from .tree import LEAST_RADIUS, BallTree, facet_tree, point_tree
@@ -27,16 +34,54 @@ def multipole_potential(
     """SL phi - DL g (t,) and its gradient (t, d) at targets (t, d) off the surface."""
     field = np.empty((len(targets), 1 + surface.dimension))
     if len(targets):
-        potential = _Potential(surface, length, accuracy, phi, g)
-        batches = halved(targets, BATCH)
-        leaves = batches.children == NO_CHILD
-        starts = batches.starts[leaves]
-        stops = batches.stops[leaves]
-        for start, stop in zip(starts, stops):
-            batch = batches.order[start:stop]
-            points = np.take(targets, batch, axis=0)
-            field[batch] = potential.at(points)
+        parameters = parameters_for(surface, accuracy)
+        # Nothing is stored, so near pairs cost more than in the operators, and leaves are smaller.
+        full = facet_tree(surface, parameters.leaf_size // 2)
+        groups = _groups(targets, full, parameters)
+        tree = _essential(full, [group.pairs for group in groups])
+        del full
+        potential = _Potential(surface, tree, length, parameters, phi, g)
+        for group in groups:
+            points = targets.take(group.targets, axis=0)
+            field[group.targets] = potential.at(group, points, accuracy)
     return field[:, 0], field[:, 1:]
+
+
+class _Group(NamedTuple):
+    """Neighbouring targets, with their tree, which is no deeper than its pairs reach."""
+
+    targets: Ints  # in the tree's order
+    tree: BallTree
+    pairs: Interactions
+
+
+def _groups(targets: Floats, sources: BallTree, parameters: Parameters) -> list[_Group]:
+    hierarchy = halved(targets, BATCH)
+    leaves = hierarchy.children == NO_CHILD
+    least_radius = LEAST_RADIUS * sources.radii.min()
+    groups = []
+    for start, stop in zip(hierarchy.starts[leaves], hierarchy.stops[leaves]):
+        numbers = hierarchy.order[start:stop]
+        full = point_tree(targets.take(numbers, axis=0), LEAF_TARGETS, least_radius)
+        pairs = traverse(full, sources, parameters.separation, parameters.target_clearance)
+        tree = _cut_below(full, [pairs.far.targets, pairs.near.targets])
+        groups.append(_Group(numbers[tree.order], tree, pairs))
+    return groups
+
+
+def _essential(sources: BallTree, all_pairs: list[Interactions]) -> BallTree:
+    return _cut_below(sources, [boxes.sources for pairs in all_pairs for boxes in (pairs.far, pairs.near)])
+
+
+def _cut_below(tree: BallTree, lists: list[Ints]) -> BallTree:
+    """The tree down to the listed boxes, which get their new numbers in place."""
+    reached = np.zeros(tree.box_count, bool)
+    for boxes in lists:
+        reached[boxes] = True
+    pruned, numbers = tree.pruned(tree.ancestors(reached))
+    for boxes in lists:
+        boxes[:] = numbers[boxes]
+    return pruned
 
 
 class _Potential:
@@ -45,45 +90,58 @@ class _Potential:
     Without a g the one channel is SL phi. With one they are SL phi - DL g, SL phi and SL curl g.
     """
 
-    def __init__(self, surface: Surface, length: float, accuracy: str, phi: Floats, g: Floats | None) -> None:
-        parameters = parameters_for(surface, accuracy)
+    def __init__(
+        self,
+        surface: Surface,
+        tree: BallTree,
+        length: float,
+        parameters: Parameters,
+        phi: Floats,
+        g: Floats | None,
+    ) -> None:
         order = parameters.order + EXTRA_ORDERS
         self._parameters = parameters._replace(order=order)
         self._basis = basis_of(surface.dimension, order)
         self._length = length
-        self._integrator = integrator_for(surface, length, accuracy)
-        self._sources = self._integrator.sources(phi, g)
-        # Nothing is stored, so near pairs cost more than in the operators, and leaves are smaller.
-        self._tree = facet_tree(surface, parameters.leaf_size // 2)
+        self._surface = surface
+        self._densities = phi, g
+        self._tree = tree
         self._single_channel = 0 if g is None else 1
-        self._moments = self._leaf_moments(surface, phi, g)
+        channels = 1 if g is None else 2 * surface.dimension - 1
+        self._moments = np.zeros((tree.box_count, channels, self._basis.size))
+        homes = tree.homes(tree.leaves)
+        for places in batches(len(homes)):
+            self._add_moments(LeafPoints(surface, tree, tree.order[places], homes[places], parameters.rule))
         boxes = np.arange(self._tree.box_count)
         upward = translation.upward(self._basis, self._tree, boxes)
         upward.add(self._moments, self._moments)
 
-    def at(self, targets: Floats) -> Floats:
-        """Values and gradients (t, 1 + d)."""
-        tree, pairs = self._interactions(targets)
-        points = targets.take(tree.order, axis=0)
+    def at(self, group: _Group, points: Floats, accuracy: str) -> Floats:
+        """Values and gradients (t, 1 + d) at a group's points."""
+        _, tree, pairs = group
         field = self._far(tree, pairs, points)
         leaves = np.unique(pairs.near.targets)
-        near_facets = neighbourhoods(pairs.near, self._tree, leaves)
-        for leaf, trials in zip(leaves, near_facets):
+        if not len(leaves):
+            return field
+        facets = self._tree.items_in(np.unique(pairs.near.sources))
+        part, *densities = restricted(self._surface, facets, *self._densities)
+        integrator = integrator_for(part, self._length, accuracy)
+        sources = integrator.sources(*densities)
+        in_part = np.empty(len(self._tree.order), np.int32)
+        in_part[facets] = np.arange(len(facets))
+        for leaf, trials in zip(leaves, neighbourhoods(pairs.near, self._tree, leaves)):
             rows = slice(tree.starts[leaf], tree.stops[leaf])
-            in_leaf = points[rows]
-            values, gradients = self._integrator.potential(in_leaf, trials, self._sources)
+            values, gradients = integrator.potential(points[rows], in_part[trials], sources)
             field[rows, 0] += values
             field[rows, 1:] += gradients
-        result = np.empty_like(field)
-        result[tree.order] = field
-        return result
+        return field
 
-    def _leaf_moments(self, surface: Surface, phi: Floats, g: Floats | None) -> Floats:
-        """(boxes, channels, size), which is zero above the leaves."""
-        tree = self._tree
+    def _add_moments(self, points: LeafPoints) -> None:
+        """Those of some facets, to their leaves'."""
+        surface = self._surface
+        phi, g = self._densities
         basis = self._basis
         rule = self._parameters.rule
-        points = LeafPoints(surface, tree, tree.leaves, rule)
         measure = points.measure
         coefficients = phi.reshape(-1, surface.modes)[points.facets]
         measures = surface.measures[points.facets, None]
@@ -96,28 +154,13 @@ class _Potential:
             weights = [charges, charges, *(measure.weights * curls)]
         channels = len(weights)
         rows = channels * points.homes[:, None] + np.arange(channels)
-        moments = np.zeros((tree.box_count * channels, basis.size))
+        moments = self._moments.reshape(-1, basis.size)
         by_channel = np.stack(weights, axis=1)
         points.add_charges(basis, by_channel, rows, moments)
         if g is not None:
             dipoles = measure.weights * measure.values(trace)
             first_channel = rows[:, :1]
             points.add_dipoles(basis, -dipoles[:, None], first_channel, moments)
-        return moments.reshape(-1, channels, basis.size)
-
-    def _interactions(self, targets: Floats) -> tuple[BallTree, Interactions]:
-        """The targets' tree, no deeper than its pairs reach, and those pairs."""
-        parameters = self._parameters
-        least_radius = LEAST_RADIUS * self._tree.radii.min()
-        full = point_tree(targets, LEAF_TARGETS, least_radius)
-        pairs = traverse(full, self._tree, parameters.separation, parameters.target_clearance)
-        reached = np.zeros(full.box_count, bool)
-        reached[pairs.far.targets] = True
-        reached[pairs.near.targets] = True
-        tree, numbers = full.pruned(full.ancestors(reached))
-        for boxes in (pairs.far.targets, pairs.near.targets):
-            boxes[:] = numbers[boxes]
-        return tree, pairs
 
     def _far(self, tree: BallTree, pairs: Interactions, points: Floats) -> Floats:
         """Values and gradients at the points, which are in the order of their tree."""

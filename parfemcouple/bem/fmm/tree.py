@@ -9,6 +9,7 @@ from ...base.arrays import Floats, Ints, Mask
 from ...base.jit import helper, kernel
 from ...mesh.surface import Surface
 from ..hierarchy import NO_CHILD, balls_around, halved, in_space
+from ..sharing import runs
 
 # A shift is measured in units of its own length, so a child's centre keeps this share of the
 # parent's radius away from the parent's.
@@ -60,6 +61,12 @@ class BallTree:
         start = self.starts[box]
         stop = self.stops[box]
         return self.order[start:stop]
+
+    def items_in(self, boxes: Ints | Mask) -> Ints:
+        """The items of some boxes, ascending."""
+        found = np.zeros(len(self.order), bool)
+        found[self.order[runs(self.starts[boxes], self.counts[boxes])]] = True
+        return np.flatnonzero(found).astype(np.int32)
 
     def span(self, leaves: Ints) -> Ints:
         """The items of consecutive leaves."""
