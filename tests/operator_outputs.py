@@ -13,10 +13,11 @@ def outputs(operators, surface):
     phi, trace = data(surface)
     results = []
     for g in (trace, None):
-        on_rows, on_nodes = operators.apply(phi, g, nodal=True)
-        alone, _ = operators.apply(phi, g, nodal=False)
-        tested = [part for part in operators.tested(phi, g) if part is not None]
-        results.append(on_nodes)
+        given = operators.share.densities(phi, g)
+        on_rows, on_nodes = operators.apply(*given, nodal=True)
+        alone, _ = operators.apply(*given, nodal=False)
+        tested = [part for part in operators.tested(*given) if part is not None]
+        results.append(np.bincount(operators.share.nodes, on_nodes, len(trace)))
         for part in [on_rows.reshape(-1, surface.modes), alone.reshape(-1, surface.modes), *tested]:
             whole = np.zeros((len(surface.facets), part.shape[1]))
             whole[operators.rows] = part
