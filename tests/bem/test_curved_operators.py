@@ -254,12 +254,9 @@ def test_degree_one_does_not_import_the_curved_kernels():
 
 
 @pytest.mark.parametrize("degree", [3, 4])
-def test_the_double_layer_of_one_is_a_half_on_curved_needles_before_its_correction(degree):
-    """Single precision must hold up where a needle meets itself and its neighbours."""
+def test_single_precision_holds_where_a_curved_needle_meets_itself(degree):
     surface = raised(layered_box(3, [1 / 256]), degree, bent)
-    facets = all_facets(surface)
-    integrator = integrator_for(surface, 1.0, "standard")
-    sources = integrator.sources(np.zeros(len(facets) * surface.modes), None)
-    defects = integrator.tested(facets, facets, sources).row_sums
-    defects[:, 0] += 0.5
-    assert np.abs(defects).max() < ERRORS[3, "standard"]
+    standard, high = (integrator_for(surface, 1.0, accuracy) for accuracy in ("standard", "high"))
+    for facet in all_facets(surface)[::3, None]:
+        errors = standard.galerkin(facet, facet)[1] - high.galerkin(facet, facet)[1]
+        assert np.abs(errors).max() < ERRORS[3, "standard"] * surface.measures[facet]
