@@ -13,7 +13,8 @@ from ..base.errors import SolverError, notices
 from ..coupled.probes import as_probes
 from ..coupled.problem import require_problem
 from ..coupled.reporting import Problem
-from ..mesh.bisection.refinement import NO_FACETS, Refinement, at_resolution
+from ..mesh.bisection.refinement import NO_CELLS, NO_FACETS, Refinement, at_resolution
+from ..mesh.triangulation import Triangulation
 from ..parallel import stopping
 from ..parallel.failure import from_root, on_root
 from ..parallel.mesh import Mesh
@@ -32,6 +33,7 @@ from .solving import LevelSolver
 from .steps import OwnSteps, Step
 
 _MARGIN = 1.25  # the next level may take this much longer per cell than the last
+_UNKNOWN = Marks(NO_CELLS, NO_FACETS)  # what goals will split, before their refinement is planned
 _CHILDREN = {2: 4, 3: 2}  # the fewest of a marked cell, by dimension
 
 
@@ -197,19 +199,13 @@ def _mark(level: Level, aim: Aim | None, plan: Plan, clock: Stopwatch, own: OwnS
         if marks is not None and not len(marks.cells) + len(marks.facets):
             level.stopped_by = "mark"
         if marks is None and plan.mode == "adaptive":
-            marks = _worst_cell(aim) if aim else mark_on_root(level.estimates, plan.theta)
+            marks = _UNKNOWN if aim else mark_on_root(level.estimates, plan.theta)
     with clock("refine"):
         level.solution.mesh.release()
         fewest = from_root(mesh.comm, lambda: _fewest_cells(mesh, marks))
     if fewest > plan.max_cells:
         level.stopped_by = "max_cells"
     return marks
-
-
-def _worst_cell(aim: Aim) -> Marks:
-    """It stands for the goals' refinement, whose extent is not known before it is done."""
-    worst = np.argsort(aim.errors)[-1:]
-    return Marks(worst.astype(np.int32), NO_FACETS)
 
 
 def _fewest_cells(mesh: Mesh, marks: Marks | None) -> int:
@@ -255,6 +251,15 @@ def _has_room(level: Level, refinement: Refinement | None) -> bool:
     return fits(mesh.comm, size, dataclasses.replace(method, order=max(method.order, 2)))
 
 
+def _passes_resolution(old: Triangulation, marks: Marks | None, new: Triangulation) -> bool:
+    def has_tiny_cells(mesh: Triangulation) -> bool:
+        return at_resolution(mesh, np.arange(len(mesh.cells)), NO_FACETS)
+
+    if marks is _UNKNOWN:
+        return has_tiny_cells(new) and not has_tiny_cells(old)
+    return marks is not None and at_resolution(old, *marks)
+
+
 def _obstacle(
     level: Level,
     marks: Marks | None,
@@ -269,7 +274,7 @@ def _obstacle(
     cells = len(refinement.mesh.cells)
     if cells > plan.max_cells:
         return "max_cells"
-    if marks is not None and at_resolution(whole, *marks):
+    if _passes_resolution(whole, marks, refinement.mesh):
         notices.warning(
             "refinement stops here: the smallest cells are near the resolution of the coordinates."
         )

@@ -10,6 +10,7 @@ from typing import Any
 
 import msgspec
 
+from ..adaptivity.footprint import Size, fits
 from ..adaptivity.level import Level
 from ..adaptivity.loop import Turn, turns
 from ..adaptivity.neighbour import Neighbour
@@ -20,6 +21,7 @@ from ..base.startup import startup
 from ..coupled.assembly import check_data
 from ..coupled.reporting import Problem
 from ..io.archive import read_archive
+from ..io.cad.formats import GEOMETRY_SUFFIXES
 from ..io.records import STATE
 from ..io.state import State, read_state
 from ..io.text import naming
@@ -85,7 +87,7 @@ def run_problem(
         problem = source.build(mesh)
         probes = _probes(source, mesh)
         problem = watched(source, problem, probes)
-        method = _method(settings, mesh, state)
+        method = _method(settings, problem.mesh.part, state)
 
         spares_figures = is_one_of_many and not source.asks_for_plots
         results = Results(folder, _without_plots(settings) if spares_figures else settings, identity, comm)
@@ -226,9 +228,11 @@ def _turns(
 def _rounder_turns(
     source: ProblemFile, method: Method, started: float, comm: Comm, rounder: float, cells: int
 ) -> Iterator[Turn] | None:
-    """Those on a first mesh with more cells to a circle, if it has more than so many cells."""
+    """Those on a first mesh with more cells to a circle, if it has more than so many cells and fits."""
+    if Path(source.settings.mesh.file or "").suffix.lower() not in GEOMETRY_SUFFIXES:
+        return None
     mesh, _ = _first_mesh(source, comm, rounder)
-    if mesh.cells <= cells:
+    if mesh.cells <= cells or not fits(comm, Size.of(mesh), method):
         return None
     problem = watched(source, source.build(mesh), _probes(source, mesh))
     return _turns(source, problem, method, None, None, started)

@@ -19,7 +19,8 @@ from ..estimator import Estimate
 from .influence import Influence, Weigher
 
 SAFETY = 2.0  # on a goal's predicted error
-OF_SPREAD = 1.5  # this many spreads hold either order's error, if the higher has at most 0.6 of the lower's
+# So many spreads hold either order's error even at the edge of a thin sheet. By the higher order.
+OF_SPREAD = {2: 1.5, 3: 1.5, 4: 1.75}
 UNCANCELLED = 0.65  # the cells' parts are not trusted to cancel to less than this share of their sum,
 MOST_CANCELLED = 8.0  # unless the spread has been this much smaller still on two levels
 IN_PLAIN_BAR = 0.6  # the part of that which counts where the plain bar, with its own margin, caps a goal's
@@ -65,6 +66,24 @@ class Sources(NamedTuple):
     gains: Floats  # each cell's error at the higher order over that at the lower
 
 
+class _Sums(NamedTuple):
+    """Those of an `Influence` over all cells."""
+
+    lower: float
+    higher: float
+    of_cells: float
+    of_roots: float
+    of_lower_cells: float
+
+
+class _Prediction(NamedTuple):
+    """Of a goal's error at the higher order, beside the floor."""
+
+    of_fields: float
+    of_shape: float
+    bar: float
+
+
 class Bar(NamedTuple):
     """An output's absolute error, and for a goal where it comes from."""
 
@@ -93,6 +112,7 @@ class Assessment:
         self._reports_higher = method.order > other_order
         lower = other if self._reports_higher else reported
         higher = reported if self._reports_higher else other
+        self._of_spread = OF_SPREAD[max(method.order, other_order)]
         self._weigher = Weigher(higher.solved, lower.estimates, higher.estimates, method.order)
         self._rounding = relative_floor(method, solution.mesh.dimension)
         self._shape = SHAPE_SAFETY * self._weigher.share_of_roots()
@@ -115,7 +135,7 @@ class Assessment:
 
         floor = self._rounding * uncertain
         of_shape = self._shape * uncertain
-        plain = guarded * OF_SPREAD
+        plain = guarded * self._of_spread
         irreducible = float((of_shape + floor).max())
         bar = Bar(plain + of_shape + floor, irreducible)
         if is_goal:
@@ -160,43 +180,44 @@ class Assessment:
         self, bar: Bar, plain: Floats, floor: Floats, influence: Influence, spread: float, size: float
     ) -> Bar:
         """The bar of a goal. The dual weighs its largest entry, which bounds the others."""
-        own_sums = [float(each.sum()) for each in influence]
-        lower, higher, of_cells, of_roots, of_lower_cells = self._comm.bcast(own_sums)
-        of_roots *= SHAPE_SAFETY
-        if not lower > 0:
+        sums = _Sums(*self._comm.bcast([float(each.sum()) for each in influence]))
+        if not sums.lower > 0:
             return bar
-        guarded = float(plain.max()) / OF_SPREAD
-        irreducible = float(floor.max()) + of_roots
+        floor = floor + SHAPE_SAFETY * sums.of_roots
+        largest = float(plain.max())
         gains = influence.higher / np.where(influence.lower > 0, influence.lower, 1)
         if not self._reports_higher:
-            scale = OF_SPREAD * guarded / lower
-            sources = Sources(influence.lower * scale + influence.of_cells, gains)
-            return Bar(plain + of_roots + floor, irreducible, sources)
+            by_cell = influence.lower * largest / sums.lower + influence.of_cells
+            return Bar(plain + floor, float(floor.max()), Sources(by_cell, gains))
 
-        # The spread holds the lower order's error of shape too, which says nothing of the fields.
-        of_fields = max(min(spread, LOWER_SAFETY * lower), spread - SHAPE_SAFETY * of_lower_cells)
-        least_gain = self._least_gain(of_fields, size)
-        uncancelled = UNCANCELLED * lower
-        if self._before.traces:
+        prediction = self._predicted(sums, spread, largest / self._of_spread, size)
+        in_proportion = prediction.bar * plain / largest if largest else prediction.bar
+        errors = np.minimum(prediction.bar, np.maximum(plain, in_proportion))
+        by_cell = influence.higher * prediction.of_fields / (sums.higher or 1)
+        by_cell += influence.of_cells * prediction.of_shape / (sums.of_cells or 1)
+        return Bar(errors + floor, float(floor.max()), Sources(by_cell, gains))
+
+    def _predicted(self, sums: _Sums, spread: float, guarded: float, size: float) -> _Prediction:
+        """The gain times the lower order's error, which never exceeds a plain bar."""
+        is_first = not self._before.traces
+        uncancelled = UNCANCELLED * sums.lower
+        if not is_first:
             uncancelled = min(uncancelled, MOST_CANCELLED * guarded)
-        of_lower_order = max(of_fields, uncancelled)
-        whole = max(guarded, IN_PLAIN_BAR * uncancelled)
-        of_shape = min(SHAPE_SAFETY * of_cells, whole)  # its parts may cancel, as in a thin wall
-        gain = higher / lower
-        expected = SAFETY * max(gain * of_lower_order, least_gain * of_fields)
-        expected = min(expected, OF_SPREAD * max(spread, IN_PLAIN_BAR * uncancelled))
-        predicted = min(expected + of_shape, OF_SPREAD * whole)
-        if not self._before.traces:  # no level has tried the prediction yet
-            of_lower_order = max(of_lower_order, size * self._energy_error)
-            cautious = SAFETY * math.sqrt(gain) * of_lower_order + of_shape
-            predicted = max(predicted, min(cautious, OF_SPREAD * whole))
+        field_spread = _of_fields(spread, sums)
+        of_lower_order = max(field_spread, uncancelled)
+        least_spread = IN_PLAIN_BAR * uncancelled
+        safe_spread = max(guarded, least_spread)
 
-        in_proportion = predicted * plain / plain.max() if guarded else predicted
-        errors = np.minimum(predicted, np.maximum(plain, in_proportion))
-        field_scale = expected / (higher or 1)
-        shape_scale = of_shape / (of_cells or 1)
-        by_cell = influence.higher * field_scale + influence.of_cells * shape_scale
-        return Bar(errors + of_roots + floor, irreducible, Sources(by_cell, gains))
+        gain = sums.higher / sums.lower
+        least = self._least_gain(field_spread, size) * field_spread
+        of_fields = SAFETY * max(gain * of_lower_order, least)
+        of_fields = min(of_fields, self._of_spread * max(spread, least_spread))
+        of_shape = min(SHAPE_SAFETY * sums.of_cells, safe_spread)  # its parts may cancel, as in a thin wall
+        with_margin = of_fields
+        if is_first:  # no level has tried the prediction yet
+            cautious = SAFETY * math.sqrt(gain) * max(of_lower_order, size * self._energy_error)
+            with_margin = max(of_fields, cautious)
+        return _Prediction(of_fields, of_shape, min(with_margin + of_shape, self._of_spread * safe_spread))
 
     def _distrust(self, output: Output[Any], value: Floats) -> float:
         """By how much the last level's bar fell short of the change since, or else 1."""
@@ -217,6 +238,12 @@ class Assessment:
         if trace and np.shape(trace.spread) == np.shape(sizes):
             return trace
         return None
+
+
+def _of_fields(spread: float, sums: _Sums) -> float:
+    """The spread without what the lower order's coarser shape explains, and its fields do not."""
+    possible = min(spread, LOWER_SAFETY * sums.lower)
+    return max(possible, spread - SHAPE_SAFETY * sums.of_lower_cells)
 
 
 def _energy_error(estimate: Estimate) -> float:
