@@ -255,8 +255,13 @@ def test_degree_one_does_not_import_the_curved_kernels():
 
 @pytest.mark.parametrize("degree", [3, 4])
 def test_single_precision_holds_where_a_curved_needle_meets_itself(degree):
-    surface = raised(layered_box(3, [1 / 256]), degree, bent)
-    standard, high = (integrator_for(surface, 1.0, accuracy) for accuracy in ("standard", "high"))
-    for facet in all_facets(surface)[::3, None]:
-        errors = standard.galerkin(facet, facet)[1] - high.galerkin(facet, facet)[1]
-        assert np.abs(errors).max() < ERRORS[3, "standard"] * surface.measures[facet]
+    surface = raised(layered_box(3, [1 / 256]), degree, lambda points: (points + bent(points)) / 2)
+    no_flux = np.zeros(len(surface.facets) * surface.modes)
+    row_sums = []
+    for accuracy in ("standard", "high"):
+        integrator = integrator_for(surface, 1.0, accuracy)
+        sources = integrator.sources(no_flux, None)
+        row_sums.append(
+            [integrator.tested(one, one, sources).row_sums for one in all_facets(surface)[:, None]]
+        )
+    assert np.abs(np.subtract(*row_sums)).max() < ERRORS[3, "standard"]
