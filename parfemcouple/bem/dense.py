@@ -22,6 +22,8 @@ class DenseOperators:
     for the first `tested` facets, by default for all.
     """
 
+    is_dense = True
+
     def __init__(
         self,
         surface: Surface,
@@ -66,6 +68,10 @@ class DenseOperators:
             on_nodes += curl.transposed(self.rows, of_curls)
         on_rows -= self.double @ g
         return Products(on_rows, on_nodes)
+
+    def matrices(self) -> tuple[Floats, Floats]:
+        """V and K on `rows`."""
+        return self.single, self.double
 
     def entries(self) -> tuple[Floats, Floats, Floats]:
         """V and K on `rows`, and this member's summand of W."""

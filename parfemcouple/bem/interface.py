@@ -17,9 +17,7 @@ class Products(NamedTuple):
     """What one pass of the operators over phi and g gives."""
 
     on_rows: Floats  # V phi - K g, for each mode of this member's facets
-    on_nodes: (
-        Floats | None
-    )  # this member's summand of K^T phi + W g on its share's nodes, if it was asked for
+    on_nodes: Floats | None  # its summand of K^T phi + W g on its share's nodes, if that was asked for
 
 
 class Tested(NamedTuple):
@@ -39,6 +37,7 @@ class LayerOperators(Protocol):
 
     rows: Ints  # this member's facets, possibly none; the team's rows partition the surface
     share: Share  # the facets and nodes at which it reads densities
+    is_dense: bool  # whether they are `DenseRows`
 
     def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
         """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g.
@@ -55,3 +54,16 @@ class LayerOperators(Protocol):
 
     def tested(self, phi: Floats, g: Floats | None) -> Tested:
         """What serves the estimator at higher degrees. The first modes agree with `apply`."""
+
+
+class DenseRows(LayerOperators, Protocol):
+    """Operators that store whole rows, and so can give their entries."""
+
+    def entries(self) -> tuple[Floats, Floats, Floats]:
+        """V and K on `rows`, and this member's summand of W."""
+
+    def matrices(self) -> tuple[Floats, Floats]:
+        """V (rows * modes, fluxes) and K (rows * modes, nodes) alone. Rings have no need of it."""
+
+    def single_at(self, rows: Ints, facets: Ints, modes: int) -> Floats:
+        """V between own coefficients and the first modes of facets, as (..., modes). It is for triangles."""

@@ -1,15 +1,16 @@
 """Layer operators whose kernel has mirror images."""
 
+from typing import cast
+
 import numpy as np
 
 from ..base.arrays import Floats, Ints
 from ..mesh.mirrors import Mirrors
 from ..mesh.surface import Surface
 from .curl import Curl
-from .dense import DenseOperators
 from .fmm.mirrored import MirroredMultipoles
 from .images import Images
-from .interface import LayerOperators, Products, Tested
+from .interface import DenseRows, LayerOperators, Products, Tested
 from .pair_store import PairStore
 from .select import dense_operators, prefers_dense
 from .sharing import Share, Team
@@ -44,6 +45,7 @@ class MirroredOperators:
             self.share = multipoles.share
         self._images = images
         self.rows = self._closed.rows
+        self.is_dense = self._closed.is_dense
         self._coefficients = images.real.coefficients(self.share.own)
         own_masses = images.real.mass[self._coefficients]
         self._rim_masses = own_masses[:, images.grounded]
@@ -71,37 +73,39 @@ class MirroredOperators:
         """V phi - K g, and without a g also K' phi, against the modes of the surface's own degree."""
         return self._closed.tested(*self._extended(phi, g))
 
-    @property
-    def is_dense(self) -> bool:
-        return not isinstance(self._closed, MirroredMultipoles)
-
     def entries(self) -> tuple[Floats, Floats, Floats]:
         """V and K on `rows`, and this member's summand of W. The operators must be dense."""
-        closed = self._closed
+        closed = cast(DenseRows, self._closed)
         images = self._images
-        if not isinstance(closed, DenseOperators):
-            single, double, on_all_nodes = closed.entries()  # type: ignore[attr-defined]
-            folded = images.traces.T @ on_all_nodes @ images.traces
-            return single @ images.fluxes, double @ images.traces, folded
+        if images.real.revolution:  # its W does not come from V
+            single, double, on_all_nodes = closed.entries()
+            hypersingular = images.traces.T @ on_all_nodes @ images.traces
+        else:
+            single, double = closed.matrices()
+            hypersingular = self._hypersingular(single)
+        return single @ images.fluxes, double @ images.traces, hypersingular
+
+    def _hypersingular(self, single: Floats) -> Floats:
+        """From rows of V against all copies. On all their nodes, W would be up to 64 times as large."""
+        images = self._images
         node_count = len(images.real.points)
         hypersingular = np.zeros((node_count, node_count))
         for curl in Curl(images.surface).matrices():
             of_traces = curl @ images.traces
             own_rows = of_traces[self._coefficients]
-            hypersingular += own_rows.T @ (closed.single @ of_traces)
-        single = closed.single @ images.fluxes
-        double = closed.double @ images.traces
-        return single, double, hypersingular
+            hypersingular += own_rows.T @ (single @ of_traces)
+        return hypersingular
 
     def single_at(self, rows: Ints, facets: Ints, modes: int) -> Floats:
         """V between own coefficients and the first modes of facets, as (..., modes). It must be dense."""
+        closed = cast(DenseRows, self._closed)
         images = self._images
         mirrors = images.mirrors
         swap = images.swapped_modes[:modes, :modes]
         parts = []
         for copy, (sign, turned) in enumerate(zip(mirrors.signs, mirrors.turned)):
             in_copy = facets + copy * len(images.real.facets)
-            entries = sign * self._closed.single_at(rows, in_copy, modes)  # type: ignore[attr-defined]
+            entries = sign * closed.single_at(rows, in_copy, modes)
             parts.append(entries @ swap if turned else entries)
         return np.sum(parts, axis=0)
 

@@ -93,7 +93,6 @@ class Link:
         """`held` are the keys of this member's rows. It wants `wanted[k]` from the member `holders[k]`."""
         self._team = team
         self._held_count = len(held)
-        self._wanted_count = len(wanted)
         self._by_holder = np.argsort(holders, kind="stable")
         self._wanted_counts = np.bincount(holders, minlength=team.size)
         one_each = np.ones(team.size, int)

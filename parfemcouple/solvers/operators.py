@@ -151,9 +151,9 @@ def dense_rows(exterior: Exterior, nodes: Ints) -> tuple[Floats, Floats, Floats,
     double = np.zeros((count, all_nodes))
     hypersingular = np.zeros((all_nodes, all_nodes))
     first = 0
-    for domain, block in zip(exterior.domains, exterior.blocks):
+    for domain, block in zip(exterior.domains, exterior.dense_blocks):
         stop = first + boundary.modes * len(block.rows)
-        V, K, W = block.entries()  # type: ignore[attr-defined]
+        V, K, W = block.entries()
         single[first:stop, domain.fluxes] = V
         double[first:stop, domain.nodes] = K
         among_nodes = np.ix_(domain.nodes, domain.nodes)

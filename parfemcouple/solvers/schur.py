@@ -172,8 +172,8 @@ class Condensed:
     def _outside(self, blocks: BoundaryBlocks, number: int) -> scipy.sparse.csr_matrix | None:
         """On rank 0, what one exterior domain adds to the matrix."""
         comm = self._comm
-        layers = self._exterior.blocks[number]
-        V, K, W = layers.entries()  # type: ignore[attr-defined]
+        layers = self._exterior.dense_blocks[number]
+        V, K, W = layers.entries()
         surface = self._exterior.domains[number].surface
         in_order = np.argsort(gather(comm, surface.coefficients(layers.rows)))  # tiles have their own
         operators = (

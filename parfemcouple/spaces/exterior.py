@@ -4,7 +4,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 import scipy.sparse
@@ -12,7 +12,7 @@ import scipy.sparse
 from ..base.arrays import Floats, Ints
 from ..base.errors import InputError
 from ..base.memory import available_bytes
-from ..bem.interface import LayerOperators, Tested
+from ..bem.interface import DenseRows, LayerOperators, Tested
 from ..bem.mirrored import MirroredOperators
 from ..bem.pair_store import KeptPairs, PairStore
 from ..bem.preconditioner import PatchInverse, SingleLayerInverse
@@ -239,7 +239,13 @@ class Exterior:
     @property
     def has_entries(self) -> bool:
         """Whether the operators are dense rows."""
-        return all(hasattr(block, "single") or getattr(block, "is_dense", False) for block in self.blocks)
+        return all(block.is_dense for block in self.blocks)
+
+    @property
+    def dense_blocks(self) -> list[DenseRows]:
+        """The `blocks` of an exterior that `has_entries`."""
+        assert self.has_entries
+        return cast(list[DenseRows], self.blocks)
 
     @property
     def has_patches(self) -> bool:
@@ -248,24 +254,21 @@ class Exterior:
 
     @cached_property
     def _inverses(self) -> list[Callable[[Floats], Floats]]:
-        inverses: list[Callable[[Floats], Floats]] = []
+        return [self._inverse(number) for number in range(len(self.domains))]
+
+    def _inverse(self, number: int) -> Callable[[Floats], Floats]:
+        """An approximate one of V in one domain."""
+        surface, facets, _ = self.domains[number]
+        share = self.blocks[number].share
         if self.boundary.revolution:
             from ..bem.rings.inverse import RingInverse  # only round bodies need it
 
-            for domain, block in zip(self.domains, self.blocks):
-                single, _, _ = block.entries()  # type: ignore[attr-defined]
-                inverses.append(RingInverse(single, domain.surface.coefficients(block.rows), self.team))
-            return inverses
+            single, _, _ = self.dense_blocks[number].entries()
+            return RingInverse(single, surface.coefficients(share.rows), self.team)
         if self.has_patches:
-            for domain, block in zip(self.domains, self.blocks):
-                entries = block.single_at  # type: ignore[attr-defined]
-                inverses.append(PatchInverse(domain.surface, block.rows, entries, self.team))
-            return inverses
-        for (surface, facets, _), block in zip(self.domains, self.blocks):
-            bodies = self.boundary.bodies[facets]
-            inverse = SingleLayerInverse(surface, bodies, self.length, self.team, block.share)
-            inverses.append(inverse)
-        return inverses
+            return PatchInverse(surface, share.rows, self.dense_blocks[number].single_at, self.team)
+        bodies = self.boundary.bodies[facets]
+        return SingleLayerInverse(surface, bodies, self.length, self.team, share)
 
 
 def _slices(lengths: list[int]) -> list[slice]:

@@ -53,6 +53,19 @@ def test_mirror_images_are_the_same_in_a_team_and_as_dense_rows(dimension, divis
     assert abs(task(Team(), "dense") - alone).max() < 3e-5 * size
 
 
+def test_tiles_with_mirror_images_have_the_entries_of_dense_rows():
+    surface = raised(cut_box(3, 1), 2)
+    mirrors = Mirrors([Mirror(0, 0.0, 1, True), Mirror(1, 0.0, -1, True)])
+    tiled, dense = (
+        MirroredOperators(surface, mirrors, 8.0, "standard", kind, Team(), PairStore())
+        for kind in ("auto", "dense")
+    )
+    single, double, hypersingular = dense.entries()
+    rows = surface.coefficients(tiled.rows)
+    for found, expected in zip(tiled.entries(), [single[rows], double[rows], hypersingular]):
+        assert abs(found - expected).max() < 1e-4 * abs(expected).max()
+
+
 def test_a_member_reads_and_receives_a_small_part_of_the_surface():
     nodes = np.arange(8000, dtype=np.int32)
     circle = np.exp(2j * np.pi * nodes / len(nodes))

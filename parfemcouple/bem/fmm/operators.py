@@ -26,6 +26,8 @@ class MultipoleOperators:
     Building it and all its methods are collective. `work` estimates the member's cost, in near entries.
     """
 
+    is_dense = False
+
     def __init__(
         self, surface: Surface, length: float, accuracy: str, team: Team, store: PairStore | None = None
     ) -> None:

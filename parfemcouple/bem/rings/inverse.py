@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from ...base.arrays import Floats, Ints
-from ..interface import Team
+from ..sharing import Team
 
 
 class RingInverse:
@@ -27,7 +27,6 @@ class RingInverse:
         values = np.zeros(len(self._scale))
         values[self._positions] = own
         self._team.add_up(values)
-        solution = self._scale * scipy.linalg.lu_solve(
-            self._factors, self._scale * values, check_finite=False
-        )
+        balanced = scipy.linalg.lu_solve(self._factors, self._scale * values, check_finite=False)
+        solution = self._scale * balanced
         return solution[self._positions]

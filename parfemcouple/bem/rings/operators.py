@@ -8,9 +8,9 @@ from scipy.sparse import csr_matrix
 
 from ...base.arrays import Floats
 from ...mesh.surface import Surface
-from ..interface import Products, Team, Tested
+from ..interface import Products, Tested
 from ..row_sums import report_defects
-from ..sharing import Share
+from ..sharing import Share, Team
 from .curves import curves_of
 from .moments import Matrix, Moments, fill_moments
 from .rules import rules_for

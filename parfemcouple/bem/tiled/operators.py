@@ -10,10 +10,10 @@ from ..curved import far
 from ..curved.close import Known, Pairs, close_tested
 from ..curved.integrator import CurvedIntegrator
 from ..curved.packs import PACK
-from ..interface import Products, Team, Tested
+from ..interface import Products, Tested
 from ..pair_store import PairStore
 from ..row_sums import corrected_residual, row_sum_correction
-from ..sharing import Share
+from ..sharing import Share, Team
 from ..workspace import aligned
 from . import integrals, precision_for
 from .integrals import Choices
@@ -70,9 +70,8 @@ class TiledOperators:
             self._single, self._double = self._filled()
 
         # What the stored entries lack.
-        self._row_scales = self._constant * (surface.measures / self._fineness)[self.rows].repeat(
-            surface.modes
-        )
+        of_facets = self._constant * (surface.measures / self._fineness)
+        self._row_scales = of_facets[self.rows].repeat(surface.modes)
         self._column_scales = surface.measures.repeat(surface.modes) / self._unit
         no_flux = np.zeros(len(self._coefficients))
         sums, _ = self._double_products(np.ones(len(surface.points)), no_flux)
