@@ -192,8 +192,7 @@ class Problem(ProblemData, Displayed):
         """The fields at this rank's nodes and in its cells, for ParaView. Collective."""
 
         def in_cells(batch: Batch) -> dict[str, Floats]:
-            return {
-                "gradient": batch.interior.mean(batch.gradients) + solution.singular_gradients(batch.cells)
-            }
+            regular = batch.interior.mean(batch.gradients)
+            return {"gradient": regular + solution.singular_gradients(batch.cells)}
 
         return {"u": solution.nodal_values()}, solution.by_owned_cell(in_cells)

@@ -11,12 +11,12 @@ from ..base.checks import require_type
 from ..base.errors import InputError
 from ..mesh.envelope import change_of_knee
 from ..parallel.exchange import add_up
-from ..solvers.condensed import Repeats
 from ..solvers.equations import Equations
 from ..solvers.escalation import Stage
 from ..solvers.extended import Extended
 from ..solvers.krylov import solve_linear
 from ..solvers.newton import solve_nonlinear
+from ..solvers.repeats import Repeats
 from ..solvers.settings import Method, chosen_order
 from ..spaces.constraints import Floating
 from ..spaces.transfer import Transfer

@@ -100,9 +100,6 @@ class PointSources(tuple[PointSource, ...]):
         return Field(P.name, values, P.shape)
 
 
-NO_SOURCES = PointSources()
-
-
 class _SurfaceData(BoundaryField):
     """A jump for the regular parts of u and of u_ext, from that for the whole of them."""
 

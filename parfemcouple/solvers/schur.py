@@ -15,8 +15,9 @@ from ..parallel.failure import from_root, on_root
 from ..spaces.exterior import Domain
 from .blocks import BoundaryBlocks, Stiffness
 from .couplings import Coupling
-from .inverses import SerialCholesky, SerialLU, dissection, has_package
+from .inverses import has_package
 from .matrices import NodalMatrices, picking
+from .serial_factors import SerialCholesky, SerialLU, dissection
 from .unknowns import Unknowns
 
 # Up to these sizes the factors cost less than the iterations that they save. Measured on one core.

@@ -6,8 +6,9 @@ from cases import COUPLINGS
 from hard_meshes import blocks, in_field, plates
 
 import parfemcouple as pfc
-from parfemcouple.solvers import inverses
 from parfemcouple.solvers.escalation import Stage
+from parfemcouple.solvers.inverses import has_package
+from parfemcouple.solvers.serial_factors import SerialCholesky, SerialLU
 
 STEEL = pfc.BHCurve([0, 100, 300, 1000, 10_000, 100_000], [0, 0.7, 1.25, 1.5, 1.8, 2.1])
 
@@ -52,7 +53,7 @@ def test_in_space():
 @pytest.mark.mpi
 @pytest.mark.parametrize("A", [2, [[2, 1], [-1, 2]]], ids=["cholesky", "lu"])
 def test_a_matrix_without_factors_is_left_to_the_iteration(monkeypatch, A):
-    kind = inverses.SerialCholesky if A == 2 and inverses.has_package("cholmod") else inverses.SerialLU
+    kind = SerialCholesky if A == 2 and has_package("cholmod") else SerialLU
     factorise = kind.factorise
     monkeypatch.setattr(kind, "factorise", lambda self, entries: factorise(self, 0 * entries))
     problem = pfc.Problem(pfc.shape("l-shape"), A=A, f=1, u0="x")

@@ -66,9 +66,9 @@ class ClosePairs:
         self._facets = facets
         self._rules = rules
         self._store = store
-        self._point_pairs = (
-            PointPairs(surface.element, facets, tolerances) if surface.dimension == 3 else None
-        )
+        self._point_pairs = None
+        if surface.dimension == 3:
+            self._point_pairs = PointPairs(surface.element, facets, tolerances)
         self._scratch = new_scratch()
         self._count = len(surface.facets)
         size = surface.element.size
