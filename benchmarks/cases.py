@@ -3,7 +3,7 @@
 cases.py cube 32 --coupling symmetric     from a mesh's arrays to the solution, then the estimator
 cases.py corner 1000000 --mode uniform    all levels of the 2D L-shape up to so many cells
 cases.py edge 200000                      the same on the 3D L-prism
-cases.py magnet 9000 --order 2            examples/magnet-and-plate.toml, with meshing, bars and files
+cases.py magnet 9000 --order 2            examples/magnet-and-plate.toml, with its bars and files
 cases.py probes 48                        a million points in and around the cube
 """
 
@@ -162,8 +162,9 @@ def main():
     result = {"serial": 0.0}
     run(warm_ups[options.order > 1], options, result)
     count_serial_work(result)
+    meshing = result.get("phases", {}).get("mesh", 0.0)  # the process remembers Gmsh's mesh from here on
     result.clear()
-    result["serial"] = 0.0
+    result.update(serial=0.0, meshing=meshing)
     run(options.size, options, result)
     peaks = WORLD.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
     pfc.log(json.dumps(result | {"peak_mb": peaks}))

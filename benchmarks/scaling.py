@@ -23,6 +23,10 @@ def whole_time(result):
     return result["seconds"] + result.get("estimate", 0)
 
 
+def times_of(results):
+    return ", ".join(f"{whole_time(result):.3g}" for result in results)
+
+
 def print_details(result):
     """The phases of a one-rank run, and what Amdahl's law makes of its serial share."""
     share = result["serial"] / whole_time(result)
@@ -35,7 +39,9 @@ def print_details(result):
         "\nOne rank:", ", ".join(f"{name} {each / whole_time(result):.1%}" for name, each in phases.items())
     )
     speedups = ", ".join(f"{ranks}: {1 / (share + (1 - share) / ranks):.0f}" for ranks in PREDICTED_RANKS)
-    print(f"Rank 0's serial share is {share:.1%}. Predicted speed-up by ranks, at best: {speedups}")
+    print(f"Rank 0's serial share is {share:.2%}. Predicted speed-up by ranks, at best: {speedups}")
+    if result["meshing"]:
+        print(f"Gmsh's first mesh takes another {result['meshing']:.2f} s on rank 0, whatever the size.")
 
 
 def main():
@@ -46,7 +52,7 @@ def main():
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--factor", type=float, default=10, help="of the cells, for growth")
     parser.add_argument("--launcher", default="mpiexec -n", help="the words before the rank count")
-    parser.add_argument("--repeats", type=int, default=1, help="the fastest counts")
+    parser.add_argument("--repeats", type=int, default=1, help="the median counts")
     options, further = parser.parse_known_args()
     runs = {
         "strong": [(ranks, 1) for ranks in options.ranks],
@@ -69,11 +75,13 @@ def main():
 
     # The repeats take turns, so that a slow spell of the machine hits all runs alike.
     rounds = [[run(*each) for each in runs] for _ in range(options.repeats)]
-    results = [min(repeats, key=whole_time) for repeats in zip(*rounds)]
+    results = [sorted(repeats, key=whole_time)[len(repeats) // 2] for repeats in zip(*rounds)]
     for (ranks, _), result in zip(runs, results):
         gain = result["cells"] / whole_time(result) / (results[0]["cells"] / whole_time(results[0]))
         balance = ", ".join(f"{name} {value:.2f}" for name, value in result.get("balance", {}).items())
         row(ranks, f"{result['cells']:,}", whole_time(result), gain, result["peak_mb"], balance)
+    if options.repeats > 1:
+        print("\nSeconds of each round:", "; ".join(map(times_of, rounds)))
     if runs[0][0] == 1:
         print_details(results[-1 if options.kind == "growth" else 0])
 
