@@ -17,8 +17,8 @@ from .tiled import precision_for
 # They are listed for the degrees 1 to 4. Above degree 1, those of segments also allow an exact inverse,
 # and those of triangles are set by the memory of tiles, which stays near a gigabyte.
 DENSE_FACETS = {
-    (2, "standard"): (1100, 1000, 700, 520),
-    (2, "high"): (1100, 1000, 700, 520),
+    (2, "standard"): (1100, 1500, 1000, 750),
+    (2, "high"): (1100, 1500, 1000, 750),
     (3, "standard"): (1500, 3000, 2600, 2000),
     (3, "high"): (2200, 2400, 1600, 1000),
 }

@@ -10,6 +10,7 @@ from ..parallel.failure import from_root, on_root
 from ..parallel.mesh import Mesh
 from ..problem_file.moves import differ_only_in_moves
 from ..problem_file.reader import ProblemFile
+from ..solvers.escalation import Shelf
 
 
 class _Ended(NamedTuple):
@@ -17,6 +18,7 @@ class _Ended(NamedTuple):
     mesh: Mesh
     neighbour: Neighbour
     made_for: Frames  # where the bodies were when the mesh was last refined from the first one
+    shelf: Shelf
 
 
 class Succession:
@@ -25,11 +27,13 @@ class Succession:
     def __init__(self) -> None:
         self._last: _Ended | None = None
         self._made_for: Frames = {}
+        self._shelf: Shelf = {}
 
     def start(self, source: ProblemFile, first: Mesh) -> tuple[Mesh, Neighbour | None]:
         """The mesh to start a case on, given its `first` one, and the run that this mesh comes from."""
         last, self._last = self._last, None
         self._made_for = first.frames
+        self._shelf = {}
         if last is None:
             return first, None
 
@@ -41,10 +45,13 @@ class Succession:
             return first, None
         self._made_for = last.made_for
         whole = on_root(first.comm, lambda: placed(last.mesh.require_whole(), first.frames))
-        return last.mesh.successor(whole), last.neighbour
+        mesh = last.mesh.successor(whole)
+        self._shelf = mesh.keep("shelf", None, lambda: last.shelf)
+        return mesh, last.neighbour
 
     def end(self, source: ProblemFile, level: Level) -> None:
         """Note the last level of the case that was started. A mesh that ends at planes cannot move."""
         may_move = source.settings.move and not level.mesh.mirrors
         if may_move and (neighbour := Neighbour.of(level)):
-            self._last = _Ended(source, level.mesh, neighbour, self._made_for)
+            shelf = self._shelf if level.index == 0 else {}  # a refined mesh has other unknowns
+            self._last = _Ended(source, level.mesh, neighbour, self._made_for, shelf)

@@ -51,7 +51,10 @@ def system_of(discrete: Discretisation, method: Method) -> System:
 
     def new_system() -> System:
         exterior = exterior_of(mesh, method.accuracy, method.operators, space.order)
-        return System(space, exterior, discrete.interior, discrete.constrained, method)
+        system = System(space, exterior, discrete.interior, discrete.constrained, method)
+        if (shelf := mesh.kept("shelf")) is not None:
+            system.inverses.share(shelf, (space.order, _held(discrete.problem)))
+        return system
 
     return mesh.keep("system", _system_key(discrete, method), new_system)
 
@@ -88,13 +91,14 @@ def _system_key(discrete: Discretisation, method: Method) -> Hashable:
     problem = discrete.problem
     labels = range(len(problem.mesh.bodies))
     laws = tuple(problem.laws[label].key() for label in labels)
-    held = []
-    for constraint in problem.constraints:
-        is_floating = isinstance(constraint.value, Floating)
-        held.append((constraint.name, is_floating))
     operators = method.accuracy, method.operators, discrete.space.order
     materials = laws, _material_digests(discrete)
-    return materials, tuple(held), operators, method.coupling, method.solver, method.stabilize
+    return materials, _held(problem), operators, method.coupling, method.solver, method.stabilize
+
+
+def _held(problem: ProblemData) -> Hashable:
+    """The constraints' names, and whether each floats."""
+    return tuple((each.name, isinstance(each.value, Floating)) for each in problem.constraints)
 
 
 def _material_digests(discrete: Discretisation) -> Hashable:

@@ -2,7 +2,7 @@
 
 import enum
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ from .schur import Condensed, condensing_pays, is_symmetric
 from .unknowns import Unknowns
 
 CoupledInverse = Callable[[Floats, Floats], tuple[Floats, Floats]]
+Shelf = dict[Hashable, Condensed]  # exact inverses of like systems, whose bodies stood slightly elsewhere
 
 
 class Stage(enum.IntEnum):
@@ -58,6 +59,9 @@ class Inverses:
         is_small = stage < Stage.DIRECT and condensing_pays(blocks, unknowns)
         self.stage = Stage.CONDENSED if is_small else stage
         self._condensed: Condensed | None = None
+        self._shelf: Shelf = {}
+        self._key: Hashable = None
+        self._is_borrowed = False
         self._cholesky = Cholesky()
         self._blocks = blocks
         self._matrices = matrices
@@ -68,6 +72,14 @@ class Inverses:
     @property
     def patience(self) -> float:
         return PATIENCE[self.stage]
+
+    def share(self, shelf: Shelf, key: Hashable) -> None:
+        """Borrow the inverse that the shelf has under this key, or else leave the own one there."""
+        if self.stage == Stage.CONDENSED:
+            self._shelf = shelf
+            self._key = key
+            self._condensed = shelf.get(key)
+            self._is_borrowed = key in shelf
 
     def of(self, stiffness: Stiffness) -> CoupledInverse:
         """The preconditioner for this tangent, which is kept until `discard`."""
@@ -84,7 +96,12 @@ class Inverses:
         return self._next_stage() is not None
 
     def strengthen(self) -> None:
-        """Go on to the next stage, if there is one."""
+        """Go on to the next stage, if there is one. An own inverse comes after a borrowed one."""
+        if self._is_borrowed:
+            self._is_borrowed = False
+            self._condensed = None
+            self.discard()
+            return
         stage = self._next_stage()
         if stage is None:
             return
@@ -132,10 +149,14 @@ class Inverses:
             if self._condensed is None:
                 symmetric = is_symmetric(self._blocks, stiffness)
                 self._condensed = Condensed(self._blocks, self._matrices, self._unknowns, symmetric)
-            if self._condensed.factorise(stiffness):
+            is_ready = self._is_borrowed and self._linear  # a rigid motion changes no stiffness
+            if is_ready or self._condensed.factorise(stiffness):
+                self._shelf[self._key] = self._condensed
                 return self._condensed
             self.stage = self._sturdiest_sparse
         self._condensed = None
+        self._is_borrowed = False
+        self._shelf.pop(self._key, None)
         if self.stage == Stage.BLOCK:
             return BlockPreconditioner(*parts, self._linear, self._cholesky)
         if self.stage == Stage.NETWORK:

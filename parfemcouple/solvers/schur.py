@@ -21,7 +21,7 @@ from .serial_factors import SerialCholesky, SerialLU, dissection
 from .unknowns import Unknowns
 
 # Up to these sizes the factors cost less than the iterations that they save. Measured on one core.
-MOST_FLUXES = {2: 2500, 3: 800}  # of all exterior domains, since a body couples those around it
+MOST_FLUXES = {2: 3000, 3: 800}  # of all exterior domains, since a body couples those around it
 MOST_UNKNOWNS = {2: 200_000, 3: 20_000}  # by dimension
 PLACEHOLDER = 1e-300  # keeps an entry in a sum of sparse matrices
 

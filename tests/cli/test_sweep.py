@@ -210,10 +210,12 @@ def wire_levels(*words):
 
 
 def test_a_slight_move_goes_on_with_the_refined_mesh_and_a_long_one_does_not():
-    first, near, far = wire_levels("--vary", "definitions.shift=0,0.1,3")
+    first, near, next_to_it, far = wire_levels("--vary", "definitions.shift=0,0.1,0.15,3")
     assert len(first) > 1
-    assert near == first[-1:]
+    assert near == next_to_it == first[-1:]
     assert far[0] == first[0]
+    (borrowing,) = summary("all/definitions.shift=0.15")["levels"]
+    assert 1 < borrowing["linear_iterations"] < 10  # an inverse of its own would take one step
 
 
 def test_a_case_that_went_on_from_another_can_be_resumed():

@@ -14,8 +14,9 @@ from ..level import Level
 from .assessment import Sources
 from .pursuit import FURTHEST, Standing
 
-# By dimension, of what a tolerance leaves beside the floor, since a near miss costs a whole level.
-AIMED = {2: 0.4, 3: 0.8}
+AIMED = 0.8  # of what a tolerance leaves beside the floor, since a near miss costs a whole level
+AIMED_IF_SMALL = 0.4  # where a few more cells cost next to nothing
+SMALL = {2: 300, 3: 0}  # boundary facets, by dimension
 LEAST_ROOM = 0.2  # of a tolerance, however high the floor
 LEAST_FALL = 1.5  # so that a level which only has to confirm the last one differs from it
 OF_ENERGY = 0.1  # the weight of the energy's indicators, as the duals are approximate
@@ -37,12 +38,14 @@ def aim_of(level: Level, open_goals: Sequence[tuple[Standing, Sources | None]]) 
     energy = np.mean([_shares(each) for each in squares], axis=0)
     errors = np.zeros_like(energy)
     gains = np.zeros_like(energy)
+    is_small = level.boundary_facets <= SMALL[level.mesh.dimension]
+    aimed = AIMED_IF_SMALL if is_small else AIMED
     falls = []
     for standing, sources in open_goals:
         if sources is None:
             reducible = standing.error - standing.floor
             sources = Sources(reducible * energy, np.full_like(energy, USUAL_GAIN))
-        fall = _fall(standing, sources, level.mesh.dimension)
+        fall = _fall(standing, sources, aimed)
         of_goal = fall * _shares(sources.errors) + OF_ENERGY * np.sqrt(fall) * energy
         errors += of_goal
         gains += of_goal * sources.gains
@@ -62,11 +65,11 @@ def _exponents(solution: Solution) -> Floats:
     return np.arccos(contrasts / 2) / (np.pi / 2)
 
 
-def _fall(standing: Standing, sources: Sources, dimension: int) -> float:
+def _fall(standing: Standing, sources: Sources, aimed: float) -> float:
     room = max(standing.allowed - standing.floor, LEAST_ROOM * standing.allowed)
     if not room:
         return FURTHEST
-    return float(np.clip(sources.errors.sum() / (AIMED[dimension] * room), LEAST_FALL, FURTHEST))
+    return float(np.clip(sources.errors.sum() / (aimed * room), LEAST_FALL, FURTHEST))
 
 
 def _shares(indicators: Floats) -> Floats:
