@@ -82,7 +82,10 @@ class KeptPairs(PairStore):
             missing = np.empty(len(tests), np.intp)
             computed = _look_up(*self._known, tests, trials, entries, missing)
             missing = missing[:computed]
-            entries[missing] = compute(tests[missing], trials[missing])
+            if computed == len(tests):  # spares a copy
+                entries = compute(tests, trials)
+            else:
+                entries[missing] = compute(tests[missing], trials[missing])
         self.computed += computed
         self.reused += len(tests) - computed
         self._kept.append(_Pairs(tests, trials, entries))

@@ -27,7 +27,7 @@ from .discretisation import Discretisation
 from .integrals import integral
 from .problem import ProblemData
 
-BATCH = 1 << 16  # quadrature points
+BATCH = 1 << 14  # quadrature points
 
 
 class Batch(NamedTuple):

@@ -143,7 +143,10 @@ class Measure:
 
     def chained(self, slopes: Floats) -> Floats:
         """The gradient (k, q, d) that has these derivatives (k, q, axes) by the reference coordinates."""
-        return np.einsum("...r,...rx->...x", slopes, self.inverse_jacobians)
+        inverses = self.inverse_jacobians
+        if inverses.shape[1] == 1 < slopes.shape[1]:  # einsum is slow to broadcast
+            return slopes @ inverses[:, 0]
+        return np.einsum("...r,...rx->...x", slopes, inverses)
 
     def integral(self, values: Floats) -> Floats:
         """Over each simplex (k, ...), of values (k, q, ...) at the points."""

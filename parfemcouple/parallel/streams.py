@@ -10,7 +10,7 @@ from ..base.arrays import Floats
 from .failure import agreed
 from .runtime import Comm
 
-PIECE = 1 << 13  # rows at a time
+PIECE = 1 << 11  # rows at a time
 
 
 class Stream(NamedTuple):

@@ -75,7 +75,7 @@ class Network:
 
 def _factor_rows(exterior: Exterior) -> scipy.sparse.csr_matrix:
     """This rank's rows of the factor of the inverse of V, for all exterior domains."""
-    count, _ = exterior.boundary.mass.shape
+    count = len(exterior.boundary.facets) * exterior.boundary.modes
     fluxes = scipy.sparse.identity(count, format="csr")
     rows = []
     for domain, block in zip(exterior.domains, exterior.blocks):
@@ -115,7 +115,7 @@ class NetworkPreconditioner:
         if hard and affordable:
             self._inverse = balanced_factorisation(matrix, "factor_")
         else:
-            fluxes, _ = blocks.boundary.mass.shape
+            fluxes = len(blocks.boundary.facets) * blocks.boundary.modes
             cheap = unknowns.total <= CHEAP_INTERIOR * fluxes
             self._inverse = multigrid(matrix, careful=True, cycles=CYCLES if cheap else 1)
 
