@@ -58,6 +58,11 @@ class Memory:
     traces: dict[str, Trace] = field(default_factory=dict)
     estimator: float = 0.0
 
+    @property
+    def has_bars(self) -> bool:
+        """A neighbour's traces have none: what cancels in one position need not do so in the next."""
+        return any(np.any(trace.bar) for trace in self.traces.values())
+
 
 class Sources(NamedTuple):
     """Where the part of a goal's bar comes from that refinement can reduce. Only rank 0's has entries."""
@@ -201,7 +206,7 @@ class Assessment:
         """The gain times the lower order's error, which never exceeds a plain bar."""
         is_first = not self._before.traces
         uncancelled = UNCANCELLED * sums.lower
-        if not is_first:
+        if self._before.has_bars:
             uncancelled = min(uncancelled, MOST_CANCELLED * guarded)
         field_spread = _of_fields(spread, sums)
         of_lower_order = max(field_spread, uncancelled)
