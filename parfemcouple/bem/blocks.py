@@ -16,7 +16,7 @@ from .segments import pairs as segment_pairs
 from .triangles import closed_forms as triangles
 from .triangles import edges, far_pairs
 from .triangles import fields as triangle_fields
-from .triangles.rules import TRIANGLE_RULES
+from .triangles.rules import triangle_rules
 from .workspace import NO_FACET, TEST, TILE, TRIAL, Block, Targets, borrowing, new_workspace
 
 _UNLISTED = -1
@@ -65,7 +65,7 @@ class Integrator:
         self._table = self._kernels.tabulate(surface)
         # Segments have one set of rules, and triangles have no length in their kernel.
         plane = surface.dimension == 2
-        self._setting = float(length) if plane else TRIANGLE_RULES[accuracy]
+        self._setting = float(length) if plane else triangle_rules(accuracy)
         self._facets = np.array(surface.facets, np.int32, order="C")
         self._places = np.full(len(surface.points), _UNLISTED, np.int32)
         self._work = new_workspace()

@@ -6,8 +6,7 @@ factorisation, which is a Cholesky one for the symmetric coupling.
 """
 
 import numpy as np
-import scipy.sparse
-from scipy.linalg import blas, lapack, lu_solve
+import scipy.sparse  # loads scipy.linalg on first use
 
 from ..base.arrays import Floats, Ints
 from ..parallel.exchange import add_up, gather, scatter, starts_of
@@ -55,11 +54,11 @@ class _Elimination:
 
     def factorise(self, coupling: Coupling, V: Floats, K: Floats, W: Floats) -> Floats | None:
         """What the domain adds to the matrix of its unknowns, or None if V has no factors."""
-        *self._factors, failure = lapack.dgetrf(V)
+        *self._factors, failure = scipy.linalg.lapack.dgetrf(V)
         if failure:
             return None
         B = self._combined(coupling.facet_mass, -coupling.direct, K)
-        self._of_trace = lu_solve(self._factors, B, check_finite=False)
+        self._of_trace = scipy.linalg.lu_solve(self._factors, B, check_finite=False)
         self._in_first = self._combined(coupling.node_mass, coupling.adjoint, K)
         block = -(self._in_first.T @ self._of_trace)
         return block + self._projected(W) if coupling.hypersingular else block
@@ -68,7 +67,7 @@ class _Elimination:
         """Take the domain's part of the right side `second` over into `first`. `flux` needs the result."""
         own = second[self.fluxes]
         if own.any():
-            own = lu_solve(self._factors, own, check_finite=False)
+            own = scipy.linalg.lu_solve(self._factors, own, check_finite=False)
             first[self.unknowns] -= own @ self._in_first
         return own
 
@@ -94,24 +93,26 @@ class _SymmetricElimination(_Elimination):
 
     def factorise(self, coupling: Coupling, V: Floats, K: Floats, W: Floats) -> Floats | None:
         """Only the upper triangle of the block is right."""
-        self._root, failure = lapack.dpotrf(V.T, lower=True, clean=False)
+        self._root, failure = scipy.linalg.lapack.dpotrf(V.T, lower=True, clean=False)
         if failure:
             return None
         self._of_trace = B = self._combined(coupling.facet_mass, -1, K)
         block = self._projected(W)
         if not block.size:
             return block
-        whitened = blas.dtrsm(1.0, self._root, B.T, side=1, lower=True, trans_a=True, overwrite_b=True)
+        whitened = scipy.linalg.blas.dtrsm(
+            1.0, self._root, B.T, side=1, lower=True, trans_a=True, overwrite_b=True
+        )
         self._of_trace = whitened.T
-        return blas.dsyrk(1.0, whitened, 1.0, block.T, lower=True, overwrite_c=True).T
+        return scipy.linalg.blas.dsyrk(1.0, whitened, 1.0, block.T, lower=True, overwrite_c=True).T
 
     def eliminate(self, first: Floats, second: Floats) -> Floats:
-        own = blas.dtrsv(self._root, second[self.fluxes], lower=True)
+        own = scipy.linalg.blas.dtrsv(self._root, second[self.fluxes], lower=True)
         first[self.unknowns] += own @ self._of_trace
         return own
 
     def flux(self, eliminated: Floats, u: Floats) -> Floats:
-        return blas.dtrsv(self._root, super().flux(eliminated, u), lower=True, trans=True)
+        return scipy.linalg.blas.dtrsv(self._root, super().flux(eliminated, u), lower=True, trans=True)
 
 
 class Condensed:

@@ -9,7 +9,7 @@ import pytest
 from parfemcouple.bem.elementary import angle, log_ratio
 from parfemcouple.bem.panels import LOGARITHMIC_RULE
 from parfemcouple.bem.products import multiply_channels
-from parfemcouple.bem.triangles.rules import TRIANGLE_RULES
+from parfemcouple.bem.triangles.rules import triangle_rules
 
 
 def test_logarithm_keeps_its_relative_accuracy():
@@ -36,7 +36,7 @@ def test_logarithmic_rule_is_exact_to_degree_seven():
 
 @pytest.mark.parametrize("accuracy, far_degree", [("standard", 2), ("high", 4)])
 def test_triangle_rules_integrate_polynomials(accuracy, far_degree):
-    rules = TRIANGLE_RULES[accuracy]
+    rules = triangle_rules(accuracy)
     outer = [(rule, 5) for rule in np.split(rules.outer, rules.bounds[1:-1])]
     for rule, degree in [(rules.far, far_degree), *outer]:
         for i in range(degree + 1):

@@ -4,7 +4,7 @@ import functools
 import math
 
 import numpy as np
-from scipy.special import roots_jacobi, roots_legendre
+import scipy  # loads scipy.special on first use
 
 from ...base.arrays import Floats
 from ...elements.lagrange import Lagrange
@@ -29,7 +29,7 @@ def point_tables(element: Lagrange, precision: type) -> Tables:
 
     scales = np.ones((MOST_SCALES + 1, MOST_SCALES, 2))
     for count in range(1, MOST_SCALES + 1):
-        roots, weights = roots_jacobi(count, 0, 1)
+        roots, weights = scipy.special.roots_jacobi(count, 0, 1)
         nodes = (1 + roots) / 2
         scales[count, :count] = np.column_stack([nodes, weights / 4 * nodes**2])
 
@@ -104,7 +104,7 @@ def copies_of(dimension: int, degree: int, precision: type) -> Floats:
 
 @functools.cache
 def _gauss_rules() -> Floats:
-    nodes, weights = np.hstack([roots_legendre(size) for size in SIZES])
+    nodes, weights = np.hstack([scipy.special.roots_legendre(size) for size in SIZES])
     return np.array([nodes + 1, weights]) / 2
 
 

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import roots_jacobi
+import scipy  # loads scipy.special on first use
 
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper
@@ -202,7 +202,7 @@ def radial_rules(dimension: int, degree: int) -> Floats:
     columns = 1 + len(powers)
     table = np.ones((MOST_SCALES + 1, MOST_SCALES, columns))
     for count in range(1, MOST_SCALES + 1):
-        roots, _ = roots_jacobi(count, 0, dimension - 2)
+        roots, _ = scipy.special.roots_jacobi(count, 0, dimension - 2)
         nodes = (1 + roots) / 2
         exponents = np.arange(count)[:, None]
         integrals = 1 / (exponents + powers + 1)

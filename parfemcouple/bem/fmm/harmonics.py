@@ -10,7 +10,7 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import comb
+import scipy  # loads scipy.special on first use
 
 from ...base.arrays import Floats, Ints
 from ...base.jit import helper
@@ -180,8 +180,8 @@ class Basis:
         """S with R_i(x + axis) = sum S_ij R_j(x)."""
         n, m, k = self._indices()
         if self.dimension == 2:
-            return self._along_axis(comb(n, k))
-        squares = comb(n + m, n - k) * comb(n - m, n - k)
+            return self._along_axis(scipy.special.comb(n, k))
+        squares = scipy.special.comb(n + m, n - k) * scipy.special.comb(n - m, n - k)
         return self._along_axis(np.sqrt(squares))
 
     @functools.cached_property
@@ -203,11 +203,11 @@ class Basis:
         total = n + k
         if self.dimension == 2:
             signs = (-1.0) ** (n + self._sines)
-            sizes = comb(total, n) / np.maximum(total, 1) / 2
+            sizes = scipy.special.comb(total, n) / np.maximum(total, 1) / 2
             sizes[0, 0] = 0  # the logarithm of the distance
         else:
             signs = (-1.0) ** (n + m)
-            squares = comb(total, n + m) * comb(total, n - m)
+            squares = scipy.special.comb(total, n + m) * scipy.special.comb(total, n - m)
             sizes = np.sqrt(squares) / 4
         entries = signs * sizes / np.pi
         return sparse_rows(self._along_axis(entries))

@@ -11,7 +11,7 @@ import numpy as np
 from ...base.arrays import Floats, Ints
 from ...elements.quadrature import Rule, exact_rule, gauss
 from ...mesh.surface import Surface
-from ..triangles.rules import TRIANGLE_RULES
+from ..triangles.rules import triangle_rules
 
 LEAST_ORDER = 4  # far from a closed surface the lowest moments cancel, and the next must still be there
 LEAF_WIDTH = 4  # the radius of a leaf on a uniform mesh, in radii of its facets
@@ -63,7 +63,7 @@ def _in_plane(degree: int) -> Parameters:
 
 def _in_space(accuracy: str) -> Parameters:
     """For triangles of degree 1."""
-    rules = TRIANGLE_RULES[accuracy]
+    rules = triangle_rules(accuracy)
     if accuracy == "standard":
         # The direct integrals' own far rule, so that only the truncation separates the two.
         return Parameters(

@@ -13,8 +13,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.spatial
-from scipy.linalg import lapack
+import scipy  # loads scipy.linalg and scipy.spatial on first use
 
 from ...base.arrays import Floats, Ints
 from ...mesh.surface import Surface
@@ -95,10 +94,10 @@ def _last_rows(single: Floats, measures: Floats, count: int) -> Floats:
         kernel[::modes, ::modes] += FLOATING * of_last_facet
     for shift in SHIFTS:
         shifted = kernel + shift * diagonal
-        lower, failed = lapack.dpotrf(shifted, lower=True)
+        lower, failed = scipy.linalg.lapack.dpotrf(shifted, lower=True)
         if not failed:
             break
-    inverse, _ = lapack.dtrtri(lower, lower=True)
+    inverse, _ = scipy.linalg.lapack.dtrtri(lower, lower=True)
     return inverse[-count * modes :] / scales
 
 

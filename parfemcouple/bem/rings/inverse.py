@@ -1,7 +1,7 @@
 """The inverse of V on a surface of revolution, which has so few segments that it can be exact."""
 
 import numpy as np
-import scipy.linalg
+import scipy  # loads scipy.linalg on first use
 
 from ...base.arrays import Floats, Ints
 from ..sharing import Team

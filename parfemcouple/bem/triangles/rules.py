@@ -4,10 +4,11 @@ A triangle's radius is the distance from its centroid to its farthest corner. Th
 odd numbers on purpose: on a structured mesh, rounding must not decide between two rules.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import roots_jacobi
+import scipy  # loads scipy.special on first use
 
 from ...base.arrays import Floats, Ints
 from ...elements.quadrature import Rule, gauss, quadratic_rule, quintic_rule
@@ -41,7 +42,7 @@ def _quartic_rule() -> Rule:
 def _conical_rule(count: int) -> Rule:
     """count^2 points, exact to degree 2 count - 1."""
     line = gauss(count)
-    roots, root_weights = roots_jacobi(count, 1, 0)
+    roots, root_weights = scipy.special.roots_jacobi(count, 1, 0)
     apex = np.repeat((1 + roots) / 2, count)[:, None]
     base = np.tile(line.barycentric, (count, 1))
     barycentric = np.hstack([apex, (1 - apex) * base])
@@ -67,17 +68,18 @@ def _level(
     return TriangleRules(_rows(far), *reaches, stacked, bounds, gaps, clearance)
 
 
-TRIANGLE_RULES = {
-    "standard": _level(
-        far=quadratic_rule(2),
-        reaches=(4.13, 5.17, 3.07),
-        outer={1.53: quintic_rule(2), 1.07: _conical_rule(4)},
-        clearance=1.3,
-    ),
-    "high": _level(
+@functools.cache
+def triangle_rules(accuracy: str) -> TriangleRules:
+    if accuracy == "standard":
+        return _level(
+            far=quadratic_rule(2),
+            reaches=(4.13, 5.17, 3.07),
+            outer={1.53: quintic_rule(2), 1.07: _conical_rule(4)},
+            clearance=1.3,
+        )
+    return _level(
         far=_quartic_rule(),
         reaches=(9.73, 9.73, 6.13),
         outer={2.63: _conical_rule(4), 1.53: _conical_rule(6)},
         clearance=1.9,
-    ),
-}
+    )

@@ -6,7 +6,7 @@ In 2D the surface is a set of closed curves.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
+import scipy  # loads scipy.spatial on first use
 
 from ...base.arrays import Floats, Ints
 from ...base.errors import InputError
@@ -74,7 +74,7 @@ def _welded(points: Floats, facets: Ints) -> tuple[Floats, Ints]:
     """Merge the nodes on open rims that differ by rounding only."""
     loose = np.unique(_open_rims(facets))
     tolerance = WELD * np.ptp(points, axis=0).max()
-    pairs = cKDTree(points[loose]).query_pairs(tolerance, output_type="ndarray")
+    pairs = scipy.spatial.KDTree(points[loose]).query_pairs(tolerance, output_type="ndarray")
     starts, ends = loose[pairs].T
     clusters = connected(starts, ends, len(points))
     _, kept = np.unique(clusters, return_index=True)

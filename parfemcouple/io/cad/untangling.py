@@ -6,8 +6,7 @@ fine enough, but the cells there are so small that they may as well be straight.
 """
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.linalg import spsolve
+import scipy.sparse  # loads scipy.sparse.linalg on first use
 
 from ...base.arrays import Floats, Ints, Mask
 from ...elements.lagrange import lagrange_with
@@ -85,13 +84,13 @@ def _with_bent_edges(points: Floats, cells: Ints, on_faces: Mask, near: Mask) ->
     local = _stiffness(corners, starts, ends)
     first, second = np.broadcast_arrays(rows[:, :, None], rows[:, None])
     places = (first.ravel(), second.ravel())
-    matrix = coo_matrix((local.ravel(), places)).tocsr()
+    matrix = scipy.sparse.coo_matrix((local.ravel(), places)).tocsr()
     present = np.zeros((len(edges), dimension))
     present[rows] = sags
     free_rows = matrix[is_free]
     added = np.zeros_like(present)
     free_block = free_rows[:, is_free].tocsc()
-    solution = spsolve(free_block, -free_rows @ present)
+    solution = scipy.sparse.linalg.spsolve(free_block, -free_rows @ present)
     added[is_free] = solution.reshape(-1, dimension)
 
     relaxed = points.copy()

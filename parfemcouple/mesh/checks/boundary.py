@@ -6,9 +6,7 @@ Once no cell is flat or folded, any overlap or slit in the mesh shows on its bou
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import cKDTree
+import scipy.sparse  # the other parts of scipy load on first use
 
 from ...base.arrays import Floats, Ints
 from ...base.errors import InputError
@@ -78,8 +76,8 @@ def connected(starts: Ints, ends: Ints, count: int) -> Ints:
     """The component (count,) of each item, given links from `starts` to `ends`."""
     places = (starts.ravel(), ends.ravel())
     weights = np.ones(starts.size, bool)
-    links = coo_matrix((weights, places), (count, count))
-    _, parts = connected_components(links, directed=False)
+    links = scipy.sparse.coo_matrix((weights, places), (count, count))
+    _, parts = scipy.sparse.csgraph.connected_components(links, directed=False)
     return parts
 
 
@@ -114,7 +112,7 @@ def _refuse_doubled_nodes(skin: Skin, shell: Shell) -> None:
     facets = skin.surface.facets
     tolerances = np.full(len(points), np.inf)
     np.minimum.at(tolerances, facets, shell.margins[:, None])
-    distances, nearest = cKDTree(points).query(points, k=2)
+    distances, nearest = scipy.spatial.KDTree(points).query(points, k=2)
     doubled = np.flatnonzero(distances[:, 1] <= tolerances)
     if not len(doubled):
         return
