@@ -75,11 +75,14 @@ class Inverses:
 
     def share(self, shelf: Shelf, key: Hashable) -> None:
         """Borrow the inverse that the shelf has under this key, or else leave the own one there."""
-        if self.stage == Stage.CONDENSED:
-            self._shelf = shelf
-            self._key = key
-            self._condensed = shelf.get(key)
-            self._is_borrowed = key in shelf
+        if self.stage != Stage.CONDENSED:
+            return
+        self._shelf = shelf
+        self._key = key
+        if key in shelf:
+            self._is_borrowed = True
+            self._condensed = shelf[key]
+            self._condensed.serve(self._blocks.exterior)
 
     def of(self, stiffness: Stiffness) -> CoupledInverse:
         """The preconditioner for this tangent, which is kept until `discard`."""

@@ -11,7 +11,7 @@ import scipy.sparse  # loads scipy.linalg on first use
 from ..base.arrays import Floats, Ints
 from ..parallel.exchange import add_up, gather, scatter, starts_of
 from ..parallel.failure import from_root, on_root
-from ..spaces.exterior import Domain
+from ..spaces.exterior import Domain, Exterior
 from .blocks import BoundaryBlocks, Stiffness
 from .couplings import Coupling
 from .inverses import has_package
@@ -144,6 +144,10 @@ class Condensed:
         if self._is_definite:
             on_root(comm, lambda: self._lay_out(rows, columns, outside))
 
+    def serve(self, exterior: Exterior) -> None:
+        """Go on as the preconditioner of a like system, whose tiles order the same facets in another way."""
+        self._exterior = exterior
+
     def factorise(self, stiffness: Stiffness) -> bool:
         """Whether that has succeeded. Rounding may leave a matrix without factors."""
         if not self._is_definite:
@@ -165,11 +169,13 @@ class Condensed:
         if comm.rank == 0:
             first = u[self._order]
             eliminated = [each.eliminate(first, second) for each in self._eliminations]
-            u[self._order] = in_order = self._factors(first)
+            in_order = self._factors(first)
+            u[self._order] = in_order
             for each, rest in zip(self._eliminations, eliminated):
                 phi[each.fluxes] = each.flux(rest, in_order)
         add_up(comm, phi)
-        return scatter(comm, u if comm.rank == 0 else None, self._starts), phi[self._exterior.flux_rows]
+        own_u = scatter(comm, u if comm.rank == 0 else None, self._starts)
+        return own_u, phi[self._exterior.flux_rows]
 
     def _outside(self, blocks: BoundaryBlocks, number: int) -> scipy.sparse.csr_matrix | None:
         """On rank 0, what one exterior domain adds to the matrix."""

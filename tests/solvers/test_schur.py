@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from cases import COUPLINGS
-from hard_meshes import blocks, in_field, plates
+from hard_meshes import blocks, box, in_field, joined, plates
 
 import parfemcouple as pfc
 from parfemcouple.solvers.escalation import Stage
@@ -78,3 +78,17 @@ def test_goals_end_newton_s_method_early_but_within_their_tolerance():
 def test_operators_in_tiles_are_inverted_exactly():
     problem = pfc.Problem(pfc.shape("cube", 2), A=3, f=1, u0="x")
     assert pfc.solve(problem, order=2).stage == Stage.CONDENSED
+
+
+@pytest.mark.mpi
+def test_a_borrowed_inverse_follows_the_new_order_of_the_tiles():
+    """A small turn changes which facets make up a tile, and with them the order of the rows."""
+    first = joined([box(3, 2, 1, [0, 0, 0]), box(3, 1, 1, [2, 0, 0])])
+    turned = pfc.move(first, "1", rotate={"degrees": 1, "center": [0.5, 0.5, 0.5], "axis": [1, 2, 3]})
+    shelf = {}
+    solutions = []
+    for mesh in (first, turned):
+        mesh.keep("shelf", None, lambda: shelf)
+        solutions.append(pfc.solve(pfc.Problem(mesh, A=3, f=1), order=2))
+    assert not np.array_equal(first.kept("exterior").rows, turned.kept("exterior").rows)
+    assert solutions[0].linear_iterations < solutions[1].linear_iterations <= 6
