@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.arrays import Floats
 from ..base.errors import InputError
-from ..parallel.exchange import add_up, total
+from ..parallel.exchange import add_up
 from .equations import Equations
 from .extended import Extended
 
@@ -44,6 +44,7 @@ class StoppingRule:
 
     def __init__(self, equations: Equations, rtol: float) -> None:
         self.rtol = rtol
+        self._equations = equations
         self._system = system = equations.system
         with np.errstate(all="ignore"):
             zero = Extended.of(equations.zero())
@@ -83,14 +84,14 @@ class StoppingRule:
     def share_of_fields(self, change: Floats, x: Extended) -> float:
         """How large a change is beside x: by the energy in the bodies, or in the worst exterior domain."""
         system = self._system
-        sizes = []
-        for vector in (Extended.of(change), x):
-            nodal = system.nodal(vector.value)
-            energy = total(system.comm, nodal @ system.stiffness(nodal))
-            sizes.append(np.append(self._exterior_fields(vector), math.sqrt(abs(energy))))
-        of_change, of_x = sizes
+        of_change = self._sizes(Extended.of(change), system.energy(system.nodal(change)))
+        of_x = self._sizes(x, self._equations.energy(x))
         shares = np.divide(of_change, of_x, out=np.full(len(of_x), math.inf), where=of_x > 0)
         return float(shares.max())
+
+    def _sizes(self, x: Extended, energy: float) -> Floats:
+        """Those of the field in each exterior domain, and in the bodies."""
+        return np.append(self._exterior_fields(x), math.sqrt(abs(energy)))
 
     def _exterior_fields(self, x: Extended) -> Floats:
         """The size of Phi in each exterior domain, in the units of the residual."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats
+from ..parallel.exchange import total
 from ..parallel.failure import agreed
 from .extended import Extended
 from .system import System
@@ -43,6 +44,16 @@ class Equations:
         if self.data.circulating is not None:
             gradients += self.data.circulating
         return gradients
+
+    def energy(self, x: Extended) -> float:
+        """That of the whole field in the bodies, by the system's tangent."""
+        system = self.system
+        nodal = self.nodal(x)
+        if self.data.circulating is None:
+            return system.energy(nodal.value)
+        gradients = self.gradients(nodal)
+        flux = system.stiffness.tensors.times(gradients)
+        return total(system.comm, system.interior.inner(flux, gradients))
 
     def by_node(self, x: Extended) -> tuple[Floats, Floats]:
         """The residuals of the first equation at each owned node, and of the second."""

@@ -99,6 +99,10 @@ class System:
         on_nodes, on_rows = self.split(residual / self.scale)
         return np.concatenate(inverse(on_nodes, on_rows))
 
+    def energy(self, nodal: Floats) -> float:
+        """<A grad U, grad U> with the tangent A, from U at the owned nodes."""
+        return total(self.comm, nodal @ self.stiffness(nodal))
+
     def norm(self, vector: Floats) -> float:
         return total(self.comm, vector @ vector) ** 0.5
 

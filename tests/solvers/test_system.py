@@ -10,6 +10,8 @@ import parfemcouple as pfc
 from parfemcouple.coupled.assembly import assemble
 from parfemcouple.coupled.discretisation import Discretisation
 from parfemcouple.solvers import preconditioner
+from parfemcouple.solvers.convergence import StoppingRule
+from parfemcouple.solvers.extended import Extended
 from parfemcouple.solvers.options import defaults
 from parfemcouple.solvers.settings import Method
 
@@ -104,3 +106,27 @@ def test_a_small_coefficient_gets_one_warning(caplog, coupling, count):
     with caplog.at_level(logging.WARNING, "parfemcouple"):
         list(pfc.adapt(corner_problem(0.25), coupling, max_levels=3))
     assert caplog.text.count("c_ell > 1/4") == count
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("circulating", "expected"), [(None, 1e-3), (-0.5, 2e-3)])
+def test_a_step_is_measured_against_the_whole_field(circulating, expected):
+    """The gradient of u = 100 + x is 1, whatever is fixed. A circulating field adds to it."""
+    square = pfc.shape("square", 4).gather()
+    points = (square.points - square.points.min(axis=0)) / np.ptp(square.points, axis=0)
+    left = np.flatnonzero(points[:, 0] == 0)
+    left = left[np.argsort(points[left, 1])]
+    mesh = pfc.Mesh(points, square.cells, facet_groups={"left": np.column_stack([left[:-1], left[1:]])})
+    discrete = Discretisation(pfc.Problem(mesh, fixed={"left": 100}))
+    equations = assemble(discrete, Method())
+    unknowns = equations.system.unknowns
+    piece = discrete.space.piece
+    if circulating:
+        samples = np.full((len(piece.cells), 1, 2), [circulating, 0])
+        equations.data = equations.data._replace(circulating=samples)
+    x = piece.points[: piece.owned_nodes, 0]
+    state, step = equations.zero() + 1, equations.zero()
+    state[: unknowns.count] = unknowns.average(100 + x - equations.data.fixed)
+    step[: unknowns.count] = unknowns.average(x / 1000)
+    share = StoppingRule(equations, 1e-8).share_of_fields(step, Extended.of(state))
+    assert share == pytest.approx(expected)
