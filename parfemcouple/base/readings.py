@@ -35,6 +35,10 @@ def reading(value: float | None, error: float | None, unit: str = "") -> str:
     """The bar has one digit, or two if it starts with 1 or 2, and is rounded up. The value ends with it."""
     if value is None:
         return "-"
+    if not math.isfinite(value):
+        return f"{value} {unit}".strip()
+    if error is not None and not math.isfinite(error):
+        return f"{reading(value, None, unit)} ± inf"
     size = max(abs(value), error or 0)
     scale = scale_for(size, unit)
     factor = 10.0**scale.exponent

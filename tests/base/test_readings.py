@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from parfemcouple.base.readings import reading
@@ -20,6 +22,8 @@ from parfemcouple.base.readings import reading
         (0.0, 0.0, "N", "0 N"),
         (0.123456789, None, "T", "0.12346 T"),
         (None, None, "T", "-"),
+        (0.04321, math.inf, "N", "43.21 mN ± inf"),
+        (math.nan, 1.0, "N", "nan N"),
     ],
 )
 def test_a_reading_has_the_digits_that_count_and_a_bar_rounded_up(value, error, unit, text):
