@@ -173,3 +173,12 @@ def test_data_that_break_the_symmetry_are_refused(data, words):
 def test_a_mesh_that_crosses_a_plane_is_refused():
     with pytest.raises(pfc.InputError, match="the mesh crosses the plane x = 0"):
         pfc.Problem(blocks({"bar": [(-1, 0), (0, 0)]}), symmetry={"x": "normal"})
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_surface_of_one_segment_keeps_the_block_preconditioner():
+    quarter = pfc.Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]])
+    problem = pfc.Problem(quarter, A=3, f=1, symmetry={"x": "tangential", "y": "tangential"})
+    solution = pfc.solve(problem)
+    assert solution.linear_iterations <= solution.part.unknowns
+    assert solution([[2, 2]]) == pytest.approx(pfc.solve(problem, solver="direct")([[2, 2]]))

@@ -137,7 +137,8 @@ def _constant_energies(surface: Surface, bodies: Ints, length: float) -> Floats:
     offsets = surface.centroids - of_bodies[bodies]
     squares = (offsets**2).sum(axis=1)
     mean_squares = np.bincount(bodies, weights * squares)
-    radii = np.sqrt(mean_squares)
+    of_segments = measures / 4  # planes may leave a body only one, and this is its logarithmic capacity
+    radii = np.where(mean_squares > 0, np.sqrt(mean_squares), of_segments)
     potentials = np.log(length / radii) / (2 * math.pi)
     return measures**2 * potentials
 
