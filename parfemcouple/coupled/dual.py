@@ -23,7 +23,7 @@ from ..parallel.runtime import MPI
 from ..solvers.equations import Data, Equations
 from ..solvers.krylov import solve_linear
 from ..spaces.constraints import Floating
-from ..spaces.exterior import kernel_length
+from ..spaces.domains import kernel_length
 from ..spaces.folding import folding_of
 from ..spaces.probing import exterior_domains, own_share
 from .assembly import shared_sources, system_of

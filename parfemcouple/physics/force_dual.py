@@ -13,7 +13,7 @@ from ..base.arrays import Floats, Ints, Mask
 from ..bem.select import layer_potential
 from ..coupled.dual import DualLoad
 from ..parallel.exchange import gather
-from ..spaces.exterior import kernel_length
+from ..spaces.domains import kernel_length
 from ..spaces.probing import own_share
 from .background import Background
 

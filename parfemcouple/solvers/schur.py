@@ -11,7 +11,8 @@ import scipy.sparse  # loads scipy.linalg on first use
 from ..base.arrays import Floats, Ints
 from ..parallel.exchange import add_up, gather, scatter, starts_of
 from ..parallel.failure import from_root, on_root
-from ..spaces.exterior import Domain, Exterior
+from ..spaces.domains import Domain
+from ..spaces.exterior import Exterior
 from .blocks import BoundaryBlocks, Stiffness
 from .couplings import Coupling
 from .inverses import has_package

@@ -19,7 +19,7 @@ from ..mesh.revolution import Revolution
 from ..parallel.exchange import add_up, gather
 from ..parallel.failure import agreed
 from ..parallel.runtime import MPI, Comm
-from .exterior import domains_of, kernel_length
+from .domains import domains_of, kernel_length
 from .space import Space
 
 SIDES = ("inside", "outside")
