@@ -1,7 +1,5 @@
 """Layer operators as dense rows."""
 
-from typing import Any
-
 import numpy as np
 
 from ..base.arrays import Floats, Ints
@@ -35,12 +33,12 @@ class DenseOperators:
     ) -> None:
         self._facets = _all_facets(surface)
         store = store or PairStore()
-        self._integrator = integrator_for(surface, length, accuracy, store)
+        self.integrator = integrator_for(surface, length, accuracy, store)
         self.share = Share.dense(surface, team, tested)
         self.rows = self.share.rows
         self._coefficients = surface.coefficients(self.rows)
         with store.assembly(surface, length, accuracy):
-            self.single, self.double = self._integrator.whole_rows(self.rows)
+            self.single, self.double = self.integrator.whole_rows(self.rows)
         ones = np.ones(len(surface.points))
         sums = self.double @ ones
         correction = row_sum_correction(surface, self.rows, sums, team)
@@ -59,7 +57,7 @@ class DenseOperators:
         if on_nodes is None:
             on_rows = self.single @ phi
         else:
-            curl = self._integrator.curl
+            curl = self.integrator.curl
             curls = curl.of(g)
             densities = np.vstack([phi, curls.T])
             products = multiply_channels(self.single, densities)
@@ -75,27 +73,22 @@ class DenseOperators:
 
     def entries(self) -> tuple[Floats, Floats, Floats]:
         """V and K on `rows`, and this member's summand of W."""
-        hypersingular = self._integrator.curl.hypersingular(self._coefficients, self.single)
+        hypersingular = self.integrator.curl.hypersingular(self._coefficients, self.single)
         return self.single, self.double, hypersingular
 
     def single_at(self, rows: Ints, facets: Ints, modes: int) -> Floats:
         """V between own coefficients and the first modes of facets, as (..., modes). The two broadcast."""
-        firsts = self._integrator.surface.modes * facets
+        firsts = self.integrator.surface.modes * facets
         return self.single[rows[..., None], firsts[..., None] + np.arange(modes)]
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
         """The principal value of grad(SL phi - DL g), as (rows, q, d), at q points inside each facet."""
-        sources = self._integrator.sources(phi, g)
-        return self._integrator.gradient(self.rows, barycentric, self._facets, sources)
-
-    @property
-    def integrator(self) -> Any:
-        """It keeps the entries of the close pairs in `rows`, above degree 1."""
-        return self._integrator
+        sources = self.integrator.sources(phi, g)
+        return self.integrator.gradient(self.rows, barycentric, self._facets, sources)
 
     def tested(self, phi: Floats, g: Floats | None) -> Tested:
         """V phi - K g, and without a g also K' phi, against the modes of the surface's own degree."""
-        integrator = self._integrator
+        integrator = self.integrator
         sources = integrator.sources(phi, g)
         residual, adjoint, sums = integrator.tested(self.rows, self._facets, sources)
         if g is not None:

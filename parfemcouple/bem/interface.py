@@ -1,11 +1,11 @@
-"""What dense and multipole operators have in common.
+"""What all forms of the layer operators have in common.
 
 G(z) is -log(|z| / length) / (2 pi) in 2D and 1 / (4 pi |z|) in 3D. `phi` is a flux, with the
 surface's `modes` coefficients on each facet, and `g` is given at the nodes. Each member of a team
 passes both on its `Share` of the surface, which for a lone member is the whole.
 """
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..base.arrays import Floats, Ints
 from .sharing import Share, Team
@@ -38,6 +38,7 @@ class LayerOperators(Protocol):
     rows: Ints  # this member's facets, possibly none; the team's rows partition the surface
     share: Share  # the facets and nodes at which it reads densities
     is_dense: bool  # whether they are `DenseRows`
+    integrator: Any  # of the share's surface, with the close pairs in `rows`; None for rings and mirrors
 
     def apply(self, phi: Floats, g: Floats | None, nodal: bool) -> Products:
         """V phi - K g on `rows`, and if `nodal` this member's summand of K^T phi + W g.

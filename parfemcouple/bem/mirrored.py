@@ -1,6 +1,6 @@
 """Layer operators whose kernel has mirror images."""
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class MirroredOperators:
 
     Densities are given on the real surface, and extended with their signs. See `LayerOperators`.
     """
+
+    integrator: Any = None  # that of all copies does not number the facets as the share does
 
     def __init__(
         self,

@@ -8,8 +8,9 @@ from ..base.arrays import Floats
 from ..mesh.surface import Surface
 from .dense import DenseOperators, dense_potential
 from .fmm import MultipoleOperators, multipole_potential
-from .interface import LayerOperators, Team
+from .interface import LayerOperators
 from .pair_store import PairStore
+from .sharing import Team
 from .tiled import precision_for
 
 # Measured on one core. The team's size plays no part, so that it cannot change the results.

@@ -9,11 +9,12 @@ on the boundary: A is joined to a network of conductances in the air, and the su
 import numpy as np
 import scipy.sparse
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Floats
 from ..bem.preconditioner import air_network, inverse_factor
 from ..parallel import stopping
-from ..parallel.runtime import Comm, PETSc
+from ..parallel.runtime import PETSc
 from ..spaces.exterior import Exterior
+from ..spaces.probing import own_share
 from .blocks import BoundaryBlocks, Stiffness
 from .inverses import FACTORISABLE, balanced_factorisation, multigrid
 from .layout import Layout
@@ -45,9 +46,9 @@ class Network:
         coupling = blocks.coupling
         air = air_network(boundary, moments_only=not coupling.hypersingular)
         links, terminals = air.links.shape
-        own_links = air.links[_share(links, comm)]
+        own_links = air.links[own_share(comm, links)]
         air_nodes = terminals - len(boundary.points)
-        own_nodes = _share(air_nodes, comm)
+        own_nodes = own_share(comm, air_nodes)
         layout = Layout(blocks, unknowns, own_nodes, air_nodes)
         self.layout = layout
 
@@ -79,17 +80,9 @@ def _factor_rows(exterior: Exterior) -> scipy.sparse.csr_matrix:
     fluxes = scipy.sparse.identity(count, format="csr")
     rows = []
     for domain, block in zip(exterior.domains, exterior.blocks):
-        integrator = getattr(block, "integrator", None)
-        if integrator is not None and integrator.surface is not block.share.surface:
-            integrator = None
-        factor = inverse_factor(domain.surface, exterior.length, block.share, integrator)
+        factor = inverse_factor(domain.surface, exterior.length, block.share, block.integrator)
         rows.append(factor @ fluxes[domain.fluxes])
     return scipy.sparse.vstack(rows, format="csr")
-
-
-def _share(count: int, comm: Comm) -> Ints:
-    shares = np.array_split(np.arange(count), comm.size)
-    return shares[comm.rank]
 
 
 class NetworkPreconditioner:

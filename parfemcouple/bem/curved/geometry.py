@@ -15,6 +15,7 @@ from ...base.arrays import Floats, Ints
 from ...elements.lagrange import Lagrange
 from ...elements.modes import modes
 from ...mesh.surface import Surface
+from ..hierarchy import in_space
 from .rules import bending_orders, far_reaches
 
 _WORST_BEND = 1.0  # beyond this the measure of bending says nothing more
@@ -37,14 +38,6 @@ class Balls(NamedTuple):
     radii: Floats  # (k,)
     reaches: Floats  # (k, rules) how far from the centre each fixed rule holds, descending
     widths: Floats  # (k,) of the facets themselves, across their longest edge
-
-
-def in_space(points: Floats) -> Floats:
-    """Points (..., d) with three coordinates."""
-    *leading, dimension = points.shape
-    result = np.zeros((*leading, 3))
-    result[..., :dimension] = points
-    return result
 
 
 def _exponents(degree: int) -> Ints:

@@ -13,10 +13,11 @@ from ...base.arrays import Floats, Ints
 from ...base.jit import helper, kernel
 from ...elements.lagrange import lagrange
 from ...mesh.surface import Surface
+from ..hierarchy import in_space
 from ..workspace import aligned, borrowing
 from .flat import closed_form, excess_rounding, frame_of
 from .functions import TINY, log
-from .geometry import Balls, Facets, in_space, to_terms
+from .geometry import Balls, Facets, to_terms
 from .lanes import (
     Lanes,
     Vectors,

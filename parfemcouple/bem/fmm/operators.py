@@ -1,7 +1,6 @@
 """Layer operators in linear time and memory."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from .parameters import Parameters, parameters_for
 class MultipoleOperators:
     """One member's rows as near blocks and far expansions. See `interface.LayerOperators`.
 
-    Building it and all its methods are collective. `work` estimates the member's cost, in near entries.
+    Building it and all its methods are collective.
     """
 
     is_dense = False
@@ -50,16 +49,15 @@ class MultipoleOperators:
         """The near blocks, and the correction of K's row sums. `surface` is the share's, with any images."""
         self.share = layout.share
         self.rows = layout.share.rows
-        self.work = layout.work
         self._surface = surface
         self._own = layout.share.own
         self._rule = parameters.rule
         self._coefficients = surface.coefficients(self._own)
-        self._integrator = integrator_for(surface, length, accuracy, store)
+        self.integrator = integrator_for(surface, length, accuracy, store)
         tests = [layout.tree.items(leaf) for leaf in layout.leaves]
         trials = list(neighbourhoods(layout.pairs.near, layout.sources, layout.leaves))
         with store.assembly(surface, length, accuracy):
-            self._single, self._double = near_field(self._integrator, tests, trials, parameters.storage)
+            self._single, self._double = near_field(self.integrator, tests, trials, parameters.storage)
 
         ones = np.ones((len(surface.points), 1))
         sums = self._double.times(ones) + self.far.charges.test(self.far.series_of_ones(), 0, 1)
@@ -84,24 +82,19 @@ class MultipoleOperators:
         series = self.far.series(densities, None, densities.shape[1] - 1)
         points = self.far.points(unweighted)
         result = self.far.gradients(series, points)
-        sources = self._integrator.sources(phi, g)
+        sources = self.integrator.sources(phi, g)
         for part, trials in self._neighbourhoods():
             tests = self._own[part]
-            result[part] += self._integrator.gradient(tests, barycentric, trials, sources)
+            result[part] += self.integrator.gradient(tests, barycentric, trials, sources)
         return result
-
-    @property
-    def integrator(self) -> Any:
-        """That of the share's surface. It keeps the entries of the close pairs in `rows`, above degree 1."""
-        return self._integrator
 
     def tested(self, phi: Floats, g: Floats | None) -> Tested:
         """V phi - K g, and without a g also K' phi, against the modes of the surface's own degree."""
         residual, companion = self._far_tested(phi, g)
-        sources = self._integrator.sources(phi, g)
+        sources = self.integrator.sources(phi, g)
         for part, trials in self._neighbourhoods():
             tests = self._own[part]
-            near = self._integrator.tested(tests, trials, sources)
+            near = self.integrator.tested(tests, trials, sources)
             residual[part] += near.residual
             companion[part] += near.adjoint if g is None else near.row_sums
         if g is None:
@@ -140,7 +133,7 @@ class MultipoleOperators:
         """The columns phi, and with a g those of curl g."""
         if g is None:
             return phi[:, None]
-        curls = self._integrator.curl.of(g)
+        curls = self.integrator.curl.of(g)
         return np.column_stack([phi, curls])
 
     def _on_rows(self, phi: Floats, g: Floats | None) -> Floats:
@@ -181,5 +174,5 @@ class MultipoleOperators:
         if g is not None:
             on_rows -= self._double.times(g[:, None]).ravel()
             of_curls = far[:, -components:] + near[:, -components:]
-            on_nodes += self._integrator.curl.transposed(self._own, of_curls)
+            on_nodes += self.integrator.curl.transposed(self._own, of_curls)
         return on_rows, on_nodes

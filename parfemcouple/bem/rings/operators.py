@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -26,6 +27,7 @@ class RingOperators:
     """
 
     is_dense = True
+    integrator: Any = None
 
     def __init__(self, surface: Surface, accuracy: str, team: Team, tested: int | None = None) -> None:
         self._surface = surface
