@@ -105,9 +105,10 @@ def dense_potential(
     for facets in batches(len(surface.facets)):
         part, *densities = restricted(surface, facets, phi, g)
         integrator = integrator_for(part, length, accuracy)
-        of_part = integrator.potential(targets, _all_facets(part), integrator.sources(*densities))
-        values += of_part[0]
-        gradients += of_part[1]
+        sources = integrator.sources(*densities)
+        part_values, part_gradients = integrator.potential(targets, _all_facets(part), sources)
+        values += part_values
+        gradients += part_gradients
     return values, gradients
 
 

@@ -152,7 +152,12 @@ class BoundaryField:
         values = field(Sample(boundary.points))
         if field.constant is not None:
             return values
-        return sharpened(boundary, values, lambda x: field(Sample(x.reshape(-1, 2))).reshape(x.shape[:2]))
+
+        def on_segments(x: Floats) -> Floats:
+            in_rows = Sample(x.reshape(-1, 2))
+            return field(in_rows).reshape(x.shape[:2])
+
+        return sharpened(boundary, values, on_segments)
 
     def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
         """(facets, q) at the points of `rule`."""
@@ -176,10 +181,14 @@ def sharpened(boundary: Boundary, at_nodes: Floats, function: Callable[[Floats],
     """
     if boundary.dimension != 2 or boundary.degree < 3:
         return at_nodes
-    inner = np.polynomial.Legendre.basis(boundary.degree).deriv().roots().real
-    rule = Rule(np.column_stack([1 - inner, 1 + inner]) / 2, np.zeros(len(inner)))
+    legendre = np.polynomial.Legendre.basis(boundary.degree)
+    lobatto = legendre.deriv().roots().real  # those inside (-1, 1)
+    barycentric = np.column_stack([1 - lobatto, 1 + lobatto]) / 2
+    rule = Rule(barycentric, np.zeros(len(lobatto)))
     measure = boundary.measure(slice(None), rule)
     misses = function(measure.x) - measure.values(at_nodes[boundary.facets])
     values = at_nodes.copy()
-    values[boundary.facets[:, 2:]] += np.linalg.solve(measure.basis[:, 2:], misses.T).T
+    inner_nodes = boundary.facets[:, 2:]
+    inner_basis = measure.basis[:, 2:]
+    values[inner_nodes] += np.linalg.solve(inner_basis, misses.T).T
     return values

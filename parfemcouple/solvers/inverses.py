@@ -113,7 +113,8 @@ class Cholesky:
         diagonal = matrix.getDiagonal().array_r.copy()
         if self._diagonal is not None:
             drifts = abs(np.log(diagonal / self._diagonal))
-            if not matrix.comm.tompi4py().allreduce(int((drifts > math.log(DRIFT)).any())):
+            has_drifted = (drifts > math.log(DRIFT)).any()
+            if not _on_any_rank(matrix, has_drifted):
                 return True
         self._diagonal = diagonal if self._factorise(matrix) else None
         return self._diagonal is not None
@@ -137,10 +138,15 @@ class Cholesky:
             except PETSc.Error:
                 return False
         self._apply = on_arrays(factors.apply, *own.createVecs())
-        return not matrix.comm.tompi4py().allreduce(int(bool(factors.getFailedReason())))
+        return not _on_any_rank(matrix, factors.getFailedReason())
 
     def __call__(self, residual: Floats) -> Floats:
         return self._apply(residual)
+
+
+def _on_any_rank(matrix: PETSc.Mat, condition: object) -> bool:
+    comm = matrix.comm.tompi4py()
+    return comm.allreduce(int(bool(condition))) > 0
 
 
 def _inverse(matrix: PETSc.Mat, prefix: str, options: dict[str, Any]) -> Inverse:

@@ -1,7 +1,5 @@
 """The far field of the operators: from densities through the tree to local expansions."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...base.arrays import Floats
@@ -46,17 +44,17 @@ class FarField:
         The last `curls` columns are the components of a curl. The expansions hold in this member's
         leaves. Collective over the team.
         """
-        return self._passed(densities, g, lambda moments: self._with_images(moments, curls))
+        return self._passed(densities, g, curls, even=False)
 
     def series_of_ones(self) -> Floats:
         """Those of DL 1, where the trace is 1 on all mirror images too. Collective over the team."""
         surface = self._surface
         no_flux = np.zeros((len(surface.facets) * surface.modes, 1))
         ones = np.ones(len(surface.points))
-        return self._passed(no_flux, -ones, lambda moments: self._with_images(moments, 0, even=True))
+        return self._passed(no_flux, -ones, curls=0, even=True)
 
-    def _passed(self, densities: Floats, g: Floats | None, of_sources: Callable[[Floats], Floats]) -> Floats:
-        """Up the tree, across it and down again."""
+    def _passed(self, densities: Floats, g: Floats | None, curls: int, even: bool) -> Floats:
+        """Up the tree, across it and down again. With `even`, images take no signs from the mirrors."""
         channels = densities.shape[1]
         shape = self._tree.box_count, channels, self._basis.size
         moments = np.zeros(shape)
@@ -68,11 +66,11 @@ class FarField:
         self._upward.add(moments, moments)
         self._sums.complete(moments)
         series = np.zeros_like(moments)
-        self._across.add(of_sources(moments), series)
+        self._across.add(self._with_images(moments, curls, even), series)
         self._downward.add(series, series)
         return series
 
-    def _with_images(self, moments: Floats, curls: int, even: bool = False) -> Floats:
+    def _with_images(self, moments: Floats, curls: int, even: bool) -> Floats:
         """The moments of the layout's `sources`, given those of the tree's own boxes."""
         return moments
 

@@ -14,9 +14,9 @@ from ..pair_store import PairStore
 from ..sharing import Team
 from .far import FarField
 from .harmonics import Basis
-from .layout import layout_of
+from .layout import Layout, layout_of
 from .operators import MultipoleOperators
-from .parameters import parameters_for
+from .parameters import Parameters, parameters_for
 
 
 class MirroredMultipoles(MultipoleOperators):
@@ -39,15 +39,18 @@ class MirroredMultipoles(MultipoleOperators):
         layout = layout._replace(share=layout.share._replace(surface=part))
         self.images = Images(part, mirrors)
         closed = self.images.surface
-        self.far = MirroredFarField(closed, length, layout, parameters)
-        self.far.mirrors = mirrors
+        self.far = MirroredFarField(closed, length, layout, parameters, mirrors)
         self._take_near_field(closed, length, accuracy, layout, parameters, team, store)
 
 
 class MirroredFarField(FarField):
-    mirrors: Mirrors
+    def __init__(
+        self, surface: Surface, length: float, layout: Layout, parameters: Parameters, mirrors: Mirrors
+    ) -> None:
+        super().__init__(surface, length, layout, parameters)
+        self._mirrors = mirrors
 
-    def _with_images(self, moments: Floats, curls: int, even: bool = False) -> Floats:
+    def _with_images(self, moments: Floats, curls: int, even: bool) -> Floats:
         """The moments of all copies, from those of the real boxes.
 
         A curl is an axial vector: a reflection turns its components within the plane. In 2D it has
@@ -55,7 +58,7 @@ class MirroredFarField(FarField):
         """
         channels = moments.shape[1]
         curl_axes = np.arange(3 - curls, 3)
-        for mirror in self.mirrors:
+        for mirror in self._mirrors:
             of_channels = np.full(channels, 1.0 if even else mirror.sign)
             of_channels[channels - curls :] *= np.where(curl_axes == mirror.axis, 1, -1)
             of_harmonics = harmonic_parities(self._basis, mirror.axis)

@@ -149,7 +149,7 @@ def _tree_of(points: Floats, items: Ints, leaf_size: int, least_radius: float) -
     each = items.shape[1]
     centroids, item_radii = balls_around(points, items)
     order, *by_box = halved(centroids, leaf_size)
-    starts, stops, children, parents, depths = by_box = [column.astype(int) for column in by_box]
+    starts, stops, children, parents, depths = [column.astype(int) for column in by_box]
     listed = items.take(order, axis=0).astype(np.int32, copy=False).ravel()
     ranges = listed, each * starts, each * stops
     centres = _middles(points, ranges, children)

@@ -1,4 +1,4 @@
-"""Cheap stand-ins for the boundary operators. Each depends on a `Surface` alone."""
+"""Cheap stand-ins for the boundary operators. They need a `Surface`, and at most a few entries of V."""
 
 from .air import Air, air_network
 from .inverse_factor import inverse_factor

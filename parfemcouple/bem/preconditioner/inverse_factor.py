@@ -46,7 +46,8 @@ def inverse_factor(surface: Surface, length: float, share: Share, integrator: An
     for earlier, group in _groups(surface):
         if is_own[group[0]]:
             facets = np.concatenate([earlier, group], dtype=np.int32)
-            (known if is_known[facets].all() else others).append(_Block(facets, len(group)))
+            blocks = known if is_known[facets].all() else others
+            blocks.append(_Block(facets, len(group)))
 
     fluxes = surface.modes * len(surface.facets)
     parts = [Sparse((0, fluxes))]

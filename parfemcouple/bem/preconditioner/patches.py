@@ -15,7 +15,7 @@ from ...base.arrays import Floats, Ints, Mask
 from ...mesh.surface import Surface
 from ..sharing import Team
 
-Entries: TypeAlias = Callable[[Ints, Ints, int], Floats]  # as `DenseOperators.single_at`
+Entries: TypeAlias = Callable[[Ints, Ints, int], Floats]  # as `DenseRows.single_at`
 
 WHOLE = 3  # neighbours in a patch with all their modes
 CONSTANT = 10  # further ones with their constants
@@ -29,7 +29,9 @@ class PatchInverse:
 
     def __init__(self, surface: Surface, rows: Ints, entries: Entries, team: Team) -> None:
         self._team = team
-        self._shape = count, modes = len(surface.facets), surface.modes
+        count = len(surface.facets)
+        modes = surface.modes
+        self._shape = count, modes
         self._own = surface.coefficients(rows)
 
         of_constants = np.zeros((count, count))
@@ -86,8 +88,10 @@ class _SharedInverse:
         self._team = team
         self._triangular_product = blas.dtrmv
         lower, scales = _balanced_factor(matrix)
-        left = 1 - np.array([team.member, team.member + 1]) / team.size
-        first, stop = len(matrix) - (len(matrix) * np.cbrt(left)).astype(int)  # for equal work
+        # The last k columns cost like k^3, and each member gets the same work.
+        work_left = 1 - np.array([team.member, team.member + 1]) / team.size
+        columns_left = (len(matrix) * np.cbrt(work_left)).astype(int)
+        first, stop = len(matrix) - columns_left
         self._own = own = slice(first, stop)
         self._later = later = slice(stop, None)
         self._scales = scales[own]
