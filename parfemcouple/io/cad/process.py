@@ -38,9 +38,13 @@ class GmshProcess:
         self._answers, their_answers = Pipe(duplex=False)
         their_lifeline, self._lifeline = Pipe(duplex=False)
         theirs = (their_calls, their_answers, their_lifeline)
-        self.pid = self._starter.fork(folder.absolute(), [end.fileno() for end in theirs])
-        for end in theirs:
-            end.close()
+        try:
+            self.pid = self._starter.fork(folder.absolute(), [end.fileno() for end in theirs])
+        except InputError as error:
+            raise Aborted(str(error)) from None
+        finally:
+            for end in theirs:
+                end.close()
         self._status: int | None = None
 
     @property

@@ -66,6 +66,7 @@ class Starter:
             self._line.send(folder)
             for descriptor in descriptors:
                 send_handle(self._line, descriptor, self.process.pid)
+            os.set_blocking(self._line.fileno(), True)  # sending ends that, if sockets have a default timeout
             return self._line.recv()
         except (EOFError, OSError):
             self.close()

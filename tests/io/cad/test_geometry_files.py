@@ -3,6 +3,7 @@
 import math
 import os
 import signal
+import socket
 from pathlib import Path
 
 import pytest
@@ -149,6 +150,15 @@ def test_meshing_goes_on_after_the_idle_starter_was_killed(read):
         each.process.kill()
         each.process.wait()
     assert read("Rectangle(1) = {0, 0, 0, 6, 1};").boundary_facets >= 4
+
+
+def test_a_script_may_set_a_timeout_for_its_own_sockets(read):
+    usual = socket.getdefaulttimeout()
+    socket.setdefaulttimeout(60)
+    try:
+        assert read("Rectangle(1) = {0, 0, 0, 8, 1};").measure == pytest.approx(8)
+    finally:
+        socket.setdefaulttimeout(usual)
 
 
 def test_a_hang_and_a_stop_end_the_process(read, monkeypatch):
