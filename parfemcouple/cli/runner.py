@@ -87,7 +87,7 @@ def run_problem(
         problem = source.build(mesh)
         probes = _probes(source, mesh)
         problem = watched(source, problem, probes)
-        method = _method(settings, problem.mesh.part, state)
+        method = _method(settings, problem.mesh.part, state, neighbour)
 
         spares_figures = is_one_of_many and not source.asks_for_plots
         results = Results(folder, _without_plots(settings) if spares_figures else settings, identity, comm)
@@ -114,13 +114,8 @@ def run_problem(
         all_turns = _turns(source, problem, method, resumed, neighbour, started)
         if is_afresh and neighbour is None:
             all_turns = on_round_mesh(all_turns, partial(_rounder_turns, source, method, started, comm))
-        del (
-            mesh,
-            problem,
-            state,
-            resumed,
-            neighbour,
-        )  # so that the first mesh is freed when the loop has left it
+        # So that the first mesh is freed when the loop has left it.
+        del mesh, problem, state, resumed, neighbour
         for level, is_settled in all_turns:
             results.add(level)
             if is_settled:
@@ -176,9 +171,11 @@ def _is_faceted(mesh: Triangulation, settings: Settings) -> bool | None:
     return looks_faceted(mesh.at_order(order))
 
 
-def _method(settings: Settings, mesh: Mesh, state: State | None) -> Method:
-    """New goals may raise a stored run's order, but never lower it."""
+def _method(settings: Settings, mesh: Mesh, state: State | None, neighbour: Neighbour | None) -> Method:
+    """New goals may raise a stored run's order, but never lower it. A neighbour's mesh keeps its order."""
     method = settings.method(mesh.dimension, mesh.boundary_facets)
+    if neighbour:
+        return dataclasses.replace(method, order=neighbour.solutions[0].method.order)
     stored = state.record["method"].get("order", 1) if state else 1
     return dataclasses.replace(method, order=max(method.order, stored))
 

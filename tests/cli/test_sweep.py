@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from commands import PROBLEM, assert_same_result, finish, snapshot, solve, start, summary
 
+from parfemcouple.adaptivity.bars.wishes import Wishes
 from parfemcouple.cli import batch, main
 from parfemcouple.parallel import stopping
 from parfemcouple.runs.variations import folder_name, split_values
@@ -216,6 +217,20 @@ def test_a_slight_move_goes_on_with_the_refined_mesh_and_a_long_one_does_not():
     assert far[0] == first[0]
     (borrowing,) = summary("all/definitions.shift=0.15")["levels"]
     assert 1 < borrowing["linear_iterations"] < 10  # an inverse of its own would take one step
+
+
+def test_a_slight_move_keeps_the_order_that_the_mesh_was_refined_for(monkeypatch):
+    def by_facets(self, given, dimension, facets=0):
+        """As in 3D, where a mesh with many facets gets a lower order."""
+        counts.append(facets)
+        return 3 if facets <= min(filter(None, counts), default=0) else 2
+
+    counts = []
+    monkeypatch.setattr(Wishes, "order", by_facets)
+    first, near = wire_levels("--vary", "definitions.shift=0,0.1")
+    assert max(counts) > min(filter(None, counts))
+    assert summary("all/definitions.shift=0.1")["order"] == 3
+    assert near == first[-1:]
 
 
 def test_a_case_that_went_on_from_another_can_be_resumed():
