@@ -13,6 +13,7 @@ import numpy as np
 
 from ..adaptivity.estimator import estimate
 from ..adaptivity.level import Level
+from ..base.arrays import Floats
 from ..base.checks import require_type
 from ..base.errors import InputError
 from ..coupled.discretisation import Discretisation
@@ -36,7 +37,11 @@ _SOLUTION_VALUES = ("offset", "sources", "unknowns", "linear_iterations", "newto
 _LEVEL_VALUES = ("index", "error_h1", "seconds", "stopped_by")
 _METHOD_VALUES = ("coupling", "rtol", "solver", "accuracy", "operators", "stabilize")
 
-_SAME_MEASURE = 1e-6  # the relative difference between two meshes of one shape
+_FORMAT_OF_ORDER = {1: 1, 2: 2, 3: 2, 4: 3}  # the oldest whose readers know it
+
+# The relative difference between two meshes of one shape,
+_SAME_MEASURE = 1e-6
+_SAME_CURVED_MEASURE = 1e-4  # and if they follow its curves from different first meshes
 
 
 def save(level: Level, path: PathLike) -> None:
@@ -53,6 +58,8 @@ def save(level: Level, path: PathLike) -> None:
 def load(path: PathLike, problem: ProblemData) -> Level:
     """A stored level, to evaluate or to pass as `adapt(resume=...)`. Collective.
 
+    A level from an output folder has the run's error bars as its `errors`.
+
     Args:
         path: A state file, or an output folder.
         problem: The one that was solved, on any refinement of its mesh.
@@ -68,7 +75,20 @@ def load(path: PathLike, problem: ProblemData) -> Level:
         _adopt_origin(state.mesh, problem.mesh.part)
         level = state.level(problem.on(state.mesh))
     level.estimates = [estimate(solution) for solution in level.solutions]
+    summary = state.record.get("summary", {})
+    level.errors = _with_arrays(summary.get("errors"))
     return level
+
+
+def _with_arrays(errors: Any) -> Any:
+    """A summary's error bars as a level has them, with an array for each list of numbers."""
+    if isinstance(errors, dict):
+        return {name: _with_arrays(entry) for name, entry in errors.items()}
+    if not isinstance(errors, list):
+        return errors
+    if any(isinstance(entry, dict) for entry in errors):
+        return [_with_arrays(entry) for entry in errors]
+    return np.array(errors, float)
 
 
 def _adopt_origin(stored: Mesh, given: Mesh) -> None:
@@ -124,7 +144,9 @@ def read_state(path: Path, comm: Comm) -> State:
 def _write(level: Level, path: Path, run: Mapping[str, Any], nodal: Mapping[str, Stream]) -> None:
     """For rank 0."""
     method = level.solution.method
-    whole = level.mesh.require_whole().at_order(method.order)
+    whole = level.mesh.require_whole()
+    if not whole.revolution.is_azimuthal:  # whose knee depends on the true shape at any order
+        whole = whole.at_order(method.order)
     if level.goals and whole.auto_layers is None:  # so that a resumed run adds the same layers
         whole = replace(whole, auto_layers=True)
     record: dict[str, Any] = {
@@ -133,12 +155,11 @@ def _write(level: Level, path: Path, run: Mapping[str, Any], nodal: Mapping[str,
         "solutions": [_values(each.part, _SOLUTION_VALUES) for each in level.solutions],
         **mesh_record(whole),
     }
-    version = mesh_format(whole)
+    version = max(mesh_format(whole), _FORMAT_OF_ORDER[method.order])
     if level.past:
         record["past"] = level.past
     if method.order > 1:
         record["method"]["order"] = method.order
-        version = max(version, 2)
     arrays = mesh_arrays(whole)
     for number, solution in enumerate(level.solutions):
         arrays[f"solutions/{number}/phi"] = solution.part.phi
@@ -157,14 +178,30 @@ def _same_shape(stored: Mesh, given: Mesh) -> bool:
     wholes = [stored.require_whole(), given.require_whole()]
     if all(whole.geometry is None for whole in wholes):
         measures = [mesh.boundary.measures.sum() for mesh in (stored, given)]
-    else:
-        measures = [_first_measure(whole) for whole in wholes]
-    return math.isclose(*measures, rel_tol=_SAME_MEASURE)
+        return math.isclose(*measures, rel_tol=_SAME_MEASURE)
+    if math.isclose(*map(_first_measure, wholes), rel_tol=_SAME_MEASURE):
+        return True
+    # A problem file's goals choose a geometry's first mesh, so `read_mesh` may give another.
+    return math.isclose(*map(_true_measure, wholes), rel_tol=_SAME_CURVED_MEASURE)
 
 
 def _first_measure(mesh: Triangulation) -> float:
-    """The measure, times d!, of the straight cells of the first mesh."""
+    """The measure of the first mesh's cells, taken as straight."""
     corners = mesh.points[mesh.cells[~mesh.curved]]
     if mesh.geometry is not None:
         corners = np.concatenate([corners, mesh.geometry.vertices])
-    return float(np.abs(simplex_determinants(corners)).sum())
+    return _straight_measure(corners)
+
+
+def _true_measure(mesh: Triangulation) -> float:
+    """The measure of the first mesh's cells, in their curved shape."""
+    measure = _straight_measure(mesh.points[mesh.cells[~mesh.curved]])
+    if mesh.geometry is not None:
+        measure += float(mesh.geometry.root_measures().sum())
+    return measure
+
+
+def _straight_measure(corners: Floats) -> float:
+    """That of the simplices (k, d + 1, d) together."""
+    dimension = corners.shape[2]
+    return float(np.abs(simplex_determinants(corners)).sum()) / math.factorial(dimension)

@@ -2,15 +2,20 @@
 
 import itertools
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 from commands import summary
+from curved_meshes import draft_of, round_cells
 from scipy.special import ellipe, ellipk, ellipkm1
 
 import parfemcouple as pfc
 from parfemcouple.cli import main
+from parfemcouple.mesh.axis import with_axis
+from parfemcouple.mesh.checks.validation import validated
 
+SAMPLES = Path(__file__).parents[1] / "samples"
 MU0 = 4e-7 * math.pi
 STEEL = pfc.BHCurve(H=[100, 1000, 10_000, 100_000], B=[0.37, 1.53, 1.87, 2.02])
 # A pot core of mu_r = 2000 with two windings. NGSolve gave its inductances in an air box, at order 4.
@@ -304,3 +309,28 @@ def test_a_stored_run_is_probed_and_resumed(tmp_path, monkeypatch):
     problem = pfc.Magnetostatics(pfc.read_mesh("p.geo", axisymmetric=True), "mm", mu_r=10, applied=[0, 1])
     found = problem.probe(pfc.load("out", problem).solution, [[0, 3], [9.5, 0]])["B"]
     assert found == pytest.approx(np.array(summary()["probes"]["p"]["B"]), abs=1e-9)
+
+
+def iron_ball(curved):
+    nodes, _ = round_cells(2, (0, 0.5, 1), splits=3)
+    half = nodes[nodes[..., 0].mean(axis=1) > 0]
+    mesh = pfc.Mesh.distribute(with_axis(validated(draft_of(half, {}), curved)))
+    return pfc.Magnetostatics(mesh, "m", mu_r=10, applied=[0, 1])
+
+
+def test_a_level_that_ignores_its_curvature_is_loaded_as_it_was_saved(tmp_path):
+    """The envelope of its potential depends on the true shape all the same."""
+    problem = iron_ball(curved=None)
+    (level,) = pfc.adapt(problem, mode="none")
+    pfc.save(level, tmp_path / "level.h5")
+    loaded = pfc.load(tmp_path / "level.h5", problem)
+    points = [[0.2, 0.1], [0.8, 0.1], [2, 1]]
+    np.testing.assert_allclose(loaded.solution(points), level.solution(points), rtol=1e-12)
+
+
+def test_a_stored_vector_potential_keeps_its_meaning():
+    """The sample is this problem's first level at order 4. Its coefficients rest on the knee's rules."""
+    problem = magnet_and_plate(size=10)
+    stored = pfc.load(SAMPLES / "state-format-3-azimuthal.h5", problem).solution
+    points = [[3, 5], [9, 2], [20, -1], [15, 4]]
+    np.testing.assert_allclose(stored(points), pfc.solve(problem, order=4)(points), rtol=1e-5)

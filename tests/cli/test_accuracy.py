@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from commands import snapshot, solve, summary
 
+import parfemcouple as pfc
 from parfemcouple.cli import main
 from parfemcouple.cli.runner import run_problem
 from parfemcouple.figures.sweep import bars_of
@@ -250,3 +251,31 @@ def test_a_geometry_is_meshed_again_if_its_shape_is_too_rough_for_the_goal(caplo
     assert "truer curved shape" in caplog.text
     assert result["stopped_by"] == "goals"
     assert abs(goal["value"] - H) <= goal["error"]
+
+
+def test_a_loaded_run_has_its_bars():
+    assert solve() == 0
+    problem = pfc.Electrostatics(pfc.shape("square", 2), "m", charge={"boundary": 0}, applied=[1, 0])
+    level = pfc.load("out", problem)
+    stored = summary()["errors"]
+    assert level.errors["dipole_moment"] == stored["dipole_moment"]
+    assert abs(level.outputs["dipole_moment"][0] - MOMENT) <= level.errors["dipole_moment"]
+    assert level.errors["bodies"][0]["force"] == stored["bodies"][0]["force"]
+    assert level.errors["probes"]["near"]["E"].tolist() == stored["probes"]["near"]["E"]
+    assert level.errors["probes"]["map"]["E"] is None
+
+
+def test_a_run_loads_although_its_goals_chose_another_first_mesh():
+    Path("wire.geo").write_text('SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1};')
+    Path("p.toml").write_text("""
+        physics = "electrostatics"
+        mesh = { file = "wire.geo", unit = "m" }
+        interior.eps_r = 3
+        applied.E = [1, 0]
+        goals.dipole_moment = 1e-5
+        output.plots = false
+    """)
+    assert solve() == 0
+    problem = pfc.Electrostatics(pfc.read_mesh("wire.geo"), "m", eps_r=3, applied=[1, 0])
+    level = pfc.load("out", problem)
+    assert level.outputs["dipole_moment"][0] == pytest.approx(np.pi * EPS0, rel=1e-5, abs=0)

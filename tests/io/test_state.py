@@ -11,6 +11,7 @@ import parfemcouple as pfc
 from parfemcouple.io.state import load, save
 
 pytestmark = pytest.mark.mpi
+SAMPLES = Path(__file__).parents[1] / "samples"
 POINTS = [[0.1, 0.2], [1, -0.5]]
 
 
@@ -92,6 +93,16 @@ def test_a_level_that_ignores_its_curvature_keeps_the_first_format(path):
     save(next(pfc.adapt(problem)), path)
     assert format_of(path) == 1
     assert load(path, problem).mesh.gather().geometry is None
+
+
+def test_order_four_has_the_third_format(path):
+    """The sample is this problem's first level. A reader of the second format knows no such order."""
+    problem = pfc.Problem(pfc.shape("cube", 1), A=2, f="1 + x + 2*y*z")
+    level = load(SAMPLES / "state-format-3-order-4.h5", problem)
+    points = [[0.1, 0.3, 0.8], [0.7, 0.2, 0.05], [0.5, 2, 0.2]]
+    np.testing.assert_allclose(level.solution(points), pfc.solve(problem, order=4)(points), rtol=1e-4)
+    save(level, path)
+    assert format_of(path) == 3
 
 
 @pytest.mark.mpi
