@@ -78,12 +78,14 @@ def _boundary_bytes(size: Size, method: Method) -> tuple[float, float]:
 
     factor = HIGH_ACCURACY if dimension == 3 and method.accuracy == "high" else 1
     is_small = facets <= DENSE_FACETS[dimension, method.accuracy][order - 1]
-    if method.solver != "direct" and not {"auto": is_small, "dense": True, "fmm": False}[method.operators]:
+    asks_for_dense = method.solver == "direct" or method.operators == "dense"
+    chooses_dense = method.operators == "auto" and is_small
+    if not (asks_for_dense or chooses_dense):
         return factor * MULTIPOLE_PER_FACET[dimension][order - 1] * facets, whole
     if order == 1:
         return 8 * entries, whole
     if dimension == 2:
         return CONDENSED_ENTRY * entries, whole
-    per_entry = factor * TILE_ENTRY if method.operators == "auto" and is_small else 8
+    per_entry = factor * TILE_ENTRY if chooses_dense else 8
     close_pairs = factor * CLOSE_PAIRS_PER_FACET[order - 1] * facets
     return per_entry * entries + close_pairs, whole + 8 * INVERSE_COPIES * facets**2

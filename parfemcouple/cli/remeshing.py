@@ -33,7 +33,9 @@ def on_round_mesh(
     for _ in range(ATTEMPTS):
         factor = _wanted(first.level)
         rounder *= factor
-        finer = again(rounder, first.level.cells) if factor > 1 and rounder <= MOST_ROUNDER else None
+        if factor == 1 or rounder > MOST_ROUNDER:
+            break
+        finer = again(rounder, first.level.cells)
         if finer is None:
             break
         notices.info("the goals need a truer curved shape than the first mesh had, so it was made finer.")

@@ -221,14 +221,15 @@ class DualLoad:
         cells = np.full(len(x), -1)
         places = np.zeros((len(x), space.dimension + 1))
         claims = np.full(len(x), 2 * comm.size, np.int32)
-        for rank, among in ((comm.size + comm.rank, in_electrode), (comm.rank, ~in_electrode)):
+        weak_claim = comm.size + comm.rank  # the least claim wins, so any rank's dielectric beats this
+        for claim, among in ((weak_claim, in_electrode), (comm.rank, ~in_electrode)):
             candidates = np.flatnonzero(among)
             nodes = piece.cells[candidates]
             found, barycentric = locate_curved(space.element, piece.points, nodes, x, generous)
             is_held = found >= 0
             cells[is_held] = candidates[found[is_held]]
             places[is_held] = barycentric[is_held]
-            claims[is_held] = rank
+            claims[is_held] = claim
         comm.Allreduce(MPI.IN_PLACE, claims, MPI.MIN)
         return cells, places, np.where(claims < comm.size, claims, claims - comm.size)
 

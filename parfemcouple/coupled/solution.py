@@ -164,7 +164,8 @@ class Solution(Displayed):
         for start in range(0, max(count, 1), size):
             cells = slice(start, min(start + size, count))
             part = interior.part(cells)
-            for name, values in fields_of(Batch(cells, part, self._samples(part, cells, summands))).items():
+            batch = Batch(cells, part, self._samples(part, cells, summands))
+            for name, values in fields_of(batch).items():
                 if name not in fields:
                     fields[name] = np.empty((count, *values.shape[1:]))
                 fields[name][cells] = values

@@ -46,9 +46,8 @@ def scene_of(solution: Solution, plane: Plane | None = None) -> Scene | None:
         raise InputError("a slice needs a 3D mesh, and this one is 2D. Leave it out.")
     if plane is None:
         plane = Plane() if dimension == 2 else _plane_along_field(solution)
-    window = _in_half_space(
-        Window.around(outline_of(boundary, plane), MARGIN, SAMPLES[dimension]), plane, solution.mesh.part
-    )
+    around_images = Window.around(outline_of(boundary, plane), MARGIN, SAMPLES[dimension])
+    window = _in_half_space(around_images, plane, solution.mesh.part)
     points = _pixel_centres(window, plane, dimension)
     problem = Problem.of(solution)
     drawing = problem.figure_fields(solution, points)
