@@ -33,6 +33,7 @@ class CarriedField(Field):
 class CarriedLaw(Law):
     def __init__(self, law: Law, frame: Frame) -> None:
         self.linear = law.linear
+        self.isotropic = law.isotropic
         self.varies = law.varies
         self.pure = law.pure
         self._law = law

@@ -22,6 +22,7 @@ class Law(ABC):
     """Arrays x and p are (k, d). A law that does not vary gets arbitrary points."""
 
     linear = False
+    isotropic = False  # known to have the form g(|p|) p
     varies = False  # with the position
     pure = False  # made of numbers and formulas; a user's function may change between two solves
 
@@ -96,6 +97,8 @@ class Isotropic(Law):
         g: A function of an array t, or a formula in t, x, y and z.
         dg: The derivative of g in t. By default it is found from the formula, or by differences.
     """
+
+    isotropic = True
 
     def __init__(self, g: Profile, dg: Profile | None = None) -> None:
         self._name = "g"

@@ -28,6 +28,7 @@ class RescaledLaw(Law):
 
     def __init__(self, law: Law, inner: float, outer: float) -> None:
         self.linear = law.linear
+        self.isotropic = law.isotropic
         self.varies = law.varies
         self.pure = law.pure
         self._law = law

@@ -17,6 +17,7 @@ from ..data.regions import ByRegion
 from ..elements.quadrature import Rule
 from ..mesh.piece import Piece
 from . import kernels
+from .saturation import stiffen
 from .stiffness import Pattern, Tensors
 
 CHUNK = 16_384  # cells at a time, so that the temporaries of users' functions stay in cache
@@ -155,8 +156,11 @@ class Interior(ABC):
             samples[cells] = values
         return samples
 
-    def tangent(self, gradients: Floats | None = None) -> Tensors:
-        """A'(grad U) as the stiffness matrix sees it, by default at grad U = 0."""
+    def tangent(self, gradients: Floats | None = None, foreseen: Floats | None = None) -> Tensors:
+        """A'(grad U) as the stiffness matrix sees it, by default at grad U = 0.
+
+        With the flux that Newton's last step has `foreseen`, it is changed as `saturation.py` explains.
+        """
         dimension = self.piece.dimension
         same_for_all_gradients = self.linear or gradients is None
         if same_for_all_gradients and not self.varies:
@@ -171,6 +175,10 @@ class Interior(ABC):
         samples = np.empty((*gradients.shape, dimension))
         for cells, values in self._evaluate(lambda law: law.tangent, gradients):
             samples[cells] = self.resolved(values)
+        if foreseen is not None:
+            is_isotropic = np.array([law.isotropic for law in self.laws.values])
+            isotropic_cells = np.flatnonzero(is_isotropic[self.laws.index[self.piece.labels]])
+            stiffen(tuple(range(dimension)), isotropic_cells, gradients, foreseen, samples)
         return Tensors.of_samples(samples)
 
     def eigenvalues(self, tangent: Tensors) -> Floats:

@@ -114,11 +114,16 @@ class Stiffness:
     """
 
     def __init__(
-        self, matrices: NodalMatrices, blocks: BoundaryBlocks, interior: Interior, gradients: Floats | None
+        self,
+        matrices: NodalMatrices,
+        blocks: BoundaryBlocks,
+        interior: Interior,
+        gradients: Floats | None,
+        foreseen: Floats | None,
     ) -> None:
         comm = self._comm = blocks.comm
         with agreed(comm):
-            self.tensors: Tensors = interior.tangent(gradients)
+            self.tensors: Tensors = interior.tangent(gradients, foreseen)
             lowest, highest = interior.eigenvalues(self.tensors).T
         own_smallest = lowest.min(initial=math.inf)
         self.smallest = comm.allreduce(own_smallest, MPI.MIN)

@@ -5,8 +5,6 @@ import math
 from collections.abc import Callable, Hashable
 from functools import cached_property
 
-import numpy as np
-
 from ..base.arrays import Floats
 from ..base.errors import notices
 from ..parallel.runtime import PETSc
@@ -33,21 +31,6 @@ class Stage(enum.IntEnum):
 
 # The steps for eight digits beyond which the next stage pays.
 PATIENCE = {Stage.CONDENSED: 20, Stage.BLOCK: 60, Stage.NETWORK: 240, Stage.DIRECT: math.inf}
-NEEDLE = 10  # a triangle's longest edge over its least altitude
-MANY_NEEDLES = 0.05  # of all facets
-
-
-def first_stage(exterior: Exterior, solver: str) -> Stage:
-    """Without V's entries the block preconditioner is poor on needles."""
-    boundary = exterior.boundary
-    if solver == "direct":
-        return Stage.DIRECT
-    if boundary.dimension == 2 or boundary.degree == 1 or exterior.has_patches:
-        return Stage.BLOCK
-    slopes = np.linalg.norm(boundary.hat_gradients, axis=2)
-    aspects = 2 * boundary.measures * slopes.max(axis=1) ** 2
-    many = np.mean(aspects > NEEDLE) > MANY_NEEDLES
-    return Stage.NETWORK if many else Stage.BLOCK
 
 
 class Inverses:

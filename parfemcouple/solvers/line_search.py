@@ -13,41 +13,50 @@ SEARCHES = 30
 LEAST_CUT = 0.05  # each trial shortens the bracket by at least this share
 
 
-def step_length(equations: Equations, x: Extended, step: Floats, residual: Floats) -> float:
-    """The t at which the energy's slope along x - t step vanishes. Collective.
+class Line:
+    """The states x - t step, with p = grad U at x, its change q, and the tangent T. All is collective."""
 
-    With p = grad U, q its change and T the tangent, that slope is step . residual, less t times
-    the boundary terms' curvature, less <A(p) - A(p - t q), q>. So the search needs no boundary operator.
-    """
-    system = equations.system
-    interior = system.interior
-    comm = system.comm
-    change = system.nodal(step)
-    p = equations.gradients(equations.nodal(x))
-    q = system.gradients(change)
+    def __init__(self, equations: Equations, x: Extended, step: Floats) -> None:
+        system = self._system = equations.system
+        self._step = step
+        self._change = system.nodal(step)
+        self._p = equations.gradients(equations.nodal(x))
+        self._q = system.gradients(self._change)
+        self._at_start = self._flux(0)
 
-    def work(t: float) -> float:
-        with agreed(comm):
-            samples = interior.flux(p - t * q)
-            flux = interior.resolved(samples)
-        return total(comm, interior.inner(flux, q))
+    def foreseen_flux(self) -> Floats:
+        """A(p) - T q, which is what the whole step expects."""
+        return self._at_start - self._system.stiffness.tensors.times(self._q)
 
-    response = system.stiffness(change)
-    volume = total(comm, change @ response)
-    unscaled = residual / system.scale
-    whole = total(comm, step @ unscaled)
-    # Only the symmetric coupling has an energy; the others' boundary terms may curve the wrong way.
-    first = max(whole, volume)
-    at_zero = work(0)
-    if first <= 1e-12 * abs(at_zero):  # the differences below would be rounding
-        return 1.0
+    def length(self, residual: Floats) -> float:
+        """The t at which the energy's slope vanishes.
 
-    def relative_slope(t: float) -> float:
-        of_boundary = t * (first - volume)
-        fall = of_boundary + at_zero - work(t)
-        return 1 - fall / first
+        That slope is step . residual, less t times the boundary terms' curvature, less
+        <A(p) - A(p - t q), q>. So the search needs no boundary operator.
+        """
+        system = self._system
+        volume = system.energy(self._change)
+        whole = total(system.comm, self._step @ (residual / system.scale))
+        # Only the symmetric coupling has an energy; the others' boundary terms may curve the wrong way.
+        first = max(whole, volume)
+        at_zero = self._work(self._at_start)
+        if first <= 1e-12 * abs(at_zero):  # the differences below would be rounding
+            return 1.0
 
-    return _root(relative_slope)
+        def relative_slope(t: float) -> float:
+            of_boundary = t * (first - volume)
+            fall = of_boundary + at_zero - self._work(self._flux(t))
+            return 1 - fall / first
+
+        return _root(relative_slope)
+
+    def _flux(self, t: float) -> Floats:
+        interior = self._system.interior
+        with agreed(self._system.comm):
+            return interior.resolved(interior.flux(self._p - t * self._q))
+
+    def _work(self, flux: Floats) -> float:
+        return total(self._system.comm, self._system.interior.inner(flux, self._q))
 
 
 def _root(slope: Callable[[float], float]) -> float:

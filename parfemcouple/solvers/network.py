@@ -10,10 +10,9 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Floats
-from ..bem.preconditioner import air_network, inverse_factor
+from ..bem.preconditioner import air_network
 from ..parallel import stopping
 from ..parallel.runtime import PETSc
-from ..spaces.exterior import Exterior
 from ..spaces.probing import own_share
 from .blocks import BoundaryBlocks, Stiffness
 from .inverses import FACTORISABLE, balanced_factorisation, multigrid
@@ -35,12 +34,7 @@ class Network:
     def __init__(self, blocks: BoundaryBlocks, unknowns: Unknowns) -> None:
         comm = blocks.comm
         boundary = blocks.boundary
-        factor = _factor_rows(blocks.exterior)
-        read = np.flatnonzero(np.bincount(factor.indices // boundary.modes))
-        self._modes = boundary.modes
-        self._link = blocks.exterior.link_to(read)
-        self._factor = factor[:, boundary.coefficients(read)]
-        self._transposed = self._factor.T
+        inverse = blocks.exterior.factored_inverse
         stopping.poll(comm)
 
         coupling = blocks.coupling
@@ -53,7 +47,7 @@ class Network:
         self.layout = layout
 
         def drops(jumps: scipy.sparse.csr_matrix) -> PETSc.Mat:
-            across_gaps = factor @ jumps
+            across_gaps = inverse.factor_times(jumps)
             across_gaps.resize(across_gaps.shape[0], terminals)
             rows = scipy.sparse.vstack([own_links, across_gaps])
             return from_rows(comm, rows @ layout.outer, layout.size)
@@ -66,23 +60,6 @@ class Network:
         if not coupling.adjoint:
             tests = drops(air.jumps_of_moments)
         self.matrix = tests.transposeMatMult(trials)
-
-    def invert_single_layer(self, potentials: Floats) -> Floats:
-        """An approximate solution phi of V phi = `potentials`, both on the exterior's `flux_rows`."""
-        read = self._link.fetch(potentials.reshape(-1, self._modes))
-        summand = self._transposed @ (self._factor @ read.ravel())
-        return self._link.send_back(summand.reshape(read.shape)).ravel()
-
-
-def _factor_rows(exterior: Exterior) -> scipy.sparse.csr_matrix:
-    """This rank's rows of the factor of the inverse of V, for all exterior domains."""
-    count = len(exterior.boundary.facets) * exterior.boundary.modes
-    fluxes = scipy.sparse.identity(count, format="csr")
-    rows = []
-    for domain, block in zip(exterior.domains, exterior.blocks):
-        factor = inverse_factor(domain.surface, exterior.length, block.share, block.integrator)
-        rows.append(factor @ fluxes[domain.fluxes])
-    return scipy.sparse.vstack(rows, format="csr")
 
 
 class NetworkPreconditioner:
@@ -116,7 +93,7 @@ class NetworkPreconditioner:
         """Collective."""
         blocks = self._blocks
         count = self._unknowns.count
-        phi = self._network.invert_single_layer(on_rows)
+        phi = blocks.exterior.factored_inverse(on_rows)
         terms = blocks.flux_terms(phi) if self._small else blocks.rough_flux_terms(phi)
         reaction = blocks.spread(terms)
         right_side = np.zeros(self._network.layout.size)

@@ -12,7 +12,7 @@ from .convergence import Outcome, Pace, StoppingRule
 from .equations import Equations
 from .extended import Extended
 from .krylov import MAX_STEPS, Gmres, reason_of
-from .line_search import step_length
+from .line_search import Line
 from .options import defaults, read_options
 
 MAX_NEWTON_STEPS = 100  # saturating iron takes up to half of these from zero
@@ -64,6 +64,7 @@ class _Newton:
         self._equations = equations
         self._rule = rule
         self._x = Extended.of(start)
+        self._foreseen: Floats | None = None  # the flux, by the last step
         self._last_norm = math.inf
         self._pace = Pace()
         self._own_forcing = not PETSc.Options().hasName("ksp_rtol")
@@ -133,7 +134,7 @@ class _Newton:
     def _linearise(self, change: Floats) -> None:
         equations = self._equations
         nodal = equations.nodal(self._moved(change))
-        equations.system.linearise(equations.gradients(nodal))
+        equations.system.linearise(equations.gradients(nodal), foreseen=self._foreseen)
         inverses = equations.system.inverses
         self._pace.add(self._gmres.norms)
         if self._gmres.stalled or self._pace.too_slow(inverses.patience):
@@ -143,7 +144,9 @@ class _Newton:
     def _shortened(self, step: Floats) -> Floats:
         reference = self._rule.reference
         residual = reference * self._value.array_r
-        length = step_length(self._equations, self._x, reference * step, residual)
+        line = Line(self._equations, self._x, reference * step)
+        length = line.length(residual)
+        self._foreseen = line.foreseen_flux()
         if self._enough:
             is_whole = length == 1 and not self._gmres.stalled
             share = self._rule.share_of_fields(reference * step, self._x) if is_whole else math.inf

@@ -11,7 +11,7 @@ from ..spaces.exterior import Exterior
 from ..spaces.space import Space
 from .blocks import BoundaryBlocks, Stiffness
 from .couplings import COUPLINGS
-from .escalation import Inverses, first_stage
+from .escalation import Inverses, Stage
 from .matrices import NodalMatrices
 from .settings import Method
 from .unknowns import Unknowns
@@ -40,7 +40,7 @@ class System:
         self.unknowns = Unknowns(space, constrained)
         self._order = space.order
         self.matrices = NodalMatrices(space.comm, interior, space.halo)
-        stage = first_stage(exterior, method.solver)
+        stage = Stage.DIRECT if method.solver == "direct" else Stage.BLOCK
         self.inverses = Inverses(self.blocks, self.matrices, self.unknowns, interior.linear, stage)
         self.high_contrast = False
         self.linearise(None)
@@ -48,11 +48,13 @@ class System:
         self.emphasis = self._emphasis()
         self._stabilisers = self._sums_of_rows() if method.stabilize else None
 
-    def linearise(self, gradients: Floats | None, stand_in: Interior | None = None) -> None:
+    def linearise(
+        self, gradients: Floats | None, stand_in: Interior | None = None, foreseen: Floats | None = None
+    ) -> None:
         """Take the tangent at a state, by default at zero, of the own materials or of a `stand_in`."""
         self.inverses.discard()
         self.linearised = gradients is not None and stand_in is None
-        self.stiffness = Stiffness(self.matrices, self.blocks, stand_in or self.interior, gradients)
+        self.stiffness = Stiffness(self.matrices, self.blocks, stand_in or self.interior, gradients, foreseen)
         self.high_contrast |= self.stiffness.contrast > HIGH_CONTRAST
         stopping.poll(self.comm)
 

@@ -25,9 +25,13 @@ from ..parallel.failure import agreed
 from ..parallel.mesh import Mesh
 from ..parallel.runtime import MPI, Comm
 from .domains import Domain, domains_of, kernel_length, mirrors_of
+from .factored_inverse import FactoredInverse, factor_rows
 from .space import space_of
 
 Stores: TypeAlias = Mapping[int, PairStore]  # by the number of the domain
+
+NEEDLE = 10  # a triangle's longest edge over its least altitude
+MANY_NEEDLES = 0.05  # of all facets
 
 _GO_SPARSE = 'Use operators = "auto" with solver = "iterative", or more nodes.'
 _RING_ROWS = 7  # the most that ring operators and a copy of their entries hold, over V and K
@@ -177,6 +181,8 @@ class Exterior:
 
     def precondition(self, on_rows: Floats) -> Floats:
         """An approximate solution phi of V phi = `on_rows`, both on `flux_rows`."""
+        if self._needs_factor:
+            return self.factored_inverse(on_rows)
         parts = [inverse(on_rows[rows]) for inverse, rows in zip(self._inverses, self._row_parts)]
         return np.concatenate(parts)
 
@@ -191,10 +197,25 @@ class Exterior:
         assert self.has_entries
         return cast(list[DenseRows], self.blocks)
 
+    @cached_property
+    def factored_inverse(self) -> FactoredInverse:
+        rows = factor_rows(self.boundary, self.domains, self.blocks, self.length)
+        return FactoredInverse(self.boundary, rows, self.link_to)
+
     @property
     def has_patches(self) -> bool:
-        """Whether `precondition` rests on V's own entries, and so copes with needles and thin gaps."""
+        """Whether `precondition` takes single entries from dense rows."""
         return self.boundary.dimension == 3 and self.boundary.degree > 1 and self.has_entries
+
+    @cached_property
+    def _needs_factor(self) -> bool:
+        """An inverse that knows none of V's entries is poor on needles."""
+        boundary = self.boundary
+        if boundary.dimension == 2 or boundary.degree == 1 or self.has_entries:
+            return False
+        slopes = np.linalg.norm(boundary.hat_gradients, axis=2)
+        aspects = 2 * boundary.measures * slopes.max(axis=1) ** 2
+        return bool(np.mean(aspects > NEEDLE) > MANY_NEEDLES)
 
     @cached_property
     def _inverses(self) -> list[Callable[[Floats], Floats]]:

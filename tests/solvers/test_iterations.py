@@ -7,6 +7,7 @@ import pytest
 from cases import COUPLINGS, corner_problem, edge_problem
 
 import parfemcouple as pfc
+from parfemcouple.solvers.line_search import Line
 from parfemcouple.spaces.exterior import exterior_of
 
 each_coupling = pytest.mark.parametrize("coupling", COUPLINGS)
@@ -73,3 +74,17 @@ def test_newton_converges_on_a_sharp_knee(coupling, applied):
     iron = pfc.Isotropic("1 + 3000 / sqrt(1 + (3000*t)**2)")
     problem = pfc.Problem(pfc.shape("square", 12), A=iron, u0=f"{applied}*x", phi0=f"{applied}*nx")
     assert pfc.solve(problem, coupling).newton_steps <= 45
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_foreseen_flux_shortens_the_way_out_of_saturation(order, monkeypatch):
+    iron = pfc.Isotropic("1 + 3000 / sqrt(1 + (3000*t)**2)")
+    mesh = pfc.shape("cube", 4)
+    weak, strong = (pfc.Problem(mesh, A=iron, u0=f"{h}*x", phi0=f"{h}*nx") for h in (0.3, 3))
+    saturated = pfc.solve(strong, order=order)
+    solution = pfc.solve(weak, order=order, start=saturated)
+    monkeypatch.setattr(Line, "foreseen_flux", lambda _: None)
+    by_exact_tangents = pfc.solve(weak, order=order, start=saturated)
+    assert solution.newton_steps <= 0.7 * by_exact_tangents.newton_steps
+    np.testing.assert_allclose(solution.gather().u, by_exact_tangents.gather().u, atol=1e-7)

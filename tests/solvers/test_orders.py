@@ -70,3 +70,14 @@ def test_dense_operators_in_space_need_no_network_for_needles(ground):
     solution = pfc.solve(problem, order=3)
     assert solution.stage == Stage.BLOCK
     assert solution.linear_iterations < 30
+
+
+@pytest.mark.mpi
+def test_multipole_operators_need_no_network_for_needles_either():
+    problem = pfc.Electrostatics(
+        pfc.shape("cube", 1, edge_layers=2, order=2), "m", eps_r=3, applied=[0, 0, 1]
+    )
+    solution = pfc.solve(problem, order=2, operators="fmm")
+    assert solution.stage == Stage.BLOCK
+    assert solution.linear_iterations < 35
+    np.testing.assert_allclose(solution.gather().u, pfc.solve(problem, order=2).gather().u, atol=1e-4)

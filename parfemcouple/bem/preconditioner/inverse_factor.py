@@ -87,19 +87,23 @@ def _last_rows(single: Floats, measures: Floats, count: int) -> Floats:
     """
     modes = len(single) // len(measures)
     scales = measures.repeat(modes)
-    symmetric = (single + single.T) / 2
-    kernel = symmetric / np.outer(scales, scales)
-    diagonal = np.diag(kernel.diagonal())
+    kernel = single + single.T
+    kernel /= 2 * scales
+    kernel /= scales[:, None]
+    diagonal = kernel.diagonal().copy()
     if count < len(measures):
-        of_last_facet = diagonal[-modes, -modes]
+        of_last_facet = diagonal[-modes]
         kernel[::modes, ::modes] += FLOATING * of_last_facet
+    unshifted = kernel.diagonal().copy()
     for shift in SHIFTS:
-        shifted = kernel + shift * diagonal
-        lower, failed = scipy.linalg.lapack.dpotrf(shifted, lower=True)
+        np.fill_diagonal(kernel, unshifted + shift * diagonal)
+        lower, failed = scipy.linalg.lapack.dpotrf(kernel.T, lower=True, clean=False)
         if not failed:
             break
-    inverse, _ = scipy.linalg.lapack.dtrtri(lower, lower=True)
-    return inverse[-count * modes :] / scales
+    wanted = count * modes
+    last_columns = np.eye(len(scales), wanted, wanted - len(scales))
+    transposed = scipy.linalg.blas.dtrsm(1.0, lower, last_columns, lower=True, trans_a=True)
+    return transposed.T / scales
 
 
 def _groups(surface: Surface) -> Iterator[tuple[Ints, Ints]]:
