@@ -142,10 +142,13 @@ def _turns(
         clock.seconds.update(resume.seconds)  # its cost predicts the next level's
         problem = problem.on(resume.mesh)
     first = resume.index if resume else 0
+    has_shelf = problem.mesh.kept("shelf") is not None
     for index in itertools.count(first):
         mesh = problem.mesh.part
         if plan.mode == "adaptive":  # uniform refinement leaves no pair of facets as it was
             handover.attach(mesh)
+        if has_shelf:  # any level may be the last, whose inverses serve the next case of a sweep
+            mesh.keep("shelf", None, dict)
         level = levels.solve(index, problem, clock, resume)
         resume = None
         with clock("estimate"):

@@ -121,9 +121,9 @@ def run_problem(
             if is_settled:
                 progress.show(results.summary["levels"])
         results.finish(level, probes)
+        if succession and is_afresh:
+            succession.end(source, level)
         level.mesh.release()
-    if succession and is_afresh:
-        succession.end(source, level)
     if level.stopped_by == "max_seconds":
         raise Stopped(results.stop_message("adapt.max_seconds"))
     progress.end(results.summary, folder)

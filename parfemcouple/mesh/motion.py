@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import scipy  # loads scipy.spatial on first use
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints, Mask
 from ..base.checks import number, vector
 from ..base.errors import InputError
 from .axis import with_axis
@@ -17,7 +18,9 @@ from .surface import vertices_of_sides
 from .triangulation import Triangulation
 
 FARTHEST = 1e8  # times the mesh's extent; further away, its coordinates lose half their digits
-SLIGHT = 0.1  # of the mesh's extent: the longest slight motion, as coils and probes may be near too
+# A refined mesh is not taken further than this share of its extent, as coils and probes may be near too,
+FAR = 0.1
+OTHER_GAP = 2.0  # nor to where its narrowest gap differs by this factor
 
 
 def frame_of(dimension: int, rotate: Mapping[str, Any] | None, translate: Any) -> Frame:
@@ -135,24 +138,38 @@ def placed(mesh: Triangulation, frames: Frames) -> Triangulation:
     return dataclasses.replace(mesh, frames=dict(frames))
 
 
-def is_slight(mesh: Triangulation, before: Frames, after: Frames) -> bool:
-    """Whether no node on the surface travels further than it is from the other bodies, before or after."""
-    from scipy.spatial import KDTree  # slow to import
+def may_go_on(mesh: Triangulation, made_at: Frames, after: Frames) -> bool:
+    """Whether a mesh, whose refinement began with the bodies at `made_at`, also suits them at `after`.
 
+    No node on the surface may travel further than it is from the other bodies. So refinement can follow
+    a long motion in short steps, until the gaps or the places differ much from those that it began with.
+    """
     cells = mesh.facets.cells
     nodes = vertices_of_sides(mesh.cells[cells], mesh.facets.sides).ravel()
     labels = mesh.labels[cells].repeat(mesh.dimension)
-    ends = [_taken(mesh.points[nodes], labels, _motions(mesh, frames)) for frames in (before, after)]
-    travels = np.linalg.norm(ends[1] - ends[0], axis=1)
-    if travels.max() > SLIGHT * np.ptp(mesh.points, axis=0).max():
+    now = mesh.points[nodes]
+    first, moved_on = (_taken(now, labels, _motions(mesh, frames)) for frames in (made_at, after))
+    whole_ways = np.linalg.norm(moved_on - first, axis=1)
+    if whole_ways.max() > FAR * np.ptp(mesh.points, axis=0).max():
         return False
-    for moving in _motions(dataclasses.replace(mesh, frames=before), after).values():
+    steps = np.linalg.norm(moved_on - now, axis=1)
+    for moving in _motions(mesh, after).values():
         is_own = np.isin(labels, moving)
-        for points in ends:
-            clearances, _ = KDTree(points[~is_own]).query(points[is_own])
-            if (travels[is_own] > clearances).any():
-                return False
+        if is_own.all():
+            continue
+        at_first, at_present, at_next = (_clearances(points, is_own) for points in (first, now, moved_on))
+        if (steps[is_own] > np.minimum(at_present, at_next)).any():
+            return False
+        narrower, wider = sorted([at_first.min(), at_next.min()])
+        if wider > OTHER_GAP * narrower:
+            return False
     return True
+
+
+def _clearances(points: Floats, is_own: Mask) -> Floats:
+    """The distance from each own point to the nearest other one."""
+    distances, _ = scipy.spatial.KDTree(points[~is_own]).query(points[is_own])
+    return distances
 
 
 def _motions(mesh: Triangulation, frames: Frames) -> dict[Frame, list[int]]:

@@ -215,8 +215,21 @@ def test_a_slight_move_goes_on_with_the_refined_mesh_and_a_long_one_does_not():
     assert len(first) > 1
     assert near == next_to_it == first[-1:]
     assert far[0] == first[0]
-    (borrowing,) = summary("all/definitions.shift=0.15")["levels"]
-    assert 1 < borrowing["linear_iterations"] < 10  # an inverse of its own would take one step
+    for shift in (0.1, 0.15):
+        (borrowing,) = summary(f"all/definitions.shift={shift}")["levels"]
+        assert 1 < borrowing["linear_iterations"] < 10  # an inverse of its own would take one step
+
+
+def test_short_steps_keep_the_mesh_until_the_gap_has_doubled():
+    first, *near, doubled = wire_levels("--vary", "definitions.shift=0,0.4,0.8,1.2")
+    assert all(case[0] >= first[-1] for case in near)
+    assert doubled[0] == first[0]
+
+
+def test_short_steps_keep_the_mesh_of_a_turning_body_for_longer_than_its_gap():
+    turning = '--set=move.b={ regions = ["b"], rotate = { degrees = "angle", center = [21, 0] } }'
+    first, *later = wire_levels(turning, "--set=definitions.angle=0", "--vary", "definitions.angle=0,4,8,12")
+    assert all(case[0] >= first[-1] > first[0] for case in later)
 
 
 def test_a_slight_move_keeps_the_order_that_the_mesh_was_refined_for(monkeypatch):

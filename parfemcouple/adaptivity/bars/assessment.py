@@ -150,7 +150,8 @@ class Assessment:
             if influence is not None:
                 # One dual stands for several entries only roughly, so its sum cannot replace their guard.
                 trusted = spread if spread.size == 1 else guarded
-                bar = self._sharpened(bar, plain, floor, influence, float(trusted.max()), float(size.max()))
+                scale = self._scale(output, size)
+                bar = self._sharpened(bar, plain, floor, influence, float(trusted.max()), scale)
         distrust = self._distrust(output, value)
         bar = bar._replace(error=bar.error * distrust)
         trace = Trace(value.tolist(), spread.tolist(), bar.error.tolist())
@@ -169,6 +170,14 @@ class Assessment:
         fall = min(ratio, 1) ** 2
         least = np.asarray(trace.spread) * fall / 2
         return np.maximum(spread, least)
+
+    def _scale(self, output: Output[Any], size: Floats) -> float:
+        """What an error is small or large beside. A curve is no harder where it passes through zero."""
+        trace = self._trace(output, size)
+        if trace is None or self._before.has_bars:
+            return float(size.max())
+        at_last_position = output.sizes(np.asarray(trace.value))
+        return float(max(size.max(), at_last_position.max()))
 
     def _least_gain(self, spread: float, size: float) -> float:
         """One more order gains no more than the lower ones have on average, but for the safety factor.
