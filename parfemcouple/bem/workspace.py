@@ -63,10 +63,11 @@ TEST = 0
 TRIAL = 1
 
 
-def aligned(shape: tuple[int, ...], precision: type = np.float64) -> Floats:
-    """Zeros that start on a line of the cache."""
+def aligned(shape: tuple[int, ...], precision: type = np.float64, zeroed: bool = True) -> Floats:
+    """An array that starts on a line of the cache."""
     size = math.prod(shape)
-    spare: Floats = np.zeros(size + _CACHE_LINE, precision)
+    allocate = np.zeros if zeroed else np.empty
+    spare: Floats = allocate(size + _CACHE_LINE, precision)
     skipped_bytes = -spare.ctypes.data % _CACHE_LINE
     start = skipped_bytes // spare.itemsize
     return spare[start : start + size].reshape(shape)

@@ -40,6 +40,12 @@ class Polynomials:
             )
         return values.reshape(count, each, components)
 
+    def everywhere(self, which: Ints, barycentric: Floats) -> Floats:
+        """The same where all have the same points (q, d + 1), which is far quicker."""
+        powers = barycentric[:, None] ** self.element.indices
+        basis = self.element.multinomials * powers.prod(axis=2)
+        return basis @ self.coefficients[which]
+
     @functools.cached_property
     def derivatives(self) -> "Polynomials":
         """By the reference coordinates. Component c * j + i is that of component i by coordinate j."""

@@ -71,7 +71,10 @@ def _tangled(nodes: Floats, signs: Floats, element: Lagrange, of_determinant: La
     for halvings in range(MOST_HALVINGS + 1):
         if not len(cells):
             break
-        entries = jacobians.at(cells, of_determinant.barycentric @ parts)
+        if halvings == 0:
+            entries = jacobians.everywhere(cells, of_determinant.barycentric)
+        else:
+            entries = jacobians.at(cells, of_determinant.barycentric @ parts)
         matrices = entries.reshape(len(cells), -1, dimension, dimension)
         values = signs[cells, None] * determinants(matrices)
         if halvings == 0:

@@ -16,6 +16,8 @@ Inverse = Callable[[Floats], Floats]
 
 SETUP_BYTES = 64  # for each nonzero; hypre takes about 50, and aborts if they are not there
 FACTORISABLE = {2: 2_000_000, 3: 50_000}  # unknowns, by dimension
+QUICK_ORDER = 100_000  # unknowns, up to which MUMPS would take longer to dissect than to factorise
+_MINIMUM_FILL = 2  # its number for the quick ordering
 DRIFT = 2.0  # factors serve later tangents until a diagonal entry has changed by this factor
 
 # A warm start leaves only a few cycles, and the set-up costs as much as twenty. So the coarsening is
@@ -131,7 +133,10 @@ class Cholesky:
         own.setOption(PETSc.Mat.Option.SPD, True)
         factors.setOptionsPrefix("factor_")
         factors.setOperators(own)
-        with defaults("factor_", {"pc_type": "cholesky", "pc_factor_mat_solver_type": package}):
+        options: dict[str, Any] = {"pc_type": "cholesky", "pc_factor_mat_solver_type": package}
+        if package == "mumps" and matrix.getSize()[0] <= QUICK_ORDER:
+            options["mat_mumps_icntl_7"] = _MINIMUM_FILL
+        with defaults("factor_", options):
             read_options(factors)
             try:
                 factors.setUp()

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+import scipy  # loads scipy.linalg on first use
 
 from ...base.arrays import Floats, Ints, Mask
 from ...mesh.surface import Surface
@@ -34,11 +35,14 @@ class PatchInverse:
         self._shape = count, modes
         self._own = surface.coefficients(rows)
 
-        of_constants = np.zeros((count, count))
         own_constants = modes * np.arange(len(rows))
-        of_constants[rows] = entries(own_constants[:, None], np.arange(count), 1)[..., 0]
-        team.add_up(of_constants)
-        self._of_constants = _SharedInverse(of_constants, team)
+        of_constants = entries(own_constants[:, None], np.arange(count), 1)[..., 0]
+        scales = np.zeros(count)
+        scales[rows] = 1 / np.sqrt(of_constants[np.arange(len(rows)), rows])
+        team.add_up(scales)
+        of_constants *= scales
+        of_constants *= scales[rows, None]
+        self._of_constants = _SharedInverse(of_constants, rows, scales, team)
 
         around, whole = _neighbours(_candidates(of_constants, rows, team), surface.sizes)
         of_whole = modes * whole[..., None] + np.arange(modes)
@@ -82,23 +86,30 @@ class PatchInverse:
 class _SharedInverse:
     """The inverse X^T X of a definite matrix. Each member has some columns of the triangle X."""
 
-    def __init__(self, matrix: Floats, team: Team) -> None:
-        from scipy.linalg import blas, lapack  # slow to import
+    def __init__(self, balanced: Floats, rows: Ints, scales: Floats, team: Team) -> None:
+        """From a member's `rows` of the matrix, which `scales` on both sides have given a unit diagonal.
 
+        All members factorise the whole, so that is done in single precision.
+        """
         self._team = team
-        self._triangular_product = blas.dtrmv
-        lower, scales = _balanced_factor(matrix)
+        count = len(scales)
+        whole = np.zeros((count, count), np.float32)
+        whole[rows] = balanced
+        team.add_up(whole)
+        lower = _single_factor(whole)
         # The last k columns cost like k^3, and each member gets the same work.
         work_left = 1 - np.array([team.member, team.member + 1]) / team.size
-        columns_left = (len(matrix) * np.cbrt(work_left)).astype(int)
-        first, stop = len(matrix) - columns_left
+        columns_left = (count * np.cbrt(work_left)).astype(int)
+        first, stop = count - columns_left
         self._own = own = slice(first, stop)
         self._later = later = slice(stop, None)
         self._scales = scales[own]
         if first < stop:
-            self._transposed, _ = lapack.dtrtri(lower[own, own].T)
-            mixed = blas.dtrmm(-1.0, self._transposed, lower[later, own].T)
-            self._below = blas.dtrsm(1.0, lower[later, later].T, mixed, side=1).T
+            blas = scipy.linalg.blas
+            transposed, _ = scipy.linalg.lapack.strtri(lower[own, own].T)
+            mixed = blas.strmm(-1.0, transposed, lower[later, own].T)
+            self._below = blas.strsm(1.0, lower[later, later].T, mixed, side=1).T.astype(float)
+            self._transposed = transposed.astype(float)
 
     def add_summand(self, given: Floats, result: Floats) -> None:
         """Add this member's part of the inverse times `given` to `result`. Collective."""
@@ -106,21 +117,33 @@ class _SharedInverse:
         has_columns = len(self._scales) > 0
         if has_columns:
             scaled = self._scales * given[self._own]
-            reduced[self._own] = self._triangular_product(self._transposed, scaled, trans=1)
+            reduced[self._own] = scipy.linalg.blas.dtrmv(self._transposed, scaled, trans=1)
             reduced[self._later] = self._below @ scaled
         self._team.add_up(reduced)
         if has_columns:
-            own = self._triangular_product(self._transposed, reduced[self._own])
+            own = scipy.linalg.blas.dtrmv(self._transposed, reduced[self._own])
             result[self._own] += self._scales * (own + reduced[self._later] @ self._below)
 
 
-def _candidates(of_constants: Floats, rows: Ints, team: Team) -> Ints:
-    """For each facet the most strongly coupled others, the strongest first. Collective."""
-    count = len(of_constants)
-    strengths = of_constants[rows] / np.sqrt(of_constants.diagonal())
+def _single_factor(balanced: Floats) -> Floats:
+    """The Cholesky factor of a matrix in single precision. Only the lower triangles count."""
+    for shift in SHIFTS:
+        np.fill_diagonal(balanced, 1 + shift)
+        upper, failed = scipy.linalg.lapack.spotrf(balanced.T, clean=False)
+        if not failed:
+            return upper.T
+    return np.eye(len(balanced), dtype=np.float32)
+
+
+def _candidates(strengths: Floats, rows: Ints, team: Team) -> Ints:
+    """For each facet the most strongly coupled others, the strongest first. Collective.
+
+    It overwrites the diagonal of `strengths`, which are a member's `rows` of the balanced constants' block.
+    """
+    _, count = strengths.shape
     strengths[np.arange(len(rows)), rows] = -np.inf
     kept = min(CANDIDATES, count - 1)
-    strongest = np.argpartition(-strengths, kept - 1, axis=1)[:, :kept]
+    strongest = np.argpartition(strengths, -kept, axis=1)[:, count - kept :]
     descending = np.argsort(-np.take_along_axis(strengths, strongest, axis=1), axis=1)
     candidates = np.zeros((count, kept), int)
     candidates[rows] = np.take_along_axis(strongest, descending, axis=1)

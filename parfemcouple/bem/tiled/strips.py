@@ -62,7 +62,7 @@ class Strips:
         room = count * len(quanta)
         index = np.uint16 if len(quanta) <= 1 << 16 else np.uint32
         self._pools = tuple(
-            _Pool(np.zeros(count + 1, int), np.empty(room, index), aligned((room, PACK), kind))
+            _Pool(np.zeros(count + 1, int), np.empty(room, index), aligned((room, PACK), kind, zeroed=False))
             for kind in (np.int8, np.int16, precision)
         )
 
