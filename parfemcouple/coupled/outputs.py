@@ -127,6 +127,13 @@ class Output(ABC, Generic[Kind]):
         sizes = self.sizes(np.asarray(value, float))
         return float(sizes.max())
 
+    def least_spread(self, solved: Solved[Kind], energy_error: float) -> float:
+        """Two orders that agree better than this do so by chance. Collective.
+
+        `energy_error` is roughly the relative error of the solution's energy.
+        """
+        return 0.0
+
     def duals(self, solved: Solved[Kind], weights: Floats) -> list[Dual]:
         """The derivative of the sum of its entries times `weights`, in its own unit. Collective.
 

@@ -334,3 +334,36 @@ def test_a_stored_vector_potential_keeps_its_meaning():
     stored = pfc.load(SAMPLES / "state-format-3-azimuthal.h5", problem).solution
     points = [[3, 5], [9, 2], [20, -1], [15, 4]]
     np.testing.assert_allclose(stored(points), pfc.solve(problem, order=4)(points), rtol=1e-5)
+
+
+def magnet_over_plate(folder, goals, plate="mu_r = 1000"):
+    """The summary's entries for the plate, and their bars."""
+    (folder / "bh.csv").write_text("H (A/m), B (T)\n100, 0.37\n1e3, 1.53\n1e4, 1.87\n1e6, 3.3\n")
+    (folder / "p.geo").write_text(
+        'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 1, 0, 10, 10}; Rectangle(2) = {0, -1.5, 0, 25, 1.5};'
+        'Physical Surface("magnet") = {1}; Physical Surface("plate") = {2};'
+    )
+    (folder / "p.toml").write_text(f"""
+        physics = "magnetostatics"
+        mesh = {{ file = "p.geo", unit = "mm", axisymmetric = true }}
+        regions.magnet = {{ Br = [0, 1.2], mu_r = 1.05 }}
+        regions.plate.{plate}
+        goals.{goals}
+        output.plots = false
+    """)
+    assert main(["solve", str(folder / "p.toml"), "-o", str(folder / "out"), "--overwrite", "-q"]) == 0
+    found = summary(folder / "out")
+    return found["regions"]["plate"], found["errors"]["regions"]["plate"]
+
+
+def test_bars_hold_for_means_that_the_goal_does_not_refine_for(tmp_path):
+    """The plate's field is mostly radial, so its mean is a small remainder."""
+    exact, _ = magnet_over_plate(tmp_path, "regions.plate.mean_B = 1e-5")
+    for tolerance in (3e-2, 1e-2):
+        values, bars = magnet_over_plate(tmp_path, f"bodies.plate.force = {tolerance}")
+        assert math.dist(values["mean_B"], exact["mean_B"]) < bars["mean_B"]
+
+
+def test_the_share_beyond_the_table_has_a_bar_before_any_cell_is_there(tmp_path):
+    values, bars = magnet_over_plate(tmp_path, "bodies.plate.force = 1e-2", 'bh = "bh.csv"')
+    assert values["beyond_table"] == 0 < bars["beyond_table"] < 0.2

@@ -137,6 +137,8 @@ class Assessment:
         size = output.sizes(value)
         uncertain = size * (spread > EXACT * size)
         guarded = self._guarded(output, spread, uncertain)
+        if not is_goal:  # a goal's dual problem tells what cancels
+            guarded = np.maximum(guarded, output.least_spread(self._reported.solved, self._energy_error))
 
         floor = self._rounding * uncertain
         of_shape = self._shape * uncertain

@@ -27,6 +27,12 @@ def _field_integrals(solved: Solved[Physical]) -> dict[str, Floats]:
 
 
 @shared
+def _cell_strengths(solved: Solved[Physical]) -> dict[str, Floats]:
+    fields = solved.problem.cell_fields(solved.solution)
+    return {name: lengths(values) for name, values in fields.items() if values.ndim == 2}
+
+
+@shared
 def _measures_beyond_table(solved: Solved[Physical]) -> Floats:
     problem = solved.problem
     piece = problem.mesh.piece
@@ -35,8 +41,7 @@ def _measures_beyond_table(solved: Solved[Physical]) -> Floats:
         if curve:
             table_ends[label] = curve.H[-1]
     labels = piece.labels[: piece.owned_cells]
-    H = problem.cell_fields(solved.solution)["H"]
-    beyond = lengths(H) > table_ends[labels]
+    beyond = _cell_strengths(solved)["H"] > table_ends[labels]
     return solved.solution.discrete.label_integrals(beyond.astype(float))
 
 
@@ -84,6 +89,13 @@ class MeanField(RegionOutput):
     def value(self, solved: Solved[Physical]) -> Floats:
         integrals = _field_integrals(solved)[self.field]
         return solved.problem.mesh.revolution.resultant(self.mean(solved, integrals))
+
+    def least_spread(self, solved: Solved[Physical], energy_error: float) -> float:
+        """What cancels in the mean leaves its error behind."""
+        strengths = _cell_strengths(solved)[self.field]
+        mean_strength = self.mean(solved, solved.solution.discrete.label_integrals(strengths))
+        cancelled = mean_strength - self.size(solved.value_of(self))
+        return energy_error * max(cancelled, 0.0)
 
     def duals(self, solved: Solved[Physical], weights: Floats) -> list[Dual]:
         mesh = solved.problem.mesh
@@ -134,3 +146,11 @@ class BeyondTable(RegionOutput):
                 self.item,
             )
         return share
+
+    def least_spread(self, solved: Solved[Physical], energy_error: float) -> float:
+        """It counts whole cells, and so may miss one of the average size."""
+        problem = solved.problem
+        if not any(problem.curves[label] for label in problem.mesh.regions.members[self.item]):
+            return 0.0
+        measures = label_measures(solved)
+        return float(measures.sum() / problem.mesh.cells / self.total(solved, measures))
