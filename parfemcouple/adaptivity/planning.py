@@ -25,6 +25,7 @@ from .chains import EXPONENT, SINGULAR, SMOOTH_PART, Chains, judged
 from .marking import NEAR_TIE
 
 FACET_COST = {2: 2.0, 3: 10.0}  # of a boundary facet, in cells
+LAYER_COST = 0.6  # so the first layer nearly triples the cost of the cells at its ridge
 LEAST_RATE = 2.0  # of the error's fall with the size, away from singular ridges
 # By order: a chain is singular if its cells keep this share of the error that the order below has there.
 ROUGH = {1: 0.2, 2: 0.2, 3: 0.45, 4: 0.6}
@@ -80,6 +81,7 @@ class _Market:
         self._parents = np.arange(count) if mesh.layers is None else mesh.layers.parents
         self._rates = np.maximum(2 * order * (1 - aim.gains), LEAST_RATE)
         self._chains: Chains | None = None
+        self._returns = np.zeros((0, 0))  # (chains, further layers)
         self._bare_costs = _bare_costs(self._base)
         self.cost = float(self._costs(self._depths).sum())
         if mesh.auto_layers:
@@ -216,4 +218,4 @@ def _cost_power(mesh: Triangulation) -> float:
 
 def _layer_factor(layers: Ints) -> Floats:
     """On the cost of a cell at a ridge. Each layer leaves more cells there than it found."""
-    return 1 + layers * (2 + layers) * 0.6
+    return 1 + LAYER_COST * layers * (2 + layers)

@@ -16,7 +16,7 @@ from ..adaptivity.loop import Turn, turns
 from ..adaptivity.neighbour import Neighbour
 from ..base import memory
 from ..base.arrays import Floats
-from ..base.errors import Error, Stopped, notices
+from ..base.errors import Error, InputError, Stopped, notices
 from ..base.startup import startup
 from ..coupled.assembly import check_data
 from ..coupled.reporting import Problem
@@ -228,8 +228,11 @@ def _rounder_turns(
     """Those on a first mesh with more cells to a circle, if it has more than so many cells and fits."""
     if Path(source.settings.mesh.file or "").suffix.lower() not in GEOMETRY_SUFFIXES:
         return None
-    mesh, _ = _first_mesh(source, comm, rounder)
-    if mesh.cells <= cells or not fits(comm, Size.of(mesh), method):
+    try:
+        mesh, _ = _first_mesh(source, comm, rounder)
+    except InputError:  # the run has a good level on the usual mesh
+        return None
+    if not cells < mesh.cells <= source.settings.plan().max_cells or not fits(comm, Size.of(mesh), method):
         return None
     problem = watched(source, source.build(mesh), _probes(source, mesh))
     return _turns(source, problem, method, None, None, started)

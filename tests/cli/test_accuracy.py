@@ -252,6 +252,10 @@ def test_a_geometry_is_meshed_again_if_its_shape_is_too_rough_for_the_goal(caplo
     assert result["stopped_by"] == "goals"
     assert abs(goal["value"] - H) <= goal["error"]
 
+    limit = result["levels"][0]["cells"] - 1
+    limited = run_problem(Path("p.toml"), Path("limited"), [f"adapt.max_cells={limit}"], quiet=True)
+    assert limited["levels"][-1]["cells"] <= limit
+
 
 def test_a_loaded_run_has_its_bars():
     assert solve() == 0

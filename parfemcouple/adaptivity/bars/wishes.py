@@ -10,7 +10,9 @@ from .goals import Goal, parse_goals
 
 LOOSE = 3e-2  # in 3D order 2 will do from here on; its bars, which rest on order 1, are slow to fall further
 TIGHT = 1e-2  # and order 4 pays from here on,
-FEW_FACETS = 1000  # unless its operators would be too large for dense rows from the start
+FEW_FACETS = 1000  # unless the first mesh is so fine that order 3 may do at once,
+VERY_TIGHT = 3e-4  # which it seldom does from here on
+SOME_FACETS = 3000  # below so many facets
 USUAL = 1e-3  # what an absolute tolerance counts as, while the value's size is not known
 MARGIN = 8  # quadrature may take this small a part of a tolerance,
 SOLVER_MARGIN = 25  # and the solvers this, since a digit costs them far less than it costs the mesh
@@ -64,7 +66,8 @@ class Wishes:
             return 3
         if self._tightest >= LOOSE:
             return 2
-        return 4 if self._tightest <= TIGHT and facets <= FEW_FACETS else 3
+        most_facets = SOME_FACETS if self._tightest <= VERY_TIGHT else FEW_FACETS
+        return 4 if self._tightest <= TIGHT and facets <= most_facets else 3
 
     def tightened(self, method: Method, dimension: int) -> Method:
         """With the operators and the solvers as accurate as the goals need, and no less than is asked."""
