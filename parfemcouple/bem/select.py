@@ -20,7 +20,7 @@ from .tiled import precision_for
 DENSE_FACETS = {
     (2, "standard"): (1100, 1500, 1000, 750),
     (2, "high"): (1100, 1500, 1000, 750),
-    (3, "standard"): (1500, 3000, 2600, 2000),
+    (3, "standard"): (1500, 3000, 3000, 2000),
     (3, "high"): (2200, 2400, 1600, 1000),
 }
 # Expansions cost as much as this many direct pairs for each facet, and for each target, at any degree.
