@@ -62,3 +62,18 @@ def test_mpich_s_defaults_follow_the_launch(monkeypatch, given, network, sleeps)
         transport.set_defaults()
     assert variables.get("MPIR_CVAR_CH4_NETMOD") == network
     assert ("MPIR_CVAR_CH4_PROGRESS_THROTTLE" in variables) == sleeps
+
+
+def test_a_small_run_loads_only_what_it_needs(tmp_path):
+    (tmp_path / "p.toml").write_text(
+        'mesh.shape = "l-shape"\ninterior.f = 1\nadapt.max_cells = 50\noutput.plots = false'
+    )
+    solve = ["solve", str(tmp_path / "p.toml"), "-o", str(tmp_path / "out"), "--overwrite", "-q"]
+    listing = "import atexit, sys; atexit.register(lambda: print(*sys.modules))"
+    start(solve).communicate(timeout=300)  # compiling loads more
+    process = start(solve, prelude=listing)
+    loaded, errors = process.communicate(timeout=120)
+    assert process.returncode == 0, errors
+    assert "scipy.sparse" in loaded.split()
+    heavy = {"matplotlib", "gmsh", "meshio", "basix", "scipy.special", "scipy.spatial", "scipy.interpolate"}
+    assert not heavy & set(loaded.split())

@@ -57,10 +57,20 @@ def run(arguments: argparse.Namespace) -> None:
     with watching():  # which has a kernel too
         for dimension in (2, 3):
             _exercise(_simplex(dimension))
+            _exercise_goals(dimension)
         _exercise_rings()
         _paint_a_triangle()
     seconds = time.monotonic() - began
     say(f"{'kernels':14}ready after {seconds:.1f} s")
+
+
+def _exercise_goals(dimension: int) -> None:
+    """At the orders that tight goals choose, with a planned refinement."""
+    mesh = shape("square" if dimension == 2 else "cube", 1)
+    problem = Problem(mesh, A=2, f=1)
+    probes = {"near": [[1.1] * dimension]}
+    for _ in adapt(problem, goals={"probes.near.u": 1e-4}, probes=probes, max_levels=2):
+        pass
 
 
 def _exercise_rings() -> None:

@@ -2,6 +2,7 @@
 
 import errno
 import importlib
+import logging
 import os
 import sys
 import tempfile
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from parfemcouple.base import kernel_store
+from parfemcouple.base import jit, kernel_store
 
 TABLES = """
 from typing import NamedTuple
@@ -109,3 +110,15 @@ def test_a_temporary_folder_that_others_could_fill_is_not_used(run, tmp_path):
     private.rename(tmp_path / "elsewhere")
     private.symlink_to(tmp_path / "elsewhere")
     assert list(kernel_store.copies("name")) == []
+
+
+def test_a_long_compilation_shows_that_it_goes_on(run, monkeypatch, caplog):
+    monkeypatch.setattr(jit, "_pause", jit._Pause())
+    monkeypatch.setattr(jit, "PROGRESS_INTERVAL", 0)
+    with caplog.at_level(logging.INFO, "parfemcouple"):
+        run()
+        run()
+        run("SCALE = 2.0", "SCALE = 4.0")
+    first, second = caplog.messages
+    assert first.startswith("compiling kernels")
+    assert second == "still compiling, now kernel 2"
