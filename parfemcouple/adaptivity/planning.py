@@ -25,10 +25,12 @@ from .chains import EXPONENT, SINGULAR, SMOOTH_PART, Chains, judged
 from .marking import NEAR_TIE
 
 FACET_COST = {2: 2.0, 3: 10.0}  # of a boundary facet, in cells
+COST_POWER = 1.5  # of the inverse size; it is low, as halving follows a rough cell's edge or corner
 LAYER_COST = 0.6  # so the first layer nearly triples the cost of the cells at its ridge
 LEAST_RATE = 2.0  # of the error's fall with the size, away from singular ridges
 # By order: a chain is singular if its cells keep this share of the error that the order below has there.
 ROUGH = {1: 0.2, 2: 0.2, 3: 0.45, 4: 0.6}
+MOSTLY_LENGTHWISE = 0.3  # from this share on, a chain's cells must be shortened before layers can help
 # On one level, by dimension and order.
 MOST_NEW_LAYERS = {2: {1: 4, 2: 3, 3: 3, 4: 3}, 3: {1: 4, 2: 3, 3: 2, 4: 2}}
 
@@ -81,7 +83,9 @@ class _Market:
         self._parents = np.arange(count) if mesh.layers is None else mesh.layers.parents
         self._rates = np.maximum(2 * order * (1 - aim.gains), LEAST_RATE)
         self._chains: Chains | None = None
-        self._returns = np.zeros((0, 0))  # (chains, further layers)
+        # For each chain and each count of new layers: the share of its error that they leave,
+        self._remainders = np.zeros((0, 0))
+        self._returns = np.zeros((0, 0))  # and what the last of them removes, over its cost
         self._bare_costs = _bare_costs(self._base)
         self.cost = float(self._costs(self._depths).sum())
         if mesh.auto_layers:
@@ -100,10 +104,9 @@ class _Market:
     def outcome(self, price: float) -> tuple[float, float]:
         """The error and the cost."""
         _, cells = self.with_layers(price)
-        power = _cost_power(self._mesh)
-        returns = cells.rates * cells.errors / (power * cells.costs)
-        shrinking = np.maximum(returns / price, 1) ** (1 / (cells.rates + power))
-        return float(cells.errors @ shrinking**-cells.rates), float(cells.costs @ shrinking**power)
+        returns = cells.rates * cells.errors / (COST_POWER * cells.costs)
+        shrinking = np.maximum(returns / price, 1) ** (1 / (cells.rates + COST_POWER))
+        return float(cells.errors @ shrinking**-cells.rates), float(cells.costs @ shrinking**COST_POWER)
 
     def with_layers(self, price: float) -> tuple[Ints, _Cells]:
         """The depths (n,) at the nodes with the layers that pay, and the cells as these leave them."""
@@ -113,9 +116,9 @@ class _Market:
         if (chains := self._chains) is not None:
             added = (self._returns > price).sum(axis=1)
             depths = chains.deepened(depths, added)
-            layers = chains.at_cells(added)
-            errors = errors * self._remainder(layers, self._aim.exponents)
-            rates = np.where(layers > 0, self._order, rates)
+            remainders = self._remainders[np.arange(len(added)), added]
+            errors = errors * (1 - (1 - remainders) @ chains.shares)
+            rates = np.where(chains.at_cells(added) > 0, self._order, rates)
         count = len(self._base.cells)
         sums = np.bincount(self._parents, errors, count)
         mean_rates = np.bincount(self._parents, errors * rates, count) / np.where(sums > 0, sums, 1)
@@ -129,6 +132,7 @@ class _Market:
             return
         chains = self._chains = judged(mesh, ridges, self._aim.errors, self._order)
         gains = chains.shares @ (self._aim.errors * self._aim.gains)
+        lengthwise = self._aim.lengthwise.of_chains(ridges, self._aim.errors)
         is_rough = gains > ROUGH[self._order] * chains.errors
         is_singular = (chains.present > 0) | (chains.contrasts >= SINGULAR) | is_rough
 
@@ -137,15 +141,14 @@ class _Market:
         at_ridges = chains.shares @ _bare_costs(mesh) if mesh.layers is None else chains.shares @ costs
         counts = np.arange(MOST_NEW_LAYERS[mesh.dimension][self._order] + 1)
         exponents = chains.shares @ self._aim.exponents / chains.cells
-        removed = -np.diff(self._remainder(counts, exponents[:, None]))
+        smooth_parts = np.maximum(lengthwise, SMOOTH_PART)[:, None]
+        singular_parts = layer_ratio(mesh, self._order) ** (2 * exponents[:, None] * counts)
+        self._remainders = smooth_parts + (1 - smooth_parts) * singular_parts
+        removed = -np.diff(self._remainders)
         added_costs = np.diff(_layer_factor(counts))
+        is_singular &= lengthwise < MOSTLY_LENGTHWISE
         self._returns = (is_singular * chains.errors / at_ridges)[:, None] * removed / added_costs
         self._returns[chains.present[:, None] + counts[1:] > MOST_LAYERS] = 0
-
-    def _remainder(self, layers: Ints, exponents: Floats) -> Floats:
-        """The share of the error at a ridge that so many new layers leave."""
-        singular_part = layer_ratio(self._mesh, self._order) ** (2 * exponents * layers)
-        return SMOOTH_PART + (1 - SMOOTH_PART) * singular_part
 
     def _costs(self, depths: Ints) -> Floats:
         layers = self._mesh.layers
@@ -209,11 +212,6 @@ def _sizes(mesh: Triangulation) -> Floats:
 
 def _bare_costs(mesh: Triangulation) -> Floats:
     return 1 + FACET_COST[mesh.dimension] * (mesh.neighbours < 0).sum(axis=1)
-
-
-def _cost_power(mesh: Triangulation) -> float:
-    """That of the inverse size, between the facets' and the cells'."""
-    return mesh.dimension - 1 / 2
 
 
 def _layer_factor(layers: Ints) -> Floats:

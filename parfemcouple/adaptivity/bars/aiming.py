@@ -10,12 +10,14 @@ from ...coupled.dual import mean_tangents
 from ...coupled.solution import Solution
 from ...parallel.exchange import gather
 from ..chains import EXPONENT
+from ..lengthwise import Lengthwise, lengthwise_of
 from ..level import Level
 from .assessment import Sources
 from .pursuit import FURTHEST, Standing
 
 AIMED = 0.8  # of what a tolerance leaves beside the floor, since a near miss costs a whole level
-AIMED_IF_SMALL = 0.4  # where a few more cells cost next to nothing
+AIMED_LOW = 0.4  # on a small mesh, where a few more cells cost next to nothing, and after a near miss
+NEAR_MISS = 3.0  # a refined level that misses by less than this factor shows that the plans expect too much
 SMALL = {2: 300, 3: 0}  # boundary facets, by dimension
 LEAST_ROOM = 0.2  # of a tolerance, however high the floor
 LEAST_FALL = 1.5  # so that a level which only has to confirm the last one differs from it
@@ -29,6 +31,7 @@ class Aim(NamedTuple):
     errors: Floats  # (cells,) each cell's part of it
     gains: Floats  # (cells,) the share of that which one more order has left, and so a measure of roughness
     exponents: Floats  # (cells,) u would go like r to this power at a right-angled edge of its material
+    lengthwise: Lengthwise
     fall: float  # the factor by which their sum is to fall
 
 
@@ -39,19 +42,20 @@ def aim_of(level: Level, open_goals: Sequence[tuple[Standing, Sources | None]]) 
     errors = np.zeros_like(energy)
     gains = np.zeros_like(energy)
     is_small = level.boundary_facets <= SMALL[level.mesh.dimension]
-    aimed = AIMED_IF_SMALL if is_small else AIMED
     falls = []
     for standing, sources in open_goals:
         if sources is None:
             reducible = standing.error - standing.floor
             sources = Sources(reducible * energy, np.full_like(energy, USUAL_GAIN))
-        fall = _fall(standing, sources, aimed)
+        has_missed = level.index > 0 and standing.miss < NEAR_MISS
+        fall = _fall(standing, sources, AIMED_LOW if is_small or has_missed else AIMED)
         of_goal = fall * _shares(sources.errors) + OF_ENERGY * np.sqrt(fall) * energy
         errors += of_goal
         gains += of_goal * sources.gains
         falls.append(fall)
     gains /= np.where(errors > 0, errors, 1)
-    return Aim(errors, gains, _exponents(level.solution.part), max(falls))
+    part = level.solution.part
+    return Aim(errors, gains, _exponents(part), lengthwise_of(part), max(falls))
 
 
 def _exponents(solution: Solution) -> Floats:
