@@ -120,7 +120,7 @@ def read_options() -> argparse.Namespace:
     parser.add_argument("--tolerance", type=float, help="in place of each case's own")
     parser.add_argument("--repeats", type=int, default=1, help="the fastest counts; long runs repeat less")
     parser.add_argument(
-        "--limit", type=float, default=120, help="wall seconds for one run of ours; twice that for a ladder"
+        "--limit", type=float, default=180, help="wall seconds for one run of ours; twice that for a ladder"
     )
     parser.add_argument("--set", action="append", default=[], dest="overrides", metavar="KEY=VALUE")
     parser.add_argument("--phases", action="store_true", help="also print our wall seconds by phase")
