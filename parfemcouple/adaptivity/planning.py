@@ -30,7 +30,11 @@ LAYER_COST = 0.6  # so the first layer nearly triples the cost of the cells at i
 LEAST_RATE = 2.0  # of the error's fall with the size, away from singular ridges
 # By order: a chain is singular if its cells keep this share of the error that the order below has there.
 ROUGH = {1: 0.2, 2: 0.2, 3: 0.45, 4: 0.6}
-MOSTLY_LENGTHWISE = 0.3  # from this share on, a chain's cells must be shortened before layers can help
+# From this lengthwise share on, a chain's cells are shortened before it gets layers. Layers multiply the
+# cost of all later halving, so they wait for a lower share while the error has far to fall.
+MOSTLY_LENGTHWISE = 0.45
+PARTLY_LENGTHWISE = 0.3
+FAR = 30.0
 # On one level, by dimension and order.
 MOST_NEW_LAYERS = {2: {1: 4, 2: 3, 3: 3, 4: 3}, 3: {1: 4, 2: 3, 3: 2, 4: 2}}
 
@@ -146,7 +150,7 @@ class _Market:
         self._remainders = smooth_parts + (1 - smooth_parts) * singular_parts
         removed = -np.diff(self._remainders)
         added_costs = np.diff(_layer_factor(counts))
-        is_singular &= lengthwise < MOSTLY_LENGTHWISE
+        is_singular &= lengthwise < (PARTLY_LENGTHWISE if self._aim.fall > FAR else MOSTLY_LENGTHWISE)
         self._returns = (is_singular * chains.errors / at_ridges)[:, None] * removed / added_costs
         self._returns[chains.present[:, None] + counts[1:] > MOST_LAYERS] = 0
 
