@@ -77,3 +77,21 @@ def test_a_small_run_loads_only_what_it_needs(tmp_path):
     assert "scipy.sparse" in loaded.split()
     heavy = {"matplotlib", "gmsh", "meshio", "basix", "scipy.special", "scipy.spatial", "scipy.interpolate"}
     assert not heavy & set(loaded.split())
+
+
+def test_an_empty_registration_with_openmp_is_neither_fatal_nor_left_behind(tmp_path):
+    (tmp_path / "disc.geo").write_text('SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1};')
+    prelude = f"""
+import os, pathlib
+registration = lambda pid: pathlib.Path(f"/dev/shm/__KMP_REGISTERED_LIB_{{pid}}_{{os.getuid()}}")
+registration(os.getpid()).write_bytes(b"")
+import parfemcouple as pfc
+from parfemcouple.io.cad.starter import Starter
+copies, fork = [], Starter.fork
+Starter.fork = lambda *arguments: copies.append(fork(*arguments)) or copies[-1]
+pfc.solve(pfc.Problem(pfc.read_mesh({str(tmp_path / "disc.geo")!r}), f=1), order=2)
+assert copies and not any(registration(copy).exists() for copy in copies)
+"""
+    process = start(["--version"], prelude=prelude)
+    _, errors = process.communicate(timeout=300)
+    assert process.returncode == 0, errors

@@ -1,13 +1,16 @@
 """One BLAS thread a rank, since ranks that each take every core slow one another down."""
 
+import contextlib
 import os
 import sys
+from pathlib import Path
 
 _VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def default_to_one() -> None:
     """Limit the thread pools, unless the user has chosen a count."""
+    drop_empty_registration(os.getpid())
     if any(name in os.environ for name in _VARIABLES):
         return
     os.environ.update(dict.fromkeys(_VARIABLES, "1"))
@@ -15,3 +18,14 @@ def default_to_one() -> None:
         from threadpoolctl import threadpool_limits
 
         threadpool_limits(1)
+
+
+def drop_empty_registration(pid: int) -> None:
+    """Remove the empty file that LLVM's OpenMP leaves for a process that may write none, such as Gmsh's.
+
+    A later process with the same number would map it, and die of SIGBUS.
+    """
+    registration = Path(f"/dev/shm/__KMP_REGISTERED_LIB_{pid}_{os.getuid()}")
+    with contextlib.suppress(OSError):
+        if registration.stat().st_size == 0:
+            registration.unlink()

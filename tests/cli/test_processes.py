@@ -111,7 +111,7 @@ def test_bad_data_on_one_rank_give_one_message():
 )
 def test_an_exception_on_one_rank_ends_all(fault, expected, sign):
     status, _, errors = finish(start(SOLVE, 2, on_level_two(fault)))
-    assert status == expected and errors.count(sign) == 1
+    assert status == expected and errors.count(sign) == 1, errors
     assert len(summary()["levels"]) == 2
 
 

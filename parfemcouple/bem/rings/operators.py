@@ -70,8 +70,7 @@ class RingOperators:
         return self._flux_rows(self._single), self._flux_rows(self._double), hypersingular
 
     def gradient(self, phi: Floats, g: Floats | None, barycentric: Floats) -> Floats:
-        """Not needed, since `tested` serves the estimator at all degrees."""
-        raise NotImplementedError
+        raise TypeError("on rings the estimator takes `tested`, at all degrees.")
 
     def tested(self, phi: Floats, g: Floats | None) -> Tested:
         """V phi - K g, and without a g also K' phi, projected onto each facet's modes with the weight r."""

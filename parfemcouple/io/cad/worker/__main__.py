@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ....base.errors import InputError
+from ....base.threads import drop_empty_registration
 from ..messages import EXHAUSTED, HUNG, MeshingFailed
 
 # Honest work keeps taking more memory. A call has hung once it has taken none for its patience,
@@ -106,6 +107,7 @@ def fork_on_request(line: Connection) -> None:
             os.close(pipe)
         line.send(copy)
         _, status = os.waitpid(copy, 0)
+        drop_empty_registration(copy)
         line.send(os.waitstatus_to_exitcode(status))
 
 
