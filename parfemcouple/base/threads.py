@@ -1,4 +1,4 @@
-"""One BLAS thread a rank, since ranks that each take every core slow one another down."""
+"""What the libraries' thread pools need before they start."""
 
 import contextlib
 import os
@@ -9,8 +9,7 @@ _VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def default_to_one() -> None:
-    """Limit the thread pools, unless the user has chosen a count."""
-    drop_empty_registration(os.getpid())
+    """One thread a rank, unless the user has chosen. Ranks that each take every core slow one another."""
     if any(name in os.environ for name in _VARIABLES):
         return
     os.environ.update(dict.fromkeys(_VARIABLES, "1"))
