@@ -19,12 +19,17 @@ def default_to_one() -> None:
         threadpool_limits(1)
 
 
+def registration_of(pid: int) -> Path:
+    """The file in which LLVM's OpenMP notes that it runs in a process. A killed process leaves it behind."""
+    return Path(f"/dev/shm/__KMP_REGISTERED_LIB_{pid}_{os.getuid()}")
+
+
 def drop_empty_registration(pid: int) -> None:
     """Remove the empty file that LLVM's OpenMP leaves for a process that may write none, such as Gmsh's.
 
     A later process with the same number would map it, and die of SIGBUS.
     """
-    registration = Path(f"/dev/shm/__KMP_REGISTERED_LIB_{pid}_{os.getuid()}")
+    registration = registration_of(pid)
     with contextlib.suppress(OSError):
         if registration.stat().st_size == 0:
             registration.unlink()

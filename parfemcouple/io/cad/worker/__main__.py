@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ....base.errors import InputError
-from ....base.threads import drop_empty_registration
+from ....base.threads import drop_empty_registration, registration_of
 from ..messages import EXHAUSTED, HUNG, MeshingFailed
 
 # Honest work keeps taking more memory. A call has hung once it has taken none for its patience,
@@ -100,6 +100,7 @@ def fork_on_request(line: Connection) -> None:
         if not copy:
             try:
                 line.close()
+                registration_of(os.getpid()).unlink(missing_ok=True)  # under its limits it cannot renew one
                 work_in(folder, Session, *pipes)
             finally:
                 os._exit(1)
