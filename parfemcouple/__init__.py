@@ -6,12 +6,10 @@ package starts neither MPI nor PETSc.
 """
 
 import importlib
-import os
 from typing import TYPE_CHECKING, Any
 
 from .base import threads, transport
 
-threads.drop_empty_registration(os.getpid())
 threads.default_to_one()
 transport.set_defaults()
 

@@ -79,18 +79,24 @@ def test_a_small_run_loads_only_what_it_needs(tmp_path):
     assert not heavy & set(loaded.split())
 
 
-def test_an_empty_registration_with_openmp_is_neither_fatal_nor_left_behind(tmp_path):
-    (tmp_path / "disc.geo").write_text('SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1};')
+def test_meshing_leaves_no_registration_with_openmp(tmp_path):
+    """An empty one would kill a later process that gets the same number."""
+    (tmp_path / "ball.geo").write_text('SetFactory("OpenCASCADE"); Sphere(1) = {0, 0, 0, 1};')
     prelude = f"""
-import os, pathlib
-registration = lambda pid: pathlib.Path(f"/dev/shm/__KMP_REGISTERED_LIB_{{pid}}_{{os.getuid()}}")
-registration(os.getpid()).write_bytes(b"")
+import os, pathlib, time
 import parfemcouple as pfc
 from parfemcouple.io.cad.starter import Starter
-copies, fork = [], Starter.fork
-Starter.fork = lambda *arguments: copies.append(fork(*arguments)) or copies[-1]
-pfc.solve(pfc.Problem(pfc.read_mesh({str(tmp_path / "disc.geo")!r}), f=1), order=2)
-assert copies and not any(registration(copy).exists() for copy in copies)
+started = time.time()
+numbers, fork = [], Starter.fork
+def noting_fork(starter, *arguments):
+    numbers.extend([starter.process.pid, fork(starter, *arguments)])
+    return numbers[-1]
+Starter.fork = noting_fork
+pfc.read_mesh({str(tmp_path / "ball.geo")!r})
+names = [f"__KMP_REGISTERED_LIB_{{number}}_{{os.getuid()}}" for number in numbers]
+files = [pathlib.Path(folder, name) for folder in ("/dev/shm", "/tmp") for name in names]
+left = [file for file in files if file.exists() and file.stat().st_mtime > started - 1]
+assert numbers and not left, left
 """
     process = start(["--version"], prelude=prelude)
     _, errors = process.communicate(timeout=300)

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ....base.errors import InputError
-from ....base.threads import drop_empty_registration, registration_of
 from ..messages import EXHAUSTED, HUNG, MeshingFailed
+from . import openmp
 
 # Honest work keeps taking more memory. A call has hung once it has taken none for its patience,
 # plus this many times the processor time that the process had used until then.
@@ -88,10 +88,13 @@ def work_in(folder: Path, new_session: Any, calls: int, answers: int, lifeline: 
 def fork_on_request(line: Connection) -> None:
     """The other side of `Starter`."""
     try:
+        import gmsh
+
         from .session import Session
     except (ImportError, OSError) as error:
         line.send(str(error) or repr(error))
         return
+    openmp.start_without_trace(gmsh.lib)
     line.send(None)
     while True:
         folder = line.recv()
@@ -100,7 +103,7 @@ def fork_on_request(line: Connection) -> None:
         if not copy:
             try:
                 line.close()
-                registration_of(os.getpid()).unlink(missing_ok=True)  # under its limits it cannot renew one
+                openmp.start_without_trace(gmsh.lib)
                 work_in(folder, Session, *pipes)
             finally:
                 os._exit(1)
@@ -108,7 +111,6 @@ def fork_on_request(line: Connection) -> None:
             os.close(pipe)
         line.send(copy)
         _, status = os.waitpid(copy, 0)
-        drop_empty_registration(copy)
         line.send(os.waitstatus_to_exitcode(status))
 
 
