@@ -166,7 +166,8 @@ class DualLoad:
         at_nodes = values[discrete.constrained.owners]
         data = Data(load, self._jump, at_nodes, sources, self._circulating)
         equations = Equations(system, data, is_tangent=True)
-        x = solve_linear(equations, equations.zero(), RTOL).x
+        primal = solution.phi[blocks.exterior.flux_rows]
+        x = solve_linear(equations, equations.zero(), RTOL, primal).x
 
         nodal = equations.nodal(x).value
         _, own_fluxes = system.split(x.value)

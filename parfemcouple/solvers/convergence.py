@@ -39,10 +39,11 @@ class Outcome(NamedTuple):
 class StoppingRule:
     """For one set of equations. All methods are collective.
 
-    `at_zero` is the residual at zero, and `reference` its norm, which `rtol` refers to.
+    `at_zero` is the residual at zero, and `reference` its norm, which `rtol` refers to. A dual problem
+    names the `primal` flux on this rank's rows, as its own field only matters in product with that one.
     """
 
-    def __init__(self, equations: Equations, rtol: float) -> None:
+    def __init__(self, equations: Equations, rtol: float, primal: Floats | None = None) -> None:
         self.rtol = rtol
         self._equations = equations
         self._system = system = equations.system
@@ -55,6 +56,7 @@ class StoppingRule:
         # A fixed value beside a large A, or a source in a small one, inflates `reference`.
         played_down = self.at_zero / system.emphasis
         self._data = system.norm(played_down)
+        self._primal_fields = np.zeros(1) if primal is None else self._by_domain(primal)
 
     def goal(self, x: Extended, residual: Floats, slack: float = 1) -> float | None:
         """The norm to which the residual must still fall, or None if x will do."""
@@ -65,7 +67,7 @@ class StoppingRule:
         fields = self._exterior_fields(x)
         size = max(self._data, fields.max())
         for_data = OF_DATA * size
-        for_weakest = OF_WEAKEST * fields.min()
+        for_weakest = OF_WEAKEST * self._weakest(fields)
         allowed = self.rtol * min(for_data, for_weakest)
         emphasised = system.norm(system.emphasis * residual)
         if emphasised <= max(allowed, SLACK * ROUNDING * size):
@@ -89,15 +91,25 @@ class StoppingRule:
         shares = np.divide(of_change, of_x, out=np.full(len(of_x), math.inf), where=of_x > 0)
         return float(shares.max())
 
+    def _weakest(self, fields: Floats) -> float:
+        """The size of the weakest field outside that must be resolved."""
+        strongest = self._primal_fields.max()
+        return fields @ self._primal_fields / strongest if strongest else fields.min()
+
     def _sizes(self, x: Extended, energy: float) -> Floats:
         """Those of the field in each exterior domain, and in the bodies."""
         return np.append(self._exterior_fields(x), math.sqrt(abs(energy)))
 
     def _exterior_fields(self, x: Extended) -> Floats:
-        """The size of Phi in each exterior domain, in the units of the residual."""
+        _, flux = self._system.split(x.value)
+        return self._by_domain(flux)
+
+    def _by_domain(self, flux: Floats) -> Floats:
+        """The size of a flux in each exterior domain, in the units of the residual."""
         system = self._system
         boundary = system.blocks.boundary
-        _, scaled = system.split(x.value / system.scale)
+        _, scale = system.split(system.scale)
+        scaled = flux / scale
         rows = system.blocks.exterior.rows
         domains = boundary.domains[rows].repeat(boundary.modes)
         count = boundary.domains.max() + 1

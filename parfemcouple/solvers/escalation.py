@@ -19,7 +19,7 @@ from .schur import Condensed, condensing_pays, is_symmetric
 from .unknowns import Unknowns
 
 CoupledInverse = Callable[[Floats, Floats], tuple[Floats, Floats]]
-Shelf = dict[Hashable, Condensed]  # exact inverses of like systems, whose bodies stood slightly elsewhere
+Shelf = dict[Hashable, Condensed | Network]  # those of like systems, whose bodies stood slightly elsewhere
 
 
 class Stage(enum.IntEnum):
@@ -42,6 +42,7 @@ class Inverses:
         is_small = stage < Stage.DIRECT and condensing_pays(blocks, unknowns)
         self.stage = Stage.CONDENSED if is_small else stage
         self._condensed: Condensed | None = None
+        self._network: Network | None = None
         self._shelf: Shelf = {}
         self._key: Hashable = None
         self._is_borrowed = False
@@ -54,18 +55,24 @@ class Inverses:
 
     @property
     def patience(self) -> float:
-        return PATIENCE[self.stage]
+        """What is borrowed gets little, as an own one may be much better."""
+        stage = min(self.stage, Stage.BLOCK) if self._is_borrowed else self.stage
+        return PATIENCE[stage]
 
     def share(self, shelf: Shelf, key: Hashable) -> None:
-        """Borrow the inverse that the shelf has under this key, or else leave the own one there."""
-        if self.stage != Stage.CONDENSED:
-            return
+        """Borrow what the shelf has under this key, or else leave the own inverse or network there."""
         self._shelf = shelf
         self._key = key
-        if key in shelf:
-            self._is_borrowed = True
-            self._condensed = shelf[key]
-            self._condensed.serve(self._blocks.exterior)
+        lent = shelf.get(key)
+        if isinstance(lent, Condensed) and self.stage == Stage.CONDENSED:
+            self._condensed = lent
+        elif isinstance(lent, Network) and self.stage == Stage.BLOCK:
+            self._network = lent
+            self.stage = Stage.NETWORK
+        else:
+            return
+        self._is_borrowed = True
+        lent.serve(self._blocks.exterior)
 
     def of(self, stiffness: Stiffness) -> CoupledInverse:
         """The preconditioner for this tangent, which is kept until `discard`."""
@@ -79,13 +86,13 @@ class Inverses:
         PETSc.garbage_cleanup(self._blocks.comm)
 
     def can_strengthen(self) -> bool:
-        return self._next_stage() is not None
+        return self._is_borrowed or self._next_stage() is not None
 
     def strengthen(self) -> None:
         """Go on to the next stage, if there is one. An own inverse comes after a borrowed one."""
         if self._is_borrowed:
             self._is_borrowed = False
-            self._condensed = None
+            self._condensed = self._network = None
             self.discard()
             return
         stage = self._next_stage()
@@ -122,10 +129,6 @@ class Inverses:
         return direct_fits(self._blocks, self._unknowns)
 
     @cached_property
-    def _network(self) -> Network:
-        return Network(self._blocks, self._unknowns)
-
-    @cached_property
     def _dense(self) -> Exterior:
         return with_entries(self._blocks.exterior)
 
@@ -141,10 +144,13 @@ class Inverses:
                 return self._condensed
             self.stage = self._sturdiest_sparse
         self._condensed = None
+        if self.stage == Stage.NETWORK:
+            if self._network is None:
+                self._is_borrowed = False
+                self._network = self._shelf[self._key] = Network(self._blocks, self._unknowns)
+            return NetworkPreconditioner(*parts, self._network)
         self._is_borrowed = False
         self._shelf.pop(self._key, None)
         if self.stage == Stage.BLOCK:
             return BlockPreconditioner(*parts, self._linear, self._cholesky)
-        if self.stage == Stage.NETWORK:
-            return NetworkPreconditioner(*parts, self._network)
         return DirectInverse(*parts, self._dense)

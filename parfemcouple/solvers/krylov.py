@@ -87,9 +87,9 @@ def reason_of(solver: Any) -> str:
     return "unknown reason"
 
 
-def solve_linear(equations: Equations, start: Floats, rtol: float) -> Outcome:
+def solve_linear(equations: Equations, start: Floats, rtol: float, primal: Floats | None = None) -> Outcome:
     """Correct `start` until the `StoppingRule` is met. Collective."""
-    rule = StoppingRule(equations, rtol)
+    rule = StoppingRule(equations, rtol, primal)
     if rule.reference == 0:
         return Outcome(Extended.of(equations.zero()))
     x = Extended.of(start)

@@ -13,9 +13,10 @@ from ..base.arrays import Floats
 from ..bem.preconditioner import air_network
 from ..parallel import stopping
 from ..parallel.runtime import PETSc
+from ..spaces.exterior import Exterior
 from ..spaces.probing import own_share
 from .blocks import BoundaryBlocks, Stiffness
-from .inverses import FACTORISABLE, balanced_factorisation, multigrid
+from .inverses import FACTORISABLE, Cholesky, Inverse, balanced_factorisation, multigrid
 from .layout import Layout
 from .matrices import NodalMatrices, from_rows
 from .preconditioner import SMALL, STRONG_ANISOTROPY
@@ -29,12 +30,14 @@ class Network:
     """What does not depend on the materials. All methods are collective.
 
     `matrix` holds the air's conductances, between the unknowns of U and the network's own nodes.
+    `cholesky` carries the factors of its sum with A from one tangent to the next.
+    `of_facets` is the approximate inverse of V.
     """
 
     def __init__(self, blocks: BoundaryBlocks, unknowns: Unknowns) -> None:
         comm = blocks.comm
         boundary = blocks.boundary
-        inverse = blocks.exterior.factored_inverse
+        inverse = self.of_facets = blocks.exterior.factored_inverse
         stopping.poll(comm)
 
         coupling = blocks.coupling
@@ -60,6 +63,11 @@ class Network:
         if not coupling.adjoint:
             tests = drops(air.jumps_of_moments)
         self.matrix = tests.transposeMatMult(trials)
+        self.cholesky = Cholesky()
+
+    def serve(self, exterior: Exterior) -> None:
+        """Go on as the network of a like system, whose ranks share out the same facets in another way."""
+        self.of_facets = self.of_facets.linked_by(exterior.link_to)
 
 
 class NetworkPreconditioner:
@@ -82,7 +90,10 @@ class NetworkPreconditioner:
         self._small = stiffness.smallest < SMALL
         hard = self._small or stiffness.anisotropy > STRONG_ANISOTROPY
         affordable = unknowns.total <= FACTORISABLE[blocks.boundary.dimension]
-        if hard and affordable:
+        is_definite = blocks.coupling.hypersingular and stiffness.is_symmetric()
+        if hard and affordable and is_definite and network.cholesky.follow(matrix):
+            self._inverse: Inverse = network.cholesky
+        elif hard and affordable:
             self._inverse = balanced_factorisation(matrix, "factor_")
         else:
             fluxes = len(blocks.boundary.facets) * blocks.boundary.modes
@@ -93,7 +104,7 @@ class NetworkPreconditioner:
         """Collective."""
         blocks = self._blocks
         count = self._unknowns.count
-        phi = blocks.exterior.factored_inverse(on_rows)
+        phi = self._network.of_facets(on_rows)
         terms = blocks.flux_terms(phi) if self._small else blocks.rough_flux_terms(phi)
         reaction = blocks.spread(terms)
         right_side = np.zeros(self._network.layout.size)

@@ -1,5 +1,6 @@
 """An approximate inverse of V as R^T R, with the rows of the sparse factor R spread over the ranks."""
 
+import copy
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -32,9 +33,9 @@ class FactoredInverse:
         self, boundary: Boundary, rows: scipy.sparse.csr_matrix, link_to: Callable[[Ints], Link]
     ) -> None:
         self._modes = boundary.modes
-        read = np.flatnonzero(np.bincount(rows.indices // boundary.modes))
-        self._columns = boundary.coefficients(read)
-        self._link = link_to(read)
+        self._read = np.flatnonzero(np.bincount(rows.indices // boundary.modes))
+        self._columns = boundary.coefficients(self._read)
+        self._link = link_to(self._read)
         self._factor = rows[:, self._columns]
         self._transposed = self._factor.T
 
@@ -43,6 +44,12 @@ class FactoredInverse:
         read = self._link.fetch(potentials.reshape(-1, self._modes))
         summand = self._transposed @ (self._factor @ read.ravel())
         return self._link.send_back(summand.reshape(read.shape)).ravel()
+
+    def linked_by(self, link_to: Callable[[Ints], Link]) -> "FactoredInverse":
+        """The same factor, for values on the rows of another exterior with the same facets."""
+        other = copy.copy(self)
+        other._link = link_to(self._read)
+        return other
 
     def factor_times(self, matrix: scipy.sparse.csr_matrix) -> scipy.sparse.csr_matrix:
         """This rank's rows of R times a matrix with a row for every flux. It does not communicate."""
