@@ -15,11 +15,11 @@ from .tiled import precision_for
 
 # Measured on one core. The team's size plays no part, so that it cannot change the results.
 # Up to this many facets, dense rows are faster to build, multiply twenty times and differentiate once.
-# They are listed for the degrees 1 to 4. Above degree 1, those of segments also allow an exact inverse,
-# and those of triangles are set by the memory of tiles, which stays near a gigabyte.
+# They are listed for the degrees 1 to 4. Above degree 1, those of segments are set by the cost of the exact
+# inverse that they allow, and those of triangles by the memory of tiles, which stays near a gigabyte.
 DENSE_FACETS = {
-    (2, "standard"): (1100, 1500, 1000, 750),
-    (2, "high"): (1100, 1500, 1000, 750),
+    (2, "standard"): (1100, 600, 400, 300),
+    (2, "high"): (1100, 600, 400, 300),
     (3, "standard"): (1500, 3000, 3000, 2000),
     (3, "high"): (2200, 2400, 1600, 1000),
 }
@@ -63,10 +63,10 @@ def prefers_dense(surface: Surface, accuracy: str, kind: str, copies: int = 1) -
     if surface.revolution:
         return True
     size = copies * len(surface.facets)
-    if _takes_tiles(surface, kind):
+    if surface.degree > 1:
         size = math.ceil(size / math.sqrt(copies))  # of a square matrix with as many entries
-        if precision_for(surface, accuracy) == np.float64:
-            accuracy = "high"
+    if _takes_tiles(surface, kind) and precision_for(surface, accuracy) == np.float64:
+        accuracy = "high"
     limit = DENSE_FACETS[surface.dimension, accuracy][surface.degree - 1]
     return _is_dense(kind, small=size <= limit)
 

@@ -94,7 +94,7 @@ class StoppingRule:
     def _weakest(self, fields: Floats) -> float:
         """The size of the weakest field outside that must be resolved."""
         strongest = self._primal_fields.max()
-        return fields @ self._primal_fields / strongest if strongest else fields.min()
+        return float(fields @ self._primal_fields / strongest if strongest else fields.min())
 
     def _sizes(self, x: Extended, energy: float) -> Floats:
         """Those of the field in each exterior domain, and in the bodies."""

@@ -48,7 +48,7 @@ MESHES = {
     "3d-corner": lambda: graded(make_shape("fichera", 4), 60, reach=2),
     "3d-edge": lambda: graded(make_shape("l-prism", 2), 16, reach=1, axes=slice(2)),
     "3d-gap": lambda: beside(bar(9, 2), bar(8, 2), [2.003, 0.13, 0.13]),
-    "2d-corner": lambda: graded(make_shape("l-shape"), 12, reach=3),
+    "2d-corner": lambda: graded(make_shape("l-shape"), 12, reach=4.5),
     "3d-bars": lambda: beside(bar(4, 5), bar(3, 5), [5.003, 0.13, 0.13]),
     "3d-coarse": lambda: beside(make_shape("cube", 11), make_shape("cube", 2), [1.02, 0.13, 0.13]),
 }

@@ -56,6 +56,43 @@ def test_saturating_steel_and_later_levels_keep_the_stronger_preconditioner():
     assert_same(first.solution, pfc.solve(first.solution.problem, solver="direct"))
 
 
+def solved_in_turn(moves, dimension=2, coupling="symmetric", order=2, **iron):
+    """The second plate of a stack moves, and each solve finds the last one's network on the shelf."""
+    first = plates(2, 3, 1e-2, 12) if dimension == 2 else plates(3, 4, 1e-3, 3)
+    shelf = {}
+    for move in moves:
+        mesh = pfc.move(first, "2", translate=move)
+        mesh.keep("shelf", None, lambda: shelf)
+        with pytest.MonkeyPatch.context() as patch:
+            if not shelf:  # the block preconditioner might just do
+                patch.setitem(escalation.PATIENCE, Stage.BLOCK, 0)
+            solution = pfc.solve(in_field(mesh, **iron), coupling, order=order, operators="fmm")
+        yield solution, *shelf.values()
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(
+    "case",
+    [{}, {"bh": STEEL}, {"coupling": "johnson-nedelec", "order": 1}, {"dimension": 3, "order": 1}],
+    ids=["linear", "steel", "unsymmetric", "3d"],
+)
+def test_a_network_serves_the_next_position(case):
+    sideways = np.eye(case.get("dimension", 2))[0]
+    (first, network), (second, borrowed) = solved_in_turn([0 * sideways, 0.001 * sideways], **case)
+    assert borrowed is network and second.stage == Stage.NETWORK
+    assert second.linear_iterations < first.linear_iterations
+    method = second.method
+    assert_same(second, pfc.solve(second.problem, method.coupling, order=method.order, solver="direct"))
+
+
+@pytest.mark.mpi
+def test_a_network_is_made_anew_where_the_borrowed_one_is_slow():
+    (first, network), (second, own) = solved_in_turn([[0, 0], [3, 0]])
+    assert own is not network and second.stage == Stage.NETWORK
+    assert second.linear_iterations <= first.linear_iterations + 10
+    assert_same(second, pfc.solve(second.problem, order=2, solver="direct"))
+
+
 def test_one_body_keeps_the_cheap_preconditioner():
     assert pfc.solve(in_field(pfc.shape("cube", 4))).stage == Stage.BLOCK
 

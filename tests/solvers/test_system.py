@@ -130,3 +130,21 @@ def test_a_step_is_measured_against_the_whole_field(circulating, expected):
     step[: unknowns.count] = unknowns.average(x / 1000)
     share = StoppingRule(equations, 1e-8).share_of_fields(step, Extended.of(state))
     assert share == pytest.approx(expected)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("strong_domain", "is_done"), [(None, False), (1, False), (0, True)])
+def test_a_dual_resolves_its_weak_field_only_where_the_solution_is_strong(strong_domain, is_done):
+    """The dual's field is 1 outside a frame and 1e-6 in its cavity, and its residual lies between."""
+    square = pfc.shape("square", 3).gather()
+    middles = square.points[square.cells].mean(axis=1) - square.points.mean(axis=0)
+    is_frame = abs(middles).max(axis=1) > np.ptp(square.points) / 6
+    equations = assemble(
+        Discretisation(pfc.Problem(pfc.Mesh(square.points, square.cells[is_frame]), f=1)), Method()
+    )
+    system = equations.system
+    domains = system.blocks.boundary.domains[system.blocks.exterior.rows]
+    dual = Extended.of(np.concatenate([np.zeros(system.unknowns.count), np.where(domains, 1e-6, 1)]))
+    primal = None if strong_domain is None else np.where(domains == strong_domain, 1, 1e-6)
+    rule = StoppingRule(equations, 1e-4, primal)
+    assert (rule.goal(dual, 9e-5 * rule.at_zero) is None) == is_done

@@ -56,7 +56,7 @@ def parameters_for(surface: Surface, accuracy: str) -> Parameters:
 
 def _in_plane(degree: int) -> Parameters:
     """Series are so cheap in 2D that both accuracies get the same, close to rounding."""
-    leaf_size = 32 // degree
+    leaf_size = 64 // max(degree, 2)
     rule = gauss(6 + 2 * degree)
     return Parameters(leaf_size, separation=3.47, tolerance=1e-11, order=26, rule=rule)
 
