@@ -15,6 +15,7 @@ from .triangulation import Triangulation
 
 HALVINGS = 12  # of the bulges of a tangled cell, at most
 _NONE = -1
+_MIXER = 5  # odd, so that every vertex of a span changes its hash
 
 
 def with_nodes(mesh: Triangulation, degree: int) -> Triangulation:
@@ -84,7 +85,9 @@ def _numbered(mesh: Triangulation, element: Lagrange) -> tuple[Ints, Ints]:
     spanning = np.array([np.repeat(places, index) for index in element.indices])
     cells = np.empty((len(mesh.cells), element.size), np.int32)
     spans = np.empty((cells.size, element.degree), np.int32)  # what stays unused costs no memory
-    newest = np.full(len(mesh.points), _NONE, np.int32)
+    nodes_per_vertex = element.degree**mesh.dimension
+    hashes = 1 << (nodes_per_vertex - 1).bit_length()
+    newest = np.full((len(mesh.points), hashes), _NONE, np.int32)
     earlier = np.empty(cells.size, np.int32)
     count = _number(mesh.cells, spanning, newest, earlier, cells, spans)
     return cells, spans[:count]
@@ -94,7 +97,8 @@ def _numbered(mesh: Triangulation, element: Lagrange) -> tuple[Ints, Ints]:
 def _number(vertices: Ints, spanning: Ints, newest: Ints, earlier: Ints, cells: Ints, spans: Ints) -> int:
     """Fill `cells` and `spans`, and count the nodes.
 
-    Those whose span starts with one vertex form a chain: from its `newest`, each to the `earlier` one.
+    Those whose spans have the same first vertex and hash form a chain: from its `newest`, each to the
+    `earlier` one. The number of hashes is a power of two.
     """
     size, degree = spanning.shape
     count = 0
@@ -103,14 +107,17 @@ def _number(vertices: Ints, spanning: Ints, newest: Ints, earlier: Ints, cells: 
             for k in range(degree):
                 _insert(spans, count, k, vertices[cell, spanning[local, k]])
             least = spans[count, 0]
-            node = newest[least]
+            key = 0
+            for k in range(1, degree):
+                key = (key * _MIXER + spans[count, k]) & (newest.shape[1] - 1)
+            node = newest[least, key]
             while node != _NONE and not _are_equal(spans, node, count):
                 node = earlier[node]
             if node == _NONE:
                 node = count
                 count += 1
-                earlier[node] = newest[least]
-                newest[least] = node
+                earlier[node] = newest[least, key]
+                newest[least, key] = node
             cells[cell, local] = node
     return count
 

@@ -56,6 +56,9 @@ class Transfer:
         cells = np.arange(self._new_mesh.cells, dtype=np.int32)
         parents, vertices = self._in_parents(cells)
         carried = np.full(len(new.whole.points), np.nan)
+        if old.order == new.order:  # most cells stay as they are
+            is_kept = (vertices.diagonal(axis1=1, axis2=2) == 1).all(axis=1)
+            carried[new.whole.cells[is_kept]] = values[old.whole.cells[parents[is_kept]]]
         in_parents = parents, vertices, old.whole.cells, values
         _carry(old.element.indices, new.element.barycentric, new.whole.cells, *in_parents, carried)
         return carried
@@ -141,7 +144,7 @@ def _carry(
     Args:
         indices: Those of the old element.
         barycentric: The new element's nodes.
-        children: The numbers (k, nodes) of their nodes in `carried`, which starts as NaN.
+        children: The numbers (k, nodes) of their nodes in `carried`, where NaN marks those that lack a value.
         parents: Each child's row in `old_nodes`.
         vertices: The barycentric coordinates (k, vertices, vertices) of each child's vertices there.
         old_nodes: The numbers of the old simplices' nodes in `values`.
