@@ -9,9 +9,12 @@ from scipy.integrate import quad
 from teams import in_threads
 
 from parfemcouple.bem.interface import Team
-from parfemcouple.bem.rings.kernel import ring_fields
+from parfemcouple.bem.rings.curves import NODE
+from parfemcouple.bem.rings.grading import CLEARANCES
+from parfemcouple.bem.rings.kernel import TILE, ring_fields
 from parfemcouple.bem.rings.operators import RingOperators
 from parfemcouple.bem.rings.potential import ring_potential
+from parfemcouple.bem.rings.rules import put_panels
 from parfemcouple.mesh.revolution import Revolution
 from parfemcouple.mesh.surface import Surface
 
@@ -127,3 +130,12 @@ def test_a_team_gives_the_rows_of_one_member_even_if_one_has_none():
     shared = np.concatenate(on_rows), sum(on_nodes), np.concatenate(residual), np.concatenate(adjoint)
     for found, expected in zip(shared, results(Team()), strict=True):
         assert found == pytest.approx(expected, abs=1e-13)
+
+
+@pytest.mark.parametrize("bend", [0.0, 1.0, 8.0, 1e3])
+def test_the_panels_around_two_poles_on_a_curve_fit_into_a_row(bend):
+    work = np.empty(NODE + 10 * TILE)
+    clearance = max(CLEARANCES.values())
+    pairs = np.random.default_rng(0).random((50, 2)).astype(complex)
+    counts = [put_panels.py_func(work, 0, (0.0, 1.0), tuple(poles), bend, clearance) for poles in pairs]
+    assert TILE / 2 < max(counts) <= TILE

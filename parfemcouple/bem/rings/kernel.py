@@ -18,8 +18,9 @@ import numpy as np
 from ...base.arrays import Floats
 from ...base.jit import helper, kernel
 from ..elementary import TINY
+from .grading import MOST_SAMPLES
 
-TILE = 1536  # pairs of rings that are handled at once
+TILE = MOST_SAMPLES  # pairs of rings that are handled at once
 ROW = TILE + 8
 
 # Rows of one flat array. The first four describe the pairs, and the next four hold the results.

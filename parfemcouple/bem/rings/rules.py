@@ -15,13 +15,12 @@ from ...base.jit import helper
 from ...elements.quadrature import gauss
 from ..panels import GAUSS_RULE, LOGARITHMIC_RULE, PANEL_POINTS, SHORTEST_PANEL
 from .curves import BEND, NODE, SOURCE, WEIGHT, foot, pole, sample, steps_to_axis
+from .grading import BENT_CLEARANCE, CLEARANCES, MOST_BENDS
 
 MOST_POINTS = 12  # of a single Gauss rule
 _NEAREST = 1.8  # in half lengths from a curve's centre: what is nearer needs panels
 _TOLERANCES = {"standard": 1e-9, "high": 1e-11}
-_CLEARANCES = {"standard": 2.0, "high": 2.4}
 _LOGARITHMIC_SHARES = {"standard": 0.25, "high": 0.12}
-_MOST_BENDS = 16.0  # panels that a curve's bend alone may ask for
 _BEND_AS_DISTANCE = 3.0  # a bent curve needs the rule of a pole that is this far away, over its bend
 
 
@@ -45,7 +44,7 @@ def rules_for(accuracy: str, degree: int, modes: int) -> Rules:
         distances[count] = max((ellipse + 1 / ellipse) / 2, _NEAREST)
         rule = gauss(count)
         table[count, :count] = np.column_stack([rule.barycentric[:, 1], rule.weights])
-    return Rules(distances, table, _CLEARANCES[accuracy], _LOGARITHMIC_SHARES[accuracy])
+    return Rules(distances, table, CLEARANCES[accuracy], _LOGARITHMIC_SHARES[accuracy])
 
 
 @helper(fastmath=True, inline=True)
@@ -91,10 +90,13 @@ def put_panels(
     bend: float,
     clearance: float,
 ) -> int:
-    """Gauss panels over a span, each as long as the poles allow. Returns the next place."""
+    """Gauss panels over a span, each as long as the poles allow. Returns the next place.
+
+    A row of `work` has room for them by the bound in `grading`, which follows these steps.
+    """
     start, stop = span
-    clearance *= 1 + min(bend, 1.0) / 2  # the curve's own polynomials use up degrees of the rule
-    longest = 1 / min(max(2 * bend, 1.0), _MOST_BENDS)
+    clearance *= 1 + BENT_CLEARANCE * min(bend, 1.0)  # the curve's own polynomials use up degrees
+    longest = 1 / min(max(2 * bend, 1.0), MOST_BENDS)
     while start < stop:
         step = longest
         for each in poles:
