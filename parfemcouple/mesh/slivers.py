@@ -50,7 +50,8 @@ def slivers_of(mesh: Triangulation) -> Slivers | None:
     offsets = true - rule.barycentric @ vertices
     areas = area_vectors(vertices)
     heights = np.einsum("kqx,kx->kq", offsets, areas)
-    measures = mesh.revolution.swept(np.abs(heights), true) @ rule.weights
+    swept = mesh.revolution.swept(heights, true)  # on the axis, rounding gives the radius either sign
+    measures = np.abs(swept) @ rule.weights
     return Slivers(cells, sides, measures)
 
 
