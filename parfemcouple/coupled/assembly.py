@@ -19,6 +19,7 @@ from .discretisation import Discretisation
 from .folding import folded
 from .missed_sources import warn_of_missed_sources
 from .problem import ProblemData
+from .source_traces import fitted_fixed_values, fitted_jump, source_rule
 
 
 def assemble(discrete: Discretisation, method: Method) -> Equations:
@@ -31,6 +32,10 @@ def assemble(discrete: Discretisation, method: Method) -> Equations:
         load = _volume_load(discrete)
         on_boundary = boundary_load(discrete, blocks.exterior.rows)
         jump = discrete.u0.at_nodes(space.boundary)
+    fixed = discrete.constrained.values
+    if problem.points and space.order > 1:
+        jump = fitted_jump(discrete, jump)
+        fixed = fitted_fixed_values(discrete)
     add_up(space.comm, on_boundary)
     load[blocks.in_piece] += on_boundary[blocks.on_boundary]
     warn_of_missed_sources(discrete)
@@ -40,7 +45,7 @@ def assemble(discrete: Discretisation, method: Method) -> Equations:
             floating.append(constraint.value.source)
     outside = _outside_source(discrete)
     shared = shared_sources(np.array(floating), system, load, outside)
-    data = Data(load, jump, discrete.constrained.values, shared, discrete.circulating)
+    data = Data(load, jump, fixed, shared, discrete.circulating)
     return Equations(system, data)
 
 
@@ -129,6 +134,8 @@ def boundary_load(discrete: Discretisation, facets: Ints) -> Floats:
         return np.zeros(len(boundary.nodes))
     if boundary.degree == 1:
         rule = quintic_rule(boundary.dimension - 1)
+    elif discrete.problem.points:
+        rule = source_rule(boundary)
     else:
         rule = exact_rule(boundary.dimension - 1, 2 * boundary.degree + 3)
     phi0 = discrete.phi0.on_facets(boundary, facets, rule)

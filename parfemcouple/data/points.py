@@ -13,7 +13,7 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..elements.quadrature import Rule
 from ..mesh.surface import Boundary
-from .fields import BoundaryField, Field, Sample, sharpened
+from .fields import BoundaryField, Field, Sample
 from .materials import Law
 
 NOWHERE = -1  # the body of a point in the air, and the exterior domain of one in a body
@@ -136,7 +136,6 @@ class RegularJump(_SurfaceData):
         bodies = boundary.bodies[facets]
         domains = boundary.domains[facets]
         values = self._jumps(boundary.points, bodies, domains).u
-        values = sharpened(boundary, values, lambda x: self._on_facets(boundary, numbers, x).u)
         return self._given.at_nodes(boundary) + values
 
     def on_facets(self, boundary: Boundary, facets: Ints, rule: Rule) -> Floats:
