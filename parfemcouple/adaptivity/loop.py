@@ -27,6 +27,7 @@ from .footprint import Size, fits
 from .layering import next_mesh
 from .level import Level, Stopwatch
 from .marking import Marks, mark_on_root
+from .near_sources import resolves_sources, with_sources_resolved
 from .neighbour import Neighbour
 from .planning import planned
 from .solving import LevelSolver
@@ -125,6 +126,10 @@ def turns(
     has ended on the mesh that the problem's succeeds.
     """
     method = wishes.tightened(method, problem.mesh.dimension)
+    may_refine = bool(wishes.goals) and plan.mode == "adaptive" and not resume
+    if may_refine and not resolves_sources(problem, method.order):
+        problem = with_sources_resolved(problem, method.order, plan.max_cells)
+        neighbour = None
     earlier = resume or neighbour
     watch = Watch(problem, wishes.goals, earlier.past if earlier else None)
     has_bars = wishes.bars_at(method.order)

@@ -294,3 +294,15 @@ REFUSALS = {
 def test_what_is_not_round_is_refused(message):
     with pytest.raises(pfc.InputError, match=message):
         REFUSALS[message]()
+
+
+def test_the_field_at_the_tip_of_a_cone_is_said_not_to_converge(caplog):
+    cone = pfc.Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], axisymmetric=True)
+    problem = pfc.Magnetostatics(cone, "m", mu_r=1000, applied=[0, 1])
+    for limit, ending in ((None, "unreachable"), (4, "max_levels")):
+        caplog.clear()
+        *_, last = pfc.adapt(
+            problem, goals={"probes.tip.B": 1e-3}, probes={"tip": [[0, 1]]}, max_levels=limit
+        )
+        assert last.stopped_by == ending
+        assert "does not converge" in caplog.text

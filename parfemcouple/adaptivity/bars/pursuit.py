@@ -12,7 +12,14 @@ UNCONFIRMED = 0.2  # a first level ends the run only with a bar below this share
 PATIENCE = 5  # levels without progress, after which a goal is given up
 PROGRESS = 0.7  # a relative bar that falls to this share of its best has made some
 GROWING = 1.5  # a value that grows by this factor on each of those levels is infinite
+SUSPECT = 3  # after so many such levels, a run that ends for another reason says so
 VANISHED = 30  # a value that stays within its bar while that falls by this factor counts as zero
+
+_OFF_THE_EDGE = "Move the point, round the edge, or ask for a mean, a flux or a force."
+_INFINITE = (
+    "Its value grows with each refinement and does not converge, as at a point on a sharp edge, corner or "
+    f"tip, where the field is infinite. {_OFF_THE_EDGE}"
+)
 
 
 class Standing(NamedTuple):
@@ -86,7 +93,11 @@ def hopeless(standings: Sequence[Standing]) -> str | None:
         return None
     lost = _run_within_bar(standings)
     has_vanished = len(lost) >= 3 and max(each.error for each in lost) > VANISHED * last.error
-    if last.is_relative and (has_vanished or len(lost) >= PATIENCE or _is_mostly_lost(standings)):
+    seems_zero = last.is_relative and (has_vanished or len(lost) >= PATIENCE or _is_mostly_lost(standings))
+    # An infinite value may stay within its bar too, which grows along with it.
+    if _grows(standings, PATIENCE - 1 if seems_zero else PATIENCE):
+        return _INFINITE
+    if seems_zero:
         return (
             "Its value cannot be told from zero, perhaps by symmetry, so no relative tolerance can be met. "
             f"Give it an absolute one, such as {{ absolute = {2 * last.error:.1g} }}."
@@ -97,12 +108,18 @@ def hopeless(standings: Sequence[Standing]) -> str | None:
             "The rest of its error is from the first mesh's curved shape, or from quadrature. "
             "Start afresh with a smaller mesh.size, or ask for a larger tolerance."
         )
-    if _diverges(standings) or (len(standings) > PATIENCE and not lost and _has_stalled(standings)):
+    if len(standings) > PATIENCE and not lost and _has_stalled(standings):
         return (
             "Refinement no longer reduces it, as at a point on a sharp edge or corner, where the field is "
-            "infinite. Move the point, round the edge, or ask for a mean, a flux or a force."
+            f"infinite. {_OFF_THE_EDGE}"
         )
     return None
+
+
+def cut_short(standings: Sequence[Standing], limit: str | None) -> str:
+    """What to say of a goal that was still open when a limit ended the run."""
+    stop = f"The run stopped on {limit}."
+    return f"{stop} {_INFINITE}" if _grows(standings, SUSPECT) else stop
 
 
 def _run_within_bar(standings: Sequence[Standing]) -> list[Standing]:
@@ -122,9 +139,10 @@ def _is_mostly_lost(standings: Sequence[Standing]) -> bool:
     return is_lost[-1] and sum(is_lost) > PATIENCE
 
 
-def _diverges(standings: Sequence[Standing]) -> bool:
-    sizes = [each.size for each in standings[-PATIENCE - 1 :]]
-    return len(sizes) > PATIENCE and all(later > GROWING * size for size, later in pairwise(sizes))
+def _grows(standings: Sequence[Standing], steps: int) -> bool:
+    """Whether the value has grown markedly in each of the last steps from level to level."""
+    sizes = [each.size for each in standings[-steps - 1 :]]
+    return len(sizes) > steps and all(later > GROWING * size for size, later in pairwise(sizes))
 
 
 def _has_stalled(standings: Sequence[Standing]) -> bool:

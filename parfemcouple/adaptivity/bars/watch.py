@@ -11,10 +11,11 @@ from ...base.errors import InputError, notices
 from ...coupled.outputs import Output, nest
 from ...coupled.reporting import Problem
 from ..level import Level
+from ..near_sources import resolves_sources
 from .aiming import Aim, aim_of
 from .assessment import Assessment, Bar, Memory, Order, Sources
 from .goals import Goal, outputs_of
-from .pursuit import Standing, Unconfirmed, hopeless, is_open
+from .pursuit import Standing, Unconfirmed, cut_short, hopeless, is_open
 
 
 @dataclasses.dataclass
@@ -35,6 +36,7 @@ class Watch:
         self._outputs = [each for each in outputs if each.has_error]
         self._past = Past() if resumed is None else msgspec.convert(resumed, Past)
         self._open: list[tuple[Standing, Sources | None]] = []
+        self._sees_sources = False
 
     @property
     def has_work(self) -> bool:
@@ -53,6 +55,9 @@ class Watch:
             bars[output.name] = bar
             errors.append((output.path, _number(bar)))
         level.errors = nest(errors)
+        self._sees_sources = self._sees_sources or _sees_sources(level)
+        if not self._sees_sources:
+            self.leave_out(level)
         level.past = msgspec.to_builtins(self._past)
 
         standings = {}
@@ -66,7 +71,7 @@ class Watch:
             earlier = self._past.standings.get(goal.name, [])
             so_far = [*earlier, standing]
             standings[goal.name] = so_far
-            if is_open(so_far):
+            if is_open(so_far) or not self._sees_sources:
                 self._open.append((standing, bar.sources))
                 standing = Unconfirmed(*standing) if standing.met else standing
             level.goals.append(standing)
@@ -91,9 +96,24 @@ class Watch:
         """On the last level."""
         for standing in level.goals:
             if not standing.met:
-                advice = hopeless(self._past.standings[standing.goal])
-                limit = f"The run stopped on {level.stopped_by}."
-                notices.warning("a goal is missed: %s. %s", standing.shortfall(), advice or limit)
+                so_far = self._past.standings[standing.goal]
+                advice = hopeless(so_far) or cut_short(so_far, level.stopped_by)
+                notices.warning("a goal is missed: %s. %s", standing.shortfall(), advice)
+
+
+def _sees_sources(level: Level) -> bool:
+    """Whether the mesh is fine enough beside all point sources. It warns once if not."""
+    problem = level.solved.problem
+    if resolves_sources(problem, level.solution.method.order):
+        return True
+    if problem.first_warning("a source is too near"):
+        notices.warning(
+            "the mesh is too coarse for a %s that lies so near a surface. Until it is finer there, the "
+            "results may be far off and have no error bars. An adaptive run with a goal refines there "
+            "first, if max_cells allows it.",
+            problem.given_points.noun,
+        )
+    return False
 
 
 def _number(bar: Bar | None) -> Any:
