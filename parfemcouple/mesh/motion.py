@@ -135,7 +135,10 @@ def placed(mesh: Triangulation, frames: Frames) -> Triangulation:
     """The mesh with its labels where these frames take them, instead of its own."""
     for motion, labels in _motions(mesh, frames).items():
         mesh = moved(mesh, np.array(labels), motion.rotation, motion.shift)
-    return dataclasses.replace(mesh, frames=dict(frames))
+    layers = mesh.layers
+    if layers is not None:  # refinement goes on from their base, whose motions add up only to rounding
+        layers = layers._replace(base=dataclasses.replace(layers.base, frames=dict(frames)))
+    return dataclasses.replace(mesh, frames=dict(frames), layers=layers)
 
 
 def may_go_on(mesh: Triangulation, made_at: Frames, after: Frames) -> bool:

@@ -5,6 +5,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import parfemcouple as pfc
+from parfemcouple.mesh.edge_layers import add_layers
+from parfemcouple.mesh.motion import placed
+from parfemcouple.mesh.recutting import beneath_layers
 from parfemcouple.mesh.shapes import make_shape
 
 QUARTER = {"degrees": 90, "center": [0.5, 0.5]}
@@ -112,3 +115,13 @@ def test_a_part_of_a_body_and_a_wrong_rotation_are_refused():
         pfc.move(mesh, "top", translate=[0, 0, 1])
     with pytest.raises(pfc.InputError, match="in 3D, rotate takes degrees, an axis"):
         pfc.move(mesh, ["top", "rest"], rotate={"degrees": 1})
+
+
+def test_a_mesh_with_layers_that_a_sweep_has_placed_anew_refines_to_one_in_that_place():
+    def turned(degrees):
+        return pfc.move(two_blocks(3), "a", rotate={"degrees": degrees, "axis": [1, 2, 2]}).gather()
+
+    first = turned(7)
+    layered = add_layers(first, np.ones(len(first.points), int), 2).mesh
+    frames = turned(11).frames
+    assert beneath_layers(placed(layered, frames)).frames == frames
