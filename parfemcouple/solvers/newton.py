@@ -1,6 +1,7 @@
 """Newton's method through PETSc's SNES."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class _Newton:
         self, snes: PETSc.SNES, equations: Equations, rule: StoppingRule, start: Floats, enough: float
     ) -> None:
         self._enough = enough
-        self._last_steps = math.inf, math.inf  # their shares of the fields; infinite if not taken whole
+        self._last_steps = [math.inf] * 3  # their shares of the fields; infinite if not taken whole
         self._equations = equations
         self._rule = rule
         self._x = Extended.of(start)
@@ -150,16 +151,20 @@ class _Newton:
         if self._enough:
             is_whole = length == 1 and not self._gmres.stalled
             share = self._rule.share_of_fields(reference * step, self._x) if is_whole else math.inf
-            self._last_steps = self._last_steps[1], share
+            self._last_steps = [*self._last_steps[1:], share]
         return length * step
 
-    def _is_close_enough(self) -> bool:
-        """By the sum of all further steps, if they go on shrinking as the last one has."""
-        before, last = self._last_steps
-        if not last < before < math.inf:
+    def _is_close_enough(self, gain: float) -> bool:
+        """By the sum of all further steps, if they go on shrinking as the last ones have.
+
+        At a curve's knee a step can be short although much is left. So one shorter step counts only
+        if the residual's `gain` confirms it.
+        """
+        steps = self._last_steps[-2:] if gain < LOOSEST else self._last_steps
+        if not all(later < earlier < math.inf for earlier, later in pairwise(steps)):
             return False
-        ratio = max(last / before, LOOSEST)
-        return last * ratio / (1 - ratio) <= self._enough
+        ratio = max(LOOSEST, *(later / earlier for earlier, later in pairwise(steps)))
+        return steps[-1] * ratio / (1 - ratio) <= self._enough
 
     def _test(self, snes: PETSc.SNES, step: int, norms: tuple[float, float, float]) -> int:
         rule = self._rule
@@ -172,9 +177,10 @@ class _Newton:
         norm = rule.reference * relative_norm
         halved = norm <= self._last_norm / 2
         stuck = not halved and not self._gmres.stalled
-        forcing = _forcing(norm / self._last_norm) if step else FIRST
+        gain = norm / self._last_norm
+        forcing = _forcing(gain) if step else FIRST
         self._last_norm = norm
-        if goal is None or self._is_close_enough() or (stuck and rule.is_rounding(x, norm)):
+        if goal is None or self._is_close_enough(gain) or (stuck and rule.is_rounding(x, norm)):
             return Reason.CONVERGED_FNORM_ABS
         relative_goal = goal / rule.reference
         snes.ksp.setTolerances(atol=relative_goal / 2)

@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 from curved_meshes import round_cells, round_mesh, two_bodies
+from scipy.optimize import brentq
 
 import parfemcouple as pfc
 from parfemcouple.physics.quantities import EPS0, MU0
@@ -210,3 +211,15 @@ def test_a_resumed_run_has_the_same_levels_and_bars(tmp_path):
 def test_bad_wishes_are_refused(options, message):
     with pytest.raises(pfc.InputError, match=message):
         list(pfc.adapt(square(), **options))
+
+
+def test_newtons_method_does_not_end_on_a_short_step_at_the_knee_of_a_curve(tmp_path):
+    """The field in a cylinder is uniform, so all of its error is what the solver has left."""
+    H = np.append(0, np.geomspace(0.4, 3e6, 60))
+    of_saturation = 1e5 * MU0 * H / 1.5
+    curve = pfc.BHCurve(H, MU0 * H + 1.5 * of_saturation / (1 + of_saturation**8) ** (1 / 8))
+    (tmp_path / "disc.geo").write_text('SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1};')
+    problem = pfc.Magnetostatics(pfc.read_mesh(tmp_path / "disc.geo"), "m", bh=curve, applied=[0, 0.735])
+    first = next(pfc.adapt(problem, goals={"probes.centre.H": 1e-3}, probes={"centre": [[0, 0]]}))
+    inside = brentq(lambda H: curve(H) + MU0 * H - 2 * 0.735, 0, 1e3)
+    assert first.goals[0].size == pytest.approx(inside, rel=1e-4)
