@@ -11,9 +11,9 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..coupled.solution import Solution
 from ..elements.modes import modes
-from ..elements.quadrature import exact_rule
 from ..elements.simplex import side_vertices
 from ..mesh.ridges import Ridges, edge_keys
+from .surface_field import surface_field
 
 
 class Lengthwise(NamedTuple):
@@ -42,11 +42,8 @@ def lengthwise_of(solution: Solution) -> Lengthwise:
     degree = boundary.degree
     if boundary.dimension == 2 or degree == 1 or not solution.mesh.whole:
         return Lengthwise(np.empty(0, int), np.empty(0, int), np.empty(0))
-    rule = exact_rule(2, 2 * degree)
-    everywhere = slice(None)
-    measure = boundary.measure(everywhere, rule)
-    normal = boundary.flux_values(solution.phi, everywhere, measure)
-    gradients = measure.gradient(solution.g[boundary.facets]) + normal[..., None] * measure.normals
+    air = surface_field(boundary, solution.phi, solution.g)
+    rule = air.rule
 
     # With the roots of the weights in all samples, sums are integrals.
     roots = np.sqrt(rule.weights)[:, None]
@@ -55,7 +52,7 @@ def lengthwise_of(solution: Solution) -> Lengthwise:
     def top_part(samples: Floats) -> Floats:
         return roots * samples - lower_modes @ (lower_modes.T @ (roots * samples))
 
-    tops = top_part(gradients)
+    tops = top_part(air.gradients)
     across = top_part(rule.barycentric ** (degree - 1))  # a column for the distance from each edge
     across /= np.linalg.norm(across, axis=0)
     energies = (tops**2).sum(axis=(1, 2))[:, None]

@@ -9,11 +9,12 @@ from ...base.arrays import Floats
 from ...coupled.dual import Fields
 from ...coupled.solution import Solution
 from ...elements.modes import misfit, spectrum
-from ...elements.quadrature import Rule, exact_rule
+from ...elements.quadrature import Rule
 from ...fem.interior import Interior
 from ...mesh.jacobians import determinants
 from ...parallel.exchange import gather
 from ...parallel.failure import agreed
+from ..surface_field import surface_field
 
 
 class Profile(NamedTuple):
@@ -92,13 +93,8 @@ def _varying_spectrum(
 def _outside(solution: Solution, fields: Fields) -> Floats:
     """The same for the air at each boundary facet, which a wave along it enters by its length over 2 pi."""
     boundary = solution.space.boundary
-    everywhere = slice(None)
-    rule = exact_rule(boundary.dimension - 1, 2 * boundary.degree)
-    measure = boundary.measure(everywhere, rule)
-    normal = boundary.flux_values(fields.phi, everywhere, measure)
-    tangential = measure.gradient(fields.g[boundary.facets])
-    gradients = tangential + normal[..., None] * measure.normals
-    by_degree = spectrum(rule, gradients, boundary.degree - 1)
+    air = surface_field(boundary, fields.phi, fields.g)
+    by_degree = spectrum(air.rule, air.gradients, boundary.degree - 1)
 
     slopes = np.linalg.norm(boundary.hat_gradients, axis=2)
     widths = 1 / slopes.max(axis=1)
@@ -106,10 +102,10 @@ def _outside(solution: Solution, fields: Fields) -> Floats:
     volumes = depths * boundary.areas
     energies = volumes[:, None] * by_degree
     # At a conductor the applied field cancels the tangential part of this one, and doubles the normal part.
-    strengths = abs(normal) + np.linalg.norm(tangential, axis=2)
+    strengths = abs(air.normal) + np.linalg.norm(air.tangential, axis=2)
     # On a flat body across the applied field this one almost vanishes, and the whole flux does not.
-    whole_flux = normal @ rule.weights + _incident_flux(solution, fields)
-    density = np.maximum(strengths**2 @ rule.weights, whole_flux**2)
+    whole_flux = air.normal @ air.rule.weights + _incident_flux(solution, fields)
+    density = np.maximum(strengths**2 @ air.rule.weights, whole_flux**2)
     return _columns(density, energies)
 
 
