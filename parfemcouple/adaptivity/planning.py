@@ -71,6 +71,11 @@ def planned(mesh: Triangulation, aim: Aim, order: int, max_cells: int) -> Refine
     base_depths = depths if mesh.layers is None else depths[mesh.layers.nodes]
     least = LEAST_GROWTH * market.cost
     halving = _halved(base, base_depths, cells, target, (least, budget))
+    refinement = layered_anew(mesh, onto_true_shape(halving, order), depths, order)
+    if len(refinement.mesh.cells) > len(mesh.cells):
+        return refinement
+    # The plan has counted on layers, but a cell whose edges are all sharp takes none.
+    halving = halve_longest_edges(base, np.arange(len(base.cells)))
     return layered_anew(mesh, onto_true_shape(halving, order), depths, order)
 
 

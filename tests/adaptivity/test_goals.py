@@ -223,3 +223,13 @@ def test_newtons_method_does_not_end_on_a_short_step_at_the_knee_of_a_curve(tmp_
     first = next(pfc.adapt(problem, goals={"probes.centre.H": 1e-3}, probes={"centre": [[0, 0]]}))
     inside = brentq(lambda H: curve(H) + MU0 * H - 2 * 0.735, 0, 1e3)
     assert first.goals[0].size == pytest.approx(inside, rel=1e-4)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_two_orders_that_symmetry_makes_equal_do_not_pass_for_exact(order):
+    corners = [[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]
+    problem = pfc.Electrostatics(pfc.Mesh(corners, [[0, 1, 2, 3]], {"a": [0]}), "m", voltage={"a": 1})
+    finer = problem.report(pfc.solve(problem, order=4))["electrodes"]["a"]["charge"]
+    first, second = pfc.adapt(problem, goals={"electrodes.a.charge": 3e-2}, order=order, max_levels=2)
+    assert first.goals[0].error > abs(first.goals[0].size - finer) > 0.01 * finer
+    assert second.cells > first.cells

@@ -28,6 +28,7 @@ LOWER_SAFETY = 2.0  # on the sum of the cells' parts, as a bound on the error of
 SHAPE_SAFETY = 2.0  # on the energy between the computed surfaces and the true ones
 VOLUME_EFFECTIVITY = 5.0  # the volume estimator over the error that it stands for
 EXACT = 1e-13  # a value that two orders give alike to this share is given, or a measure of straight cells
+FAR_OFF = 1e-2  # unless the orders have the same energy, whose estimated error is above this share
 MOST_DISTRUST = 10.0  # the most by which a bar grows after the one before it has failed
 
 # The operators' share of an output's error, by dimension and accuracy.
@@ -124,6 +125,10 @@ class Assessment:
         estimator = sum(each.relative for each in lower.estimates)
         self.memory = Memory(estimator=float(estimator))
         self._energy_error = max(map(_energy_error, higher.estimates))
+        # On a regular tetrahedron, symmetry leaves the higher order nothing to add, however large the error.
+        pairs = zip(lower.estimates, higher.estimates)
+        is_same = all(math.isclose(one.norm, other.norm, rel_tol=self._rounding) for one, other in pairs)
+        self._is_blind = is_same and self._energy_error > FAR_OFF
 
     def bar(self, output: Output[Any], is_goal: bool) -> Bar | None:
         """None for an output that has no value."""
@@ -135,7 +140,7 @@ class Assessment:
         difference = value - np.asarray(other, float)
         spread = output.sizes(difference)
         size = output.sizes(value)
-        uncertain = size * (spread > EXACT * size)
+        uncertain = size if self._is_blind else size * (spread > EXACT * size)
         guarded = self._guarded(output, spread, uncertain)
         if not is_goal:  # a goal's dual problem tells what cancels
             guarded = np.maximum(guarded, output.least_spread(self._reported.solved, self._energy_error))
@@ -166,7 +171,7 @@ class Assessment:
         On a first mesh that is coarse and symmetric, two orders can agree although both are far off.
         """
         trace = self._trace(output, spread)
-        if trace is None or not self._before.estimator:
+        if trace is None or not self._before.estimator or self._is_blind:
             return np.maximum(spread, size * self._energy_error)
         ratio = self.memory.estimator / self._before.estimator
         fall = min(ratio, 1) ** 2
