@@ -1,15 +1,16 @@
-"""Meshes that are too coarse for a point source beside a surface.
+"""Meshes that are too coarse for a point source or a coil beside a surface.
 
 A source's field peaks on a patch that is about as wide as its distance. If that patch lies between the
 nodes, all orders miss it alike, and comparing them shows nothing of the error.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy  # loads scipy.spatial on first use
 
-from ..base.arrays import Floats, Ints
+from ..base.arrays import Floats, Ints, Mask
 from ..coupled.point_sources import CLEARANCE
 from ..coupled.reporting import Problem
 from ..elements.lagrange import lagrange
@@ -22,20 +23,25 @@ from ..mesh.triangulation import Triangulation
 from ..parallel.failure import from_root, on_root
 
 _HELD = -1  # the material of a region with a fixed or floating value
+# A coil's peak is a ridge, which cannot hide between the nodes. So they may be this much further apart.
+BESIDE_COILS = 2
+
+Distances = Callable[[Floats], Floats]  # (k,) from points (k, d)
 
 
 class _Sources(NamedTuple):
-    """The point sources, and what their field meets."""
+    """The point sources and coils, and what their field meets."""
 
-    places: Floats  # (k, d)
-    inner_places: Floats  # of those in the bodies
+    to_points: Distances | None
+    to_coils: Distances | None
+    inner_places: Floats  # of the point sources in the bodies
     materials: Ints  # (labels,) equal for two labels if no source's field has to cross their interface
     held_facets: list[int]  # the labels of the facets with a fixed or floating value
 
 
 def resolves_sources(problem: Problem, order: int) -> bool:
-    """Whether the mesh is fine enough wherever a point source is near a surface. Collective."""
-    if not problem.points:
+    """Whether the mesh is fine enough wherever a source is near a surface. Collective."""
+    if not problem.has_peaked_jumps:
         return True
     mesh = problem.mesh.part
 
@@ -56,7 +62,10 @@ def with_sources_resolved(problem: Problem, order: int, max_cells: int) -> Probl
 
 
 def _sources_of(problem: Problem) -> _Sources:
-    places = np.array([source.at for source in problem.points])
+    def to_points(x: Floats) -> Floats:
+        distances, _ = scipy.spatial.KDTree([source.at for source in problem.points]).query(x)
+        return distances
+
     inner_places = np.array([source.at for source in problem.points.inner])
     materials = np.zeros(len(problem.mesh.part.bodies), int)
     held_facets: list[int] = []
@@ -67,7 +76,9 @@ def _sources_of(problem: Problem) -> _Sources:
             held_regions = np.isin(np.arange(len(materials)), constraint.region_labels)
             materials[held_regions] = _HELD
             held_facets += constraint.facet_labels
-    return _Sources(places, inner_places, materials, held_facets)
+    return _Sources(
+        to_points if problem.points else None, problem.coil_distances, inner_places, materials, held_facets
+    )
 
 
 def _refined(mesh: Triangulation, sources: _Sources, order: int, max_cells: int) -> Refinement:
@@ -85,20 +96,35 @@ def _coarse_cells(mesh: Triangulation, sources: _Sources, order: int) -> Ints:
     """Those with a source within the spacing of their nodes on a surface, or too large for an image."""
     degree = max(order, 2)  # the bars of order 1 come from order 2
     cells, sides = _surface_sides(mesh, sources)
+    finest = CLEARANCE * np.ptp(mesh.points, axis=0).max() / 2
+    coarse = [NO_CELLS]
+    if sources.to_coils:
+        nodes = _nodes_on(mesh, cells, sides, BESIDE_COILS * degree)
+        coarse.append(cells[_are_too_sparse(nodes, BESIDE_COILS * degree, sources.to_coils, finest)])
+    if sources.to_points:
+        nodes = _nodes_on(mesh, cells, sides, degree)
+        coarse.append(cells[_are_too_sparse(nodes, degree, sources.to_points, finest)])
+        if len(sources.inner_places):
+            depths, _ = scipy.spatial.KDTree(nodes.reshape(-1, mesh.dimension)).query(sources.inner_places)
+            coarse.append(_larger_than_images(mesh, sources, depths.clip(finest)))
+    return np.unique(np.concatenate(coarse))
+
+
+def _nodes_on(mesh: Triangulation, cells: Ints, sides: Ints, degree: int) -> Floats:
+    """Those (k, nodes, d) of this degree on some sides, with the vertices first."""
     corners = mesh.dimension + 1
     in_cells = np.eye(corners)[side_vertices(sides, corners)]
-    nodes = mesh.positions(cells, lagrange(mesh.dimension - 1, degree).barycentric @ in_cells)
-    distances, _ = scipy.spatial.KDTree(sources.places).query(nodes)
+    return mesh.positions(cells, lagrange(mesh.dimension - 1, degree).barycentric @ in_cells)
 
-    vertices = nodes[:, : mesh.dimension]
+
+def _are_too_sparse(nodes: Floats, degree: int, to_sources: Distances, finest: float) -> Mask:
+    """Whether a side's nodes are further from each other than one of them is from a source."""
+    count, size, dimension = nodes.shape
+    distances = to_sources(nodes.reshape(-1, dimension)).reshape(count, size)
+    vertices = nodes[:, :dimension]
     edges = vertices - np.roll(vertices, 1, axis=1)
     spacings = np.linalg.norm(edges, axis=2).max(axis=1) / degree
-    finest = CLEARANCE * np.ptp(mesh.points, axis=0).max() / 2
-    at_surfaces = cells[spacings > np.maximum(distances.min(axis=1), finest)]
-    if not len(sources.inner_places):
-        return np.unique(at_surfaces)
-    depths, _ = scipy.spatial.KDTree(nodes.reshape(-1, mesh.dimension)).query(sources.inner_places)
-    return np.union1d(at_surfaces, _larger_than_images(mesh, sources, depths.clip(finest)))
+    return spacings > np.maximum(distances.min(axis=1), finest)
 
 
 def _larger_than_images(mesh: Triangulation, sources: _Sources, depths: Floats) -> Ints:

@@ -33,7 +33,7 @@ def assemble(discrete: Discretisation, method: Method) -> Equations:
         on_boundary = boundary_load(discrete, blocks.exterior.rows)
         jump = discrete.u0.at_nodes(space.boundary)
     fixed = discrete.constrained.values
-    if problem.points and space.order > 1:
+    if problem.has_peaked_jumps and space.order > 1:
         jump = fitted_jump(discrete, jump)
         fixed = fitted_fixed_values(discrete)
     add_up(space.comm, on_boundary)
@@ -134,7 +134,7 @@ def boundary_load(discrete: Discretisation, facets: Ints) -> Floats:
         return np.zeros(len(boundary.nodes))
     if boundary.degree == 1:
         rule = quintic_rule(boundary.dimension - 1)
-    elif discrete.problem.points:
+    elif discrete.problem.has_peaked_jumps:
         rule = source_rule(boundary)
     else:
         rule = exact_rule(boundary.dimension - 1, 2 * boundary.degree + 3)

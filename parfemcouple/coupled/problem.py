@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..base.arrays import Floats
 from ..base.checks import require_type
 from ..base.errors import InputError, notices
 from ..data.carrying import carried_fields, carried_laws
@@ -117,6 +118,16 @@ class ProblemData:
     def cases(self) -> list[Self]:
         """The problems that `adapt` solves on each level and refines for, this one first."""
         return [self]
+
+    @property
+    def coil_distances(self) -> Callable[[Floats], Floats] | None:
+        """If unmeshed coils give the jumps: how far (k,) points (k, d) are from the nearest."""
+        return None
+
+    @property
+    def has_peaked_jumps(self) -> bool:
+        """Whether sources beside the surface give the jumps, which may then peak within a facet."""
+        return bool(self.points or self.coil_distances)
 
     def first_warning(self, subject: str) -> bool:
         """Whether nobody has yet warned of this, for the problem or any of its copies."""

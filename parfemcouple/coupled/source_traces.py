@@ -1,4 +1,4 @@
-"""The potential of point sources on the boundary and on electrodes, as its best fit in the mean square.
+"""The potential of point sources and coils on the boundary and on electrodes, as a least-squares fit.
 
 That potential peaks on the facets near a source, and so does the dual's flux of whatever the source feels.
 The interpolant's error would enter such an output in full, and one more order would gain less on it than the
@@ -25,7 +25,7 @@ Sampler = Callable[[Ints, Rule], Floats]  # (k, q), on the facets (k,) at a rule
 
 
 def source_rule(surface: Surface) -> Rule:
-    """For the field of point sources on the facets, above order 1."""
+    """For the field of point sources and coils on the facets, above order 1."""
     return exact_rule(surface.dimension - 1, 2 * surface.degree + SPARE_DEGREES)
 
 

@@ -132,6 +132,10 @@ class Background:
                 gradient += strength * coil.unit_field(targets)
         return gradient.reshape(x.shape)
 
+    def coil_distances(self, x: Floats) -> Floats:
+        """The least of the coils' `distances` from points (k, 3)."""
+        return np.min([placed.coil.distances(x) for placed in self.coils], axis=0)
+
     def on_facets(self, boundary: Boundary, facets: Ints, x: Floats) -> Floats:
         """grad us (facets, q, d), at points (facets, q, d) on the boundary."""
         gradients = np.zeros_like(x)

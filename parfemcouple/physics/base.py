@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -91,6 +91,10 @@ class Physical(Problem, ABC):
     @property
     def has_gauge(self) -> bool:  # type: ignore[override]
         return bool(self.background.coils)
+
+    @property
+    def coil_distances(self) -> Callable[[Floats], Floats] | None:
+        return self.background.coil_distances if self.background.coils else None
 
     @property
     def source_scale(self) -> float:

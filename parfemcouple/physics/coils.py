@@ -94,6 +94,10 @@ class Coil(Circuit, ABC):
         """Points (k, 3) all along the conductor."""
 
     @abstractmethod
+    def distances(self, x: Floats) -> Floats:
+        """How far (k,) the current is from points (k, 3), which is how wide its field peaks there."""
+
+    @abstractmethod
     def crossings(self, starts: Floats, ends: Floats) -> Ints:
         """How often segments (k, 3) pass through a surface that spans the coil, along its field."""
 
@@ -237,6 +241,10 @@ class Loop(Wire):
     def holds(self, x: Floats) -> Mask:
         _, r, z = self._cylindrical(x)
         return np.hypot(1 - r, z) <= ON_WIRE
+
+    def distances(self, x: Floats) -> Floats:
+        _, r, z = self._cylindrical(x)
+        return self._radius * np.hypot(1 - r, z)
 
     def crossings(self, starts: Floats, ends: Floats) -> Ints:
         disc = Ring(0, self._radius, 0, half_sides=np.zeros(2))

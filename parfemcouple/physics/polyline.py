@@ -93,6 +93,14 @@ class Polyline(Wire):
         points = np.linspace(self._starts, self._ends, on_each_piece)
         return points.reshape(-1, 3)
 
+    def distances(self, x: Floats) -> Floats:
+        least = np.full(len(x), np.inf)
+        for start, step in zip(self._starts, self._ends - self._starts):
+            offsets = x - start
+            shares = np.clip(offsets @ step / (step @ step), 0, 1)
+            least = np.minimum(least, lengths(offsets - np.outer(shares, step)))
+        return least
+
     def crossings(self, starts: Floats, ends: Floats) -> Ints:
         apex = self.center + self._extent * _APEX
         counts = np.zeros(len(starts), np.int64)

@@ -152,6 +152,14 @@ class Winding(Coil):
         in_plane = self._core_radius * spokes + np.sign(spokes) * self._half_sides
         return self.center + in_plane @ self._frame[:_Z]
 
+    def distances(self, x: Floats) -> Floats:
+        """From the section's middle, but no less than half its diagonal, as the current is spread over it."""
+        local = (x - self.center) @ self._frame.T
+        ring = Ring(self._inner, self._outer, self._height / 2, self._half_sides)
+        outwards = ring.radii(local) - (ring.inner + ring.outer) / 2
+        half_diagonal = np.hypot(ring.outer - ring.inner, self._height) / 2
+        return np.maximum(np.hypot(outwards, local[:, _Z]), half_diagonal)
+
     def crossings(self, starts: Floats, ends: Floats) -> Ints:
         bore = Ring(0, self._core_radius, 0, self._half_sides)
         return crossings_of_ring(bore, self._frame, starts - self.center, ends - self.center)

@@ -18,6 +18,8 @@ from ...mesh.shape_error import ShapeErrors, shape_errors
 from ..estimator import Estimate
 from .profile import Profile, profile_of
 
+CRESTS = 2.0  # the greatest distance of a root's surface from the true one, over the mean
+
 
 class Influence(NamedTuple):
     """Bounds on each cell's part of the error, in the output's unit. Only rank 0's have entries."""
@@ -99,9 +101,25 @@ class Weigher:
             lower=lower,
             higher=lower * primal_gain * dual_gain,
             of_cells=density * self._shape.of_cells,
-            of_roots=density * self._shape.of_roots,
+            of_roots=density * self._shape.of_roots * self._concentration(density),
             of_lower_cells=density * self._lower_shape.of_cells,
         )
+
+    def _concentration(self, density: Floats) -> Floats:
+        """A root's surface waves about the true one, and a density that peaks may sit on a crest.
+
+        So for each cell: its root's mean square of the density over the mean, up to the crests' height.
+        """
+        whole = self._solved.solution.part.mesh.whole
+        factors = np.ones(len(density))
+        if whole is None or whole.geometry is None:
+            return factors
+        cells = whole.geometry.cells
+        roots = whole.geometry.roots
+        slivers = self._shape.of_roots[cells]
+        volume, of_density, of_square = (np.bincount(roots, slivers * density[cells] ** n) for n in range(3))
+        factors[cells] = 1 / _ratio(of_density, np.sqrt(volume * of_square)).clip(1 / CRESTS)[roots]
+        return factors
 
     def _by_cell(self, rows: Floats) -> Floats:
         """A profile's column, with the air beside each cell added to it."""

@@ -102,7 +102,7 @@ class Watch:
 
 
 def _sees_sources(level: Level) -> bool:
-    """Whether the mesh is fine enough beside all point sources. It warns once if not."""
+    """Whether the mesh is fine enough beside all point sources and coils. It warns once if not."""
     problem = level.solved.problem
     if resolves_sources(problem, level.solution.method.order):
         return True
@@ -111,7 +111,7 @@ def _sees_sources(level: Level) -> bool:
             "the mesh is too coarse for a %s that lies so near a surface. Until it is finer there, the "
             "results may be far off and have no error bars. An adaptive run with a goal refines there "
             "first, if max_cells allows it.",
-            problem.given_points.noun,
+            "coil" if problem.coil_distances else problem.given_points.noun,
         )
     return False
 
