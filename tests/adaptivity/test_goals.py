@@ -233,3 +233,12 @@ def test_two_orders_that_symmetry_makes_equal_do_not_pass_for_exact(order):
     first, second = pfc.adapt(problem, goals={"electrodes.a.charge": 3e-2}, order=order, max_levels=2)
     assert first.goals[0].error > abs(first.goals[0].size - finer) > 0.01 * finer
     assert second.cells > first.cells
+
+
+@pytest.mark.parametrize(("order", "tolerance"), [(1, 1e-2), (4, 3e-3)])
+def test_bars_hold_on_the_first_few_cells_of_a_tetrahedron(order, tolerance):
+    corners = [[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]
+    problem = pfc.Electrostatics(pfc.Mesh(corners, [[0, 1, 2, 3]], {"a": [0]}), "m", voltage={"a": 1})
+    *_, fine = pfc.adapt(problem, goals={"electrodes.a.charge": 3e-4})
+    for level in pfc.adapt(problem, goals={"electrodes.a.charge": tolerance}, order=order, max_levels=2):
+        assert level.goals[0].error > abs(level.goals[0].size - fine.goals[0].size)

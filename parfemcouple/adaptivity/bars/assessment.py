@@ -29,6 +29,7 @@ SHAPE_SAFETY = 2.0  # on the energy between the computed surfaces and the true o
 VOLUME_EFFECTIVITY = 5.0  # the volume estimator over the error that it stands for
 EXACT = 1e-13  # a value that two orders give alike to this share is given, or a measure of straight cells
 FAR_OFF = 1e-2  # unless the orders have the same energy, whose estimated error is above this share
+FEW_CELLS = {2: 16, 3: 64}  # with fewer, a refined mesh is still coarse and symmetric, like a first one
 MOST_DISTRUST = 10.0  # the most by which a bar grows after the one before it has failed
 
 # The operators' share of an output's error, by dimension and accuracy.
@@ -113,6 +114,7 @@ class Assessment:
         self._other = other
         self._before = before
         self._comm = solution.mesh.comm
+        self._is_tiny = solution.mesh.part.cells < FEW_CELLS[solution.mesh.dimension]
         method = solution.method
         other_order = other.solved.solution.method.order
         self._reports_higher = method.order > other_order
@@ -171,12 +173,13 @@ class Assessment:
         On a first mesh that is coarse and symmetric, two orders can agree although both are far off.
         """
         trace = self._trace(output, spread)
+        on_coarse_mesh = np.maximum(spread, size * self._energy_error)
         if trace is None or not self._before.estimator or self._is_blind:
-            return np.maximum(spread, size * self._energy_error)
+            return on_coarse_mesh
         ratio = self.memory.estimator / self._before.estimator
         fall = min(ratio, 1) ** 2
         least = np.asarray(trace.spread) * fall / 2
-        return np.maximum(spread, least)
+        return np.maximum(on_coarse_mesh if self._is_tiny else spread, least)
 
     def _scale(self, output: Output[Any], size: Floats) -> float:
         """What an error is small or large beside. A curve is no harder where it passes through zero."""
@@ -220,7 +223,7 @@ class Assessment:
 
     def _predicted(self, sums: _Sums, spread: float, guarded: float, size: float) -> _Prediction:
         """The gain times the lower order's error, which never exceeds a plain bar."""
-        is_first = not self._before.traces
+        is_first = not self._before.traces or self._is_tiny
         uncancelled = UNCANCELLED * sums.lower
         if self._before.has_bars:
             uncancelled = min(uncancelled, MOST_CANCELLED * guarded)
