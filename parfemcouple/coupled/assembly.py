@@ -19,7 +19,7 @@ from .discretisation import Discretisation
 from .folding import folded
 from .missed_sources import warn_of_missed_sources
 from .problem import ProblemData
-from .source_traces import fitted_fixed_values, fitted_jump, source_rule
+from .source_traces import fixed_values, nodal_jump, source_rule
 
 
 def assemble(discrete: Discretisation, method: Method) -> Equations:
@@ -31,11 +31,8 @@ def assemble(discrete: Discretisation, method: Method) -> Equations:
     with agreed(space.comm):
         load = _volume_load(discrete)
         on_boundary = boundary_load(discrete, blocks.exterior.rows)
-        jump = discrete.u0.at_nodes(space.boundary)
-    fixed = discrete.constrained.values
-    if problem.has_peaked_jumps and space.order > 1:
-        jump = fitted_jump(discrete, jump)
-        fixed = fitted_fixed_values(discrete)
+    jump = nodal_jump(discrete)
+    fixed = fixed_values(discrete)
     add_up(space.comm, on_boundary)
     load[blocks.in_piece] += on_boundary[blocks.on_boundary]
     warn_of_missed_sources(discrete)

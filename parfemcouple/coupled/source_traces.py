@@ -29,9 +29,17 @@ def source_rule(surface: Surface) -> Rule:
     return exact_rule(surface.dimension - 1, 2 * surface.degree + SPARE_DEGREES)
 
 
-def fitted_jump(discrete: Discretisation, interpolant: Floats) -> Floats:
-    """u0 at all boundary nodes. Collective."""
+def _needs_fit(discrete: Discretisation) -> bool:
+    return discrete.problem.has_peaked_jumps and discrete.space.order > 1
+
+
+def nodal_jump(discrete: Discretisation) -> Floats:
+    """U0 at all boundary nodes: the best fit where that is needed, and else the interpolant. Collective."""
     boundary = discrete.space.boundary
+    with agreed(discrete.space.comm):
+        interpolant = discrete.u0.at_nodes(boundary)
+    if not _needs_fit(discrete):
+        return interpolant
 
     def jump(facets: Ints, rule: Rule) -> Floats:
         return discrete.u0.on_facets(boundary, facets, rule)
@@ -39,13 +47,14 @@ def fitted_jump(discrete: Discretisation, interpolant: Floats) -> Floats:
     return interpolant + _corrections(discrete.space, boundary, interpolant, jump)
 
 
-def fitted_fixed_values(discrete: Discretisation) -> Floats:
+def fixed_values(discrete: Discretisation) -> Floats:
     """Those at the owned nodes, which lack the potential of the sources in their body. Collective."""
     space = discrete.space
     sources = discrete.problem.points.inner
-    values = discrete.constrained.values.copy()
-    if not sources or not (discrete.constrained.labels.any() or discrete.constrained.tagged.any()):
-        return values
+    constrained = discrete.constrained
+    is_any_held = constrained.labels.any() or constrained.tagged.any()
+    if not (sources and is_any_held and _needs_fit(discrete)):
+        return constrained.values
     surface, nodes, bodies = from_root(space.comm, lambda: _held_surface(discrete))
 
     def potential(facets: Ints, rule: Rule) -> Floats:
@@ -56,6 +65,7 @@ def fitted_fixed_values(discrete: Discretisation) -> Floats:
     interpolant = sources.field(surface.points, bodies_of_nodes).u
     corrections = _corrections(space, surface, interpolant, potential)
     owned, in_piece = space.piece.own_nodes(nodes)
+    values = constrained.values.copy()
     values[in_piece] -= corrections[owned]
     return values
 

@@ -18,6 +18,7 @@ from ..coupled.assembly import boundary_load
 from ..coupled.discretisation import Discretisation
 from ..coupled.linearised import Response
 from ..coupled.solution import Solution
+from ..coupled.source_traces import nodal_jump
 from ..elements.quadrature import Rule
 from ..parallel.exchange import add_up, total
 from ..solvers.equations import Data
@@ -53,7 +54,7 @@ def drive_of(solution: Solution, problem: Physical) -> Drive:
         moments = add_up(space.comm, own_moments)
         on_boundary, in_piece = space.piece.own_nodes(boundary.nodes)
         load[in_piece] += moments[on_boundary]
-    jump = problem.u0.at_nodes(boundary)
+    jump = nodal_jump(discrete)
     no_sources = np.zeros(0)
     data = Data(load, jump, discrete.constrained.values, no_sources, discrete.circulating)
     return Drive(data, discrete.source, problem.background)

@@ -65,6 +65,17 @@ def test_the_force_of_a_small_coil_on_a_ball(ball, kind, height, tolerance):
 
 
 @pytest.mark.mpi
+def test_the_inductance_of_a_small_loop_beside_a_ball(ball):
+    radius, height, wire = 0.12, 1.15, 1e-4
+    loop = pfc.Loop(height * AXIS, AXIS, radius, 1, name="loop", wire_radius=wire)
+    problem = pfc.Magnetostatics(ball, "m", mu_r=MU_R, coils=[loop])
+    expected = MU0 * radius * (np.log(8 * radius / wire) - 7 / 4) + added_inductance(radius, height)
+    for level in pfc.adapt(problem, goals={"coils.loop.flux_linkage": 3e-5}):
+        assert level.goals[0].size == pytest.approx(expected, abs=level.goals[0].error, rel=0)
+    assert level.stopped_by == "goals"
+
+
+@pytest.mark.mpi
 def test_a_mesh_that_stays_too_coarse_for_a_wire_gives_a_warning_and_no_bar(ball, caplog):
     problem = pfc.Magnetostatics(ball, "m", mu_r=MU_R, coils=[coil_of("loop", 0.1, 1.015)])
     [level] = pfc.adapt(problem, order=2, mode="none")
