@@ -35,6 +35,8 @@ FOR_GOALS = {2: 2.0, 3: 1.0}  # cells may be this much larger where goals will r
 SIZING_PASSES = 4
 MOST_ATTEMPTS = 8
 MOST_FAILURES = 4
+# By dimension, the attempts that straighten no cell. A finer mesh mends a small fillet, but no cone's tip.
+TRUE_ATTEMPTS = {2: 2, 3: 0}
 FINER = 0.7  # than the mesh that failed
 
 # Reading a file and meshing its curves are quick and small, unless the file is hostile.
@@ -195,7 +197,8 @@ def _valid_mesh(mesher: Mesher, sizes: Sizes, scale: float, curved: bool) -> Tri
         try:
             elements = mesher.elements(sizes, model.dimension, order)
             _require_all_solids(elements, model)
-            elements, tangles = _mended(elements, model)
+            may_straighten = len(causes) >= TRUE_ATTEMPTS[model.dimension]
+            elements, tangles = _mended(elements, model, may_straighten)
             if not len(tangles.sizes):
                 with without_notes():
                     return validated(draft_of(_mesh_file(elements, model, scale)))
@@ -236,7 +239,7 @@ def _with_demands(sizes: Sizes, wanted: Demands) -> Sizes:
     )
 
 
-def _mended(elements: Elements, model: Model) -> tuple[Elements, Demands]:
+def _mended(elements: Elements, model: Model, may_straighten: bool) -> tuple[Elements, Demands]:
     """The elements with as few tangled cells as may be, and the smaller cells that the rest ask for."""
     dimension = model.dimension
     pieces = [piece for piece in elements.pieces if piece.dimension == dimension]
@@ -254,7 +257,9 @@ def _mended(elements: Elements, model: Model) -> tuple[Elements, Demands]:
     points = elements.points.copy()
     solid_extents = [np.ptp(points[own[:, 0]], axis=0).max() for own in by_solid]
     extents = np.repeat(solid_extents, [len(own) for own in by_solid])
-    points[:, :dimension], tangled = untangled(points[:, :dimension], cells, on_faces, extents)
+    points[:, :dimension], tangled = untangled(
+        points[:, :dimension], cells, on_faces, extents, may_straighten
+    )
 
     corners = points[cells[tangled, : dimension + 1]]
     lengths = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=3)

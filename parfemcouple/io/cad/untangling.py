@@ -18,7 +18,9 @@ TINY = 3e-3  # of the body's extent. Straight cells of this size change its volu
 STRAIGHTENING_ROUNDS = 5
 
 
-def untangled(points: Floats, cells: Ints, on_faces: Mask, extents: Floats) -> tuple[Floats, Mask]:
+def untangled(
+    points: Floats, cells: Ints, on_faces: Mask, extents: Floats, may_straighten: bool
+) -> tuple[Floats, Mask]:
     """New places for the nodes, and which cells are still tangled.
 
     Args:
@@ -26,6 +28,7 @@ def untangled(points: Floats, cells: Ints, on_faces: Mask, extents: Floats) -> t
         cells: Their nodes (m, nodes), in the order of `lagrange`.
         on_faces: Which nodes (n,) lie on a face of the geometry.
         extents: That of each cell's solid (m,).
+        may_straighten: Whether tiny cells may lose their true shape.
     """
     dimension = points.shape[1]
     element = lagrange_with(dimension, cells.shape[1])
@@ -43,6 +46,8 @@ def untangled(points: Floats, cells: Ints, on_faces: Mask, extents: Floats) -> t
     if still.sum() < tangled.sum():
         points = relaxed
         tangled[near] = still
+    if not may_straighten:
+        return points, tangled
 
     is_tiny = np.ptp(points[vertices], axis=1).max(axis=1) < TINY * extents
     points = points.copy()
