@@ -202,7 +202,7 @@ class DualLoad:
         from_air = on_electrodes | (side == "outside")
         if not from_air.any():
             return x
-        contact = find_contact(boundary, onto_surface(boundary, x), np.arange(len(x)), from_air)
+        contact = find_contact(boundary, onto_surface(boundary, x, side), np.arange(len(x)), from_air)
         contact = contact.only(contact.marked)
         moved = x.copy()
         moved[contact.rows] = contact.feet + BESIDE * contact.sizes[:, None] * contact.normals

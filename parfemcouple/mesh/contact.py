@@ -13,6 +13,7 @@ from .surface import Surface
 
 ON_FACET = 1e-6  # a point this close to a facet, relative to the facet's size, lies on it
 ON_TRUE_SHAPE = 1e-3  # likewise, for a point of the true surface beside a facet that follows it
+IN_AIR = 2e-5  # of a curve's radius: a point that is further outside its true shape lies in the air
 NEWTON_STEPS = 6  # towards the nearest point of a curved facet
 CREASE = np.cos(np.radians(20))  # a facet that leans further from the mean normal makes an edge
 
@@ -45,10 +46,11 @@ class Pairs(NamedTuple):
         return Pairs(*(column[chosen] for column in self))
 
 
-def onto_surface(surface: Surface, x: Floats) -> Floats:
+def onto_surface(surface: Surface, x: Floats, side: str | None) -> Floats:
     """The points (n, d), with those of the true surface moved onto the curved facets that stand for it.
 
     A facet of degree p and size h that bulges by b misses a round shape by less than 2 b (b / h)^(p - 1).
+    In 2D the true shape is known so well that a point just outside it stays there, unless it has a `side`.
     """
     if not surface.curved.any():
         return x
@@ -58,16 +60,22 @@ def onto_surface(surface: Surface, x: Floats) -> Floats:
     widths = np.linalg.norm(spokes, axis=2).max(axis=1)
     bulges = abs(heights).max(axis=1)
     on_facet = _reach(surface)
-    reach = 2 * bulges * (bulges / widths) ** (surface.degree - 1)
-    reach += ON_TRUE_SHAPE * surface.sizes
+    misses = 2 * bulges * (bulges / widths) ** (surface.degree - 1)
+    reach = misses + ON_TRUE_SHAPE * surface.sizes
     reach[bulges <= on_facet] = 0
     candidates = np.arange(len(x))
     pairs = _touching_pairs(surface, x, candidates, reach + on_facet)
     by_distance = np.argsort(pairs.distances, kind="stable")
     nearest_first = pairs.only(by_distance)
-    rows, first = np.unique(nearest_first.rows, return_index=True)
+    _, first = np.unique(nearest_first.rows, return_index=True)
+    nearest = nearest_first.only(first)
+    if side is None and surface.dimension == 2:
+        radii = widths**2 / (8 * np.maximum(bulges, on_facet))
+        clearances = misses + IN_AIR * radii
+        outwards = np.einsum("kx,kx->k", x[nearest.rows] - nearest.feet, nearest.normals)
+        nearest = nearest.only(np.flatnonzero(outwards <= clearances[nearest.facets]))
     moved = x.copy()
-    moved[rows] = nearest_first.feet[first]
+    moved[nearest.rows] = nearest.feet
     return moved
 
 

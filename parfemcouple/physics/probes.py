@@ -44,7 +44,7 @@ def fields_at(solution: Solution, background: Background, points: Any, side: str
     space = solution.space
     common = probing.common_points(space, points)
     revolution = space.boundary.revolution
-    x = onto_surface(space.boundary, revolution.folded(common))
+    x = onto_surface(space.boundary, revolution.folded(common), side)
     cells = _in_cells(solution, x, side)
     on_electrodes = solution.discrete.constrained.boundary_facets()
     candidates = np.flatnonzero(cells.near_face)

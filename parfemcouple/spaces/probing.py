@@ -72,7 +72,7 @@ def evaluate(
     require_side(side)
     boundary = space.boundary
     asked = common_points(space, points)
-    x = onto_surface(boundary, asked)
+    x = onto_surface(boundary, asked, side)
     u, gradient, labels, near_face = in_cells(space, nodal, x, cuts=cuts)
     domains = np.full(len(x), -1)
     values = Values(u, gradient, labels, domains)
