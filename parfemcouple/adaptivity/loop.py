@@ -21,12 +21,14 @@ from ..parallel.mesh import Mesh
 from ..solvers.settings import Method, Plan
 from ..spaces.exterior import Handover
 from .bars.aiming import Aim
+from .bars.goals import outputs_of
 from .bars.watch import Watch
 from .bars.wishes import NO_WISHES, Wishes
 from .footprint import Size, fits
 from .layering import next_mesh
 from .level import Level, Stopwatch
 from .marking import Marks, mark_on_root
+from .near_features import with_features_resolved
 from .near_sources import resolves_sources, with_sources_resolved
 from .neighbour import Neighbour
 from .planning import planned
@@ -127,6 +129,9 @@ def turns(
     """
     method = wishes.tightened(method, problem.mesh.dimension)
     may_refine = bool(wishes.goals) and plan.mode == "adaptive" and not resume
+    if may_refine and not neighbour:
+        targets = outputs_of(wishes.goals, problem)
+        problem = with_features_resolved(problem, targets, method.order, plan.max_cells)
     if may_refine and not resolves_sources(problem, method.order):
         problem = with_sources_resolved(problem, method.order, plan.max_cells)
         neighbour = None

@@ -104,6 +104,10 @@ class Output(ABC, Generic[Kind]):
         """The unit, or "" for a pure number or a list of names."""
         return ""
 
+    def gradient_points(self, problem: Kind) -> Floats:
+        """The points (k, d) at which it holds the field itself, and not a potential or an integral."""
+        return np.empty((0, problem.mesh.dimension))
+
     @classmethod
     def headline_in(cls, problem: Kind) -> Headline | None:
         """The column that shows it while the run goes on, if there is one."""

@@ -17,6 +17,7 @@ from .solution import Solution
 MOST_POINTS = 1_000  # a larger probe is evaluated on the last level only, and has no bars
 MOST_HARMONICS = 100
 HARMONICS = 15  # by default
+GRADIENTS = ("grad", "E", "B", "H")  # the probed fields that may be infinite at a corner
 
 
 class Circle(NamedTuple):
@@ -107,6 +108,10 @@ class ProbedField(Output[Any]):
             probe = problem.probes[self.item]
             solved.finished_work[key] = problem.probe(solved.solution, probe.points, probe.side)
         return solved.finished_work[key][self.field]
+
+    def gradient_points(self, problem: Probed) -> Floats:
+        points = problem.probes[self.item].points
+        return points if self.field in GRADIENTS else points[:0]
 
     def sizes(self, value: Floats) -> Floats:
         if value.ndim == 1:

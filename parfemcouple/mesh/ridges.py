@@ -19,7 +19,7 @@ class Ridges(NamedTuple):
     chains: Ints  # (k,) numbered from 0; a chain runs from one junction to the next, or is closed
 
 
-def ridges_of(mesh: Triangulation) -> Ridges:
+def ridges_of(mesh: Triangulation, degrees: float = SHARP_DEGREES) -> Ridges:
     """Where the boundary or an interface turns sharply, where they meet, and where a facet group ends."""
     cells, sides, labels = _surface_facets(mesh)
     corners = mesh.dimension + 1
@@ -48,7 +48,7 @@ def ridges_of(mesh: Triangulation) -> Ridges:
         from_plane = conormals[first[meets_image], mirror.axis]
         cosines[meets_image] = 2 * from_plane**2 - 1
         counts[meets_image] = 2
-    sharp = cosines < np.cos(np.radians(SHARP_DEGREES))
+    sharp = cosines < np.cos(np.radians(degrees))
     sharp |= counts != 2
     sharp |= labels[first] != labels[last]
     ridges = nodes[first[sharp]]

@@ -12,6 +12,7 @@ from ...coupled.reporting import Problem
 
 _KINDS = ("relative", "absolute")
 _LISTED = 8  # outputs that a refusal names
+ON_CORNER = 1e-3  # an infinite field keeps a larger relative bar than this, even at a blunt corner
 
 
 class Goal(NamedTuple):
@@ -20,11 +21,15 @@ class Goal(NamedTuple):
     name: str  # as the user wrote it
     relative: float = 0.0
     absolute: float = 0.0
+    is_on_corner: bool = False  # whether it is a field that may be infinite
 
     def allowed(self, size: float) -> float:
         """The largest bar that meets it, for a value of this size."""
         of_size = self.relative * size / (1 + self.relative)
-        return max(of_size, self.absolute)
+        allowed = max(of_size, self.absolute)
+        if self.is_on_corner and size > self.absolute:
+            return min(allowed, ON_CORNER * size)
+        return allowed
 
 
 def parse_goals(given: Any) -> list[Goal]:
@@ -48,7 +53,7 @@ def _goals_below(prefix: str, table: Mapping[Any, Any]) -> Iterator[Goal]:
             tolerances = {}
             for kind, value in entry.items():
                 tolerances[kind] = _tolerance(name, kind, value)
-            yield Goal(name, **tolerances)
+            yield Goal(name, tolerances.get("relative", 0.0), tolerances.get("absolute", 0.0))
         elif entry:
             yield from _goals_below(f"{name}.", entry)
         else:

@@ -11,10 +11,11 @@ from ...base.errors import InputError, notices
 from ...coupled.outputs import Output, nest
 from ...coupled.reporting import Problem
 from ..level import Level
+from ..near_features import is_on_corner
 from ..near_sources import resolves_sources
 from .aiming import Aim, aim_of
 from .assessment import Assessment, Bar, Memory, Order, Sources
-from .goals import Goal, outputs_of
+from .goals import ON_CORNER, Goal, outputs_of
 from .pursuit import Standing, Unconfirmed, cut_short, hopeless, is_open
 
 
@@ -30,8 +31,8 @@ class Watch:
     """Follows the outputs of one run from level to level. All methods are collective."""
 
     def __init__(self, problem: Problem, goals: Sequence[Goal], resumed: Any = None) -> None:
-        self.goals = goals
         self._targets = outputs_of(goals, problem)
+        self.goals = [_placed(goal, output, problem) for goal, output in zip(goals, self._targets)]
         outputs = problem.outputs() + problem.probe_outputs()
         self._outputs = [each for each in outputs if each.has_error]
         self._past = Past() if resumed is None else msgspec.convert(resumed, Past)
@@ -99,6 +100,21 @@ class Watch:
                 so_far = self._past.standings[standing.goal]
                 advice = hopeless(so_far) or cut_short(so_far, level.stopped_by)
                 notices.warning("a goal is missed: %s. %s", standing.shortfall(), advice)
+
+
+def _placed(goal: Goal, output: Output[Any], problem: Problem) -> Goal:
+    """The goal, knowing whether it lies on a corner. It warns if that makes it stricter."""
+    if not is_on_corner(problem, output):
+        return goal
+    is_loose = goal.relative > ON_CORNER or goal.absolute
+    if is_loose and problem.first_warning(f"{goal.name} is on a corner"):
+        notices.warning(
+            "%s has a point on a corner or an edge, where the field may be infinite. So it is met only "
+            "with an error bar below %g%%, which shows that it is finite.",
+            goal.name,
+            100 * ON_CORNER,
+        )
+    return goal._replace(is_on_corner=True)
 
 
 def _sees_sources(level: Level) -> bool:

@@ -1,0 +1,124 @@
+"""First meshes that are too coarse for a small part, a tip near another part, or a probe beside a corner.
+
+The field there changes over a distance that the cells may exceed a thousandfold. All orders then miss
+the change alike, so that goals would end on a wrong value with a small bar.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy  # loads scipy.spatial on first use
+
+from ..base.arrays import Floats, Ints
+from ..coupled.outputs import Output
+from ..coupled.reporting import Problem
+from ..mesh.bisection.refinement import NO_CELLS, onto_true_shape
+from ..mesh.corners import beside_corners
+from ..mesh.descent import Refinement
+from ..mesh.edge_cuts import edge_lengths, halve_longest_edges
+from ..mesh.gaps import FlatFacets, flat_facets, gaps_at, near_other_bodies
+from ..mesh.recutting import beneath_layers, depths_of, layered_anew
+from ..mesh.triangulation import Triangulation
+from ..parallel.failure import from_root, on_root
+
+SPACING = 2.0  # nodes may be this many times as far apart as a feature is wide
+
+
+def is_on_corner(problem: Problem, output: Output[Any]) -> bool:
+    """Whether the output holds the field on a corner or an edge, where it may be infinite. Collective."""
+    points = output.gradient_points(problem)
+    if not len(points):
+        return False
+    mesh = problem.mesh.part
+
+    def touches() -> bool:
+        base = beneath_layers(mesh.require_whole())
+        return bool(beside_corners(base, points).is_on.any())
+
+    return from_root(mesh.comm, touches)
+
+
+def with_features_resolved(
+    problem: Problem, targets: Sequence[Output[Any]], order: int, max_cells: int
+) -> Problem:
+    """The problem on a mesh that is fine enough for these outputs, as far as `max_cells` allows.
+
+    Collective. It is meant for a first mesh, whose facets are small only at small features of the shape.
+    """
+    mesh = problem.mesh.part
+    no_points = np.empty((0, mesh.dimension))
+    points = np.vstack([no_points, *(output.gradient_points(problem) for output in targets)])
+    refinement = on_root(mesh.comm, lambda: _refined(mesh.require_whole(), points, order, max_cells))
+    if mesh.comm.bcast(refinement is None):
+        return problem
+    return problem.on(mesh.child(refinement))
+
+
+class _Features:
+    """Those of a first mesh, and of the points at which goals ask for the field."""
+
+    def __init__(self, mesh: Triangulation, points: Floats, order: int) -> None:
+        self._degree = max(order, 2)  # the bars of order 1 come from order 2
+        self._widest = SPACING * self._degree  # a cell, over the width of a feature in it
+        self._corners = beside_corners(mesh, points)
+        self._first = first = flat_facets(mesh)
+
+        nodes, places, numbers = np.unique(first.nodes.ravel(), return_index=True, return_inverse=True)
+        numbers = numbers.reshape(first.nodes.shape)
+        self._vertices = mesh.points[nodes]
+        self._bodies = first.bodies[places // mesh.dimension]
+        gaps = gaps_at(self._vertices, self._bodies, first, mesh.mirrors)
+        self._gaps_around = np.full(len(nodes), np.inf)  # the least among each vertex's neighbours
+        for shift in range(1, mesh.dimension):
+            neighbours = np.roll(numbers, shift, axis=1)
+            np.minimum.at(self._gaps_around, numbers, gaps[neighbours])
+        self._is_nearest = (gaps > 0) & (gaps < self._gaps_around)
+
+    def coarse_cells(self, mesh: Triangulation) -> Ints:
+        """Those of a refinement that are too large for any feature."""
+        facets = flat_facets(mesh)
+        is_off = ~self._corners.is_on
+        at_corners = self._too_large(mesh, self._corners.feet[is_off], self._corners.distances[is_off])
+        at_tips = self._too_large(mesh, *self._tips(mesh, facets))
+        return np.unique(np.concatenate([at_corners, at_tips, self._facing_small_facets(facets)]))
+
+    def _tips(self, mesh: Triangulation, facets: FlatFacets) -> tuple[Floats, Floats]:
+        """The vertices that are much nearer to another body than their neighbours, and their gaps."""
+        vertices = self._vertices[self._is_nearest]
+        gaps = gaps_at(vertices, self._bodies[self._is_nearest], facets, mesh.mirrors)
+        is_tip = self._widest * gaps < self._gaps_around[self._is_nearest]
+        return vertices[is_tip], gaps[is_tip]
+
+    def _too_large(self, mesh: Triangulation, places: Floats, widths: Floats) -> Ints:
+        """The cells that do not shrink towards each place, down to its width."""
+        if not len(places):
+            return NO_CELLS
+        # In one more dimension, a distance combines that to a place with the size that is allowed there.
+        lifted = np.column_stack([places, self._widest * widths])
+        centroids = mesh.points[mesh.cells].mean(axis=1)
+        distances, _ = scipy.spatial.KDTree(lifted).query(np.pad(centroids, [(0, 0), (0, 1)]))
+        return np.flatnonzero(edge_lengths(mesh).max(axis=1) > distances)
+
+    def _facing_small_facets(self, facets: FlatFacets) -> Ints:
+        """The cells whose facets have a much smaller one of another body within their nodes' spacing."""
+        first = self._first
+        near = near_other_bodies(first.corners.mean(axis=1), first.bodies, facets)
+        sizes = facets.sizes[near.facets]
+        is_small = sizes > self._widest * first.sizes[near.points]
+        is_close = sizes > self._degree * near.distances
+        return facets.cells[near.facets[is_small & is_close]]
+
+
+def _refined(mesh: Triangulation, points: Floats, order: int, max_cells: int) -> Refinement | None:
+    mesh = mesh.at_order(order)
+    base = beneath_layers(mesh)
+    features = _Features(base, points, order)
+    halving = None
+    while len(coarse := features.coarse_cells(base)):
+        step = onto_true_shape(halve_longest_edges(base, coarse), order)
+        if len(step.mesh.cells) > max_cells:
+            break
+        halving = halving.then(step) if halving else step
+        base = step.mesh
+    return layered_anew(mesh, halving, depths_of(mesh), order) if halving else None

@@ -1,0 +1,113 @@
+"""Bars hold on every level at features that are far smaller than the first mesh's cells."""
+
+import math
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.optimize import brentq
+
+import parfemcouple as pfc
+from parfemcouple.physics.quantities import EPS0
+
+pytestmark = pytest.mark.mpi
+
+PLATE = 'Rectangle(9) = {-50, -50, 0, 100, 50}; Physical Surface("plate") = {9};'
+GROUND = {"y": 0, "field": "normal"}
+
+
+def drawn(script):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "part.geo")
+        path.write_text(f'SetFactory("OpenCASCADE");\n{script}\n')
+        return pfc.read_mesh(path)
+
+
+def polygon(corners):
+    count = len(corners)
+    points = [f"Point({k + 1}) = {{{x}, {y}, 0}};" for k, (x, y) in enumerate(corners)]
+    lines = [f"Line({k + 1}) = {{{k + 1}, {(k + 1) % count + 1}}};" for k in range(count)]
+    surface = f'Curve Loop(1) = {{1:{count}}}; Plane Surface(1) = {{1}}; Physical Surface("part") = {{1}};'
+    return "\n".join([*points, *lines, surface])
+
+
+def prism_in_field(sides):
+    """A floating conductor with a corner at (1, 0), in a unit field along x."""
+    angles = 2 * np.pi * np.arange(sides) / sides
+    mesh = drawn(polygon(np.column_stack([np.cos(angles), np.sin(angles)])))
+    return pfc.Electrostatics(mesh, "m", charge={"part": 0}, applied=[1, 0])
+
+
+def require_bars(problem, goal, tolerance, size, known_to=0.0, probes=None):
+    for level in pfc.adapt(problem, goals={goal: tolerance}, probes=probes):
+        (standing,) = level.goals
+        assert abs(standing.size - size) <= standing.error + known_to * size
+    assert level.stopped_by == "goals"
+
+
+def test_a_thin_wire_above_a_large_plate_has_the_charge_of_one_above_a_plane():
+    mesh = drawn('Disk(1) = {-17, 0.05, 0, 0.02}; Physical Surface("wire") = {1};' + PLATE)
+    problem = pfc.Electrostatics(mesh, "mm", voltage={"wire": 1, "plate": 0})
+    charge = 2 * math.pi * EPS0 / math.acosh(0.05 / 0.02)
+    require_bars(problem, "electrodes.wire.charge", 0.05, charge, known_to=1e-4)
+
+
+@pytest.mark.parametrize("is_meshed", [True, False])
+def test_a_wedge_is_pulled_to_a_plate_as_an_endless_one_is(is_meshed):
+    """Each flank's capacitance is eps / angle times the logarithm of the inverse gap."""
+    gap = 0.005
+    wedge = polygon([(3.3, gap), (13.3, 10 + gap), (-6.7, 10 + gap)])
+    if is_meshed:
+        problem = pfc.Electrostatics(drawn(wedge + PLATE), "m", voltage={"part": 1, "plate": 0})
+    else:
+        problem = pfc.Electrostatics(drawn(wedge), "m", voltage={"part": 1}, half_space=GROUND)
+    force = EPS0 / (math.pi / 4 * gap)
+    require_bars(problem, "bodies.part.force", 0.05, force, known_to=3e-3)
+
+
+@pytest.mark.parametrize("sides", [4, 24])
+def test_the_field_just_beside_a_corner_is_that_of_the_conformal_map(sides):
+    distance = 1e-5
+
+    def stretch(w):
+        return (1 - w**-sides) ** (2 / sides)
+
+    scale = 1 / (1 + quad(lambda w: 1 - stretch(w), 1, np.inf)[0])
+    w = brentq(lambda w: scale * quad(stretch, 1, w)[0] - distance, 1, 2)
+    field = (1 + w**-2) / stretch(w)
+    require_bars(prism_in_field(sides), "probes.p.E", 0.1, field, probes={"p": [[1 + distance, 0]]})
+
+
+def test_the_infinite_field_on_a_blunt_corner_meets_no_loose_goal():
+    *_, level = pfc.adapt(prism_in_field(24), goals={"probes.p.E": 0.1}, probes={"p": [[1, 0]]})
+    assert level.stopped_by == "unreachable"
+
+
+def test_a_finite_field_on_a_corner_meets_its_goal():
+    problem = pfc.Electrostatics(pfc.shape("square"), "m", eps_r=1, applied=[3, 4])
+    *_, level = pfc.adapt(problem, goals={"probes.p.E": 0.1}, probes={"p": [[1, 1]]})
+    assert level.stopped_by == "goals"
+    assert level.goals[0].size == pytest.approx(5, rel=1e-3)
+
+
+def test_a_point_a_micrometre_outside_a_cylinder_lies_in_the_air():
+    problem = pfc.Magnetostatics(drawn("Disk(1) = {0, 0, 0, 10};"), "mm", mu_r=1000, applied=[1, 0])
+    place = 10.001 * np.exp(1.2j)
+    field = abs(1 + 999 / 1001 * 100 / place**2)
+    require_bars(problem, "probes.p.B", 0.01, field, probes={"p": [[place.real, place.imag]]})
+
+
+def test_the_field_on_a_small_fillet_is_normal_to_it():
+    radius = 0.02
+    mesh = drawn(f'Rectangle(1) = {{0, 2, 0, 10, 8, {radius}}}; Physical Surface("bar") = {{1}};')
+    problem = pfc.Electrostatics(mesh, "mm", voltage={"bar": 1}, half_space=GROUND)
+    angles = np.radians(np.arange(15, 80, 5))
+    normals = np.column_stack([np.cos(angles), np.sin(angles)])
+    points = 10 - radius + radius * normals
+    *_, level = pfc.adapt(problem, goals={"probes.p.E": 0.01}, probes={"p": points}, max_levels=4)
+    fields = np.array(level.outputs["probes"]["p"]["E"])
+    directions = fields / np.linalg.norm(fields, axis=1, keepdims=True)
+    assert level.stopped_by == "goals"
+    assert directions == pytest.approx(normals, abs=0.01)
