@@ -111,3 +111,17 @@ def test_the_field_on_a_small_fillet_is_normal_to_it():
     directions = fields / np.linalg.norm(fields, axis=1, keepdims=True)
     assert level.stopped_by == "goals"
     assert directions == pytest.approx(normals, abs=0.01)
+
+
+def test_a_checkerboard_conducts_like_the_geometric_mean_of_its_materials():
+    """Keller's duality gives this. The air hardly counts, and one more order gains little at the centre."""
+    squares = [(0, 0), (1, 1), (1, 0), (0, 1)]
+    script = "".join(f"Rectangle({k + 1}) = {{{x}, {y}, 0, 1, 1}};\n" for k, (x, y) in enumerate(squares))
+    script += """Rectangle(5) = {-1, 0, 0, 1, 2}; Rectangle(6) = {2, 0, 0, 1, 2};
+    Physical Surface("high") = {1, 2}; Physical Surface("low") = {3, 4};
+    Physical Surface("left") = {5}; Physical Surface("right") = {6};"""
+    materials = {"high": 1e8, "low": 1e6}
+    problem = pfc.Electrostatics(drawn(script), "m", eps_r=materials, voltage={"left": 1, "right": 0})
+    *_, level = pfc.adapt(problem, goals={"electrodes.left.charge": 0.05})
+    assert level.stopped_by == "goals"
+    assert abs(level.goals[0].size - 1e7 * EPS0) <= level.goals[0].error

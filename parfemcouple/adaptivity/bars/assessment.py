@@ -30,6 +30,9 @@ VOLUME_EFFECTIVITY = 5.0  # the volume estimator over the error that it stands f
 EXACT = 1e-13  # a value that two orders give alike to this share is given, or a measure of straight cells
 FAR_OFF = 1e-2  # unless the orders have the same energy, whose estimated error is above this share
 MOST_DISTRUST = 10.0  # the most by which a bar grows after the one before it has failed
+# Where two blocks of iron share only a corner, the error is many spreads. No ordinary edge leaves so many.
+MANY_SPREADS = 3.0
+MOST_GAIN = 0.9  # of a cell, in the sum of its errors at all higher orders
 
 # The operators' share of an output's error, by dimension and accuracy.
 QUADRATURE = {(2, "standard"): 1e-7, (2, "high"): 1e-8, (3, "standard"): 1e-5, (3, "high"): 3e-7}
@@ -159,6 +162,7 @@ class Assessment:
                 trusted = spread if spread.size == 1 else guarded
                 scale = self._scale(output, size)
                 bar = self._sharpened(bar, plain, floor, influence, float(trusted.max()), scale)
+                bar = self._widened(bar, influence, spread, self._spreads_moved(output, value, spread))
         distrust = self._distrust(output, value)
         bar = bar._replace(error=bar.error * distrust)
         trace = Trace(value.tolist(), spread.tolist(), bar.error.tolist())
@@ -217,6 +221,29 @@ class Assessment:
         by_cell = influence.higher * prediction.of_fields / (sums.higher or 1)
         by_cell += influence.of_cells * prediction.of_shape / (sums.of_cells or 1)
         return Bar(errors + floor, float(floor.max()), Sources(by_cell, gains))
+
+    def _spreads_moved(self, output: Output[Any], value: Floats, spread: Floats) -> float:
+        """The value's change since the last level over the fall of its spread: its error, in spreads."""
+        trace = self._trace(output, spread)
+        if trace is None or not self._before.has_bars:
+            return 0.0
+        change = output.sizes(value - np.asarray(trace.value)).max()
+        fall = np.max(trace.spread) - spread.max()
+        return float(change / fall) if fall > 0 else 0.0
+
+    def _widened(self, bar: Bar, influence: Influence, spread: Floats, spreads_moved: float) -> Bar:
+        """A goal's bar, if both the last level and the indicators say that one more order gains little."""
+        if bar.sources is None or spreads_moved < MANY_SPREADS:
+            return bar
+        gains = bar.sources.gains.clip(max=MOST_GAIN)
+        remainders = influence.lower * gains / (1 - gains)  # the sum over all further orders
+        lower, remainder = self._comm.bcast([float(influence.lower.sum()), float(remainders.sum())])
+        spreads = SAFETY * min(remainder / lower, spreads_moved)
+        error = np.maximum(bar.error, spreads * spread)
+        if error.max() <= bar.error.max():
+            return bar
+        by_cell = remainders * error.max() / remainder
+        return Bar(error, bar.floor, bar.sources._replace(errors=by_cell))
 
     def _predicted(self, sums: _Sums, spread: float, guarded: float, size: float) -> _Prediction:
         """The gain times the lower order's error, which never exceeds a plain bar."""
