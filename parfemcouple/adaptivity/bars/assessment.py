@@ -8,6 +8,7 @@ higher order as it stands. For a goal the dual problem also tells by how much th
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ...coupled.outputs import Output, Solved
 from ...solvers.settings import Method
 from ..estimator import Estimate
 from .influence import Influence, Weigher
+from .sampling import missed_shares
 
 SAFETY = 2.0  # on a goal's predicted error
 # So many spreads hold either order's error even at the edge of a thin sheet. By the higher order.
@@ -163,11 +165,30 @@ class Assessment:
                 scale = self._scale(output, size)
                 bar = self._sharpened(bar, plain, floor, influence, float(trusted.max()), scale)
                 bar = self._widened(bar, influence, spread, self._spreads_moved(output, value, spread))
+            bar = self._with_sampling(bar, size)
         distrust = self._distrust(output, value)
         bar = bar._replace(error=bar.error * distrust)
         trace = Trace(value.tolist(), spread.tolist(), bar.error.tolist())
         self.memory.traces[output.name] = trace
         return bar
+
+    @cached_property
+    def _missed_shares(self) -> Floats | None:
+        return missed_shares(self._reported.solved.solution.part)
+
+    def _with_sampling(self, bar: Bar, size: Floats) -> Bar:
+        """A goal's bar, with the relative error of the data as its own."""
+        if self._missed_shares is None:
+            return bar
+        shares = SAFETY * self._missed_shares
+        error = bar.error + size * self._comm.bcast(float(shares.sum()))
+        if bar.sources is None:
+            return bar._replace(error=error)
+        of_data = size.max() * shares
+        errors = bar.sources.errors + of_data
+        weighted_gains = bar.sources.errors * bar.sources.gains + of_data  # no order mends a jump
+        gains = weighted_gains / np.where(errors > 0, errors, 1)
+        return Bar(error, bar.floor, Sources(errors, gains))
 
     def _guarded(self, output: Output[Any], spread: Floats, size: Floats) -> Floats:
         """A spread may pass through zero, so it falls no faster than the squared estimator.
