@@ -1,4 +1,4 @@
-"""First meshes that are too coarse for a small part, a tip near another part, or a probe beside a corner.
+"""First meshes that are too coarse for a small part, a tip near a surface, or a probe beside a corner.
 
 The field there changes over a distance that the cells may exceed a thousandfold. All orders then miss
 the change alike, so that goals would end on a wrong value with a small bar.
@@ -17,7 +17,7 @@ from ..mesh.bisection.refinement import NO_CELLS, onto_true_shape
 from ..mesh.corners import beside_corners
 from ..mesh.descent import Refinement
 from ..mesh.edge_cuts import edge_lengths, halve_longest_edges
-from ..mesh.gaps import FlatFacets, flat_facets, gaps_at, near_other_bodies
+from ..mesh.gaps import FlatFacets, flat_facets, gaps_at, near_facets
 from ..mesh.recutting import beneath_layers, depths_of, layered_anew
 from ..mesh.triangulation import Triangulation
 from ..parallel.failure import from_root, on_root
@@ -84,7 +84,7 @@ class _Features:
         return np.unique(np.concatenate([at_corners, at_tips, self._facing_small_facets(facets)]))
 
     def _tips(self, mesh: Triangulation, facets: FlatFacets) -> tuple[Floats, Floats]:
-        """The vertices that are much nearer to another body than their neighbours, and their gaps."""
+        """The vertices that are much nearer to a facing side than their neighbours, and their gaps."""
         vertices = self._vertices[self._is_nearest]
         gaps = gaps_at(vertices, self._bodies[self._is_nearest], facets, mesh.mirrors)
         is_tip = self._widest * gaps < self._gaps_around[self._is_nearest]
@@ -103,11 +103,14 @@ class _Features:
     def _facing_small_facets(self, facets: FlatFacets) -> Ints:
         """The cells whose facets have a much smaller one of another body within their nodes' spacing."""
         first = self._first
-        near = near_other_bodies(first.corners.mean(axis=1), first.bodies, facets)
+        if np.all(first.bodies == first.bodies[0]):
+            return NO_CELLS
+        near = near_facets(first.corners.mean(axis=1), facets)
+        is_other = first.bodies[near.points] != facets.bodies[near.facets]
         sizes = facets.sizes[near.facets]
         is_small = sizes > self._widest * first.sizes[near.points]
         is_close = sizes > self._degree * near.distances
-        return facets.cells[near.facets[is_small & is_close]]
+        return facets.cells[near.facets[is_other & is_small & is_close]]
 
 
 def _refined(mesh: Triangulation, points: Floats, order: int, max_cells: int) -> Refinement | None:

@@ -1,4 +1,4 @@
-"""How far points of one body are from the surfaces of the others, taken as flat facets."""
+"""How far points of a surface are from the sides that they face, taken as flat facets."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from .mirrors import IN_PLANE, Mirrors
 from .triangulation import Triangulation
 
 NARROWEST = 1e-7  # of the surface's extent; a gap between bodies counts as at least this wide
+FACING = 0.8  # the least cosine between a facet's normal and the way to a point of its own body
 
 
 class FlatFacets(NamedTuple):
@@ -29,6 +30,7 @@ class Near(NamedTuple):
     points: Ints
     facets: Ints
     distances: Floats
+    heights: Floats  # above the facets' planes
 
 
 def flat_facets(mesh: Triangulation) -> FlatFacets:
@@ -43,14 +45,18 @@ def flat_facets(mesh: Triangulation) -> FlatFacets:
 
 
 def gaps_at(points: Floats, bodies: Ints, facets: FlatFacets, mirrors: Mirrors) -> Floats:
-    """From points (k, d) of these bodies to any other body, or to their own images.
+    """From points (k, d) on these bodies to another body, to a facing side of their own, or to an image.
 
-    A gap is infinite where no facet is within its own size, and zero on a plane.
+    A gap is infinite where no such facet is about its size away, and zero on a plane.
     """
     extent = np.ptp(facets.corners[:, 0], axis=0).max()
-    near = near_other_bodies(points, bodies, facets)
+    narrowest = NARROWEST * extent
+    near = near_facets(points, facets)
+    is_other = bodies[near.points] != facets.bodies[near.facets]
+    is_facing = near.heights > np.maximum(FACING * near.distances, narrowest)
+    counts = is_other | is_facing
     gaps = np.full(len(points), np.inf)
-    np.minimum.at(gaps, near.points, near.distances.clip(NARROWEST * extent))
+    np.minimum.at(gaps, near.points[counts], near.distances[counts].clip(narrowest))
     for mirror in mirrors:
         heights = abs(mirror.heights(points))
         heights[heights <= IN_PLANE * extent] = 0
@@ -58,26 +64,29 @@ def gaps_at(points: Floats, bodies: Ints, facets: FlatFacets, mirrors: Mirrors) 
     return gaps
 
 
-def near_other_bodies(points: Floats, bodies: Ints, facets: FlatFacets) -> Near:
-    """Each point (k, d) of these bodies, with each facet of another body that is about its size away."""
-    if not len(points) or np.all(facets.bodies == facets.bodies[0]):
-        return Near(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+def near_facets(points: Floats, facets: FlatFacets) -> Near:
+    """Each point (k, d) with each facet that is at most about half its size away.
+
+    Beyond a triangle's rim the distances are a little too large.
+    """
+    if not len(points):
+        return Near(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))
     reaches = facets.sizes[:, None] / 2
     low = facets.corners.min(axis=1) - reaches
     high = facets.corners.max(axis=1) + reaches
     tree = BoxTree(np.stack([low, high], axis=1))
     queries = points[:, None].repeat(2, axis=1)
-    batches = [pairs[:, bodies[pairs[0]] != facets.bodies[pairs[1]]] for pairs in tree.meeting(queries)]
-    rows, met = np.hstack(batches)
-    return Near(rows, met, _distances(points[rows], facets.corners[met]))
+    rows, met = np.hstack([pairs.copy() for pairs in tree.meeting(queries)])
 
+    edges = facets.corners[:, 1:] - facets.corners[:, :1]
+    to_shares = np.linalg.solve(edges @ edges.swapaxes(1, 2), edges)
+    offsets = points[rows] - facets.corners[met, 0]
 
-def _distances(points: Floats, corners: Floats) -> Floats:
-    """From each point (p, d) to its facet (p, d, d). They are a little too large beyond a triangle's rim."""
-    edges = corners[:, 1:] - corners[:, :1]
-    offsets = points - corners[:, 0]
-    shares = np.linalg.solve(edges @ edges.swapaxes(1, 2), edges @ offsets[..., None])[..., 0]
-    barycentric = np.column_stack([1 - shares.sum(axis=1), shares]).clip(0)
-    barycentric /= barycentric.sum(axis=1, keepdims=True)
-    feet = np.einsum("pe,pex->px", barycentric[:, 1:], edges)
-    return np.linalg.norm(offsets - feet, axis=1)
+    def distances_to(shares: Floats) -> Floats:
+        feet = np.einsum("pe,pex->px", shares, edges[met])
+        return np.linalg.norm(offsets - feet, axis=1)
+
+    in_plane = np.einsum("pex,px->pe", to_shares[met], offsets)
+    barycentric = np.column_stack([1 - in_plane.sum(axis=1), in_plane]).clip(0)
+    in_facet = barycentric[:, 1:] / barycentric.sum(axis=1, keepdims=True)
+    return Near(rows, met, distances_to(in_facet), distances_to(in_plane))

@@ -54,17 +54,22 @@ def test_a_thin_wire_above_a_large_plate_has_the_charge_of_one_above_a_plane():
     require_bars(problem, "electrodes.wire.charge", 0.05, charge, known_to=1e-4)
 
 
-@pytest.mark.parametrize("is_meshed", [True, False])
-def test_a_wedge_is_pulled_to_a_plate_as_an_endless_one_is(is_meshed):
+@pytest.mark.parametrize("plate", ["apart", "joined", "plane"])
+def test_a_wedge_is_pulled_to_a_plate_as_an_endless_one_is(plate):
     """Each flank's capacitance is eps / angle times the logarithm of the inverse gap."""
     gap = 0.005
     wedge = polygon([(3.3, gap), (13.3, 10 + gap), (-6.7, 10 + gap)])
-    if is_meshed:
-        problem = pfc.Electrostatics(drawn(wedge + PLATE), "m", voltage={"part": 1, "plate": 0})
-    else:
-        problem = pfc.Electrostatics(drawn(wedge), "m", voltage={"part": 1}, half_space=GROUND)
+    frame = f"""Rectangle(2) = {{-6.7, {10 + gap}, 0, 30, 2}}; Rectangle(3) = {{20, 0, 0, 3.3, {10 + gap}}};
+    Physical Surface("frame") = {{2, 3}};"""
+    both = {"voltage": {"part": 1, "plate": 0}}
+    script, options = {
+        "apart": (wedge + PLATE, both),
+        "joined": (wedge + PLATE + frame, both | {"eps_r": {"frame": 1}}),
+        "plane": (wedge, {"voltage": {"part": 1}, "half_space": GROUND}),
+    }[plate]
+    problem = pfc.Electrostatics(drawn(script), "m", forces={"wedge": ["part"]}, **options)
     force = EPS0 / (math.pi / 4 * gap)
-    require_bars(problem, "bodies.part.force", 0.05, force, known_to=3e-3)
+    require_bars(problem, "forces.wedge.force", 0.05, force, known_to=3e-3)
 
 
 @pytest.mark.parametrize("sides", [4, 24])

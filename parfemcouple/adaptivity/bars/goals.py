@@ -21,15 +21,21 @@ class Goal(NamedTuple):
     name: str  # as the user wrote it
     relative: float = 0.0
     absolute: float = 0.0
-    is_on_corner: bool = False  # whether it is a field that may be infinite
 
     def allowed(self, size: float) -> float:
         """The largest bar that meets it, for a value of this size."""
         of_size = self.relative * size / (1 + self.relative)
-        allowed = max(of_size, self.absolute)
-        if self.is_on_corner and size > self.absolute:
-            return min(allowed, ON_CORNER * size)
-        return allowed
+        return max(of_size, self.absolute)
+
+
+class CornerGoal(Goal):
+    """One for the field on a corner or an edge, whose bar must also show that it is finite."""
+
+    __slots__ = ()
+
+    def allowed(self, size: float) -> float:
+        allowed = super().allowed(size)
+        return allowed if size <= self.absolute else min(allowed, ON_CORNER * size)
 
 
 def parse_goals(given: Any) -> list[Goal]:
@@ -53,7 +59,7 @@ def _goals_below(prefix: str, table: Mapping[Any, Any]) -> Iterator[Goal]:
             tolerances = {}
             for kind, value in entry.items():
                 tolerances[kind] = _tolerance(name, kind, value)
-            yield Goal(name, tolerances.get("relative", 0.0), tolerances.get("absolute", 0.0))
+            yield Goal(name, **tolerances)
         elif entry:
             yield from _goals_below(f"{name}.", entry)
         else:

@@ -15,7 +15,7 @@ from ..near_features import is_on_corner
 from ..near_sources import resolves_sources
 from .aiming import Aim, aim_of
 from .assessment import Assessment, Bar, Memory, Order, Sources
-from .goals import ON_CORNER, Goal, outputs_of
+from .goals import ON_CORNER, CornerGoal, Goal, outputs_of
 from .pursuit import Standing, Unconfirmed, cut_short, hopeless, is_open
 
 
@@ -103,7 +103,7 @@ class Watch:
 
 
 def _placed(goal: Goal, output: Output[Any], problem: Problem) -> Goal:
-    """The goal, knowing whether it lies on a corner. It warns if that makes it stricter."""
+    """The goal, or on a corner a `CornerGoal`. It warns if that is stricter."""
     if not is_on_corner(problem, output):
         return goal
     is_loose = goal.relative > ON_CORNER or goal.absolute
@@ -114,7 +114,7 @@ def _placed(goal: Goal, output: Output[Any], problem: Problem) -> Goal:
             goal.name,
             100 * ON_CORNER,
         )
-    return goal._replace(is_on_corner=True)
+    return CornerGoal(*goal)
 
 
 def _sees_sources(level: Level) -> bool:
