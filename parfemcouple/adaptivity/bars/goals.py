@@ -12,6 +12,7 @@ from ...coupled.reporting import Problem
 
 _KINDS = ("relative", "absolute")
 _LISTED = 8  # outputs that a refusal names
+ON_CORNER = 1e-3  # an infinite field keeps a larger relative bar than this, even at a blunt corner
 
 
 class Goal(NamedTuple):
@@ -25,6 +26,16 @@ class Goal(NamedTuple):
         """The largest bar that meets it, for a value of this size."""
         of_size = self.relative * size / (1 + self.relative)
         return max(of_size, self.absolute)
+
+
+class CornerGoal(Goal):
+    """One for the field on a corner or an edge, whose bar must also show that it is finite."""
+
+    __slots__ = ()
+
+    def allowed(self, size: float) -> float:
+        allowed = super().allowed(size)
+        return allowed if size <= self.absolute else min(allowed, ON_CORNER * size)
 
 
 def parse_goals(given: Any) -> list[Goal]:
