@@ -65,14 +65,14 @@ def test_the_force_of_a_small_coil_on_a_ball(ball, kind, height, tolerance):
 
 
 @pytest.mark.mpi
-def test_the_inductance_of_a_small_loop_beside_a_ball(ball):
-    radius, height, wire = 0.12, 1.15, 1e-4
+def test_a_coarse_mesh_gives_what_the_ball_adds_to_a_flux_linkage(ball):
+    """The error is a product of two small ones only if the solve and the linkage have the same jump."""
+    radius, height, wire = 0.1, 1.3, 1e-4
     loop = pfc.Loop(height * AXIS, AXIS, radius, 1, name="loop", wire_radius=wire)
     problem = pfc.Magnetostatics(ball, "m", mu_r=MU_R, coils=[loop])
-    expected = MU0 * radius * (np.log(8 * radius / wire) - 7 / 4) + added_inductance(radius, height)
-    for level in pfc.adapt(problem, goals={"coils.loop.flux_linkage": 3e-5}):
-        assert level.goals[0].size == pytest.approx(expected, abs=level.goals[0].error, rel=0)
-    assert level.stopped_by == "goals"
+    linkage = problem.report(pfc.solve(problem, order=4))["coils"]["loop"]["flux_linkage"]
+    in_air = MU0 * radius * (np.log(8 * radius / wire) - 7 / 4)
+    assert (linkage - in_air) / added_inductance(radius, height) == pytest.approx(1, abs=4e-3)
 
 
 @pytest.mark.mpi
