@@ -24,6 +24,9 @@ class Neighbour(NamedTuple):
             return None
         for trace in past.memory.traces.values():  # these bars promise nothing of another position
             trace.bar = np.zeros_like(trace.bar).tolist()
+        peaks = past.memory.peaks
+        for goal in level.goals:
+            peaks[goal.output] = max(goal.size, peaks.get(goal.output, 0.0))
         past.standings = {name: standings[-1:] for name, standings in past.standings.items()}
         for solution in level.solutions:
             solution.discrete.release()

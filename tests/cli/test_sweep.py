@@ -9,6 +9,7 @@ from commands import PROBLEM, assert_same_result, finish, snapshot, solve, start
 
 from parfemcouple.adaptivity.bars.wishes import Wishes
 from parfemcouple.cli import batch, main
+from parfemcouple.io.archive import read_archive
 from parfemcouple.parallel import stopping
 from parfemcouple.runs.variations import folder_name, split_values
 
@@ -218,6 +219,13 @@ def test_a_slight_move_goes_on_with_the_refined_mesh_and_a_long_one_does_not():
     for shift in (0.1, 0.15):
         (borrowing,) = summary(f"all/definitions.shift={shift}")["levels"]
         assert 1 < borrowing["linear_iterations"] < 10  # an inverse of its own would take one step
+
+
+def test_a_kept_mesh_judges_its_spread_by_the_peak_of_the_curve_so_far():
+    wire_levels("--vary", "definitions.shift=0,0.1,0.2")
+    (at_peak,) = summary("all/definitions.shift=0")["goals"].values()
+    record, _ = read_archive(Path("all/definitions.shift=0.2/state.h5"), with_arrays=False)
+    assert record["past"]["memory"]["peaks"] == {"electrodes.a.charge": at_peak["value"]}
 
 
 def test_short_steps_keep_the_mesh_until_the_gap_has_doubled():

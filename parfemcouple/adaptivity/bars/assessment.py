@@ -64,6 +64,7 @@ class Memory:
 
     traces: dict[str, Trace] = field(default_factory=dict)
     estimator: float = 0.0
+    peaks: dict[str, float] = field(default_factory=dict)  # of the goals, at the positions before in a sweep
 
     @property
     def has_bars(self) -> bool:
@@ -130,7 +131,7 @@ class Assessment:
         self._rounding = relative_floor(method, solution.mesh.dimension)
         self._shape = SHAPE_SAFETY * self._weigher.share_of_roots()
         estimator = sum(each.relative for each in lower.estimates)
-        self.memory = Memory(estimator=float(estimator))
+        self.memory = Memory(estimator=float(estimator), peaks=before.peaks)
         self._energy_error = max(map(_energy_error, higher.estimates))
         # On a regular tetrahedron, symmetry leaves the higher order nothing to add, however large the error.
         pairs = zip(lower.estimates, higher.estimates)
@@ -208,11 +209,7 @@ class Assessment:
 
     def _scale(self, output: Output[Any], size: Floats) -> float:
         """What an error is small or large beside. A curve is no harder where it passes through zero."""
-        trace = self._trace(output, size)
-        if trace is None or self._before.has_bars:
-            return float(size.max())
-        at_last_position = output.sizes(np.asarray(trace.value))
-        return float(max(size.max(), at_last_position.max()))
+        return max(float(size.max()), self._before.peaks.get(output.name, 0.0))
 
     def _least_gain(self, spread: float, size: float) -> float:
         """One more order gains no more than the lower ones have on average, but for the safety factor.
