@@ -8,19 +8,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy  # loads scipy.spatial on first use
 
 from ..base.arrays import Floats, Ints
 from ..coupled.outputs import Output
 from ..coupled.reporting import Problem
-from ..mesh.bisection.refinement import NO_CELLS, onto_true_shape
+from ..mesh.bisection.refinement import NO_CELLS
 from ..mesh.corners import beside_corners
-from ..mesh.descent import Refinement
-from ..mesh.edge_cuts import edge_lengths, halve_longest_edges
 from ..mesh.gaps import FlatFacets, flat_facets, gaps_at, near_facets
-from ..mesh.recutting import beneath_layers, depths_of, layered_anew
+from ..mesh.recutting import beneath_layers
 from ..mesh.triangulation import Triangulation
-from ..parallel.failure import from_root, on_root
+from ..parallel.failure import from_root
+from .first_refinement import are_too_large, refined_until_fine
 
 SPACING = 2.0  # nodes may be this many times as far apart as a feature is wide
 
@@ -46,13 +44,11 @@ def with_features_resolved(
 
     Collective. It is meant for a first mesh, whose facets are small only at small features of the shape.
     """
-    mesh = problem.mesh.part
-    no_points = np.empty((0, mesh.dimension))
+    no_points = np.empty((0, problem.mesh.dimension))
     points = np.vstack([no_points, *(output.gradient_points(problem) for output in targets)])
-    refinement = on_root(mesh.comm, lambda: _refined(mesh.require_whole(), points, order, max_cells))
-    if mesh.comm.bcast(refinement is None):
-        return problem
-    return problem.on(mesh.child(refinement))
+    return refined_until_fine(
+        problem, lambda base: _Features(base, points, order).coarse_cells, order, max_cells
+    )
 
 
 class _Features:
@@ -94,11 +90,7 @@ class _Features:
         """The cells that do not shrink towards each place, down to its width."""
         if not len(places):
             return NO_CELLS
-        # In one more dimension, a distance combines that to a place with the size that is allowed there.
-        lifted = np.column_stack([places, self._widest * widths])
-        centroids = mesh.points[mesh.cells].mean(axis=1)
-        distances, _ = scipy.spatial.KDTree(lifted).query(np.pad(centroids, [(0, 0), (0, 1)]))
-        return np.flatnonzero(edge_lengths(mesh).max(axis=1) > distances)
+        return np.flatnonzero(are_too_large(mesh, places, self._widest * widths))
 
     def _facing_small_facets(self, facets: FlatFacets) -> Ints:
         """The cells whose facets have a much smaller one of another body within their nodes' spacing."""
@@ -111,17 +103,3 @@ class _Features:
         is_small = sizes > self._widest * first.sizes[near.points]
         is_close = sizes > self._degree * near.distances
         return facets.cells[near.facets[is_other & is_small & is_close]]
-
-
-def _refined(mesh: Triangulation, points: Floats, order: int, max_cells: int) -> Refinement | None:
-    mesh = mesh.at_order(order)
-    base = beneath_layers(mesh)
-    features = _Features(base, points, order)
-    halving = None
-    while len(coarse := features.coarse_cells(base)):
-        step = onto_true_shape(halve_longest_edges(base, coarse), order)
-        if len(step.mesh.cells) > max_cells:
-            break
-        halving = halving.then(step) if halving else step
-        base = step.mesh
-    return layered_anew(mesh, halving, depths_of(mesh), order) if halving else None

@@ -5,6 +5,7 @@ nodes, all orders miss it alike, and comparing them shows nothing of the error.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,11 @@ from ..coupled.point_sources import CLEARANCE
 from ..coupled.reporting import Problem
 from ..elements.lagrange import lagrange
 from ..elements.simplex import side_vertices
-from ..mesh.bisection.refinement import NO_CELLS, onto_true_shape
-from ..mesh.descent import Refinement
-from ..mesh.edge_cuts import edge_lengths, halve_longest_edges
-from ..mesh.recutting import beneath_layers, depths_of, layered_anew
+from ..mesh.bisection.refinement import NO_CELLS
+from ..mesh.recutting import beneath_layers
 from ..mesh.triangulation import Triangulation
-from ..parallel.failure import from_root, on_root
+from ..parallel.failure import from_root
+from .first_refinement import are_too_large, refined_until_fine
 
 _HELD = -1  # the material of a region with a fixed or floating value
 # A coil's peak is a ridge, which cannot hide between the nodes. So they may be this much further apart.
@@ -54,11 +54,8 @@ def resolves_sources(problem: Problem, order: int) -> bool:
 
 def with_sources_resolved(problem: Problem, order: int, max_cells: int) -> Problem:
     """The problem on a mesh that `resolves_sources`, as far as `max_cells` allows. Collective."""
-    mesh = problem.mesh.part
-    refinement = on_root(
-        mesh.comm, lambda: _refined(mesh.require_whole(), _sources_of(problem), order, max_cells)
-    )
-    return problem.on(mesh.child(refinement))
+    coarse_cells = partial(_coarse_cells, sources=_sources_of(problem), order=order)
+    return refined_until_fine(problem, lambda _: coarse_cells, order, max_cells)
 
 
 def _sources_of(problem: Problem) -> _Sources:
@@ -79,17 +76,6 @@ def _sources_of(problem: Problem) -> _Sources:
     return _Sources(
         to_points if problem.points else None, problem.coil_distances, inner_places, materials, held_facets
     )
-
-
-def _refined(mesh: Triangulation, sources: _Sources, order: int, max_cells: int) -> Refinement:
-    mesh = mesh.at_order(order)
-    halving = halve_longest_edges(beneath_layers(mesh), NO_CELLS)
-    while len(coarse := _coarse_cells(halving.mesh, sources, order)):
-        step = onto_true_shape(halve_longest_edges(halving.mesh, coarse), order)
-        if len(step.mesh.cells) > max_cells:
-            break
-        halving = halving.then(step)
-    return layered_anew(mesh, halving, depths_of(mesh), order)
 
 
 def _coarse_cells(mesh: Triangulation, sources: _Sources, order: int) -> Ints:
@@ -129,12 +115,8 @@ def _are_too_sparse(nodes: Floats, degree: int, to_sources: Distances, finest: f
 
 def _larger_than_images(mesh: Triangulation, sources: _Sources, depths: Floats) -> Ints:
     """The cells that cannot follow the field of an inner source's image, which is two `depths` from it."""
-    centroids = mesh.points[mesh.cells].mean(axis=1)
-    # In one more dimension, a distance combines that to a source with that on to its image.
-    images = np.column_stack([sources.inner_places, 2 * depths])
-    distances, _ = scipy.spatial.KDTree(images).query(np.pad(centroids, [(0, 0), (0, 1)]))
     is_free = sources.materials[mesh.labels] != _HELD
-    return np.flatnonzero(is_free & (edge_lengths(mesh).max(axis=1) > distances))
+    return np.flatnonzero(is_free & are_too_large(mesh, sources.inner_places, 2 * depths))
 
 
 def _surface_sides(mesh: Triangulation, sources: _Sources) -> tuple[Ints, Ints]:
