@@ -16,7 +16,7 @@ from ..parallel.runtime import PETSc
 from ..spaces.exterior import Exterior
 from ..spaces.probing import own_share
 from .blocks import BoundaryBlocks, Stiffness
-from .inverses import FACTORISABLE, Cholesky, Inverse, balanced_factorisation, multigrid
+from .inverses import FACTORISABLE, Cholesky, balanced_factorisation, multigrid
 from .layout import Layout
 from .matrices import NodalMatrices, from_rows
 from .preconditioner import SMALL, STRONG_ANISOTROPY
@@ -90,11 +90,10 @@ class NetworkPreconditioner:
         self._small = stiffness.smallest < SMALL
         hard = self._small or stiffness.anisotropy > STRONG_ANISOTROPY
         affordable = unknowns.total <= FACTORISABLE[blocks.boundary.dimension]
-        is_definite = blocks.coupling.hypersingular and stiffness.is_symmetric()
-        if hard and affordable and is_definite and network.cholesky.follow(matrix):
-            self._inverse: Inverse = network.cholesky
-        elif hard and affordable:
-            self._inverse = balanced_factorisation(matrix, "factor_")
+        if hard and affordable:
+            is_definite = blocks.coupling.hypersingular and stiffness.is_symmetric()
+            has_factors = is_definite and network.cholesky.follow(matrix)
+            self._inverse = network.cholesky if has_factors else balanced_factorisation(matrix, "factor_")
         else:
             fluxes = len(blocks.boundary.facets) * blocks.boundary.modes
             cheap = unknowns.total <= CHEAP_INTERIOR * fluxes

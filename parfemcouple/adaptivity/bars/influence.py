@@ -108,7 +108,7 @@ class Weigher:
     def _concentration(self, density: Floats) -> Floats:
         """A root's surface waves about the true one, and a density that peaks may sit on a crest.
 
-        So for each cell: its root's mean square of the density over the mean, up to the crests' height.
+        So for each cell: the density's quadratic mean on its root over the plain mean, up to `CRESTS`.
         """
         whole = self._solved.solution.part.mesh.whole
         factors = np.ones(len(density))
@@ -117,8 +117,11 @@ class Weigher:
         cells = whole.geometry.cells
         roots = whole.geometry.roots
         slivers = self._shape.of_roots[cells]
-        volume, of_density, of_square = (np.bincount(roots, slivers * density[cells] ** n) for n in range(3))
-        factors[cells] = 1 / _ratio(of_density, np.sqrt(volume * of_square)).clip(1 / CRESTS)[roots]
+        volumes = np.bincount(roots, slivers)
+        of_density = np.bincount(roots, slivers * density[cells])
+        of_square = np.bincount(roots, slivers * density[cells] ** 2)
+        evenness = _ratio(of_density, np.sqrt(volumes * of_square))
+        factors[cells] = 1 / evenness.clip(1 / CRESTS)[roots]
         return factors
 
     def _by_cell(self, rows: Floats) -> Floats:
