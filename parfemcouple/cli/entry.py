@@ -82,7 +82,7 @@ def _run(words: list[str], petsc_options: list[str], own_process: bool) -> None:
     name = _overview().parse_args(words[:1]).command
     command = COMMANDS[name]
     with terminal.showing_notices(), contextlib.ExitStack() as stack:
-        with startup.loading(), launch.signals_held(), launch.loading(own_process):
+        with startup.loading(), launch.signals_held(own_process), launch.loading(own_process):
             stack.enter_context(launch.running(petsc_options))
             module = importlib.import_module(f".{name}", __package__)
             arguments = _arguments(name, module, words[1:])
@@ -126,5 +126,5 @@ def _fail(error: Error) -> int:
         print(message, file=sys.stderr, flush=True)
         launch.abort(error.status)
     terminal.say(message, sys.stderr)
-    launch.wait_for_first_rank()
+    launch.wait_for_others()
     return error.status

@@ -25,17 +25,24 @@ LAUNCHERS = {
 }
 _OUTSIDE_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGHUP)
 STOP_SIGNALS = (*_OUTSIDE_SIGNALS, signal.SIGINT)
-HEAD_START = 1.0  # seconds for the first of several unconnected processes to speak before the job ends
+LATE_START = 1.0  # seconds for the slowest of several unconnected processes to start and hold its signals
 
 _RUNTIME = "parfemcouple.parallel.runtime"
 
 
 @contextlib.contextmanager
-def signals_held() -> Iterator[None]:
-    """Delay signals while PETSc starts, as it replaces handlers that were set before."""
+def signals_held(own_process: bool) -> Iterator[None]:
+    """Delay signals while PETSc starts, as it replaces handlers that were set before.
+
+    If the start fails, they are dropped: a quicker process's exit may have brought them about.
+    """
     before = signal.pthread_sigmask(signal.SIG_BLOCK, _OUTSIDE_SIGNALS)
     try:
         yield
+    except Exception:
+        if own_process:
+            keep_exit_status()
+        raise
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
@@ -117,16 +124,23 @@ def failed_together() -> bool:
 
 
 def keep_exit_status() -> None:
-    """Take no more signals. When one rank fails, srun sends TERM to those that are still ending."""
+    """Take no more signals. When one rank fails, srun sends TERM to those that are still ending.
+
+    Ignoring them covers the libraries' threads and drops those that are held. They are blocked
+    too, as PETSc resets the handlers when it ends.
+    """
+    for number in _OUTSIDE_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
     signal.pthread_sigmask(signal.SIG_BLOCK, _OUTSIDE_SIGNALS)
 
 
-def wait_for_first_rank() -> None:
-    """A launcher may kill all processes when one fails, so none ends before the message is out."""
+def wait_for_others() -> None:
+    """A launcher may kill all processes when one fails, so none ends before all are ready to."""
+    _, count, _ = _launched()
     if runtime := _parallel_runtime():
         runtime.MPI.COMM_WORLD.Barrier()
-    elif not is_first_rank():
-        time.sleep(HEAD_START)
+    elif count > 1:
+        time.sleep(LATE_START)
 
 
 def abort(status: int) -> NoReturn:

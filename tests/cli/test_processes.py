@@ -72,6 +72,37 @@ def test_a_run_under_nohup_outlives_a_hang_up_and_its_reader():
     assert summary()["status"] == "finished"
 
 
+TERMINATED_WHILE_LOADING = """
+import os, signal, sys
+def terminate(event, arguments):
+    if event == "import" and arguments[0] == "numpy":
+        os.kill(os.getpid(), signal.SIGTERM)
+sys.addaudithook(terminate)
+"""
+TERMINATED_WHILE_ENDING = """
+import atexit, os, signal, threading, time
+threading.Thread(target=time.sleep, args=[99], daemon=True).start()  # as libraries do
+atexit.register(lambda: (os.kill(os.getpid(), signal.SIGTERM), time.sleep(0.1)))
+"""
+
+
+@pytest.mark.parametrize(
+    ("prelude", "rank"),
+    [(TERMINATED_WHILE_LOADING, 0), (TERMINATED_WHILE_LOADING, 1), (TERMINATED_WHILE_ENDING, 1)],
+    ids=["first, loading", "second, loading", "second, ending"],
+)
+def test_a_refusal_outlasts_the_signal_that_follows_a_quicker_process_s_exit(prelude, rank):
+    process = start(SOLVE, 1, prelude, SLURM_STEP_NUM_TASKS="2", SLURM_PROCID=str(rank))
+    status, _, errors = finish(process)
+    assert status == 2
+    assert errors.count("MPI did not join them") == (1 if rank == 0 else 0)
+
+
+def test_a_signal_during_a_sound_start_stops_the_run():
+    status, _, errors = finish(start(SOLVE, 1, TERMINATED_WHILE_LOADING))
+    assert status == 75 and errors.count("stopped by a signal") == 1
+
+
 def test_a_crash_in_refining_keeps_the_solved_level():
     assert solve("-o", "unbroken", adapt__max_levels=4) == 0
     crash = on_level_two("os._exit(9)", function="layering.bisected")
