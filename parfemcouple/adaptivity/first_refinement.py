@@ -2,14 +2,11 @@
 
 from collections.abc import Callable
 
-import numpy as np
-import scipy  # loads scipy.spatial on first use
-
-from ..base.arrays import Floats, Ints, Mask
+from ..base.arrays import Ints
 from ..coupled.reporting import Problem
 from ..mesh.bisection.refinement import onto_true_shape
 from ..mesh.descent import Refinement
-from ..mesh.edge_cuts import edge_lengths, halve_longest_edges
+from ..mesh.edge_cuts import halve_longest_edges
 from ..mesh.recutting import beneath_layers, depths_of, layered_anew
 from ..mesh.triangulation import Triangulation
 from ..parallel.failure import on_root
@@ -43,12 +40,3 @@ def refined_until_fine(
     if mesh.comm.bcast(refinement is None):
         return problem
     return problem.on(mesh.child(refinement))
-
-
-def are_too_large(mesh: Triangulation, places: Floats, sizes: Floats) -> Mask:
-    """Which cells do not shrink towards each of some places (k, d), down to its size (k,)."""
-    # In one more dimension, a distance combines that to a place with the size that is allowed there.
-    lifted = np.column_stack([places, sizes])
-    centroids = mesh.points[mesh.cells].mean(axis=1)
-    distances, _ = scipy.spatial.KDTree(lifted).query(np.pad(centroids, [(0, 0), (0, 1)]))
-    return edge_lengths(mesh).max(axis=1) > distances

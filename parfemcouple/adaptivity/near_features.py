@@ -1,4 +1,4 @@
-"""First meshes that are too coarse for a small part, a tip near a surface, or a probe beside a corner.
+"""First meshes that are too coarse for a small part or hole, a tip near a surface, or a probe at a corner.
 
 The field there changes over a distance that the cells may exceed a thousandfold. All orders then miss
 the change alike, so that goals would end on a wrong value with a small bar.
@@ -12,13 +12,16 @@ import numpy as np
 from ..base.arrays import Floats, Ints
 from ..coupled.outputs import Output
 from ..coupled.reporting import Problem
+from ..elements.simplex import side_vertices
 from ..mesh.bisection.refinement import NO_CELLS
 from ..mesh.corners import beside_corners
 from ..mesh.gaps import FlatFacets, flat_facets, gaps_at, near_facets
+from ..mesh.grading import STEEPEST, oversize, spacings_of
 from ..mesh.recutting import beneath_layers
+from ..mesh.ridges import surface_facets
 from ..mesh.triangulation import Triangulation
 from ..parallel.failure import from_root
-from .first_refinement import are_too_large, refined_until_fine
+from .first_refinement import refined_until_fine
 
 SPACING = 2.0  # nodes may be this many times as far apart as a feature is wide
 
@@ -58,6 +61,7 @@ class _Features:
         self._degree = max(order, 2)  # the bars of order 1 come from order 2
         self._widest = SPACING * self._degree  # a cell, over the width of a feature in it
         self._corners = beside_corners(mesh, points)
+        self._on_curves, self._spacings = _curve_spacings(mesh)
         self._first = first = flat_facets(mesh)
 
         nodes, places, numbers = np.unique(first.nodes.ravel(), return_index=True, return_inverse=True)
@@ -75,9 +79,12 @@ class _Features:
         """Those of a refinement that are too large for any feature."""
         facets = flat_facets(mesh)
         is_off = ~self._corners.is_on
-        at_corners = self._too_large(mesh, self._corners.feet[is_off], self._corners.distances[is_off])
-        at_tips = self._too_large(mesh, *self._tips(mesh, facets))
-        return np.unique(np.concatenate([at_corners, at_tips, self._facing_small_facets(facets)]))
+        tips, gaps = self._tips(mesh, facets)
+        places = np.vstack([self._corners.feet[is_off], tips, self._on_curves])
+        widths = np.append(self._corners.distances[is_off], gaps)
+        sizes = np.append(self._widest * widths, STEEPEST * self._spacings)
+        is_too_large, _ = oversize(mesh.points, mesh.cells, places, sizes)
+        return np.union1d(np.flatnonzero(is_too_large), self._facing_small_facets(facets))
 
     def _tips(self, mesh: Triangulation, facets: FlatFacets) -> tuple[Floats, Floats]:
         """The vertices that are much nearer to a facing side than their neighbours, and their gaps."""
@@ -85,12 +92,6 @@ class _Features:
         gaps = gaps_at(vertices, self._bodies[self._is_nearest], facets, mesh.mirrors)
         is_tip = self._widest * gaps < self._gaps_around[self._is_nearest]
         return vertices[is_tip], gaps[is_tip]
-
-    def _too_large(self, mesh: Triangulation, places: Floats, widths: Floats) -> Ints:
-        """The cells that do not shrink towards each place, down to its width."""
-        if not len(places):
-            return NO_CELLS
-        return np.flatnonzero(are_too_large(mesh, places, self._widest * widths))
 
     def _facing_small_facets(self, facets: FlatFacets) -> Ints:
         """The cells whose facets have a much smaller one of another body within their nodes' spacing."""
@@ -103,3 +104,12 @@ class _Features:
         is_small = sizes > self._widest * first.sizes[near.points]
         is_close = sizes > self._degree * near.distances
         return facets.cells[near.facets[is_other & is_small & is_close]]
+
+
+def _curve_spacings(mesh: Triangulation) -> tuple[Floats, Floats]:
+    """Those of the boundary and the interfaces in 2D. Sound tetrahedra grow too fast for this rule."""
+    if mesh.dimension == 3:
+        return mesh.points[:0], np.zeros(0)
+    cells, sides, _ = surface_facets(mesh)
+    segments = mesh.cells[cells[:, None], side_vertices(sides, 3)]
+    return spacings_of(mesh.points, segments)

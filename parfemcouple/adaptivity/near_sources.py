@@ -17,10 +17,11 @@ from ..coupled.reporting import Problem
 from ..elements.lagrange import lagrange
 from ..elements.simplex import side_vertices
 from ..mesh.bisection.refinement import NO_CELLS
+from ..mesh.grading import oversize
 from ..mesh.recutting import beneath_layers
 from ..mesh.triangulation import Triangulation
 from ..parallel.failure import from_root
-from .first_refinement import are_too_large, refined_until_fine
+from .first_refinement import refined_until_fine
 
 _HELD = -1  # the material of a region with a fixed or floating value
 # A coil's peak is a ridge, which cannot hide between the nodes. So they may be this much further apart.
@@ -116,7 +117,8 @@ def _are_too_sparse(nodes: Floats, degree: int, to_sources: Distances, finest: f
 def _larger_than_images(mesh: Triangulation, sources: _Sources, depths: Floats) -> Ints:
     """The cells that cannot follow the field of an inner source's image, which is two `depths` from it."""
     is_free = sources.materials[mesh.labels] != _HELD
-    return np.flatnonzero(is_free & are_too_large(mesh, sources.inner_places, 2 * depths))
+    is_too_large, _ = oversize(mesh.points, mesh.cells, sources.inner_places, 2 * depths)
+    return np.flatnonzero(is_free & is_too_large)
 
 
 def _surface_sides(mesh: Triangulation, sources: _Sources) -> tuple[Ints, Ints]:

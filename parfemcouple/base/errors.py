@@ -1,9 +1,25 @@
 """The failures that users can expect, each with its exit status, and notices that stop nothing."""
 
+import contextlib
 import logging
+from collections.abc import Iterator
 
 # Repairs (`info`) and doubts (`warning`) for the user. Rank 0 alone prints them.
 notices = logging.getLogger("parfemcouple")
+
+
+@contextlib.contextmanager
+def without_notices(level: int) -> Iterator[None]:
+    """Keep quiet at just this level, about work that the user has not asked for."""
+
+    def is_other(record: logging.LogRecord) -> bool:
+        return record.levelno != level
+
+    notices.filters.insert(0, is_other)
+    try:
+        yield
+    finally:
+        notices.removeFilter(is_other)
 
 
 class Error(Exception):

@@ -19,6 +19,13 @@ def edge_vectors(corners: Floats) -> Floats:
     return corners[..., 1:, :] - first
 
 
+def edge_lengths_of(corners: Floats) -> Floats:
+    """Those (k, edges) of straight simplices (k, corners, d), in the order of `local_edges`."""
+    starts, ends = local_edges(corners.shape[1]).T
+    vectors = corners[:, ends] - corners[:, starts]
+    return np.sqrt(np.einsum("kex,kex->ke", vectors, vectors))
+
+
 def side_vertices(sides: Ints, corners: int) -> Ints:
     """The places (k, d) of some sides' vertices, in cells with so many corners."""
     following = sides[:, None] + np.arange(1, corners)

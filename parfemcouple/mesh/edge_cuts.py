@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Floats, Ints
-from ..elements.simplex import local_edges
+from ..elements.simplex import edge_lengths_of, local_edges
 from .adjacency import find_neighbours
 from .bisection.rules import mark_longest_edges
 from .descent import Refinement, inherit_facets, inherit_geometry, interpolate
@@ -34,9 +34,7 @@ class _Pieces(NamedTuple):
 
 def edge_lengths(mesh: Triangulation) -> Floats:
     """Those (m, edges) of each cell."""
-    starts, ends = local_edges(mesh.dimension + 1).T
-    vectors = mesh.points[mesh.cells[:, ends]] - mesh.points[mesh.cells[:, starts]]
-    return np.sqrt(np.einsum("kex,kex->ke", vectors, vectors))
+    return edge_lengths_of(mesh.points[mesh.cells])
 
 
 def halve_longest_edges(mesh: Triangulation, cells: Ints) -> Refinement:

@@ -21,7 +21,7 @@ class Ridges(NamedTuple):
 
 def ridges_of(mesh: Triangulation, degrees: float = SHARP_DEGREES) -> Ridges:
     """Where the boundary or an interface turns sharply, where they meet, and where a facet group ends."""
-    cells, sides, labels = _surface_facets(mesh)
+    cells, sides, labels = surface_facets(mesh)
     corners = mesh.dimension + 1
     # A hinge is a facet less one of its vertices, the tip.
     is_tip = sides[:, None] != np.arange(corners)
@@ -72,7 +72,7 @@ def _other_vertices(sides: Ints, tips: Ints, corners: int) -> Ints:
     return places.reshape(len(sides), -1)
 
 
-def _surface_facets(mesh: Triangulation) -> tuple[Ints, Ints, Ints]:
+def surface_facets(mesh: Triangulation) -> tuple[Ints, Ints, Ints]:
     """Cell, side and facet label or -1 of the facets on the boundary, on interfaces and in groups."""
     labels = np.full(mesh.cells.shape, -1)
     listed = mesh.facets

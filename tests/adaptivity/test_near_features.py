@@ -130,3 +130,48 @@ def test_a_checkerboard_conducts_like_the_geometric_mean_of_its_materials():
     *_, level = pfc.adapt(problem, goals={"electrodes.left.charge": 0.05})
     assert level.stopped_by == "goals"
     assert abs(level.goals[0].size - 1e7 * EPS0) <= level.goals[0].error
+
+
+def speck_in_cylinder(sizes=""):
+    """And the field in it, which the surface at a hundred radii changes by less than 1e-4."""
+    mesh = drawn(f"""Disk(1) = {{0, 0, 0, 50}}; Disk(2) = {{6, 47.5, 0, 0.02}};
+    BooleanDifference(3) = {{Surface{{1}}; Delete;}}{{Surface{{2}};}};
+    Physical Surface("host") = {{3}}; Physical Surface("speck") = {{2}}; {sizes}""")
+    problem = pfc.Electrostatics(mesh, "mm", eps_r={"host": 5, "speck": 40}, applied=[0, 1])
+    in_host = 2 / (1 + 5)
+    return problem, in_host * 2 * 5 / (5 + 40)
+
+
+@pytest.mark.parametrize("sizes", ["", "Mesh.MeshSizeMax = 10; Mesh.MeshSizeExtendFromBoundary = 0;"])
+def test_a_speck_in_a_cylinder_has_the_field_of_one_in_an_endless_medium(sizes):
+    problem, field = speck_in_cylinder(sizes)
+    require_bars(problem, "regions.speck.mean_E", 0.05, field, known_to=1e-4)
+
+
+def test_the_first_mesh_resolves_a_speck_without_goals():
+    problem, field = speck_in_cylinder()
+    (level,) = pfc.adapt(problem, order=3, mode="none")
+    assert level.outputs["regions"]["speck"]["mean_E"][1] == pytest.approx(field, rel=1e-3)
+
+
+@pytest.mark.parametrize("radius", [0.05, 0.002])
+def test_a_tiny_bubble_in_a_ball_keeps_its_shape_and_its_field(radius):
+    mesh = drawn(f"""Sphere(1) = {{0, 0, 0, 50}}; Sphere(2) = {{3, 7, 11, {radius}}};
+    BooleanDifference(3) = {{Volume{{1}}; Delete;}}{{Volume{{2}}; Delete;}};""")
+    problem = pfc.Electrostatics(mesh, "mm", eps_r=5, applied=[0, 0, 1])
+    (level,) = pfc.adapt(problem, order=3, mode="none", errors=False, probes={"p": [[3, 7, 11]]})
+    in_host = 3 / (2 + 5)
+    field = in_host * 3 * 5 / (2 * 5 + 1)
+    assert level.outputs["probes"]["p"]["E"][0] == pytest.approx([0, 0, field], abs=5e-3 * field)
+
+
+def test_a_sharp_cone_has_the_field_of_its_section():
+    def above_tip(mesh, axis, tolerance):
+        problem = pfc.Electrostatics(mesh, "mm", eps_r=5, applied=axis)
+        probes = {"p": [42 * np.array(axis)]}
+        *_, level = pfc.adapt(problem, goals={"probes.p.E": tolerance}, probes=probes)
+        return level.goals[0]
+
+    solid = above_tip(drawn("Cone(1) = {0, 0, 0, 0, 0, 40, 10, 0};"), [0, 0, 1], 0.03)
+    section = above_tip(pfc.Mesh([[0, 0], [10, 0], [0, 40]], [[0, 1, 2]], axisymmetric=True), [0, 1], 1e-4)
+    assert abs(solid.size - section.size) <= solid.error + section.error

@@ -4,19 +4,20 @@ Gmsh meshes a box around the surfaces, which they divide into rooms. Coming from
 surface leads from air into material, or back.
 """
 
+import logging
 from collections import deque
 
 import numpy as np
 
 from ...base.arrays import Ints, Mask
-from ...base.errors import InputError
+from ...base.errors import InputError, without_notices
 from ...mesh.adjacency import components, find_neighbours
 from ...mesh.bisection.refinement import NO_FACETS, bisect
 from ...mesh.checks.cells import cell_shapes
 from ...mesh.checks.draft import Draft, Simplices, position
 from ...mesh.checks.validation import validated
 from ...mesh.triangulation import Triangulation
-from .meshing import require_room, scratch_folder, without_notes
+from .meshing import require_room, scratch_folder
 from .messages import Elements, MeshingFailed, groups_by_name
 from .process import GmshProcess
 from .surfaces import ClosedSurface
@@ -61,7 +62,7 @@ def filled(surface: ClosedSurface, numbers: dict[str, str], size: float | None) 
     used = np.union1d(cells[kept], facets)
     regions = _regions(np.searchsorted(used, cells[kept]), rooms[kept], names)
     own_facets = Simplices(np.searchsorted(used, facets), surface.first_rows + 1, surface.groups, numbers)
-    with without_notes():
+    with without_notices(logging.INFO):
         mesh = validated(Draft(points[used], elements.node_numbers[used], regions, own_facets))
     return mesh if size is None else _no_larger(mesh, size)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...base.arrays import Floats, Ints
-from ...base.errors import InputError, notices
+from ...base.errors import InputError, without_notices
 from ...base.memory import available_bytes
 from ...mesh.checks.boundary import Pinched
 from ...mesh.checks.draft import position
@@ -23,7 +23,7 @@ from .bundle import Bundle
 from .formats import SCRIPT
 from .messages import CELLS_PER_CIRCLE, Elements, MeshingFailed, Model, Sizes
 from .process import Aborted, GmshProcess
-from .sizing import Demands, curvature_demands, demands
+from .sizing import Demands, curvature_demands, demands, grading_demands
 from .untangling import untangled
 
 ORDER = 4
@@ -33,11 +33,16 @@ _ENDS_AND_MIDDLE = [0, 1, 3]
 CELLS_ACROSS = {2: 8.0, 3: 3.4}  # a solid's diagonal, unless something asks for more
 FOR_GOALS = {2: 2.0, 3: 1.0}  # cells may be this much larger where goals will refine them at a high order
 SIZING_PASSES = 4
+GRADING_PASSES = 2
 MOST_ATTEMPTS = 8
 MOST_FAILURES = 4
 # By dimension, the attempts that straighten no cell. A finer mesh mends a small fillet, but no cone's tip.
 TRUE_ATTEMPTS = {2: 2, 3: 0}
+TINY = 3e-3  # of the body's extent. Straight cells of this size change its volume by less than 1e-7
 FINER = 0.7  # than the mesh that failed
+# Gmsh may keep a tangled sliver whatever the sizes around it. So later attempts also move all other nodes.
+LOCAL_ATTEMPTS = 4
+SHUFFLING = 0.95  # a factor on all sizes
 
 # Reading a file and meshing its curves are quick and small, unless the file is hostile.
 READING_PATIENCE = 8.0  # processor seconds
@@ -57,6 +62,7 @@ class Mesher:
         self.folder = folder
         self.room = READING_ROOM + ROOM_PER_BYTE * sum(map(len, bundle.copies.values()))
         self.process = GmshProcess(folder)
+        self.failing_place = ""
         self._of_curves: Sizes | None = None  # while Gmsh holds a mesh of the curves alone
 
     def load(self) -> Model:
@@ -95,7 +101,8 @@ class Mesher:
         model = self.model
         if model.dimension == 3 or not model.is_curved:
             trial = self.elements(sizes, model.dimension - 1, order=2)
-            return demands(*_surface(trial, model, 3 * (model.dimension - 1)), coarseness)
+            wanted = demands(*_surface(trial, model, 3 * (model.dimension - 1)), coarseness)
+            return self._without_tips(wanted)
         trial = self.elements(sizes, 1, ORDER)
         points, edges = _surface(trial, model, ORDER + 1)
         of_gaps = demands(points, edges[:, _ENDS_AND_MIDDLE], coarseness)
@@ -103,18 +110,46 @@ class Mesher:
         of_curves = curvature_demands(points, edges[:, _ALONG_EDGE], angle)
         return Demands(*map(np.concatenate, zip(of_gaps, of_curves)))
 
+    def graded_elements(self, sizes: Sizes, order: int) -> Elements:
+        """The solids' cells, which shrink towards small features, unless the file has set the sizes."""
+        elements = self._cells(sizes, order)
+        if self.model.has_sizes:
+            return elements
+        for _ in range(GRADING_PASSES):
+            wanted = self._without_tips(grading_demands(*_straight(elements, self.model.dimension)))
+            if not len(wanted.sizes):
+                break
+            sizes = _with_demands(sizes, wanted)
+            elements = self._cells(sizes, order)
+        return elements
+
+    def _without_tips(self, wanted: Demands) -> Demands:
+        """The end of a cone seems to be a thin wall and a small feature, however fine its mesh is."""
+        is_kept = ~self.model.at_tips(wanted.centres)
+        return Demands(wanted.centres[is_kept], wanted.sizes[is_kept])
+
+    def _cells(self, sizes: Sizes, order: int) -> Elements:
+        elements = self.elements(sizes, self.model.dimension, order)
+        _require_all_solids(elements, self.model)
+        return elements
+
     def elements(self, sizes: Sizes, dimension: int, order: int) -> Elements:
         if not self.process.is_alive:
             self.process.close()
             self.process = GmshProcess(self.folder)
             self.load()
             self._of_curves = None
-        if sizes is not self._of_curves:
-            self.process.call("start_mesh", sizes, room=self.room)
-        self._of_curves = sizes if dimension == 1 else None
-        return self.process.call("finish_mesh", dimension, order)
+        try:
+            if sizes is not self._of_curves:
+                self.process.call("start_mesh", sizes, room=self.room)
+            self._of_curves = sizes if dimension == 1 else None
+            return self.process.call("finish_mesh", dimension, order)
+        except MeshingFailed:
+            self.failing_place = self._find_failing_place()
+            self.process.close()  # after an error, Gmsh takes itself for busy and makes only empty meshes
+            raise
 
-    def failing_place(self) -> str:
+    def _find_failing_place(self) -> str:
         places = self.process.call("failing_places") if self.process.is_alive else []
         return f" near {position(np.round(places[0], 6))}" if places else ""
 
@@ -131,20 +166,6 @@ def require_room(dimension: int, measure: float, size: float) -> None:
             f"cells of size {size:g} would number about {cells:.1g}, too many for the memory. "
             "Allow larger ones: refinement makes them small where that pays."
         )
-
-
-@contextlib.contextmanager
-def without_notes() -> Iterator[None]:
-    """Keep quiet about the repairs of a mesh that the user has not made."""
-
-    def is_warning(record: logging.LogRecord) -> bool:
-        return record.levelno > logging.INFO
-
-    notices.filters.insert(0, is_warning)
-    try:
-        yield
-    finally:
-        notices.removeFilter(is_warning)
 
 
 @contextlib.contextmanager
@@ -195,17 +216,16 @@ def _valid_mesh(mesher: Mesher, sizes: Sizes, scale: float, curved: bool) -> Tri
     failures = 0  # of other kinds than tangled cells
     while len(causes) < MOST_ATTEMPTS and failures < MOST_FAILURES:
         try:
-            elements = mesher.elements(sizes, model.dimension, order)
-            _require_all_solids(elements, model)
+            elements = mesher.graded_elements(sizes, order)
             may_straighten = len(causes) >= TRUE_ATTEMPTS[model.dimension]
             elements, tangles = _mended(elements, model, may_straighten)
             if not len(tangles.sizes):
-                with without_notes():
+                with without_notices(logging.INFO):  # of repairs to a mesh that is not the user's
                     return validated(draft_of(_mesh_file(elements, model, scale)))
         except (Aborted, Pinched):
             raise
         except MeshingFailed as error:
-            causes.append(f"meshing failed{mesher.failing_place()}. {error}")
+            causes.append(f"meshing failed{mesher.failing_place}. {error}")
         except InputError as error:
             if not model.is_curved:
                 raise
@@ -214,6 +234,8 @@ def _valid_mesh(mesher: Mesher, sizes: Sizes, scale: float, curved: bool) -> Tri
             place = position(scale * tangles.centres[0].round(6))
             causes.append(f"the curved cells near {place} are turned inside out.")
             sizes = _with_demands(sizes, tangles)
+            if len(causes) >= LOCAL_ATTEMPTS:
+                sizes = sizes._replace(factor=SHUFFLING * sizes.factor)
             continue
         failures += 1
         sizes = sizes._replace(factor=FINER * sizes.factor)
@@ -257,11 +279,12 @@ def _mended(elements: Elements, model: Model, may_straighten: bool) -> tuple[Ele
     points = elements.points.copy()
     solid_extents = [np.ptp(points[own[:, 0]], axis=0).max() for own in by_solid]
     extents = np.repeat(solid_extents, [len(own) for own in by_solid])
-    points[:, :dimension], tangled = untangled(
-        points[:, :dimension], cells, on_faces, extents, may_straighten
-    )
+    all_corners = points[cells[:, : dimension + 1]]
+    is_tiny = np.ptp(all_corners, axis=1).max(axis=1) < TINY * extents
+    may_be_straight = may_straighten & (is_tiny | model.at_tips(all_corners).all(axis=1))
+    points[:, :dimension], tangled = untangled(points[:, :dimension], cells, on_faces, may_be_straight)
 
-    corners = points[cells[tangled, : dimension + 1]]
+    corners = all_corners[tangled]
     lengths = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=3)
     mean_lengths = lengths.sum(axis=(1, 2)) / (dimension * (dimension + 1))
     return elements._replace(points=points), Demands(corners.mean(axis=1), FINER * mean_lengths)
@@ -276,9 +299,7 @@ def _surface(elements: Elements, model: Model, node_count: int) -> tuple[Floats,
             facets.append(piece.nodes)
     if len(facets) == 1:
         raise MeshingFailed("Gmsh made no facets.")
-    points = np.zeros((elements.node_numbers.max() + 1, model.dimension))
-    points[elements.node_numbers] = elements.points[:, : model.dimension]
-    return points, np.concatenate(facets)
+    return _points_by_number(elements, model.dimension), np.concatenate(facets)
 
 
 def _mesh_file(elements: Elements, model: Model, scale: float) -> MeshFile:
@@ -297,3 +318,19 @@ def _mesh_file(elements: Elements, model: Model, scale: float) -> MeshFile:
         blocks.append(Block(shape_of(piece.type_number), piece.nodes, count + 1 + rows, groups, GMSH))
         count += len(rows)
     return MeshFile(scale * elements.points, elements.node_numbers, blocks, numbers)
+
+
+def _straight(elements: Elements, dimension: int) -> tuple[Floats, Ints, Ints]:
+    """The points (n, d), and the vertices of the faces' facets and of the cells."""
+
+    def vertices(of: int) -> Ints:
+        pieces = [piece for piece in elements.pieces if piece.dimension == of]
+        return np.concatenate([piece.nodes[:, : of + 1] for piece in pieces])
+
+    return _points_by_number(elements, dimension), vertices(dimension - 1), vertices(dimension)
+
+
+def _points_by_number(elements: Elements, dimension: int) -> Floats:
+    points = np.zeros((elements.node_numbers.max() + 1, dimension))
+    points[elements.node_numbers] = elements.points[:, :dimension]
+    return points

@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from ...base.arrays import Floats, Ints
+import numpy as np
+
+from ...base.arrays import Floats, Ints, Mask
 from ...base.errors import InputError
 
 CELLS_PER_CIRCLE = {2: 24, 3: 12}  # by dimension; at order 4, 12 keep a sphere's volume to 2e-5
@@ -39,6 +41,11 @@ def groups_by_name(dimension: int, names: dict[int, str]) -> list[Group]:
     return groups
 
 
+class Ball(NamedTuple):
+    centre: Floats  # (3,)
+    radius: float
+
+
 class Model(NamedTuple):
     """A geometry that is ready to be meshed. In 2D, read surface for solid and curve for face."""
 
@@ -48,6 +55,14 @@ class Model(NamedTuple):
     is_curved: bool
     has_sizes: bool  # whether the file says how large the cells should be
     largest_size: float  # that the file allows
+    tips: list[Ball]  # the ends of sharp cones, which no mesh can follow
+
+    def at_tips(self, points: Floats) -> Mask:
+        """Which of some points (..., 3) lie in the end of a sharp cone."""
+        is_inside = np.zeros(points.shape[:-1], bool)
+        for tip in self.tips:
+            is_inside |= np.linalg.norm(points - tip.centre, axis=-1) < tip.radius
+        return is_inside
 
 
 class Sizes(NamedTuple):

@@ -1,4 +1,4 @@
-"""How small the cells must be at thin walls and narrow gaps, judged on a trial mesh of the surface.
+"""How small the cells must be at thin walls, narrow gaps and small features, judged on a trial mesh.
 
 Flat facets of size h miss a surface of radius R by about h² / 6R. Across a width d they stay apart,
 and the cells between them valid, if h² is at most 2 d R. That is also the scale of the field in such a
@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Floats, Ints
+from ...elements.simplex import edge_lengths_of
 from ...mesh.box_tree import BoxTree
+from ...mesh.grading import STEEPEST, oversize, spacings_of
 from ...mesh.surface import area_vectors
 from ...mesh.turning import equivalent_angles
 
@@ -90,6 +92,16 @@ def curvature_demands(points: Floats, edges: Ints, angle: float) -> Demands:
     wanted = _affordable(wanted, lengths, 2, CHANGING_BUDGET)
     too_coarse = TOLERATED * wanted < lengths
     return Demands(nodes[too_coarse, 2], wanted[too_coarse])
+
+
+def grading_demands(points: Floats, facets: Ints, cells: Ints) -> Demands:
+    """Where Gmsh has joined a finely meshed feature to large cells by needles."""
+    lengths = edge_lengths_of(points[cells])
+    needles = cells[lengths.max(axis=1) > STEEPEST * lengths.min(axis=1)]
+    vertices, spacings = spacings_of(points, facets)
+    is_too_large, places = oversize(points, needles, vertices, STEEPEST * spacings)
+    asking = np.unique(places[is_too_large])
+    return Demands(vertices[asking], spacings[asking])
 
 
 def _without_neighbours(gaps: Gaps, vertices: Ints) -> Gaps:

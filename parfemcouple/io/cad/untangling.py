@@ -14,21 +14,17 @@ from ...elements.quadrature import quadratic_rule
 from ...mesh.jacobians import simplex_determinants, tangled_cells
 from ...mesh.measure import bent
 
-TINY = 3e-3  # of the body's extent. Straight cells of this size change its volume by less than 1e-7
 STRAIGHTENING_ROUNDS = 5
 
 
-def untangled(
-    points: Floats, cells: Ints, on_faces: Mask, extents: Floats, may_straighten: bool
-) -> tuple[Floats, Mask]:
+def untangled(points: Floats, cells: Ints, on_faces: Mask, may_straighten: Mask) -> tuple[Floats, Mask]:
     """New places for the nodes, and which cells are still tangled.
 
     Args:
         points: All nodes (n, d).
         cells: Their nodes (m, nodes), in the order of `lagrange`.
         on_faces: Which nodes (n,) lie on a face of the geometry.
-        extents: That of each cell's solid (m,).
-        may_straighten: Whether tiny cells may lose their true shape.
+        may_straighten: Which cells (m,) may lose their true shape.
     """
     dimension = points.shape[1]
     element = lagrange_with(dimension, cells.shape[1])
@@ -46,13 +42,10 @@ def untangled(
     if still.sum() < tangled.sum():
         points = relaxed
         tangled[near] = still
-    if not may_straighten:
-        return points, tangled
 
-    is_tiny = np.ptp(points[vertices], axis=1).max(axis=1) < TINY * extents
     points = points.copy()
     for _ in range(STRAIGHTENING_ROUNDS):
-        chosen = tangled & is_tiny
+        chosen = tangled & may_straighten
         if not chosen.any():
             break
         points[cells[chosen]] = element.barycentric @ points[vertices[chosen]]

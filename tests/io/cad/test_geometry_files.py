@@ -10,6 +10,7 @@ import pytest
 
 import parfemcouple as pfc
 from parfemcouple.io.cad import meshing, starter
+from parfemcouple.io.cad.messages import MeshingFailed
 from parfemcouple.io.cad.process import GmshProcess
 from parfemcouple.io.cad.reader import Meshing
 from parfemcouple.io.meshes.reader import read_triangulation
@@ -49,8 +50,39 @@ def test_a_narrow_gap_in_2d_keeps_its_sides_apart(read):
     assert rings.bodies == 2
 
 
-def test_a_cone_has_its_tip(read):
-    assert read("Cone(1) = {0, 0, 0, 0, 0, 6, 3, 0};").measure == pytest.approx(18 * math.pi, rel=5e-5)
+@pytest.mark.parametrize(
+    ("script", "height", "radius"),
+    [
+        ("Cone(1) = {0, 0, 0, 0, 0, 3, 3, 0};", 3, 3),
+        ("Cone(1) = {0, 0, 0, 0, 0, 6, 3, 0};", 6, 3),
+        ("Cone(1) = {1, 2, 3, 20, -30, 60, 0, 7};", 70, 7),
+        ("Cone(1) = {0, 0, 0, 0, 0, 40, 10, 0}; Mesh.MeshSizeMax = 4;", 40, 10),
+    ],
+)
+def test_a_cone_has_its_tip(read, script, height, radius):
+    cone = read(script)
+    assert cone.measure == pytest.approx(math.pi * radius**2 * height / 3, rel=5e-5)
+    assert cone.cells < 6000
+
+
+def test_a_needle_keeps_its_groups(read):
+    needle = read("""Cone(1) = {0, 0, 10, 0, 0, 8, 1, 0}; Cylinder(2) = {0, 0, 7, 0, 0, 3, 1};
+        Physical Volume("point") = {1}; Physical Volume("shaft") = {2}; Physical Surface("flank") = {1};""")
+    assert needle.bodies == 1
+    assert measures(needle.regions) == pytest.approx(
+        {"point": 8 * math.pi / 3, "shaft": 3 * math.pi}, rel=5e-5
+    )
+    assert measures(needle.facet_groups) == pytest.approx({"flank": math.pi * math.sqrt(65)}, rel=1e-4)
+
+
+def test_a_revolved_triangle_leaves_a_pointed_pit(read):
+    block = read("""Box(1) = {-20, -20, -40, 40, 40, 40};
+        Point(21) = {0, 0, 0}; Point(22) = {6, 0, 0}; Point(23) = {0, 0, -30};
+        Line(21) = {21, 22}; Line(22) = {22, 23}; Line(23) = {23, 21};
+        Curve Loop(21) = {21:23}; Plane Surface(21) = {21};
+        Extrude {{0, 0, 1}, {0, 0, 0}, 2 * Pi} {Surface{21};}
+        BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2}; Delete;};""")
+    assert 40**3 - block.measure == pytest.approx(360 * math.pi, rel=5e-5)
 
 
 def test_touching_solids_are_joined_and_keep_their_groups(read):
@@ -136,6 +168,27 @@ def test_meshing_goes_on_finer_after_a_crash(read, monkeypatch):
     square = read("Rectangle(1) = {0, 0, 0, 7, 7}; Mesh.MeshSizeMax = 1.01;")
     assert killed
     assert square.boundary_facets >= 40  # the first try has 28
+
+
+def test_meshing_goes_on_finer_after_gmsh_has_given_up(read, monkeypatch):
+    """At the file's sizes, the flat facets of the shell's two surfaces cross."""
+    call = GmshProcess.call
+    failures = []
+
+    def counting(self, method, *arguments, **limits):
+        try:
+            return call(self, method, *arguments, **limits)
+        except MeshingFailed as error:
+            failures.append(error)
+            raise
+
+    monkeypatch.setattr(GmshProcess, "call", counting)
+    shell = read("""Sphere(1) = {0, 0, 0, 10}; Sphere(2) = {0, 0, 0, 9.87};
+        Rotate {{1, 1, 0}, {0, 0, 0}, 1} {Volume{2};}
+        BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2}; Delete;};
+        Mesh.MeshSizeMax = 9; Mesh.MeshSizeFromCurvature = 4;""")
+    assert failures
+    assert shell.measure == pytest.approx(BALL * (10**3 - 9.87**3), rel=5e-5)
 
 
 def test_a_geometry_leaves_nothing_behind_for_the_next(read):

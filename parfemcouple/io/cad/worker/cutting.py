@@ -14,8 +14,8 @@ from ....base.arrays import Floats
 from ....base.errors import InputError
 from ....mesh.mirrors import AXES, image_name
 from ..messages import Group
+from .solids import Entity, entities_of, polygon
 
-Entity = tuple[int, int]  # a dimension and a tag
 Side = tuple[int, ...]  # the axes along which something lies on the negative side
 
 ON_PLANE = 1e-7  # of the geometry's extent
@@ -43,7 +43,7 @@ class Moments(NamedTuple):
 def cut(dimension: int, groups: list[Group], axes: tuple[int, ...]) -> list[Group]:
     """The groups of what is left. A geometry that lies on one side of a plane is not cut there."""
     occ = gmsh.model.occ
-    entities = sorted({(group.dimension, tag) for group in groups for tag in group.entities}, reverse=True)
+    entities = entities_of(groups)
     if not axes or not set(entities) <= set(occ.getEntities()):
         return groups
     low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
@@ -76,11 +76,10 @@ def _plane(dimension: int, axis: int, reach: float) -> Entity:
     outline = [[-1], [1]] if dimension == 2 else [[-1, -1], [1, -1], [1, 1], [-1, 1]]
     corners = np.zeros((len(outline), 3))
     corners[:, :dimension] = reach * np.insert(outline, axis, 0, axis=1)
-    points = [occ.addPoint(*corner) for corner in corners]
-    if dimension == 2:
-        return 1, occ.addLine(*points)
-    lines = [occ.addLine(*ends) for ends in itertools.pairwise([*points, points[0]])]
-    return 2, occ.addPlaneSurface([occ.addCurveLoop(lines)])
+    if dimension == 3:
+        return polygon(corners)
+    start, end = (occ.addPoint(*corner) for corner in corners)
+    return 1, occ.addLine(start, end)
 
 
 def _pieces_of(group: Group, pieces: dict[Entity, list[Entity]]) -> list[Entity]:

@@ -11,9 +11,12 @@ from ..formats import IMPORT_UNITS
 from ..messages import CELLS_PER_CIRCLE, LINE, Elements, MeshingFailed, Model, Piece, Sizes
 from . import solids
 from .cutting import cut
+from .tips import sharp_tips, with_sectors_at_tips
 
 GRADING = 0.7  # how fast cells grow with the distance from a place that needs small ones
 FINEST = 2e-3  # of a solid's largest cells; the curvature at a cone's tip would ask for no end
+FINEST_AT_TIP = 6e-4  # of a sharp cone's length; with larger cells there, more of them come out tangled
+ACROSS_SMALLEST = 40  # a small curve or face may still have this many cells across it
 FIRST_SAMPLES = 17  # of the sizes along a curve
 MOST_SAMPLES = 1000
 TABLE_PRECISION = 3e-3  # in cells, of the integral over them
@@ -65,6 +68,10 @@ class Session:
         """
         dimension, groups = solids.prepared()
         groups = cut(dimension, groups, axes)
+        if not _has_local_sizes():  # which refer to the faces as they were drawn
+            groups = with_sectors_at_tips(groups)
+        tips = sharp_tips(groups)
+        self.pointed_faces = [] if _has_local_sizes() else [tip.face for tip in tips]
         faces = {}
         for group in groups:
             if group.dimension == dimension:
@@ -86,7 +93,7 @@ class Session:
             )
         limit = largest * self.own_factor if largest < UNSET else np.inf
         self.own_largest = largest
-        self.model = Model(dimension, groups, faces, is_curved, has_sizes, limit)
+        self.model = Model(dimension, groups, faces, is_curved, has_sizes, limit, [tip.end() for tip in tips])
         return self.model
 
     def extents(self) -> dict[int, float]:
@@ -112,12 +119,12 @@ class Session:
             }
         )
         gmsh.model.mesh.removeSizeCallback()
-        limit = SizeLimit(self.model.dimension, sizes, self.own_factor)
+        limit = SizeLimit(self.model.dimension, sizes, self.own_factor, self.pointed_faces)
         by_table = self.model.dimension == 2 and bool(sizes.of_solids)
         if by_table:
             _remove_fields()
             limit.mesh_curves()
-        if sizes.of_solids or len(sizes.centres):
+        if limit.least or len(sizes.centres):
             gmsh.model.mesh.setSizeCallback(limit)
         if sizes.of_solids:
             _grade_from_boundaries(min(largest, max(sizes.of_solids.values())))
@@ -169,18 +176,22 @@ class Session:
 class SizeLimit:
     """Gmsh's callback for the size at a point of an entity. Gmsh applies the file's factor to it."""
 
-    def __init__(self, dimension: int, sizes: Sizes, own_factor: float) -> None:
+    def __init__(self, dimension: int, sizes: Sizes, own_factor: float, pointed_faces: list[int]) -> None:
         self.of_entities: dict[tuple[int, int], float] = {}
         for solid, size in sizes.of_solids.items():
             for entity in solids.closure(dimension, solid):
                 self.of_entities[entity] = min(size, self.of_entities.get(entity, UNSET))
+        self.least = {entity: _least_size(entity, size) for entity, size in self.of_entities.items()}
+        for face in pointed_faces:
+            self.least |= dict.fromkeys(solids.closure(2, face), FINEST_AT_TIP * solids.extent(2, face))
         self.centres = np.ascontiguousarray(sizes.centres.T)
         self.at_centres = sizes.at_centres
         self.own_factor = own_factor
 
     def __call__(self, dimension: int, tag: int, x: float, y: float, z: float, size: float) -> float:
-        if largest := self.of_entities.get((dimension, tag)):
-            size = min(max(size, FINEST * largest), largest)
+        entity = (dimension, tag)
+        size = max(size, self.least.get(entity, 0))
+        size = min(size, self.of_entities.get(entity, UNSET))
         if not len(self.at_centres):
             return size
         (limit,) = self._near_centres(np.array([[x, y, z]]))
@@ -192,7 +203,7 @@ class SizeLimit:
             if dimension == 1:
                 parameters, sizes = self._along(curve, largest)
                 gmsh.model.mesh.setSizeAtParametricPoints(1, curve, parameters, sizes)
-        least = min(FINEST * min(self.of_entities.values()), self.at_centres.min(initial=UNSET))
+        least = min(*self.least.values(), self.at_centres.min(initial=UNSET))
         least = max(least, gmsh.option.getNumber("Mesh.MeshSizeMin"))
         _set_options({"Mesh.MeshSizeMin": least, "Mesh.LcIntegrationPrecision": TABLE_PRECISION})
         gmsh.model.mesh.generate(1)
@@ -217,6 +228,15 @@ class SizeLimit:
         distances = np.sqrt(np.einsum("pxk,pxk->pk", offsets, offsets))
         beyond = np.maximum(distances - self.at_centres, 0)
         return (self.at_centres + GRADING * beyond).min(axis=1, initial=UNSET) / self.own_factor
+
+
+def _least_size(entity: solids.Entity, largest: float) -> float:
+    """The least that its curvature may ask for. A tiny hole keeps its shape, however large the solid is."""
+    extent = solids.extent(*entity)
+    usual = FINEST * largest
+    if extent <= solids.PADDING:  # a point or a pole
+        return usual
+    return min(usual, max(extent / ACROSS_SMALLEST, FINEST * usual))
 
 
 def _run_script(name: str) -> None:

@@ -3,12 +3,15 @@
 In 2D, read surface for solid and curve for face.
 """
 
+import itertools
 import re
 from collections import Counter, deque
+from collections.abc import Iterable
 
 import gmsh
 import numpy as np
 
+from ....base.arrays import Floats
 from ....base.errors import InputError
 from ..messages import Group, groups_by_name
 
@@ -27,6 +30,11 @@ def prepared() -> tuple[int, list[Group]]:
     groups = _physical_groups(dimension) or _named_solids(dimension)
     groups += _physical_groups(dimension - 1)
     return dimension, _joined(dimension, groups)
+
+
+def entities_of(groups: list[Group]) -> list[Entity]:
+    """Each one once, and solids before faces."""
+    return sorted({(group.dimension, tag) for group in groups for tag in group.entities}, reverse=True)
 
 
 def faces_of(dimension: int, solid: int) -> list[int]:
@@ -50,6 +58,14 @@ def extent(dimension: int, tag: int) -> float:
 
 def centre(dimension: int, tag: int) -> list[float]:
     return _box(dimension, tag).mean(axis=0).tolist()
+
+
+def polygon(corners: Iterable[Floats]) -> Entity:
+    """Add a flat face with these corners."""
+    occ = gmsh.model.occ
+    points = [occ.addPoint(*corner) for corner in corners]
+    lines = [occ.addLine(*ends) for ends in itertools.pairwise([*points, points[0]])]
+    return 2, occ.addPlaneSurface([occ.addCurveLoop(lines)])
 
 
 def show_only(dimension: int, solids: list[int]) -> None:
@@ -110,33 +126,37 @@ def _named_solids(dimension: int) -> list[Group]:
 def _joined(dimension: int, groups: list[Group]) -> list[Group]:
     """Give touching solids common faces, and imprint the faces of groups on them."""
     known = set(gmsh.model.occ.getEntities())
-    wanted = {(group.dimension, tag) for group in groups for tag in group.entities}
-    entities = sorted(wanted & known, reverse=True)
+    entities = [entity for entity in entities_of(groups) if entity in known]
     solids = [entity for entity in entities if entity[0] == dimension]
     faces = [entity for entity in entities if entity[0] < dimension]
     has_loose_faces = any(not len(gmsh.model.getAdjacencies(*face)[0]) for face in faces)
     if not (_any_boxes_meet(solids) or (solids and has_loose_faces)):
         return groups
 
-    faces_before = _kernel_faces(solids)
+    faces_before = kernel_faces(solids)
     _, all_pieces = gmsh.model.occ.fragment(entities[:1], entities[1:])
     pieces = dict(zip(entities, all_pieces))
     _refuse_overlaps(solids, pieces, groups)
     # A face that lies wholly within another cuts a hole in it, and then no entity is new.
-    if set(gmsh.model.occ.getEntities()) == known and _kernel_faces(solids) == faces_before:
+    if set(gmsh.model.occ.getEntities()) == known and kernel_faces(solids) == faces_before:
         return groups  # they were joined already, and keep all their settings
     gmsh.model.occ.synchronize()
-    joined = []
+    return regrouped(groups, pieces)
+
+
+def regrouped(groups: list[Group], pieces: dict[Entity, list[Entity]]) -> list[Group]:
+    """The groups, with their entities' pieces in place of those that were divided."""
+    renewed = []
     for group in groups:
         tags = []
         for tag in group.entities:
             entity = (group.dimension, tag)
             tags += [piece for _, piece in pieces.get(entity, [entity])]
-        joined.append(group._replace(entities=sorted(set(tags))))
-    return joined
+        renewed.append(group._replace(entities=sorted(set(tags))))
+    return renewed
 
 
-def _kernel_faces(solids: list[Entity]) -> list[set[int]]:
+def kernel_faces(solids: list[Entity]) -> list[set[int]]:
     """Each solid's faces as OpenCASCADE has them now, which the model learns only when it is synchronised."""
     occ = gmsh.model.occ
     faces = []
