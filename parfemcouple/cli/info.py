@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import importlib
 import itertools
+import logging
 import platform
 import tempfile
 import time
@@ -17,6 +18,7 @@ from .. import __version__
 from ..adaptivity.estimator import estimate
 from ..adaptivity.loop import adapt
 from ..adaptivity.marking import refine
+from ..base.errors import without_notices
 from ..coupled.reporting import Problem
 from ..coupled.solving import solve
 from ..data.exact import Exact
@@ -54,7 +56,8 @@ def run(arguments: argparse.Namespace) -> None:
     for title, text in _facts():
         say(f"{title:14}{text}")
     began = time.monotonic()
-    with watching():  # which has a kernel too
+    # Watching has a kernel too. The exercises are cut short, and would warn of their goals.
+    with watching(), without_notices(logging.WARNING):
         for dimension in (2, 3):
             _exercise(_simplex(dimension))
             _exercise_goals(dimension)

@@ -99,8 +99,9 @@ def test_every_bundled_example_is_valid_where_it_is_copied(name):
 
 def test_info_names_the_stack(capsys):
     assert main(["info"]) == 0
-    text = capsys.readouterr().out
+    text, notices = capsys.readouterr()
     assert all(word in text for word in ("MPI", "PETSc", "hypre", "numba", "ready"))
+    assert "warning" not in notices
 
 
 @pytest.mark.parametrize("words", [["--help"], ["--version"], ["solve", "-h"]])
