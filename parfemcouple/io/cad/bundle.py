@@ -17,6 +17,8 @@ from .formats import CAD_FORMATS, SCRIPT, own_unit, require_whole
 from .script import PREAMBLE, harmless, preamble
 
 DEEPEST_NESTING = 20
+# What a script sets for the mesh of single curves, faces or solids, besides their sizes.
+OWN_SETTINGS = re.compile(rb"\b(Transfinite|Periodic|Compound|MeshAlgorithm|In\s+(Surface|Volume))\b")
 MESH_STARTS = {".msh": b"$MeshFormat", ".stl": b""}  # Gmsh would run a .msh with another start
 
 
@@ -37,6 +39,10 @@ class Bundle:
     def values(self, definitions: Mapping[str, float]) -> dict[str, float]:
         """Those of the definitions that set a constant."""
         return {name: float(definitions[name]) for name in sorted(self.constants & definitions.keys())}
+
+    def directs_meshing(self) -> bool:
+        """Whether a script has settings that would be lost on faces that are divided."""
+        return any(OWN_SETTINGS.search(text) for name, text in self.copies.items() if name.endswith(SCRIPT))
 
     def write(self, folder: Path, values: dict[str, float]) -> None:
         for name, content in self.copies.items():

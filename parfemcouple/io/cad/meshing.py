@@ -21,7 +21,7 @@ from ..meshes.gmsh_types import shape_of
 from ..meshes.node_orders import GMSH, lagrange_columns
 from .bundle import Bundle
 from .formats import SCRIPT
-from .messages import CELLS_PER_CIRCLE, Elements, MeshingFailed, Model, Sizes
+from .messages import CELLS_PER_CIRCLE, Elements, MeshingFailed, Model, Sizes, Spoilt
 from .process import Aborted, GmshProcess
 from .sizing import Demands, curvature_demands, demands, grading_demands
 from .untangling import untangled
@@ -55,7 +55,10 @@ BYTES_PER_CELL = 1_000  # in Gmsh, at the least
 class Mesher:
     """Meshes the bundle that was written to `folder`, in the unit of its file."""
 
-    def __init__(self, bundle: Bundle, folder: Path, roundness: float, axes: tuple[int, ...] = ()) -> None:
+    def __init__(
+        self, bundle: Bundle, folder: Path, roundness: float, axes: tuple[int, ...], divides_tips: bool
+    ) -> None:
+        self.divides_tips = divides_tips
         self.axes = axes
         self.roundness = roundness
         self.bundle = bundle
@@ -69,8 +72,10 @@ class Mesher:
         unit = self.bundle.unit or "mm"
         try:
             self.process.call("open", self.bundle.main, unit, patience=READING_PATIENCE, room=self.room)
-            self.model: Model = self.process.call("prepare", self.roundness, self.axes)
+            self.model: Model = self.process.call("prepare", self.roundness, self.axes, self.divides_tips)
         except MeshingFailed as error:
+            if isinstance(error, Spoilt) and self.divides_tips:
+                raise
             cause = self.bundle.in_users_terms(str(error))
             is_script = self.bundle.main.endswith(SCRIPT)
             remedy = "Correct the file." if is_script else "Repair the parts, or export them again."
@@ -199,14 +204,21 @@ def meshed(
         axes: Those at whose zero a symmetric geometry is cut.
         has_goals: Whether goals will refine the mesh, above order 1.
     """
-    with scratch_folder() as folder:
-        bundle.write(folder, values)
-        mesher = Mesher(bundle, folder, roundness, axes)
+
+    def attempt(folder: Path, divides_tips: bool) -> Triangulation:
+        mesher = Mesher(bundle, folder, roundness, axes, divides_tips)
         try:
             mesher.load()
             return _valid_mesh(mesher, mesher.first_sizes(size / scale, has_goals), scale, curved)
         finally:
             mesher.process.close()
+
+    with scratch_folder() as folder:
+        bundle.write(folder, values)
+        if not bundle.directs_meshing():
+            with contextlib.suppress(Spoilt):
+                return attempt(folder, divides_tips=True)
+        return attempt(folder, divides_tips=False)
 
 
 def _valid_mesh(mesher: Mesher, sizes: Sizes, scale: float, curved: bool) -> Triangulation:
@@ -239,7 +251,8 @@ def _valid_mesh(mesher: Mesher, sizes: Sizes, scale: float, curved: bool) -> Tri
             continue
         failures += 1
         sizes = sizes._replace(factor=FINER * sizes.factor)
-    raise InputError(
+    failure = Spoilt if model.tips else InputError  # a tip that is not very sharp may do without sectors
+    raise failure(
         f"{causes[-1] if len(causes) == MOST_ATTEMPTS else causes[0]} Finer meshes failed too. Look there "
         "for parts that cross or barely touch, and for slivers; or set a smaller mesh.size."
         + (" STEP keeps solids better than IGES." if mesher.bundle.main.endswith((".iges", ".igs")) else "")

@@ -17,6 +17,10 @@ class MeshingFailed(InputError):
     """Gmsh gave up, crashed or hung. A finer mesh may do."""
 
 
+class Spoilt(MeshingFailed):
+    """Dividing the geometry has damaged it, or has left it without a valid mesh."""
+
+
 class Group(NamedTuple):
     """A region or a group of facets."""
 

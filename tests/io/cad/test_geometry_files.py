@@ -75,6 +75,47 @@ def test_a_needle_keeps_its_groups(read):
     assert measures(needle.facet_groups) == pytest.approx({"flank": math.pi * math.sqrt(65)}, rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    "part",
+    [
+        "Box(2) = {-5, -5, 0, 10, 10, 10};",
+        "Cylinder(2) = {0, 0, 0, 0, 0, 9, 5};",
+        "Cone(2) = {0, 0, 0, 0, 0, 20, 5, 0};",
+    ],
+)
+@pytest.mark.parametrize("symmetry", [(), (0,)])
+def test_faces_that_a_part_on_a_plate_leaves_alone_stay_in_their_groups(read, part, symmetry):
+    plate = read(
+        f"""Box(1) = {{-20, -15, -5, 40, 30, 5}}; {part} Physical Volume("all") = {{1, 2}};
+        Physical Surface("front") = {{3}}; Physical Surface("ground") = {{5}};
+        Physical Surface("ends") = {{1, 2}};""",
+        symmetry=symmetry,
+    )
+    share = 0.5 if symmetry else 1
+    found = measures(plate.facet_groups)
+    for name, area in {"front": 200, "ground": 1200, "ends": 300}.items():
+        assert found[name] == pytest.approx(share * area)
+
+
+def test_a_loose_pad_under_a_sharp_cone_is_kept(read):
+    cone = read("""Cone(1) = {0, 0, 0, 0, 0, 20, 8, 0}; Disk(10) = {0, 0, 0, 3};
+        Physical Volume("cone") = {1}; Physical Surface("pad") = {10};""")
+    assert measures(cone.facet_groups) == pytest.approx({"pad": 9 * math.pi}, rel=5e-5)
+
+
+def test_a_tip_may_reach_the_surface_of_its_host(read):
+    parts = read("""Box(1) = {-20, -20, 0, 40, 40, 20}; Cone(2) = {0, 0, 0, 0, 0, 20, 10, 0};
+        BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2};};""")
+    assert measures(parts.regions)["2"] == pytest.approx(2000 * math.pi / 3, rel=5e-5)
+
+
+def test_a_cone_keeps_the_nodes_that_its_file_sets_on_its_rim(read):
+    plain = "Cone(1) = {0, 0, 0, 0, 0, 20, 10, 0}; Physical Volume(1) = {1}; Physical Surface(1) = {2};"
+    (coarse,) = read(plain).facet_groups
+    (fine,) = read(plain + "Transfinite Curve{3} = 61;").facet_groups
+    assert coarse.size < 58 <= fine.size  # a polygon with 60 corners needs that many
+
+
 def test_a_revolved_triangle_leaves_a_pointed_pit(read):
     block = read("""Box(1) = {-20, -20, -40, 40, 40, 40};
         Point(21) = {0, 0, 0}; Point(22) = {6, 0, 0}; Point(23) = {0, 0, -30};

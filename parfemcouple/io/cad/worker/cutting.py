@@ -14,7 +14,8 @@ from ....base.arrays import Floats
 from ....base.errors import InputError
 from ....mesh.mirrors import AXES, image_name
 from ..messages import Group
-from .solids import Entity, entities_of, polygon
+from .fragments import Entity, Pieces, entities_of, fragmented
+from .solids import polygon
 
 Side = tuple[int, ...]  # the axes along which something lies on the negative side
 
@@ -53,8 +54,7 @@ def cut(dimension: int, groups: list[Group], axes: tuple[int, ...]) -> list[Grou
     if not straddled:
         return groups
 
-    _, all_pieces = occ.fragment(entities, [_plane(dimension, axis, reach) for axis in straddled])
-    pieces = dict(zip(entities, all_pieces))
+    pieces = fragmented(entities, [_plane(dimension, axis, reach) for axis in straddled])
     of_groups = [_pieces_of(group, pieces) for group in groups]
     solids = sorted({piece for own in of_groups for piece in own if piece[0] == dimension})
     centres = np.array([occ.getCenterOfMass(*solid) for solid in solids])
@@ -64,7 +64,7 @@ def cut(dimension: int, groups: list[Group], axes: tuple[int, ...]) -> list[Grou
     kept = _renamed(groups, by_side)
 
     wanted = {(group.dimension, tag) for group in kept for tag in group.entities}
-    unwanted = {piece for own in all_pieces for piece in own} - wanted
+    unwanted = {piece for own in pieces.values() for piece in own} - wanted
     occ.remove(sorted(unwanted, reverse=True), recursive=True)
     occ.synchronize()
     return kept
@@ -82,7 +82,7 @@ def _plane(dimension: int, axis: int, reach: float) -> Entity:
     return 1, occ.addLine(start, end)
 
 
-def _pieces_of(group: Group, pieces: dict[Entity, list[Entity]]) -> list[Entity]:
+def _pieces_of(group: Group, pieces: Pieces) -> list[Entity]:
     return sorted({piece for tag in group.entities for piece in pieces[group.dimension, tag]})
 
 

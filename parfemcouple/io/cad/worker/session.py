@@ -61,17 +61,18 @@ class Session:
             gmsh.model.occ.synchronize()
         _set_options(FIXED)
 
-    def prepare(self, roundness: float, axes: tuple[int, ...] = ()) -> Model:
+    def prepare(self, roundness: float, axes: tuple[int, ...], divides_tips: bool) -> Model:
         """Choose, name and join the solids, and cut them at the planes of symmetry of these `axes`.
 
         Circles get `roundness` times their usual number of cells.
         """
         dimension, groups = solids.prepared()
         groups = cut(dimension, groups, axes)
-        if not _has_local_sizes():  # which refer to the faces as they were drawn
+        tips = []
+        if divides_tips and not _has_local_sizes():  # which refer to the faces as they were drawn
             groups = with_sectors_at_tips(groups)
-        tips = sharp_tips(groups)
-        self.pointed_faces = [] if _has_local_sizes() else [tip.face for tip in tips]
+            tips = sharp_tips(groups)
+        self.pointed_faces = [tip.face for tip in tips]
         faces = {}
         for group in groups:
             if group.dimension == dimension:
@@ -183,7 +184,9 @@ class SizeLimit:
                 self.of_entities[entity] = min(size, self.of_entities.get(entity, UNSET))
         self.least = {entity: _least_size(entity, size) for entity, size in self.of_entities.items()}
         for face in pointed_faces:
-            self.least |= dict.fromkeys(solids.closure(2, face), FINEST_AT_TIP * solids.extent(2, face))
+            least = FINEST_AT_TIP * solids.extent(2, face)
+            for entity in solids.closure(2, face):
+                self.least[entity] = min(least, self.least.get(entity, UNSET))
         self.centres = np.ascontiguousarray(sizes.centres.T)
         self.at_centres = sizes.at_centres
         self.own_factor = own_factor

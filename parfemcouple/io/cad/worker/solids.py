@@ -14,8 +14,7 @@ import numpy as np
 from ....base.arrays import Floats
 from ....base.errors import InputError
 from ..messages import Group, groups_by_name
-
-Entity = tuple[int, int]  # a dimension and a tag
+from .fragments import Entity, Pieces, entities_of, fragmented, regrouped
 
 # What exporters call a solid that has no name.
 NO_NAME = re.compile(r"|Shapes|SOLID|COMPOUND|COMPSOLID|NONE|=>.*|\d+|Open CASCADE.*")
@@ -30,11 +29,6 @@ def prepared() -> tuple[int, list[Group]]:
     groups = _physical_groups(dimension) or _named_solids(dimension)
     groups += _physical_groups(dimension - 1)
     return dimension, _joined(dimension, groups)
-
-
-def entities_of(groups: list[Group]) -> list[Entity]:
-    """Each one once, and solids before faces."""
-    return sorted({(group.dimension, tag) for group in groups for tag in group.entities}, reverse=True)
 
 
 def faces_of(dimension: int, solid: int) -> list[int]:
@@ -134,26 +128,13 @@ def _joined(dimension: int, groups: list[Group]) -> list[Group]:
         return groups
 
     faces_before = kernel_faces(solids)
-    _, all_pieces = gmsh.model.occ.fragment(entities[:1], entities[1:])
-    pieces = dict(zip(entities, all_pieces))
+    pieces = fragmented(entities, [])
     _refuse_overlaps(solids, pieces, groups)
     # A face that lies wholly within another cuts a hole in it, and then no entity is new.
     if set(gmsh.model.occ.getEntities()) == known and kernel_faces(solids) == faces_before:
         return groups  # they were joined already, and keep all their settings
     gmsh.model.occ.synchronize()
     return regrouped(groups, pieces)
-
-
-def regrouped(groups: list[Group], pieces: dict[Entity, list[Entity]]) -> list[Group]:
-    """The groups, with their entities' pieces in place of those that were divided."""
-    renewed = []
-    for group in groups:
-        tags = []
-        for tag in group.entities:
-            entity = (group.dimension, tag)
-            tags += [piece for _, piece in pieces.get(entity, [entity])]
-        renewed.append(group._replace(entities=sorted(set(tags))))
-    return renewed
 
 
 def kernel_faces(solids: list[Entity]) -> list[set[int]]:
@@ -176,7 +157,7 @@ def _any_boxes_meet(solids: list[Entity]) -> bool:
     return False
 
 
-def _refuse_overlaps(solids: list[Entity], pieces: dict[Entity, list[Entity]], groups: list[Group]) -> None:
+def _refuse_overlaps(solids: list[Entity], pieces: Pieces, groups: list[Group]) -> None:
     owners: dict[Entity, Entity] = {}
     for solid in reversed(solids):
         for piece in pieces[solid]:

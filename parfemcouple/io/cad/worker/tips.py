@@ -12,15 +12,16 @@ import gmsh
 import numpy as np
 
 from ....base.arrays import Floats
-from ..messages import Ball, Group
+from ..messages import Ball, Group, Spoilt
 from . import solids
-from .solids import Entity
+from .fragments import Entity, entities_of, fragmented, regrouped
 
 SHARP = math.radians(30)  # between the axis and the face; Gmsh fails from about 25° down
 REVOLVED = ("Cone", "Surface of Revolution")  # OpenCASCADE's cuts through other tips are not sound
 SECTOR = math.radians(61)  # the widest; six make a turn
 NEAR_TIP = 1e-3  # of the face's range of parameters
 RING_POINTS = 25
+SAME_VOLUME = 1e-3  # as far as OpenCASCADE's quadrature tells
 END = 2e-2  # of a cone's length, which holds less than 1e-5 of its volume
 
 
@@ -36,15 +37,20 @@ class Tip(NamedTuple):
 
 def with_sectors_at_tips(groups: list[Group]) -> list[Group]:
     """The groups, once the model's faces are divided."""
-    entities = solids.entities_of(groups)
+    entities = entities_of(groups)
     if not set(entities) <= set(gmsh.model.occ.getEntities()):
         return groups
     meridians = [meridian for tip in sharp_tips(groups) for meridian in _meridians(tip)]
     if not meridians:
         return groups
-    _, all_pieces = gmsh.model.occ.fragment(entities, meridians)
+    volumes = {entity: gmsh.model.occ.getMass(*entity) for entity in entities if entity[0] == 3}
+    pieces = fragmented(entities, meridians)
+    for solid, volume in volumes.items():
+        kept = sum(gmsh.model.occ.getMass(*piece) for piece in pieces[solid])
+        if not math.isclose(kept, volume, rel_tol=SAME_VOLUME):  # as where a tip touches a face
+            raise Spoilt(f"OpenCASCADE cannot divide the tip of solid {solid[1]}.")
     gmsh.model.occ.synchronize()
-    return solids.regrouped(groups, dict(zip(entities, all_pieces)))
+    return regrouped(groups, pieces)
 
 
 def sharp_tips(groups: list[Group]) -> list[Tip]:
