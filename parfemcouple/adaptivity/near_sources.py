@@ -15,7 +15,7 @@ from ..base.arrays import Floats, Ints, Mask
 from ..coupled.point_sources import CLEARANCE
 from ..coupled.reporting import Problem
 from ..elements.lagrange import lagrange
-from ..elements.simplex import side_vertices
+from ..elements.simplex import edge_lengths_of, side_vertices
 from ..mesh.bisection.refinement import NO_CELLS
 from ..mesh.grading import oversize
 from ..mesh.recutting import beneath_layers
@@ -109,8 +109,7 @@ def _are_too_sparse(nodes: Floats, degree: int, to_sources: Distances, finest: f
     count, size, dimension = nodes.shape
     distances = to_sources(nodes.reshape(-1, dimension)).reshape(count, size)
     vertices = nodes[:, :dimension]
-    edges = vertices - np.roll(vertices, 1, axis=1)
-    spacings = np.linalg.norm(edges, axis=2).max(axis=1) / degree
+    spacings = edge_lengths_of(vertices).max(axis=1) / degree
     return spacings > np.maximum(distances.min(axis=1), finest)
 
 

@@ -9,17 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.arrays import Floats, Ints
 from ...base.errors import InputError, without_notices
 from ...base.memory import available_bytes
+from ...elements.simplex import edge_lengths_of
 from ...mesh.checks.boundary import Pinched
 from ...mesh.checks.draft import position
 from ...mesh.checks.validation import validated
 from ...mesh.triangulation import Triangulation
-from ..meshes.elements import Block, MeshFile, draft_of
-from ..meshes.gmsh_types import shape_of
+from ..meshes.elements import draft_of
 from ..meshes.node_orders import GMSH, lagrange_columns
 from .bundle import Bundle
+from .conversion import mesh_file_of, simplices_of, surface_of
 from .formats import SCRIPT
 from .messages import CELLS_PER_CIRCLE, Elements, MeshingFailed, Model, Sizes, Spoilt
 from .process import Aborted, GmshProcess
@@ -106,10 +106,10 @@ class Mesher:
         model = self.model
         if model.dimension == 3 or not model.is_curved:
             trial = self.elements(sizes, model.dimension - 1, order=2)
-            wanted = demands(*_surface(trial, model, 3 * (model.dimension - 1)), coarseness)
+            wanted = demands(*surface_of(trial, model, 3 * (model.dimension - 1)), coarseness)
             return self._without_tips(wanted)
         trial = self.elements(sizes, 1, ORDER)
-        points, edges = _surface(trial, model, ORDER + 1)
+        points, edges = surface_of(trial, model, ORDER + 1)
         of_gaps = demands(points, edges[:, _ENDS_AND_MIDDLE], coarseness)
         angle = 2 * math.pi / (self.roundness * CELLS_PER_CIRCLE[2])
         of_curves = curvature_demands(points, edges[:, _ALONG_EDGE], angle)
@@ -121,7 +121,7 @@ class Mesher:
         if self.model.has_sizes:
             return elements
         for _ in range(GRADING_PASSES):
-            wanted = self._without_tips(grading_demands(*_straight(elements, self.model.dimension)))
+            wanted = self._without_tips(grading_demands(*simplices_of(elements, self.model.dimension)))
             if not len(wanted.sizes):
                 break
             sizes = _with_demands(sizes, wanted)
@@ -144,6 +144,7 @@ class Mesher:
             self.process = GmshProcess(self.folder)
             self.load()
             self._of_curves = None
+            self.failing_place = ""
         try:
             if sizes is not self._of_curves:
                 self.process.call("start_mesh", sizes, room=self.room)
@@ -233,7 +234,7 @@ def _valid_mesh(mesher: Mesher, sizes: Sizes, scale: float, curved: bool) -> Tri
             elements, tangles = _mended(elements, model, may_straighten)
             if not len(tangles.sizes):
                 with without_notices(logging.INFO):  # of repairs to a mesh that is not the user's
-                    return validated(draft_of(_mesh_file(elements, model, scale)))
+                    return validated(draft_of(mesh_file_of(elements, model, scale)))
         except (Aborted, Pinched):
             raise
         except MeshingFailed as error:
@@ -298,52 +299,5 @@ def _mended(elements: Elements, model: Model, may_straighten: bool) -> tuple[Ele
     points[:, :dimension], tangled = untangled(points[:, :dimension], cells, on_faces, may_be_straight)
 
     corners = all_corners[tangled]
-    lengths = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=3)
-    mean_lengths = lengths.sum(axis=(1, 2)) / (dimension * (dimension + 1))
+    mean_lengths = edge_lengths_of(corners).mean(axis=1)
     return elements._replace(points=points), Demands(corners.mean(axis=1), FINER * mean_lengths)
-
-
-def _surface(elements: Elements, model: Model, node_count: int) -> tuple[Floats, Ints]:
-    """The points (n, d) and the facets of the solids' faces."""
-    faces = {face for own in model.faces.values() for face in own}
-    facets = [np.empty((0, node_count), int)]
-    for piece in elements.pieces:
-        if piece.entity in faces and piece.nodes.shape[1] == node_count:
-            facets.append(piece.nodes)
-    if len(facets) == 1:
-        raise MeshingFailed("Gmsh made no facets.")
-    return _points_by_number(elements, model.dimension), np.concatenate(facets)
-
-
-def _mesh_file(elements: Elements, model: Model, scale: float) -> MeshFile:
-    names: dict[tuple[int, int], list[str]] = {}
-    numbers = {}
-    for group in model.groups:
-        if group.number is not None:
-            numbers[group.dimension, group.number] = group.name
-        for entity in group.entities:
-            names.setdefault((group.dimension, entity), []).append(group.name)
-    blocks = []
-    count = 0
-    for piece in sorted(elements.pieces, key=lambda piece: -piece.dimension):
-        rows = np.arange(len(piece.nodes))
-        groups = dict.fromkeys(names.get((piece.dimension, piece.entity), []), rows)
-        blocks.append(Block(shape_of(piece.type_number), piece.nodes, count + 1 + rows, groups, GMSH))
-        count += len(rows)
-    return MeshFile(scale * elements.points, elements.node_numbers, blocks, numbers)
-
-
-def _straight(elements: Elements, dimension: int) -> tuple[Floats, Ints, Ints]:
-    """The points (n, d), and the vertices of the faces' facets and of the cells."""
-
-    def vertices(of: int) -> Ints:
-        pieces = [piece for piece in elements.pieces if piece.dimension == of]
-        return np.concatenate([piece.nodes[:, : of + 1] for piece in pieces])
-
-    return _points_by_number(elements, dimension), vertices(dimension - 1), vertices(dimension)
-
-
-def _points_by_number(elements: Elements, dimension: int) -> Floats:
-    points = np.zeros((elements.node_numbers.max() + 1, dimension))
-    points[elements.node_numbers] = elements.points[:, :dimension]
-    return points
